@@ -1,0 +1,31 @@
+"""Split an image into structure, smooth and oscillatory parts, in napari or from a script."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from napari_elastica.parameters import Parameters
+
+if TYPE_CHECKING:
+    from napari_elastica.api import decompose
+    from napari_elastica.blocks.lazy import decompose_lazy
+    from napari_elastica.viewer.scripting import add_decomposition
+
+__version__ = "0.1.0"
+__all__ = ["Parameters", "add_decomposition", "decompose", "decompose_lazy"]
+
+# These load numba, dask or napari, so each is imported on first use.
+_MODULES = {
+    "decompose": "api",
+    "decompose_lazy": "blocks.lazy",
+    "add_decomposition": "viewer.scripting",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,0 +1,114 @@
+"""The public functions."""
+
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from dataclasses import replace
+from typing import Any
+
+from napari_elastica.job.arrays import as_source, load
+from napari_elastica.job.layout import Layout
+from napari_elastica.job.memory import check_memory
+from napari_elastica.job.plan import Plan, Settings, count_workers
+from napari_elastica.job.running import run
+from napari_elastica.job.sampling import survey_channels
+from napari_elastica.models.problem import Floats, drain, relay
+from napari_elastica.parameters import Parameters
+from napari_elastica.result import Decomposition
+
+
+def decompose(
+    image: Any,
+    parameters: Parameters | None = None,
+    *,
+    preset: str | None = None,
+    method: str = "elastica",
+    shading: str = "additive",
+    rgb: bool = False,
+    channel_axis: int | None = None,
+    axes: Sequence[int] | None = None,
+    spacing: Sequence[float] | None = None,
+    data_range: tuple[float, float] | None = None,
+    workers: int | None = None,
+    progress: Callable[[int, int], object] | None = None,
+) -> Decomposition[Floats]:
+    """Split an image into structure, smooth and oscillatory parts.
+
+    With f = v + w + n + residual, and κ the curvature of v's level lines, the model [1]_ minimises
+
+        α₀ |∇v|₀ + α_curv ∫ κ² |∇v| + α_w |Δw|² + α_n |n|²_H⁻¹ + ½ |residual|².
+
+    Parameters
+    ----------
+    image : array-like
+        Real numbers of any type and range. NaN, infinite and masked pixels are left out of the
+        fit and are NaN in the parts. The image is never changed.
+    parameters : Parameters, optional
+        What they leave open is chosen from the image, once for all its planes.
+    preset : {"photo", "shapes", "fluorescence", "brightfield", "document"}, optional
+        The kind of image. It is still adapted to each one.
+    method : {"elastica", "model-1", "model-2", "model-3", "cep", "hklm"}
+        The paper's model, its three ablations, or one of the two that it is compared with.
+    shading : {"additive", "multiplicative"}
+        Whether the smooth part is added to the structure, like haze, or scales it, like light.
+    rgb : bool
+        Whether the last axis is RGB or RGBA. Colours share their edges; alpha passes through.
+    channel_axis : int, optional
+        An axis of independent channels, each with its own scale and noise.
+    axes : sequence of int, optional
+        The 2 or 3 axes to solve over. By default, the last two image axes longer than 1.
+    spacing : sequence of float, optional
+        The pixel size along those axes. Only the ratios matter.
+    data_range : (float, float), optional
+        The values that the paper's weights take for 0 and 1. By default, a robust range.
+    workers : int, optional
+        The number of threads; by default, all cores. The result does not depend on it.
+    progress : callable, optional
+        Called as ``progress(done, total)`` while the work goes on. It cancels by raising.
+
+    Returns
+    -------
+    Decomposition
+        ``structure``, ``smooth``, ``oscillatory``, ``reconstructed`` and more.
+
+    Raises
+    ------
+    MemoryError
+        Before loading an image that will not fit. ``decompose_lazy`` takes such images.
+
+    References
+    ----------
+    .. [1] R. Y. He and H. Liu, "Euler's Elastica Based Cartoon-Smooth-Texture Image
+       Decomposition".
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skimage import data
+    >>> page = data.page()
+    >>> parts = decompose(page, preset="document")
+    >>> np.allclose(parts.structure + parts.smooth + parts.oscillatory, page, atol=1e-3)
+    True
+    """
+    settings = make_settings(parameters, preset, method, shading, data_range)
+    source = as_source(image)
+    layout = Layout.of(source.shape, rgb, channel_axis, axes, spacing)
+    workers = count_workers(workers)
+    check_memory(source, layout, workers)
+    array = load(source)
+    plan = Plan.of(layout, settings, survey_channels(array, layout))
+    steps = run(plan, array, workers)
+    return drain(relay(steps, lambda step: progress and progress(step.done, step.total)))
+
+
+def make_settings(
+    parameters: Parameters | None = None,
+    preset: str | None = None,
+    method: str = "elastica",
+    shading: str = "additive",
+    data_range: tuple[float, float] | None = None,
+) -> Settings:
+    """Check and bundle the options of ``decompose`` that do not depend on the image's axes."""
+    settings = Settings(Parameters() if parameters is None else parameters, preset, method, shading)
+    if data_range is None:
+        return settings
+    return replace(settings, parameters=replace(settings.parameters, data_range=data_range))

@@ -1,0 +1,58 @@
+"""Accept any real array-like, and read pieces of it."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+ArrayLike = Any
+"""Anything with a NumPy ``dtype``, a ``shape`` and slicing, in memory or not."""
+
+_FLOAT32_MAX = float(np.finfo(np.float32).max)
+
+
+def as_source(image: Any) -> ArrayLike:
+    """Check that an image holds real numbers, without loading it if it is lazy."""
+    if hasattr(image, "dims") and hasattr(image, "data"):  # xarray
+        image = image.data
+    if not (isinstance(getattr(image, "dtype", None), np.dtype) and hasattr(image, "shape")):
+        try:
+            image = np.asarray(image)
+        except ValueError as error:
+            raise TypeError(f"image must be an array with rows of one length: {error}") from None
+    if image.dtype.kind == "c":
+        raise TypeError("image is complex; pass its magnitude, abs(image), or its real part")
+    if image.dtype.kind not in "biuf":
+        raise TypeError(
+            f"image must hold real numbers, but its dtype is {image.dtype}; "
+            "pass an array of pixels, for example from imageio.v3.imread(path)"
+        )
+    if 0 in image.shape:
+        raise ValueError(f"image is empty: its shape is {tuple(image.shape)}")
+    return image
+
+
+def in_memory(source: ArrayLike) -> bool:
+    """Whether reading a piece costs no more than a copy."""
+    return isinstance(source, np.ndarray) and not isinstance(source, np.memmap)
+
+
+def load(piece: ArrayLike) -> NDArray[Any]:
+    """Fetch an array-like. A mask is kept."""
+    return np.asanyarray(piece.compute() if hasattr(piece, "compute") else piece)
+
+
+def as_floats(piece: NDArray[Any], dtype: type[np.floating[Any]]) -> NDArray[Any]:
+    """A new C-ordered array, with NaN for masked and infinite values."""
+    data = np.ma.getdata(piece, subok=False)
+    with np.errstate(over="ignore"):
+        values = data.astype(dtype, order="C")
+    if data.dtype.kind == "f":
+        huge = np.abs(values) > _FLOAT32_MAX
+        if huge.any():
+            if (huge & np.isfinite(data) & ~np.ma.getmaskarray(piece)).any():
+                raise ValueError("image has values beyond float32's 3e38; scale it down first")
+            values[huge] = np.nan
+    if np.ma.is_masked(piece):
+        values[np.ma.getmaskarray(piece)] = np.nan
+    return values

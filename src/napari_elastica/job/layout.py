@@ -1,0 +1,144 @@
+"""Which axes of an array are solved over, which hold colour, and which only repeat."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import product
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+Index = tuple[slice, ...]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The roles of an array's axes. A *unit* is one plane or volume, with its colours."""
+
+    shape: tuple[int, ...]
+    axes: tuple[int, ...]
+    """The 2 or 3 axes to solve over, ascending."""
+    spacing: tuple[float, ...]
+    """The pixel size along them, where the finest is 1."""
+    rgb: bool
+    channel_axis: int | None
+
+    @classmethod
+    def of(
+        cls,
+        shape: Sequence[int],
+        rgb: bool = False,
+        channel_axis: int | None = None,
+        axes: Sequence[int] | None = None,
+        spacing: Sequence[float] | None = None,
+    ) -> Self:
+        """Settle the options of ``decompose`` for a shape, or say what is wrong with them."""
+        shape = tuple(int(length) for length in shape)
+        taken = {}
+        if rgb:
+            if len(shape) < 3 or shape[-1] not in (3, 4):
+                raise ValueError(f"rgb=True needs a last axis of 3 or 4 colours, not shape {shape}")
+            taken[len(shape) - 1] = "the colours"
+        if channel_axis is not None:
+            channel_axis = _axis("channel_axis", channel_axis, shape, taken)
+            taken[channel_axis] = "the channels"
+        if axes is None:
+            named = _default_axes(shape, taken)
+        else:
+            if not np.iterable(axes) or len(axes) not in (2, 3):
+                raise ValueError(f"axes must name 2 or 3 axes, such as (-2, -1), not {axes!r}")
+            named = [_axis("axes", axis, shape, taken) for axis in axes]
+            if len(set(named)) < len(named):
+                raise ValueError(f"axes names one axis twice: {axes!r}")
+        sizes = _spacing(spacing, len(named))
+        solved = sorted((axis, h) for axis, h in zip(named, sizes, strict=True) if shape[axis] > 1)
+        if len(solved) < 2:
+            raise ValueError(
+                f"an image needs 2 axes longer than 1 to solve over, but shape {shape} "
+                f"has {len(solved)}; pass a 2-D image, a stack or a volume"
+            )
+        finest = min(h for _, h in solved)
+        steps = tuple(h / finest for _, h in solved)
+        return cls(shape, tuple(axis for axis, _ in solved), steps, bool(rgb), channel_axis)
+
+    @property
+    def colours(self) -> int:
+        """How many channels are solved together."""
+        return 3 if self.rgb else 1
+
+    @property
+    def channels(self) -> int:
+        """How many channels are solved apart, each with parameters of its own."""
+        return 1 if self.channel_axis is None else self.shape[self.channel_axis]
+
+    @property
+    def pixels(self) -> tuple[int, ...]:
+        """The shape of a unit, without its colours."""
+        return tuple(self.shape[axis] for axis in self.axes)
+
+    @property
+    def outer_axes(self) -> tuple[int, ...]:
+        """The axes along which units repeat."""
+        return tuple(axis for axis in range(len(self.shape) - self.rgb) if axis not in self.axes)
+
+    @property
+    def num_units(self) -> int:
+        """How many solves the array takes."""
+        return math.prod(self.shape[axis] for axis in self.outer_axes)
+
+    def units(self) -> Iterator[Index]:
+        """An index for each unit, which keeps all axes."""
+        for position in product(*(range(self.shape[axis]) for axis in self.outer_axes)):
+            at = dict(zip(self.outer_axes, position, strict=True))
+            yield self.index({axis: slice(i, i + 1) for axis, i in at.items()})
+
+    def index(self, cuts: dict[int, slice]) -> Index:
+        """An index that cuts the axes named, and takes the others whole."""
+        return tuple(cuts.get(axis, slice(0, length)) for axis, length in enumerate(self.shape))
+
+    def channel_of(self, index: Index) -> int:
+        """The channel that a unit belongs to."""
+        return 0 if self.channel_axis is None else int(index[self.channel_axis].start)
+
+    def view(self, unit: NDArray[Any]) -> NDArray[Any]:
+        """View a unit, or a piece of one, as (colours, *pixels). Alpha is left out."""
+        inner = unit.squeeze(self.outer_axes)
+        return np.moveaxis(inner, -1, 0)[:3] if self.rgb else inner[np.newaxis]
+
+
+def _axis(name: str, axis: object, shape: tuple[int, ...], taken: dict[int, str]) -> int:
+    if isinstance(axis, bool) or not isinstance(axis, Integral):
+        raise TypeError(f"{name} takes whole numbers that count the axes from 0, not {axis!r}")
+    if not -len(shape) <= int(axis) < len(shape):
+        raise ValueError(f"{name} names axis {axis}, but shape {shape} has only {len(shape)} axes")
+    number = int(axis) % len(shape)
+    if number in taken:
+        raise ValueError(f"{name} names axis {axis}, which holds {taken[number]}; choose another")
+    return number
+
+
+def _default_axes(shape: tuple[int, ...], taken: dict[int, str]) -> list[int]:
+    long = [axis for axis, length in enumerate(shape) if length > 1 and axis not in taken]
+    if len(long) > 2 and not taken:
+        *_, height, width, last = (shape[axis] for axis in long)
+        if last in (3, 4) or (last == 2 and min(height, width) > 8):
+            raise ValueError(
+                f"shape {shape} ends in what looks like {last} channels; pass rgb=True for "
+                f"colour, channel_axis={long[-1]} for separate channels, or axes= to name the "
+                "axes to solve over"
+            )
+    return long[-2:]
+
+
+def _spacing(spacing: Any, count: int) -> list[float]:
+    if spacing is None or count < 2:
+        return [1.0] * count
+    try:
+        sizes = [float(size) for size in spacing]
+    except (TypeError, ValueError):
+        sizes = []
+    if len(sizes) != count or not all(0 < size < math.inf for size in sizes):
+        raise ValueError(f"spacing needs {count} positive sizes, one for each axis, not {spacing!r}")
+    return sizes

@@ -1,0 +1,34 @@
+"""How much memory a decomposition takes."""
+
+import math
+
+import psutil
+
+from napari_elastica.job.arrays import ArrayLike, in_memory
+from napari_elastica.job.layout import Layout
+
+_RESULT_BYTES = 20
+_SOLVER_BYTES = 60
+
+
+def needed_bytes(source: ArrayLike, layout: Layout, workers: int) -> int:
+    """An estimate for the parts, the solvers that run at once, and the image if it is not loaded."""
+    loading = 0 if in_memory(source) else source.dtype.itemsize
+    solving = min(workers, layout.num_units) * layout.colours * math.prod(layout.pixels)
+    return math.prod(layout.shape) * (_RESULT_BYTES + loading) + solving * _SOLVER_BYTES
+
+
+def available_bytes() -> int:
+    """What can be taken without swapping."""
+    return int(psutil.virtual_memory().available)
+
+
+def check_memory(source: ArrayLike, layout: Layout, workers: int) -> None:
+    """Refuse an image that will not fit, before any of it is loaded."""
+    needed, available = needed_bytes(source, layout, workers), available_bytes()
+    if needed > available:
+        raise MemoryError(
+            f"decomposing shape {layout.shape} at once needs about {needed / 1e9:,.1f} GB, but "
+            f"{available / 1e9:,.1f} GB is available; use decompose_lazy, which works by plane "
+            "and by tile"
+        )

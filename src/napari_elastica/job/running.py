@@ -1,0 +1,117 @@
+"""Run a plan over an array in memory, as a generator that can be watched and closed."""
+
+import math
+import queue
+import threading
+from collections.abc import Callable, Generator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from functools import partial
+from typing import Any, NamedTuple
+
+from numpy.typing import NDArray
+
+from napari_elastica.job.layout import Index
+from napari_elastica.job.plan import Plan
+from napari_elastica.job.texture import find_texture
+from napari_elastica.job.unit import STAGE, Outputs, allocate, finish_unit, solve_unit, write_unit
+from napari_elastica.models.problem import Floats, Iterate, drain, relay
+from napari_elastica.result import Decomposition
+
+
+class Progress(NamedTuple):
+    """How far a run has come."""
+
+    done: int
+    total: int
+    change: float = math.nan
+    """What the stopping rule saw in the iteration just made, if this step was one."""
+    snapshot: Callable[[], Outputs] | None = None
+    """Computes the parts so far. Valid until the run resumes."""
+
+
+Run = Generator[Progress, None, Decomposition[Floats]]
+
+
+def run(plan: Plan, image: NDArray[Any], workers: int) -> Run:
+    """Solve every unit. Closing the generator stops the work within an iteration."""
+    solve = _run_one if plan.layout.num_units == 1 else _run_many
+    outputs, num_iter = yield from solve(plan, image, workers)
+    total = plan.max_num_iter * plan.layout.num_units
+    yield Progress(total, total)
+    return Decomposition(
+        **outputs,
+        parameters=plan.parameters,
+        num_iter=num_iter,
+        _find_texture=partial(find_texture, plan, workers),
+    )
+
+
+def _run_one(
+    plan: Plan, image: NDArray[Any], workers: int
+) -> Generator[Progress, None, tuple[Outputs, int]]:
+    """All workers share one solve."""
+    index = plan.layout.index({})
+    num_iter = 0
+
+    def report(step: Iterate) -> Progress:
+        nonlocal num_iter
+        num_iter, parts = max(num_iter, step.num_iter), step.parts
+        snapshot = parts and (lambda: drain(finish_unit(plan, index, image, parts())))
+        return Progress(num_iter, plan.max_num_iter, step.change, snapshot)
+
+    parts = yield from relay(solve_unit(plan, index, image, workers), report)
+    outputs = yield from relay(finish_unit(plan, index, image, parts), lambda _: report(STAGE))
+    return outputs, num_iter
+
+
+def _run_many(
+    plan: Plan, image: NDArray[Any], workers: int
+) -> Generator[Progress, None, tuple[Outputs, int]]:
+    """Each worker takes whole units, which scales better than sharing each."""
+    units, each = plan.layout.num_units, plan.max_num_iter
+    threads = min(workers, units)
+    outputs = allocate(image.shape)
+    indices = list(plan.layout.units())
+    waiting = iter(indices)
+    reports: queue.SimpleQueue[tuple[int, float] | None] = queue.SimpleQueue()
+    stop = threading.Event()
+
+    def solve(index: Index) -> Generator[Iterate, None, None]:
+        parts = yield from solve_unit(plan, index, image[index], workers // threads)
+        own = {name: part[index] for name, part in outputs.items()}
+        yield from (STAGE for _ in write_unit(plan, index, image[index], parts, own))
+
+    def work() -> int:
+        longest = 0
+        try:
+            for index in waiting:
+                done = 0
+                watched = index is indices[0]
+                with closing(solve(index)) as steps:
+                    for step in steps:
+                        if stop.is_set():
+                            return longest
+                        if step.num_iter > done:
+                            reports.put((step.num_iter - done, step.change if watched else math.nan))
+                            done = step.num_iter
+                reports.put((each - done, math.nan))
+                longest = max(longest, done)
+        except BaseException:
+            stop.set()
+            raise
+        finally:
+            reports.put(None)
+        return longest
+
+    with ThreadPoolExecutor(threads, thread_name_prefix="elastica") as pool:
+        try:
+            futures = [pool.submit(work) for _ in range(threads)]
+            done = 0
+            for _ in futures:
+                while report := reports.get():
+                    done += report[0]
+                    yield Progress(done, each * units, report[1], lambda: outputs)
+        finally:
+            stop.set()
+    return outputs, max(future.result() for future in futures)

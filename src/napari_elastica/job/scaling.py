@@ -1,0 +1,117 @@
+"""Between an image's own units and the intensities that the models work on."""
+
+import math
+from collections.abc import Generator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from napari_elastica.job.arrays import as_floats
+from napari_elastica.models.filling import fill_missing
+from napari_elastica.models.problem import Floats, Problem
+from napari_elastica.tuning.schedules import span, working_noise
+
+# Brightness and two colour differences. The rows are orthogonal, so that white noise stays white
+# and equally strong in each.
+_OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[9], [6], [18]])
+# Values further outside the data range than this would swamp the rest in float32.
+LIMIT = 1e4
+_MAX_LOG_GAIN = 7.0
+
+
+def to_opponent(image: Floats) -> Floats:
+    """Turn RGB into brightness and colour differences. One channel stays as it is."""
+    return _mixed(_OPPONENT, image)
+
+
+def from_opponent(image: Floats) -> Floats:
+    """Undo ``to_opponent``."""
+    return _mixed(3 * _OPPONENT.T, image)
+
+
+def _mixed(matrix: NDArray[np.float64], image: Floats) -> Floats:
+    if len(image) == 1:
+        return image
+    mixed: Floats = np.einsum("ij,j...->i...", matrix.astype(np.float32), image)
+    return mixed
+
+
+class Scaling:
+    """The map of one channel's values to about [0, 1], for parameters that are all chosen.
+
+    Multiplicative shading is additive in the logarithm. The inverse hyperbolic sine stands in
+    for it: it is the same well above the noise, and is linear through zero and below.
+    """
+
+    def __init__(self, parameters: Any, multiplicative: bool) -> None:
+        self.parameters, self.multiplicative = parameters, multiplicative
+        self.low, high = parameters.data_range
+        self.span = span(parameters)
+        typical = (abs(self.low) + abs(high)) / 2
+        quietest = min((factor for _, factor in parameters.noise_profile), default=1)
+        self._knee = max(3 * parameters.noise_level * quietest, 0.02 * typical) / self.span
+        # At a typical brightness, contrast and noise are the same as with additive shading.
+        self._slope = math.hypot(typical / self.span, self._knee)
+        self._origin = math.asinh(self.low / self.span / self._knee)
+        self._sign = 1 if self.low + high >= 0 else -1
+
+    def linear(self, unit: NDArray[Any]) -> Floats:
+        """Map the data range to [0, 1], with NaN for missing values."""
+        exact = np.can_cast(unit.dtype, np.float32) and 1e-30 < self.span < 1e30
+        values = as_floats(unit, np.float32 if exact else np.float64)
+        with np.errstate(over="ignore"):
+            values -= self.low
+            values /= self.span
+        scaled: Floats = np.clip(values, -LIMIT, LIMIT, out=values).astype(np.float32, copy=False)
+        return scaled
+
+    def problem(
+        self, linear: Floats, spacing: tuple[float, ...], workers: int
+    ) -> Generator[None, None, Problem]:
+        """Pose the problem for a unit from ``linear``, in stages."""
+        holes = np.isnan(linear)
+        missing = holes.any(axis=0) if holes.any() else None
+        if missing is not None:
+            linear = np.stack([fill_missing(*pair) for pair in zip(linear, holes, strict=True)])
+        yield
+        level = yield from self.noise_level(linear)
+        if self.multiplicative:
+            ratio = (linear + np.float32(self.low / self.span)) / np.float32(self._knee)
+            linear = (np.arcsinh(ratio) - np.float32(self._origin)) * np.float32(self._slope)
+            yield
+        return Problem(to_opponent(linear), spacing, missing, level, workers)
+
+    def noise_level(self, linear: Floats) -> Generator[None, None, Floats | None]:
+        """The noise at each pixel against the working noise, or None if it is the same for all."""
+        p = self.parameters
+        if not (p.noise_profile or self.multiplicative):
+            return None
+        brightness = linear.mean(axis=0)
+        for axis in (-1, -2):
+            yield
+            ndimage.uniform_filter1d(brightness, 5, axis, output=brightness)
+        at = np.linspace(-0.5, 1.5, 1024)
+        noise = np.full_like(at, p.noise_level / self.span)
+        if p.noise_profile:
+            noise *= np.interp(self.low + at * self.span, *np.transpose(p.noise_profile))
+        if self.multiplicative:
+            noise *= self._slope / np.hypot(at + self.low / self.span, self._knee)
+        table = np.clip(np.hypot(noise, p.noise_floor / self.span) / working_noise(p), 0.1, 50)
+        yield
+        steps = np.clip((brightness + 0.5) * 511.5 + 0.5, 0, 1023, out=brightness)
+        level: Floats = table.astype(np.float32)[steps.astype(np.uint16)]
+        return level
+
+    def from_logarithm(self, values: Floats) -> Floats:
+        """Map the models' intensities for multiplicative shading back to those of ``linear``."""
+        angle = np.clip(values / np.float32(self._slope) + np.float32(self._origin), -30, 30)
+        linear: Floats = np.sinh(angle) * np.float32(self._knee) - np.float32(self.low / self.span)
+        return linear
+
+    def gain(self, smooth: Floats) -> Floats:
+        """The gain that a smooth part of mean 0 stands for, up to a factor."""
+        log_gain = smooth * np.float32(self._sign / self._slope)
+        gain: Floats = np.exp(np.clip(log_gain, -_MAX_LOG_GAIN, _MAX_LOG_GAIN))
+        return gain

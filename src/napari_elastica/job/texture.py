@@ -1,0 +1,1 @@
+def find_texture(*a): raise AttributeError

@@ -1,0 +1,1 @@
+"""The models: solvers that take a scaled plane or volume and know nothing else."""

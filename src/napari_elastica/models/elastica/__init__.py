@@ -1,0 +1,1 @@
+"""He and Liu's elastica model, solved by operator splitting."""

@@ -1,0 +1,52 @@
+"""The numbers that drive the elastica solver."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Weights:
+    """The constants of one iteration. An infinite ``alpha_w`` removes the smooth part."""
+
+    alpha_0: float
+    alpha_curv: float
+    alpha_w: float
+    alpha_n: float
+    tau: float
+    gamma_1: float
+    gamma_2: float
+    gamma_3: float
+    softness: float = 0.0
+    """0 is the paper's hard threshold, and 1 a soft one."""
+    inertia: float = 0.0
+    """The share of v's last change by which the next iteration looks ahead."""
+    damped: bool = False
+    """Whether the step for the normals is limited to where it is stable."""
+    anchor_bright: float = 0.0
+    """The weight of |v|² where v > 0, beside a weight of 1 for |∇v - p|²."""
+    anchor_dark: float = 0.0
+    """The same where v < 0."""
+    chroma: float = 1.0
+    """τ for colour differences against τ for brightness."""
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """A whole solve: how it starts, the weights of each iteration, and when it stops."""
+
+    weights: Callable[[int], Weights]
+    """The weights for an iteration, counted from 0."""
+    max_num_iter: int
+    tolerance: float
+    min_num_iter: int = 0
+    """The stopping rule rests for this long, while the weights still move."""
+    noise: float | None = None
+    """If given, the stopping rule holds the RMS change of v and w against this. The paper holds
+    it against their norms, which depend on the image's offset and ask for more than float32 has.
+    """
+    blur: float = 1.0
+    """The width of the Gaussian that smooths the image for the start."""
+    share: float = 0.001
+    """How much of the smoothed image the structure starts with."""
+    mirrors: int = 1
+    """How many mirror images are solved and averaged."""

@@ -1,0 +1,228 @@
+"""The elastica solver's arrays, and the fractional steps that advance them."""
+
+import math
+from collections.abc import Iterator
+from functools import partial, reduce
+
+import numpy as np
+
+from napari_elastica.models import cosine
+from napari_elastica.models.elastica import kernels
+from napari_elastica.models.elastica.kernels import MARGIN, Real
+from napari_elastica.models.elastica.scheme import Weights
+from napari_elastica.models.problem import Floats, Parts, Problem
+from napari_elastica.models.threads import Stage, Team
+
+# A gradient this short is the rounding of a transform, and has no direction.
+_NO_GRADIENT = 1e-6
+_HARD = 1e12
+# Rows are transformed in aligned groups of this many.
+_LANES = 8
+
+
+class State:
+    """The unknowns of one solve, on a grid that is mirrored out to a fast shape.
+
+    ``f``, ``v``, ``w`` and ``n`` are cosine transforms. ``work`` carries v to the pointwise steps
+    and -div p back, and is transformed along x alone between two iterations. All are stored as
+    rows; see the kernels' module.
+    """
+
+    def __init__(self, problem: Problem, team: Team) -> None:
+        self.problem, self.team = problem, team
+        channels, *pixels = problem.image.shape
+        self.shape = cosine.fast_shape(pixels)
+        self.inside = (slice(None), *(slice(length) for length in pixels))
+        *outer, width = self.shape
+        rows = math.prod(outer)
+        self.reach = rows // outer[0]  # how many rows lie between neighbours along the first axis
+        self.seam = _LANES * -(-2 * self.reach // _LANES)
+        self.row_bands = team.split(rows, _LANES, least=6 * self.seam)
+        self.column_bands = team.split(width, 64)
+
+        self.work, self.f, self.v, self.w, self.n, self.bending = (
+            _allocate((channels, rows), width) for _ in range(6)
+        )
+        self.normal = _allocate((channels, len(pixels), rows), width)
+        self.scale = _allocate((rows,), width)
+        self.sums = np.zeros((4, width), Real)
+        if problem.level is None:
+            self.level = _allocate((1,), width)
+            self.level[...] = 1
+        else:
+            self.level = _allocate((rows,), width)
+            self._fill(self.level, problem.level)
+
+        self.rate = (1 / np.array(problem.spacing)).astype(Real)
+        index = np.arange(rows, dtype=np.uint32).reshape(outer)
+        self.ahead, self.behind = (
+            np.stack(
+                [index.take(np.arange(n) + step, a, mode="clip").ravel() for a, n in enumerate(outer)]
+            )
+            for step in (1, -1)
+        )
+        *across, along = map(cosine.laplacian_symbol, self.shape, problem.spacing)
+        self.row_symbol = reduce(np.add.outer, across).astype(Real).ravel()
+        self.column_symbol = along.astype(Real)
+
+    def start(self, blur: float, share: float, centred: bool) -> Iterator[None]:
+        """Set v₀ = share f̃ + (1 - share) / 2, w₀ = f - v₀ and λ₀ = ∇f̃ / |∇f̃|, in stages.
+
+        f̃ is the blurred image. The paper's λ₀ = 0 would never let an edge form. A centred v₀ has
+        mean 0 instead, where the anchor wants it.
+        """
+        self._fill(self.f, self.problem.image)
+        self._transform(self.f)
+        yield
+        widths = (blur / h for h in self.problem.spacing)
+        *across, along = map(cosine.gaussian_symbol, self.shape, widths)
+        np.multiply(self.grid(self.f), along.astype(Real), out=self.grid(self.v))
+        self.v *= reduce(np.multiply.outer, across).astype(Real).reshape(-1, 1)
+        self.work[...] = self.v
+        yield
+        self._transform(self.work, inverse=True)
+        yield
+        for axis, rate in enumerate(self.rate):
+            head = (slice(None),) * (axis + 1)
+            near, far = (*head, slice(-1)), (*head, slice(1, None))
+            blurred, slope = self.grid(self.work), self.grid(self.normal)[:, axis]
+            np.subtract(blurred[far], blurred[near], out=slope[near])
+            slope *= rate
+        yield
+        np.einsum("carx,carx->rx", self.normal, self.normal, out=self.scale)
+        np.sqrt(self.scale, out=self.scale)
+        self.normal /= np.where(self.scale < _NO_GRADIENT, np.inf, self.scale)
+        yield
+        root = math.sqrt(math.prod(self.shape))  # the transform of 1 at frequency 0
+        offset = -share * self.v[:, 0, MARGIN] / root if centred else np.array([(1 - share) / 2])
+        self.v *= share
+        self.v[:, 0, MARGIN] += offset * root
+        self.work *= share
+        self.work += offset[:, None, None].astype(Real)
+        yield
+        self.team.run(partial(self._transform_rows, self.work, False), self.row_bands)
+        np.subtract(self.f, self.v, out=self.w)
+
+    def grid(self, rows: Floats) -> Floats:
+        """View rows as pixels or frequencies, without their margins."""
+        *outer, width = self.shape
+        return rows.reshape(*rows.shape[:-2], *outer, -1)[..., MARGIN : MARGIN + width]
+
+    def threshold_and_shrink(self, weights: Weights) -> Stage:
+        """Steps 1 and 2 for the gradient: drop weak edges, and weaken those that bend."""
+        shrinkage = weights.tau * weights.alpha_curv
+        task = partial(
+            kernels.threshold_and_shrink,
+            *(self.work, self.normal, self.level, self.scale, self.bending),
+            *(self.ahead, self.behind, self.rate),
+            Real(math.sqrt(weights.tau * weights.alpha_0 / 2)),
+            Real(1 / max(weights.softness, 1 / _HARD)),
+            Real(shrinkage),
+            Real(2 * shrinkage / weights.gamma_1),
+            Real(4 * sum(h**-2 for h in self.problem.spacing) if weights.damped else 0),
+            self.shape[-1],
+        )
+        return Stage(task, 0, self.reach)
+
+    def turn_and_project(self, weights: Weights) -> Stage:
+        """Step 2 for the normals, then step 3: make gradient and normal agree."""
+        task = partial(
+            kernels.turn_and_project,
+            *(self.work, self.normal, self.level, self.scale, self.bending),
+            *(self.ahead, self.rate, Real(weights.gamma_1), self.shape[-1]),
+        )
+        return Stage(task, 0, 2 * self.reach)
+
+    def find_edges(self, weights: Weights, *steps: Stage) -> None:
+        """Bring v to pixels, run the pointwise steps, and pass their edges on to step 4."""
+        anchors = np.array([weights.anchor_bright, weights.anchor_dark], Real)
+        lifts = anchors.max() - anchors
+
+        def gather(start: int, stop: int) -> None:
+            kernels.negative_divergence(
+                *(self.normal, self.scale, self.work, self.behind, self.rate),
+                *(lifts[0], lifts[1], self.shape[-1], start, stop),
+            )
+            self._transform_rows(self.work, False, start, stop)
+
+        to_pixels = Stage(partial(self._transform_rows, self.work, True))
+        self.team.sweep([to_pixels, *steps, Stage(gather, self.seam, self.seam)], self.row_bands)
+
+    def fit_parts(self, weights: Weights, noise: float | None = None) -> float:
+        """Step 4: fit v, w and n to the image and the edges. Returns the change of v and w.
+
+        That is relative to their norms, or else to the noise given.
+        """
+        has_smooth = math.isfinite(weights.alpha_w)
+        taus = np.full(len(self.f), weights.tau * weights.chroma, Real)
+        taus[0] = weights.tau
+        anchors = np.full(len(self.f), min(weights.anchor_bright, weights.anchor_dark), Real)
+        anchors[0] = max(weights.anchor_bright, weights.anchor_dark)
+        arguments = (
+            *(self.work, self.f, self.v, self.w, self.n, self.row_symbol, self.column_symbol),
+            *(taus, anchors),
+            Real(2 * weights.tau * weights.alpha_w if has_smooth else 0),
+            Real(has_smooth),
+            *map(Real, (weights.alpha_n, weights.gamma_2, weights.gamma_3, weights.inertia)),
+            self.sums,
+        )
+
+        def solve(start: int, stop: int) -> None:
+            self._transform_columns(self.work, False, start, stop)
+            kernels.solve_frequencies(*arguments, start, stop)
+            self._transform_columns(self.work, True, start, stop)
+
+        self.team.run(solve, self.column_bands)
+        moved_v, size_v, moved_w, size_w = self.sums.sum(axis=1, dtype=float)
+        if noise is not None:
+            size_v = size_w = noise**2 * len(self.f) * math.prod(self.shape)
+        return math.sqrt(max(moved_v / (size_v + 1e-30), moved_w / (size_w + 1e-30)))
+
+    def refill(self) -> None:
+        """Give missing pixels the current v + w, so that they stop pulling on the fit."""
+        assert self.problem.missing is not None
+        guess = self._pixels(np.add(self.v, self.w, out=self.bending))
+        self._fill(self.f, np.where(self.problem.missing, guess, self.problem.image))
+        self._transform(self.f)
+
+    def parts(self) -> Parts:
+        """The current v, w and n in pixels."""
+        return Parts(*(self._pixels(part.copy()) for part in (self.v, self.w, self.n)))
+
+    def finish(self) -> Iterator[Floats]:
+        """Turn v, w and n into pixels one by one, in place. The state is spent afterwards."""
+        del self.work, self.f, self.bending, self.normal, self.scale, self.level
+        for part in (self.v, self.w, self.n):
+            yield self._pixels(part)
+
+    def _fill(self, rows: Floats, image: Floats) -> None:
+        """Copy an image in, and mirror it into the padding."""
+        grid = self.grid(rows)
+        widths = [(0, padded - own) for padded, own in zip(grid.shape, image.shape, strict=True)]
+        grid[...] = image if grid.shape == image.shape else np.pad(image, widths, "symmetric")
+
+    def _pixels(self, spectrum: Floats) -> Floats:
+        self._transform(spectrum, inverse=True)
+        return self.grid(spectrum)[self.inside]
+
+    def _transform(self, rows: Floats, inverse: bool = False) -> None:
+        self.team.run(partial(self._transform_rows, rows, inverse), self.row_bands)
+        self.team.run(partial(self._transform_columns, rows, inverse), self.column_bands)
+
+    def _transform_rows(self, rows: Floats, inverse: bool, start: int, stop: int) -> None:
+        cosine.transform(rows[:, start:stop, MARGIN : MARGIN + self.shape[-1]], (2,), inverse)
+
+    def _transform_columns(self, rows: Floats, inverse: bool, start: int, stop: int) -> None:
+        cosine.transform(self.grid(rows)[..., start:stop], range(1, len(self.shape)), inverse)
+
+
+def _allocate(shape: tuple[int, ...], width: int) -> Floats:
+    """Zeroed rows with margins, aligned to the cache.
+
+    A row is an odd number of lines long, so that a column's values do not evict each other.
+    """
+    pitch = MARGIN * ((width // MARGIN + 2) | 1)
+    size = math.prod(shape) * pitch
+    memory = np.zeros(size + MARGIN, Real)
+    skip = -memory.ctypes.data // memory.itemsize % MARGIN
+    return memory[skip : skip + size].reshape(*shape, pitch)

@@ -1,0 +1,76 @@
+"""What every model takes, and what it yields."""
+
+from collections.abc import Callable, Generator
+from contextlib import closing
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float32]
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One plane or volume, scaled to about [0, 1] and finite everywhere."""
+
+    image: Floats
+    """Shape (channels, *pixels). Further channels hold colour differences."""
+    spacing: tuple[float, ...]
+    """The pixel size along each axis, where the finest is 1."""
+    missing: NDArray[np.bool_] | None = None
+    """Pixels to leave out of the fit. The image holds a first guess there."""
+    level: Floats | None = None
+    """The noise at each pixel against the image's noise level, where it varies."""
+    workers: int = 1
+
+
+class Parts(NamedTuple):
+    """The model's v, w and n: new arrays in the shape and scale of the problem's image."""
+
+    structure: Floats
+    smooth: Floats
+    oscillation: Floats
+
+
+class Iterate(NamedTuple):
+    """A solver's state after an iteration, or after a stage of its set-up."""
+
+    num_iter: int
+    """Iterations so far."""
+    change: float
+    """The relative change that the stopping rule watches; NaN for a stage."""
+    parts: Callable[[], Parts] | None = None
+    """Computes the parts so far. Valid until the solver resumes."""
+
+
+Solve = Generator[Iterate, None, Parts]
+
+_Result = TypeVar("_Result")
+_Step = TypeVar("_Step")
+_Other = TypeVar("_Other")
+
+
+def drain(steps: Generator[Any, None, _Result]) -> _Result:
+    """Run a generator to its end, and return its result."""
+    try:
+        while True:
+            next(steps)
+    except StopIteration as stop:
+        result: _Result = stop.value
+        return result
+
+
+def relay(
+    steps: Generator[_Step, None, _Result], convert: Callable[[_Step], _Other]
+) -> Generator[_Other, None, _Result]:
+    """``yield from`` with each step converted. Closing this closes ``steps``."""
+    with closing(steps):
+        while True:
+            try:
+                step = next(steps)
+            except StopIteration as stop:
+                result: _Result = stop.value
+                return result
+            yield convert(step)

@@ -1,0 +1,80 @@
+"""Run kernels over bands of an array, on several threads."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+from typing import NamedTuple, Self
+
+Band = tuple[int, int]
+Task = Callable[[int, int], None]
+
+# Below this many values a thread, waking the thread costs more than it saves.
+_MIN_SHARE = 60_000
+# Above this many values a band no longer stays in the cache between two steps.
+_MAX_BAND = 600_000
+
+
+class Stage(NamedTuple):
+    """A task, and how far it must keep from a band's ends while the next band is under way."""
+
+    task: Task
+    after_start: int = 0
+    before_stop: int = 0
+
+
+class Team:
+    """The calling thread and its helpers, for the length of one solve."""
+
+    def __init__(self, workers: int, size: int) -> None:
+        self._size = size
+        self._workers = max(1, min(workers, size // _MIN_SHARE))
+        self._pool = ThreadPoolExecutor(self._workers, thread_name_prefix="elastica")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._pool.shutdown()
+
+    def split(self, length: int, multiple: int, least: int = 1) -> list[Band]:
+        """Cut an axis into bands of about ``least`` or more that start at multiples of a number.
+
+        Aligned bands give each value the same SIMD lane for any number of workers.
+        """
+        count = self._workers * -(-self._size // (_MAX_BAND * self._workers))
+        count = max(1, min(count, length // max(least, multiple)))
+        cuts = [multiple * round(length * i / count / multiple) for i in range(count)]
+        return list(pairwise([*cuts, length]))
+
+    def run(self, task: Task, bands: Sequence[Band]) -> None:
+        """Call ``task(start, stop)`` for every band, and wait for all."""
+        queue = iter(bands)
+
+        def work() -> None:
+            for start, stop in queue:
+                task(start, stop)
+
+        helpers = [self._pool.submit(work) for _ in range(min(self._workers, len(bands)) - 1)]
+        work()
+        for helper in helpers:
+            helper.result()
+
+    def sweep(self, stages: Sequence[Stage], bands: Sequence[Band]) -> None:
+        """Run stages in turn, where each needs the last one's result on nearby rows.
+
+        A thread takes the inside of a band through all stages while it is in the cache, and the
+        seams between bands follow. That spares the threads a wait after every stage.
+        """
+        length = bands[-1][1]
+
+        def inside(start: int, stop: int) -> None:
+            for task, after, before in stages:
+                task(start + after if start else 0, stop - before if stop < length else length)
+
+        def seam(cut: int, _: int) -> None:
+            for task, after, before in stages:
+                if after or before:
+                    task(cut - before, cut + after)
+
+        self.run(inside, bands)
+        self.run(seam, bands[1:])

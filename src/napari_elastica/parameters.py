@@ -1,0 +1,182 @@
+"""The parameters of a decomposition, and the names of its options."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field, fields
+from numbers import Integral, Real
+from typing import Any, Self
+
+PRESETS = ("photo", "shapes", "fluorescence", "brightfield", "document")
+METHODS = ("elastica", "model-1", "model-2", "model-3", "cep", "hklm")
+SHADINGS = ("additive", "multiplicative")
+SCHEDULES = ("fast", "paper")
+
+# Each of these weights is a control in other units, and overrules it.
+WEIGHT_OF = {"weakest_edge": "alpha_0", "roundness": "alpha_curv", "shading_size": "alpha_w"}
+
+
+def check_choice(name: str, value: object, choices: Iterable[str]) -> None:
+    """Refuse a value that is not one of an option's names."""
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"unknown {name} {value!r}; choose from {', '.join(choices)}")
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """The numbers that a parameter may take."""
+
+    low: float
+    high: float = math.inf
+    open_low: bool = False
+    whole: bool = False
+
+    def checked(self, name: str, value: object) -> float:
+        """The value as a plain number, or an error that says what is allowed."""
+        kind = "a whole number" if self.whole else "a finite number"
+        if isinstance(value, bool) or not isinstance(value, Integral if self.whole else Real):
+            raise TypeError(f"{name} must be {kind}, not {value!r}")
+        number = float(value)
+        too_low = number <= self.low if self.open_low else number < self.low
+        if too_low or number > self.high or not math.isfinite(number):
+            allowed = f"above {self.low:g}" if self.open_low else f"of at least {self.low:g}"
+            limit = f" and at most {self.high:g}" if math.isfinite(self.high) else ""
+            raise ValueError(f"{name} must be {kind} {allowed}{limit}, not {value!r}")
+        return int(number) if self.whole else number
+
+
+def _number(low: float, high: float = math.inf, **kind: bool) -> Any:
+    return field(default=None, metadata={"bounds": Bounds(low, high, **kind)})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Parameters:
+    """How to decompose an image. What is set stays, and what is None is chosen from the image.
+
+    Most work needs the first four at most. ``docs/api.md`` describes the solver's constants.
+
+    Attributes
+    ----------
+    noise_level : float
+        The noise's standard deviation, in the image's units. Larger smooths more.
+    weakest_edge : float
+        The height of the weakest step that counts as an edge, in the image's units.
+    roundness : float
+        How strongly contours are rounded. 0 leaves them alone, and 10 is strong.
+    shading_size : float
+        The wavelength in pixels above which variation without edges counts as shading.
+    polarity : float
+        1 if objects are brighter than their background, -1 if darker, 0 if they may be either.
+    alpha_0, alpha_curv, alpha_w, alpha_n : float
+        The paper's weights, for intensities in [0, 1]. The first three overrule
+        ``weakest_edge``, ``roundness`` and ``shading_size``.
+
+    Examples
+    --------
+    >>> Parameters(shading_size=120).changes()
+    {'shading_size': 120.0}
+    """
+
+    noise_level: float | None = _number(0)
+    weakest_edge: float | None = _number(0)
+    roundness: float | None = _number(0)
+    shading_size: float | None = _number(0, open_low=True)
+    polarity: float | None = _number(-1, 1)
+
+    alpha_0: float | None = _number(0)
+    alpha_curv: float | None = _number(0)
+    alpha_w: float | None = _number(0)
+    alpha_n: float | None = _number(0)
+
+    schedule: str = "fast"
+    max_num_iter: int | None = _number(1, whole=True)
+    tolerance: float | None = _number(0)
+    tau: float | None = _number(1e-6, 1e6)
+    gamma_1: float | None = _number(0, open_low=True)
+    gamma_2: float | None = _number(1e-9, 1e9)
+    gamma_3: float | None = _number(1e-9, 1e9)
+    ramp_num_iter: int | None = _number(0, whole=True)
+    tau_start: float | None = _number(1e-6, 1e6)
+    softness: float | None = _number(0, 1)
+    softness_start: float | None = _number(0, 1)
+    inertia: float | None = _number(0, 0.99)
+    anchor: float | None = _number(0)
+    start_blur: float | None = _number(0, 100)
+    start_share: float | None = _number(0, 1)
+    mirrors: int | None = _number(1, 4, whole=True)
+
+    noise_floor: float | None = _number(0)
+    noise_profile: tuple[tuple[float, float], ...] | None = None
+    data_range: tuple[float, float] | None = None
+    channels: tuple["Parameters", ...] = ()
+
+    def __post_init__(self) -> None:
+        def put(name: str, value: object) -> None:
+            object.__setattr__(self, name, value)
+
+        for name, bounds in BOUNDS.items():
+            if getattr(self, name) is not None:
+                put(name, bounds.checked(name, getattr(self, name)))
+        check_choice("schedule", self.schedule, SCHEDULES)
+        if self.data_range is not None:
+            low, high = _pair("data_range", self.data_range)
+            if not low < high:
+                raise ValueError(f"data_range must be (low, high) with low < high, not {low, high}")
+            put("data_range", (low, high))
+        if self.noise_profile is not None:
+            if not isinstance(self.noise_profile, Iterable):
+                raise TypeError("noise_profile must hold (brightness, factor) pairs")
+            knots = tuple(sorted(_pair("a noise_profile entry", k) for k in self.noise_profile))
+            if any(factor <= 0 for _, factor in knots):
+                raise ValueError("the factors of noise_profile must be above 0")
+            put("noise_profile", knots)
+        if not isinstance(self.channels, tuple | list) or not all(
+            isinstance(one, Parameters) and not one.channels for one in self.channels
+        ):
+            raise TypeError("channels must hold one Parameters for each channel")
+        put("channels", tuple(self.channels))
+
+    @classmethod
+    def paper(
+        cls,
+        alpha_0: float = 2e-3,
+        alpha_curv: float = 0.1,
+        alpha_w: float = 50,
+        alpha_n: float = 10,
+        max_num_iter: int = 1000,
+        tolerance: float = 1e-6,
+    ) -> Self:
+        """The published constants and schedule.
+
+        The weights are meant for intensities in [0, 1]: to repeat a figure of the paper, also
+        pass ``data_range=(0, 1)`` to ``decompose``.
+        """
+        return cls(
+            alpha_0=alpha_0,
+            alpha_curv=alpha_curv,
+            alpha_w=alpha_w,
+            alpha_n=alpha_n,
+            max_num_iter=max_num_iter,
+            tolerance=tolerance,
+            schedule="paper",
+        )
+
+    def changes(self) -> dict[str, Any]:
+        """The fields that are set, so that ``Parameters(**p.changes()) == p``."""
+        values = ((one, getattr(self, one.name)) for one in fields(self))
+        return {one.name: value for one, value in values if value != one.default}
+
+    def __repr__(self) -> str:
+        return f"Parameters({', '.join(f'{k}={v!r}' for k, v in self.changes().items())})"
+
+
+BOUNDS: dict[str, Bounds] = {f.name: f.metadata["bounds"] for f in fields(Parameters) if f.metadata}
+
+
+def _pair(name: str, value: Any) -> tuple[float, float]:
+    try:
+        first, second = map(float, () if isinstance(value, str) else value)
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must be two numbers, not {value!r}") from None
+    if not (math.isfinite(first) and math.isfinite(second)):
+        raise ValueError(f"{name} must be two finite numbers, not {value!r}")
+    return first, second

@@ -1,0 +1,70 @@
+"""The result of a decomposition."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Generic, TypeVar
+
+from napari_elastica.parameters import Parameters
+
+MAIN_PARTS = ("structure", "smooth", "oscillatory", "reconstructed")
+PARTS = (*MAIN_PARTS, "texture", "noise", "denoised", "residual")
+SIGNED_PARTS = ("smooth", "oscillatory", "texture", "noise", "residual")
+
+Array = TypeVar("Array", bound=Any)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Decomposition(Generic[Array]):
+    """The parts of an image, as float32 arrays in its shape and units.
+
+    ``structure + smooth + oscillatory`` is the image. In each plane or volume ``smooth`` has
+    mean 0, so ``structure`` is the flattened image at its own brightness. With multiplicative
+    shading, ``structure * smooth + oscillatory`` is the image and ``smooth`` has mean 1.
+
+    Attributes
+    ----------
+    structure
+        Objects with sharp edges.
+    smooth
+        Illumination, haze and shadow.
+    oscillatory
+        Noise and texture.
+    reconstructed
+        Structure under its light: the image without ``oscillatory``.
+    residual
+        The share of ``oscillatory`` that the model's oscillating term leaves over.
+    parameters : Parameters
+        All values in effect. Passing them back, with the same options, repeats the run.
+    num_iter : int
+        The iterations of the longest solve; for a lazy result, the most that one may take.
+    """
+
+    structure: Array
+    smooth: Array
+    oscillatory: Array
+    reconstructed: Array
+    residual: Array
+    parameters: Parameters
+    num_iter: int
+    _find_texture: Callable[[Array, Array], Array] = field(kw_only=True)
+
+    @cached_property
+    def texture(self) -> Array:
+        """The share of ``oscillatory`` that stands out from the noise; computed on first use."""
+        return self._find_texture(self.reconstructed, self.oscillatory)
+
+    @cached_property
+    def noise(self) -> Array:
+        """``oscillatory - texture``."""
+        noise: Array = self.oscillatory - self.texture
+        return noise
+
+    @cached_property
+    def denoised(self) -> Array:
+        """``reconstructed + texture``."""
+        denoised: Array = self.reconstructed + self.texture
+        return denoised
+
+    def __repr__(self) -> str:
+        return f"<Decomposition of shape {self.structure.shape}, {self.num_iter} iterations>"

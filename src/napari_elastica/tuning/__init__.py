@@ -1,0 +1,1 @@
+"""From measurements of an image to the numbers that drive a solver."""

@@ -1,0 +1,135 @@
+"""The recipes for each kind of content.
+
+``docs/method.md`` says how they were fitted, and on what.
+"""
+
+from napari_elastica.tuning.recipes import Kind, Recipe
+
+# Flat shapes under soft light.
+FLAT = Kind.of(
+    Recipe(
+        weakest_edge=1.8,
+        roundness=1,
+        shading_size=38,
+        anchor=0.015,
+        alpha_n=8.5,
+        tau_start=0.26,
+        tau=0.017,
+        softness_start=0.12,
+        softness=0.21,
+        gamma_1=2.1,
+        gamma_2=0.00068,
+        friction=0.093,
+        start_blur=1.9,
+        start_share=0.77,
+        ramp_num_iter=36,
+    ),
+    weakest_edge=1.5,
+    tau_start=0.06,
+    tau=0.0038,
+)
+
+# Detail everywhere, as in a photo.
+DETAILED = Kind.of(
+    Recipe(
+        weakest_edge=1.6,
+        roundness=1,
+        shading_size=64,
+        anchor=0.1,
+        alpha_n=4.5,
+        tau_start=0.25,
+        tau=0.47,
+        softness_start=1,
+        softness=0.089,
+        gamma_1=230,
+        gamma_2=0.00045,
+        friction=1,
+        start_blur=0.4,
+        start_share=1,
+        ramp_num_iter=20,
+        floor=0.012,
+    ),
+    weakest_edge=0.96,
+    shading_size=56,
+    alpha_n=0.37,
+    tau_start=0.15,
+    tau=0.065,
+    softness=0.19,
+    gamma_1=5.3,
+    start_blur=1.1,
+    start_share=0.72,
+)
+
+# Objects of one sign on an even ground.
+OBJECTS = Kind.of(
+    Recipe(
+        weakest_edge=1.2,
+        roundness=1,
+        shading_size=58,
+        anchor=0.27,
+        alpha_n=1.1,
+        tau_start=0.38,
+        tau=0.15,
+        softness_start=1,
+        softness=0.37,
+        gamma_1=25,
+        gamma_2=0.001,
+        friction=1,
+        start_blur=1.5,
+        start_share=0.24,
+        ramp_num_iter=24,
+    ),
+    weakest_edge=0.57,
+    tau_start=0.056,
+    tau=0.022,
+)
+
+# Bright objects with soft edges, in haze.
+GLOWING = Kind.of(
+    Recipe(
+        weakest_edge=0.88,
+        roundness=1,
+        shading_size=88,
+        anchor=0.37,
+        alpha_n=1.3,
+        tau_start=0.047,
+        tau=0.15,
+        softness_start=1,
+        softness=0.19,
+        gamma_1=12,
+        gamma_2=0.0031,
+        friction=0.35,
+        start_blur=1.6,
+        start_share=0.081,
+        ramp_num_iter=24,
+    ),
+    weakest_edge=0.66,
+    tau_start=0.0081,
+    tau=0.026,
+)
+
+# Thin strokes on stained paper.
+INK = Kind.of(
+    Recipe(
+        weakest_edge=1.3,
+        roundness=1,
+        shading_size=20,
+        anchor=0.13,
+        alpha_n=1,
+        tau_start=1,
+        tau=0.15,
+        softness_start=1,
+        softness=0.4,
+        gamma_1=15,
+        gamma_2=0.001,
+        friction=0.33,
+        start_blur=1,
+        start_share=0.45,
+        ramp_num_iter=20,
+        floor=0.08,
+    ),
+)
+
+# Factors on a recipe for coupled colour channels, and for volumes.
+COLOUR = {"weakest_edge": 0.54, "tau": 3.2, "gamma_1": 0.19, "start_blur": 0.86}
+VOLUME = {"weakest_edge": 1.0, "tau": 2.7, "gamma_1": 0.7, "start_blur": 0.84, "alpha_n": 0.7}

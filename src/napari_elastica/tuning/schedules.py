@@ -1,0 +1,115 @@
+"""Turn parameters into the weights of each iteration."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from napari_elastica.models.elastica.scheme import Scheme, Weights
+from napari_elastica.parameters import WEIGHT_OF, Parameters
+
+# α_curv for a roundness of 1, in units of the noise.
+_CURVATURE = 0.1
+# What a polarity of ±1 adds to the anchor on the side that holds no objects.
+_ONE_SIDED_ANCHOR = 1.0
+# Colour differences carry less detail than brightness, and are smoothed more.
+_CHROMA = 0.3
+# With this γ₁ the normals follow the gradient at once, and step 3 leaves it alone.
+_FREE_NORMALS = 1e-9
+
+
+def span(parameters: Any) -> float:
+    """The length of the data range."""
+    low, high = parameters.data_range
+    return float(high - low)
+
+
+def working_noise(parameters: Any) -> float:
+    """The noise that the weights are made for, as a share of the data range."""
+    return max(math.hypot(parameters.noise_level, parameters.noise_floor) / span(parameters), 1e-5)
+
+
+def paper_weights(parameters: Any) -> dict[str, float]:
+    """The α₀, α_curv and α_w in effect.
+
+    Off the edges, v smooths a step of height h to a slope of h √τ / 2, and the threshold is
+    √(τα₀/2): so the weakest edge is √(2α₀). v and w part at a wavelength of 2π √(2τα_w).
+    """
+    p = parameters
+    from_controls = {
+        "alpha_0": lambda: (p.weakest_edge / span(p)) ** 2 / 2,
+        "alpha_curv": lambda: p.roundness * _CURVATURE * working_noise(p),
+        "alpha_w": lambda: (p.shading_size / math.tau) ** 2 / (2 * p.tau),
+    }
+    return {
+        name: derive() if getattr(p, name) is None else getattr(p, name)
+        for name, derive in from_controls.items()
+    }
+
+
+def with_matching_controls(parameters: Any) -> Parameters:
+    """Set each control whose weight is given to the value that the weight stands for."""
+    p, weights = parameters, paper_weights(parameters)
+    controls = {
+        "weakest_edge": math.sqrt(2 * weights["alpha_0"]) * span(p),
+        "roundness": weights["alpha_curv"] / (_CURVATURE * working_noise(p)),
+        "shading_size": max(math.tau * math.sqrt(2 * p.tau * weights["alpha_w"]), 1e-3),
+    }
+    given = {c: value for c, value in controls.items() if getattr(p, WEIGHT_OF[c]) is not None}
+    matched: Parameters = replace(p, **given)
+    return matched
+
+
+def elastica_scheme(parameters: Any, curvature: bool = True, smooth: bool = True) -> Scheme:
+    """The scheme for parameters that are all chosen, with terms of the model removed on request.
+
+    During the ramp τ falls geometrically and the threshold hardens, while the weakest edge and
+    the shading size stay. The paper's schedule has no ramp.
+    """
+    p = parameters
+    fast = p.schedule == "fast"
+    bright, dark = (
+        (math.tau / p.shading_size * (p.anchor + _ONE_SIDED_ANCHOR * max(side, 0))) ** 2 * smooth
+        for side in (-p.polarity, p.polarity)
+    )
+    final = Weights(
+        **paper_weights(p),
+        alpha_n=p.alpha_n,
+        tau=p.tau,
+        gamma_1=p.gamma_1,
+        gamma_2=p.gamma_2,
+        gamma_3=p.gamma_3,
+        softness=p.softness,
+        inertia=p.inertia,
+        damped=fast,
+        anchor_bright=bright,
+        anchor_dark=dark,
+        chroma=_CHROMA if fast else 1.0,
+    )
+    if not curvature:
+        final = replace(final, alpha_curv=0.0, gamma_1=_FREE_NORMALS)
+    if not smooth:
+        final = replace(final, alpha_w=math.inf)
+
+    def weights(k: int) -> Weights:
+        if k + 1 >= p.ramp_num_iter:
+            return final
+        left = 1 - k / (p.ramp_num_iter - 1)
+        tau = p.tau * (p.tau_start / p.tau) ** left
+        return replace(
+            final,
+            tau=tau,
+            alpha_w=final.alpha_w * p.tau / tau,
+            softness=p.softness + (p.softness_start - p.softness) * left**2,
+            inertia=p.inertia if k else 0.0,
+        )
+
+    return Scheme(
+        weights,
+        max_num_iter=p.max_num_iter,
+        tolerance=p.tolerance,
+        min_num_iter=p.ramp_num_iter,
+        noise=working_noise(p) if fast else None,
+        blur=p.start_blur,
+        share=p.start_share,
+        mirrors=p.mirrors,
+    )
