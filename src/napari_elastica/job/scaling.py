@@ -93,9 +93,7 @@ class Scaling:
             yield
             ndimage.uniform_filter1d(brightness, 5, axis, output=brightness)
         at = np.linspace(-0.5, 1.5, 1024)
-        noise = np.full_like(at, p.noise_level / self.span)
-        if p.noise_profile:
-            noise *= np.interp(self.low + at * self.span, *np.transpose(p.noise_profile))
+        noise = self._profile(at) * p.noise_level / self.span
         if self.multiplicative:
             noise *= self._slope / np.hypot(at + self.low / self.span, self._knee)
         table = np.clip(np.hypot(noise, p.noise_floor / self.span) / working_noise(p), 0.1, 50)
@@ -103,6 +101,18 @@ class Scaling:
         steps = np.clip((brightness + 0.5) * 511.5 + 0.5, 0, 1023, out=brightness)
         level: Floats = table.astype(np.float32)[steps.astype(np.uint16)]
         return level
+
+    def stabiliser(self) -> tuple[Floats, Floats]:
+        """Values of ``linear``, and where a map that makes the noise uniform takes them."""
+        at = np.concatenate([[-2 * LIMIT], np.linspace(-0.5, 1.5, 65), [2 * LIMIT]])
+        middles = (at[1:] + at[:-1]) / 2
+        stretched = np.cumsum([0, *np.diff(at) / self._profile(middles)])
+        return at.astype(np.float32), (stretched - stretched[1]).astype(np.float32)
+
+    def _profile(self, at: NDArray[np.float64]) -> NDArray[np.float64]:
+        knots = self.parameters.noise_profile or [(0, 1)]
+        factors: NDArray[np.float64] = np.interp(self.low + at * self.span, *np.transpose(knots))
+        return factors
 
     def from_logarithm(self, values: Floats) -> Floats:
         """Map the models' intensities for multiplicative shading back to those of ``linear``."""

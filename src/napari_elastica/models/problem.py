@@ -24,6 +24,8 @@ class Problem:
     level: Floats | None = None
     """The noise at each pixel against the image's noise level, where it varies."""
     workers: int = 1
+    mean: Floats | None = None
+    """Each channel's mean in the whole image, if this is a piece of one."""
 
 
 class Parts(NamedTuple):

@@ -9,6 +9,8 @@ from napari_elastica.tuning import kinds, presets
 from napari_elastica.tuning.schedules import span, with_matching_controls, working_noise
 from napari_elastica.tuning.survey import Survey
 
+_MAX_GROWTH = 4
+
 # The constants of the paper's section 5, with none of the fast schedule's additions.
 _PUBLISHED: dict[str, Any] = {
     **{"tau": 0.1, "gamma_1": 1.0, "gamma_2": 0.01, "gamma_3": 20.0},
@@ -29,6 +31,9 @@ def choose(
     noise = working_noise(chosen)
     contrast = survey.objects.contrast * survey.span / span(chosen)
     recipe = kind.at(noise / math.sqrt(survey.colours) / max(contrast, 1e-6))
+    if polarity:
+        growth = min(max(survey.radius / recipe.radius, 1), _MAX_GROWTH)
+        recipe = recipe.scaled(shading_size=growth, gamma_2=growth**-2)
     if survey.colours > 1:
         recipe = recipe.scaled(**kinds.COLOUR)
     if is_volume:

@@ -24,13 +24,13 @@ class Objects:
     """Above 0 if bright objects lie on a darker ground, and below 0 for the reverse."""
 
 
-def measure_objects(windows: Sequence[Floats]) -> Objects:
-    """Look at what lies between the scale of the noise and that of the shading."""
+def measure_objects(windows: Sequence[Floats], fine: int, coarse: int) -> Objects:
+    """Look at what lies between two scales, in pixels."""
     bands = []
     for window in windows:
         missing = np.isnan(window)
         image = fill_missing(np.clip(window, 0, 1), missing)
-        band = ndimage.uniform_filter(image, 3) - ndimage.uniform_filter(image, 33)
+        band = ndimage.uniform_filter(image, fine) - ndimage.uniform_filter(image, coarse)
         bands.append(band[~missing])
     values = np.concatenate(bands)
     values = values[:: 1 + values.size // 100_000].astype(float)
@@ -41,6 +41,20 @@ def measure_objects(windows: Sequence[Floats]) -> Objects:
     squares = values * values
     skewness = np.mean(squares * values) / (np.mean(squares) ** 1.5 + 1e-15)
     return Objects(float(high - low), float(skewness))
+
+
+def measure_radius(windows: Sequence[Floats], sign: float, contrast: float) -> float:
+    """Half the width in pixels of the larger objects of one sign, or 0 if none are found."""
+    radii: list[float] = []
+    for window in windows:
+        image = fill_missing(np.clip(window, 0, 1), np.isnan(window))
+        image = ndimage.uniform_filter(image, 4)[::2, ::2]
+        mask = sign * (image - ndimage.uniform_filter(image, 65)) > 0.25 * contrast
+        labels, count = ndimage.label(mask)
+        depth = np.zeros(count + 1)
+        np.maximum.at(depth, labels[mask], ndimage.distance_transform_cdt(mask)[mask])
+        radii.extend(2 * depth[1:][np.bincount(labels.ravel())[1:] >= 4])
+    return float(np.quantile(radii, 0.7)) if len(radii) >= 3 else 0.0
 
 
 def measure_misfit(windows: Sequence[Floats], scheme: Scheme) -> float:

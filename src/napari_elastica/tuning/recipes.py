@@ -28,6 +28,8 @@ class Recipe:
     start_blur: float
     start_share: float
     ramp_num_iter: float
+    radius: float = 8.0
+    """The radius of objects that ``shading_size`` still suits. It grows with larger ones."""
     floor: float = 0.02
     """The least noise to assume, as a share of the objects' contrast."""
 

@@ -10,13 +10,14 @@ from numpy.typing import NDArray
 
 from napari_elastica.parameters import Parameters
 from napari_elastica.tuning import kinds
-from napari_elastica.tuning.content import Objects, measure_misfit, measure_objects
+from napari_elastica.tuning.content import Objects, measure_misfit, measure_objects, measure_radius
 from napari_elastica.tuning.noise import Noise, estimate_noise, quantisation_step
 from napari_elastica.tuning.schedules import elastica_scheme
 
 # The trial fit assumes this much noise at least, as a share of the contrast, so that a clean and
 # a noisy image of one scene come out alike.
 _TRIAL_NOISE = 0.08
+_SKEWS = (-1.8, -1.1, 1.1, 1.8)
 
 
 class Survey:
@@ -54,12 +55,24 @@ class Survey:
     @cached_property
     def objects(self) -> Objects:
         """The contrast and the sign of what stands out."""
-        return measure_objects(self._windows)
+        return measure_objects(self._windows, 3, 33)
 
     @cached_property
     def polarity(self) -> float:
         """±1 if the objects are clearly all bright or all dark, fading to 0 if they are not."""
-        return float(np.interp(self.objects.skewness, (-1.8, -1.1, 1.1, 1.8), (-1, 0, 0, 1)))
+        small = float(np.interp(self.objects.skewness, _SKEWS, (-1, 0, 0, 1)))
+        if abs(small) == 1 or self.flatness == 1:
+            return small
+        # Large objects show at a coarser scale only, where chance skews a photo more too.
+        skewness = measure_objects(self._windows, 7, 65).skewness / 1.35
+        large = float(np.interp(skewness, _SKEWS, (-1, 0, 0, 1))) * (1 - self.flatness)
+        return max(small, large, key=abs)
+
+    @cached_property
+    def radius(self) -> float:
+        """Half the width of the larger objects, in pixels."""
+        sign = math.copysign(1, self.polarity or self.objects.skewness)
+        return measure_radius(self._windows, sign, self.objects.contrast)
 
     @cached_property
     def flatness(self) -> float:
@@ -69,8 +82,8 @@ class Survey:
         values: dict[str, Any] = kinds.FLAT.at(_TRIAL_NOISE).values(noise, 1.0)
         fixed = {"noise_level": noise, "noise_floor": 0, "polarity": 0, "mirrors": 1}
         trial = Parameters(**values | fixed | {"data_range": (0, 1), "tolerance": 1})
-        self.excess = (measure_misfit(self._windows, elastica_scheme(trial)) - own**2) / noise**2
-        return float(np.interp(self.excess, (0.08, 0.3), (1, 0)))
+        excess = (measure_misfit(self._windows, elastica_scheme(trial)) - own**2) / noise**2
+        return float(np.interp(excess, (0.08, 0.3), (1, 0)))
 
 
 def _robust_range(values: NDArray[np.float64]) -> tuple[float, float]:

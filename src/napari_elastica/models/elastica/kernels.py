@@ -212,7 +212,8 @@ def negative_divergence(
     """The right-hand side of step 4: b = -div p, for p = θ λ.
 
     b comes in as v. In the first channel, v times the factor for its sign is added to the result,
-    which lifts step 4's anchor from objects of that sign.
+    which lifts step 4's anchor from objects of that sign. Edges get the larger factor, so that
+    the bright rim of a dark cell stays with the cell.
     """
     channels, last, end = b.shape[0], behind.shape[0], np.uint64(MARGIN + width)
     for r in range(np.uint32(start), np.uint32(stop)):
@@ -221,8 +222,9 @@ def negative_divergence(
             up, down = (ZERO, ZERO) if c else (above_zero, below_zero)
             for x in range(FIRST, end):
                 left = scale[r, x - NEXT] * normal[c, last, r, x - NEXT]
-                lift = b[c, r, x] * (up if b[c, r, x] > ZERO else down)
-                b[c, r, x] = lift + h * (left - scale[r, x] * normal[c, last, r, x])
+                lift = up if b[c, r, x] > ZERO else down
+                lift = larger(up, down) if scale[r, x] > ZERO else lift
+                b[c, r, x] = lift * b[c, r, x] + h * (left - scale[r, x] * normal[c, last, r, x])
             for a in range(last):
                 h, before = rate[a], behind[a, r]
                 inside = ZERO if before == r else ONE

@@ -94,7 +94,8 @@ class State:
         self.normal /= np.where(self.scale < _NO_GRADIENT, np.inf, self.scale)
         yield
         root = math.sqrt(math.prod(self.shape))  # the transform of 1 at frequency 0
-        offset = -share * self.v[:, 0, MARGIN] / root if centred else np.array([(1 - share) / 2])
+        mean = self.v[:, 0, MARGIN] / root if self.problem.mean is None else self.problem.mean
+        offset = -share * mean if centred else np.array([(1 - share) / 2])
         self.v *= share
         self.v[:, 0, MARGIN] += offset * root
         self.work *= share
