@@ -27,6 +27,8 @@ def as_source(image: Any) -> ArrayLike:
             f"image must hold real numbers, but its dtype is {image.dtype}; "
             "pass an array of pixels, for example from imageio.v3.imread(path)"
         )
+    if any(length != length for length in image.shape):
+        raise ValueError("the dask array's shape is unknown; call its compute_chunk_sizes() first")
     if 0 in image.shape:
         raise ValueError(f"image is empty: its shape is {tuple(image.shape)}")
     return image

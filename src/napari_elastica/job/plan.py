@@ -10,7 +10,6 @@ from napari_elastica.job.layout import Index, Layout
 from napari_elastica.job.scaling import Scaling
 from napari_elastica.parameters import METHODS, PRESETS, SHADINGS, Parameters, check_choice
 from napari_elastica.tuning.choosing import choose
-from napari_elastica.tuning.methods import PLANE_METHODS
 from napari_elastica.tuning.survey import Survey
 
 
@@ -47,8 +46,6 @@ class Plan:
     def of(cls, layout: Layout, settings: Settings, surveys: Sequence[Survey]) -> Self:
         """Choose what the settings leave open."""
         is_volume = len(layout.axes) == 3
-        if settings.method in PLANE_METHODS and is_volume:
-            raise ValueError(f"method {settings.method!r} solves planes only; pass two axes")
         shared = replace(settings.parameters, channels=())
         own = settings.parameters.channels or (Parameters(),) * layout.channels
         if len(own) != layout.channels:
@@ -76,6 +73,11 @@ class Plan:
     def max_num_iter(self) -> int:
         """The most iterations that one unit may take."""
         return max((one.max_num_iter or 1) * (one.mirrors or 1) for one in self.chosen)
+
+    def piece(self, index: Index) -> "Plan":
+        """The plan for a piece of one channel, as an image of its own."""
+        layout = replace(self.layout, shape=tuple(cut.stop - cut.start for cut in index))
+        return Plan(layout, self.settings, (self.chosen[self.layout.channel_of(index)],))
 
     def scaling(self, index: Index) -> Scaling:
         """The scaling, and with it the parameters, of a unit."""

@@ -1,8 +1,8 @@
 """Solve one plane or volume, and write its parts in the image's units."""
 
 import math
-from collections.abc import Generator, Iterator
-from dataclasses import dataclass
+from collections.abc import Generator
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -30,7 +30,7 @@ class Centre:
     gain: Floats | None
 
 
-def solve_unit(plan: Plan, index: Index, unit: NDArray[Any], workers: int) -> Solve:
+def solve_unit(plan: Plan, index: Index, unit: NDArray[Any], workers: int, mean: Floats | None = None) -> Solve:
     """Solve the unit at an index, or a piece of it. The parts are on the models' scale."""
     scaling = plan.scaling(index)
     linear = scaling.linear(plan.layout.view(unit))
@@ -41,7 +41,7 @@ def solve_unit(plan: Plan, index: Index, unit: NDArray[Any], workers: int) -> So
     flat = problem.image.reshape(len(problem.image), -1)
     if np.array_equal(flat.min(axis=1), flat.max(axis=1)):
         return Parts(problem.image, np.zeros_like(problem.image), np.zeros_like(problem.image))
-    return (yield from start_solver(plan.settings.method, problem, scaling.parameters))
+    return (yield from start_solver(plan.settings.method, replace(problem, mean=mean), scaling.parameters))
 
 
 def centre_of(scaling: Scaling, smooth: Floats, known: NDArray[np.bool_] | bool = True) -> Centre:
@@ -67,7 +67,7 @@ def write_unit(
     parts: Parts,
     outputs: Outputs,
     centre: Centre | None = None,
-) -> Iterator[None]:
+) -> Generator[None, None, None]:
     """Fill zeroed outputs of the unit's shape, in stages. ``parts`` is used up."""
     scaling = plan.scaling(index)
     low, span = np.float32(scaling.low), np.float32(scaling.span)

@@ -32,3 +32,10 @@ def gaussian_symbol(length: int, sigma: float) -> NDArray[np.float64]:
 def fast_shape(shape: Sequence[int]) -> tuple[int, ...]:
     """The smallest shape that holds this one and transforms quickly."""
     return tuple(fft.next_fast_len(length, real=True) for length in shape)
+
+
+def mirrored(image: NDArray[np.float32], shape: Sequence[int]) -> NDArray[np.float32]:
+    """Extend the last axes to a shape by reflection. An image of that shape is not copied."""
+    full = (*image.shape[: image.ndim - len(shape)], *shape)
+    widths = [(0, padded - own) for padded, own in zip(full, image.shape, strict=True)]
+    return image if full == image.shape else np.pad(image, widths, "symmetric")

@@ -3,6 +3,8 @@
 ``docs/method.md`` says how they were fitted, and on what.
 """
 
+from dataclasses import replace
+
 from napari_elastica.tuning.recipes import Kind, Recipe
 
 # Flat shapes under soft light.
@@ -134,3 +136,18 @@ INK = Kind.of(
 # Factors on a recipe for coupled colour channels, and for volumes.
 COLOUR = {"weakest_edge": 0.54, "tau": 3.2, "gamma_1": 0.19, "start_blur": 0.86}
 VOLUME = {"weakest_edge": 1.0, "tau": 2.7, "gamma_1": 0.7, "start_blur": 0.84, "alpha_n": 0.7}
+
+
+def _rival(quiet_edge: float, loud_edge: float, **settings: float) -> Kind:
+    recipe = replace(DETAILED.quiet, shading_size=38, ramp_num_iter=64, tolerance=0.003, **settings)
+    return Kind.of(replace(recipe, weakest_edge=quiet_edge), weakest_edge=loud_edge)
+
+
+# The compared models, for detailed and for flat content.
+RIVALS = {
+    "cep": (_rival(0.26, 0.52, alpha_n=0.9), _rival(0.97, 0.85, alpha_n=1)),
+    "hklm": (
+        _rival(0.32, 0.5, alpha_n=6.4, softness=0.9),
+        _rival(1.17, 1.25, alpha_n=6.2, softness=0.2),
+    ),
+}

@@ -1,11 +1,14 @@
 """Start the solver that a method's name stands for."""
 
+import math
+from typing import Any
+
+from napari_elastica.models.cep import Cep, CepWeights, sure_threshold
 from napari_elastica.models.elastica import solver
+from napari_elastica.models.hklm import Hklm, HklmWeights
 from napari_elastica.models.problem import Problem, Solve
 from napari_elastica.parameters import Parameters
-from napari_elastica.tuning.schedules import elastica_scheme
-
-PLANE_METHODS = ("cep", "hklm")
+from napari_elastica.tuning.schedules import elastica_scheme, span, working_noise
 
 # Whether the curvature term and the smooth part are kept; see section 5.2 of the paper.
 _TERMS = {
@@ -14,8 +17,48 @@ _TERMS = {
     "model-2": (False, True),
     "model-3": (True, False),
 }
+# CEP's μ against the noise, and its δ against SURE's threshold. SURE is for a threshold that
+# denoises alone; beside total variation, the whole of it blurs the edges.
+_MU, _DELTA = 0.15, 0.1
 
 
-def start_solver(method: str, problem: Problem, parameters: Parameters) -> Solve:
+def start_solver(method: str, problem: Problem, parameters: Any) -> Solve:
     """The solve of one problem, for parameters that are all chosen."""
-    return solver.solve(problem, elastica_scheme(parameters, *_TERMS[method]))
+    if method in _TERMS:
+        return solver.solve(problem, elastica_scheme(parameters, *_TERMS[method]))
+    if method == "cep":
+        model: Cep | Hklm = Cep(problem, cep_weights(problem, parameters))
+    else:
+        model = Hklm(problem, hklm_weights(problem, parameters))
+    return model.solve(parameters.max_num_iter, parameters.tolerance, working_noise(parameters))
+
+
+def cep_weights(problem: Problem, parameters: Parameters) -> CepWeights:
+    """CEP's weights for the controls. ``alpha_n`` narrows what texture and noise may hold."""
+    edge, stiffness, alpha_n = _controls(parameters)
+    noise = working_noise(parameters) / math.sqrt(len(problem.image))
+    return CepWeights(
+        fidelity=edge,
+        alpha=stiffness / edge,
+        mu=_MU * noise / alpha_n,
+        delta=_DELTA * sure_threshold(problem.image, noise) / alpha_n,
+    )
+
+
+def hklm_weights(problem: Problem, parameters: Parameters) -> HklmWeights:
+    """HKLM's weights for the controls. φ starts with the weakest edge as its slope."""
+    edge, stiffness, alpha_n = _controls(parameters)
+    plateau = 2 * edge / max(1 - (parameters.softness or 0), 0.01)
+    return HklmWeights(
+        beta_1=edge * plateau / 2,
+        beta_2=stiffness / 2,
+        # The norm grows with the image, and its square must not outgrow the other terms.
+        beta_3=alpha_n / (working_noise(parameters) ** 2 * problem.image.size),
+        concavity=2 / plateau**2,
+    )
+
+
+def _controls(parameters: Any) -> tuple[float, float, float]:
+    """The weakest edge, the weight of ½|Δw|² at which w fades out at the shading size, and α_n."""
+    edge = max(parameters.weakest_edge / span(parameters), 1e-6)
+    return edge, (parameters.shading_size / math.tau) ** 4, max(parameters.alpha_n, 1e-6)

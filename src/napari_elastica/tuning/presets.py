@@ -17,6 +17,10 @@ class Preset(NamedTuple):
 
 def preset_for(name: str | None, method: str, survey: Survey) -> Preset:
     """What a preset means for an image."""
+    if method in kinds.RIVALS:
+        detailed, flat = kinds.RIVALS[method]
+        flatness = survey.flatness if name is None else name == "shapes"
+        return Preset(detailed.blend(flat, flatness), 0, mirrors=1)
     match name:
         case "photo":
             return Preset(kinds.DETAILED, 0, mirrors=4)

@@ -28,6 +28,7 @@ class Recipe:
     start_blur: float
     start_share: float
     ramp_num_iter: float
+    tolerance: float = 0.03
     radius: float = 8.0
     """The radius of objects that ``shading_size`` still suits. It grows with larger ones."""
     floor: float = 0.02
@@ -64,7 +65,7 @@ class Recipe:
             "start_share": min(self.start_share, 1.0),
             "ramp_num_iter": ramp,
             "max_num_iter": ramp + ramp // 4,
-            "tolerance": 0.03,
+            "tolerance": self.tolerance,
         }
 
 

@@ -113,3 +113,26 @@ def elastica_scheme(parameters: Any, curvature: bool = True, smooth: bool = True
         share=p.start_share,
         mirrors=p.mirrors,
     )
+
+
+def for_reduced_image(parameters: Any, factor: float) -> Parameters:
+    """Parameters that find the same parts in a copy whose pixels are larger by a factor."""
+    p = parameters
+
+    def shorter_reach(tau: float) -> float:
+        return min(tau * factor**2, max(tau, 1.0))
+
+    reduced: Parameters = replace(
+        p,
+        shading_size=p.shading_size / factor,
+        alpha_w=None,
+        roundness=0,
+        alpha_curv=None,
+        tau=shorter_reach(p.tau),
+        tau_start=shorter_reach(p.tau_start),
+        gamma_1=p.gamma_1 / factor**2,
+        gamma_2=min(p.gamma_2 * factor**2, 1e9),
+        start_blur=p.start_blur / factor,
+        mirrors=1,
+    )
+    return reduced

@@ -198,9 +198,7 @@ class State:
 
     def _fill(self, rows: Floats, image: Floats) -> None:
         """Copy an image in, and mirror it into the padding."""
-        grid = self.grid(rows)
-        widths = [(0, padded - own) for padded, own in zip(grid.shape, image.shape, strict=True)]
-        grid[...] = image if grid.shape == image.shape else np.pad(image, widths, "symmetric")
+        self.grid(rows)[...] = cosine.mirrored(image, self.shape)
 
     def _pixels(self, spectrum: Floats) -> Floats:
         self._transform(spectrum, inverse=True)

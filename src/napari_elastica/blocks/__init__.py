@@ -1,0 +1,1 @@
+"""Lazy decomposition with dask, by plane and by tile."""

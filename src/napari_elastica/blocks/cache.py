@@ -1,0 +1,71 @@
+"""Remember recent blocks, so that asking for one part after another solves each block once.
+
+Within one ``compute`` dask shares the work itself. napari computes each layer apart.
+"""
+
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Hashable
+from concurrent.futures import Future
+from typing import Any, NamedTuple
+
+import numpy as np
+import psutil
+from dask.sizeof import sizeof
+
+# Blocks of any plane are kept up to the first limit, and those of the planes last asked for,
+# which are the ones on screen, up to the second.
+_HISTORY_BYTES = 256 * 2**20
+_CURRENT_BYTES = psutil.virtual_memory().total // 4
+_CURRENT_UNITS = 4
+
+
+class Key(NamedTuple):
+    """What a result belongs to, and its name there."""
+
+    unit: Hashable
+    name: Hashable
+
+
+_lock = threading.Lock()
+_results: OrderedDict[Key, Future[Any]] = OrderedDict()
+_sizes: dict[Key, int] = {}
+
+
+def remembered(key: Key | None, function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call the function, unless a call with this key was made or is under way."""
+    if key is None:
+        return function(*arguments)
+    mine: Future[Any] = Future()
+    with _lock:
+        future = _results.setdefault(key, mine)
+        _results.move_to_end(key)
+    if future is mine:
+        try:
+            result = function(*arguments)
+        except BaseException as error:
+            with _lock:
+                del _results[key]
+            mine.set_exception(error)
+            raise
+        mine.set_result(result)
+        with _lock:
+            _sizes[key] = sizeof(result)
+            _evict()
+    return future.result()
+
+
+def own_copy(block: Any, name: str | None = None) -> Any:
+    """A block or one of its parts, copied so that no caller can change what is remembered."""
+    return np.array(block if name is None else block[name])
+
+
+def _evict() -> None:
+    total = sum(_sizes.values())
+    if total <= _HISTORY_BYTES:
+        return
+    current = list(dict.fromkeys(key.unit for key in reversed(_results)))[:_CURRENT_UNITS]
+    for key in [key for key in _results if key in _sizes]:
+        if total > (_CURRENT_BYTES if key.unit in current else _HISTORY_BYTES):
+            total -= _sizes.pop(key)
+            del _results[key]

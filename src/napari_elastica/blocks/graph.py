@@ -1,0 +1,179 @@
+"""Build the dask graph of a plan."""
+
+import sys
+import uuid
+from collections.abc import Callable
+from functools import partial
+from itertools import product
+from operator import getitem
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import DataNode, Task, TaskRef
+
+from napari_elastica.blocks import tasks
+from napari_elastica.blocks.cache import Key, own_copy, remembered
+from napari_elastica.blocks.overview import reduction, solve_overview
+from napari_elastica.blocks.tiling import Box, Position, Tiling
+from napari_elastica.job.arrays import ArrayLike
+from napari_elastica.job.layout import Index
+from napari_elastica.job.plan import Plan
+from napari_elastica.job.texture import find_texture
+from napari_elastica.job.unit import STORED_PARTS
+from napari_elastica.models.problem import Floats
+from napari_elastica.models.texture import REACH
+from napari_elastica.result import Decomposition
+
+
+def lazy_parts(
+    source: ArrayLike, plan: Plan, tiling: Tiling, workers: int = 1, remember: bool = True
+) -> Decomposition[da.Array]:
+    """The parts as dask arrays, with one chunk for each tile of each unit.
+
+    Without ``remember``, only parts that are computed together share their solves.
+    """
+    graph = _Graph(source, plan, tiling, workers, remember)
+    for unit in plan.layout.units():
+        if tiling.is_whole:
+            graph.add_whole(unit)
+        else:
+            graph.add_tiles(unit)
+    return Decomposition(
+        **graph.arrays(),
+        parameters=plan.parameters,
+        num_iter=plan.max_num_iter,
+        _find_texture=partial(_lazy_texture, plan, graph.token if remember else None),
+    )
+
+
+class _Graph:
+    def __init__(
+        self, source: ArrayLike, plan: Plan, tiling: Tiling, workers: int, remember: bool
+    ) -> None:
+        self.plan, self.tiling, self.workers, self.remember = plan, tiling, workers, remember
+        self.token = uuid.uuid4().hex
+        self.tasks: dict[Any, Any] = {}
+        self.blocks: dict[Position, TaskRef] = {}
+        layout = plan.layout
+        sizes = dict.fromkeys(layout.outer_axes, 1) | dict(zip(layout.axes, tiling.size, strict=True))
+        self.sizes = tuple(sizes.get(axis, length) for axis, length in enumerate(layout.shape))
+        self.inputs: list[da.Array] = []
+        self.source, self.reader = source, None
+        if isinstance(source, da.Array) and tiling.is_whole:
+            self.inputs.append(source.rechunk(self.sizes))
+        elif not _is_on_cluster(source):
+            self.reader = f"elastica-source-{self.token}"
+            self.tasks[self.reader] = DataNode(self.reader, tasks.Reader(source))
+
+    def add_whole(self, unit: Index) -> None:
+        call = (tasks.solve_whole, self.plan.piece(unit), self.workers, *self._read(unit))
+        at = self._chunk(unit)
+        self.blocks[at] = self._task("solve", at, *call, unit=at)
+
+    def add_tiles(self, unit: Index) -> None:
+        plan, tiling, origin = self.plan.piece(unit), self.tiling, self._chunk(unit)
+        overview = self._add_overview(plan, unit)
+        tiles: dict[Position, TaskRef] = {}
+        for position in tiling.positions():
+            block = self._index(unit, tiling.block(position))
+            at = self._chunk(block)
+            tiles[position] = self._task(
+                *("solve", at, tasks.solve_tile, plan, self.workers, tiling, position),
+                *self._read(self._index(unit, tiling.solved(position))),
+                overview,
+                unit=origin,
+            )
+            tails = []
+            for back in list(product((0, 1), repeat=len(position)))[1:]:
+                before = tuple(k - step for k, step in zip(position, back, strict=True))
+                if before in tiles:
+                    steps = zip(back, tiling.size, strict=True)
+                    box = tuple(slice(size, None) if step else slice(size) for step, size in steps)
+                    tails.append(self._task("tail", at + back, tasks.cut_tail, tiles[before], box))
+            call = (tasks.join_block, plan, *self._read(block), overview, tiles[position], *tails)
+            self.blocks[at] = self._task("join", at, *call)
+
+    def arrays(self) -> dict[str, da.Array]:
+        shared = f"elastica-{self.token}"
+        graph = HighLevelGraph.from_collections(shared, self.tasks, dependencies=self.inputs)
+        chunks = da.core.normalize_chunks(self.sizes, self.plan.layout.shape)
+        arrays = {}
+        for part in STORED_PARTS:
+            name, pick = f"{part}-{self.token}", own_copy if self.remember else getitem
+            layer = {(name, *at): Task((name, *at), pick, b, part) for at, b in self.blocks.items()}
+            whole = HighLevelGraph({**graph.layers, name: layer}, {**graph.dependencies, name: {shared}})
+            arrays[part] = da.Array(whole, name, chunks, dtype=np.float32)
+        return arrays
+
+    def _add_overview(self, plan: Plan, unit: Index) -> TaskRef:
+        origin = self._chunk(unit)
+        sizes = zip(self.tiling.size, reduction(plan.layout), strict=True)
+        grid = Tiling(self.tiling.pixels, tuple(-(-size // k) * k for size, k in sizes))
+        pieces = [
+            self._task(
+                *("bin", origin + position, tasks.bin_piece, plan),
+                *self._read(self._index(unit, grid.block(position))),
+                unit=origin,
+            )
+            for position in grid.positions()
+        ]
+        return self._task("overview", origin, solve_overview, plan, grid.counts, *pieces, unit=origin)
+
+    def _task(
+        self, kind: str, at: Position, function: Callable[..., Any], *inputs: Any, unit: Any = None
+    ) -> TaskRef:
+        """Add a task. Its result is remembered if the unit that it belongs to is named."""
+        key = (f"elastica-{kind}-{self.token}", *at)
+        memo = Key((self.token, unit), key) if self.remember and unit is not None else None
+        self.tasks[key] = Task(key, partial(remembered, memo, function), *inputs)
+        return TaskRef(key)
+
+    def _read(self, index: Index) -> tuple[Any, Index]:
+        """A task's two arguments for getting a piece of the source."""
+        if self.reader is not None:
+            return TaskRef(self.reader), index
+        if self.tiling.is_whole:
+            key = (self.inputs[0].name, *self._chunk(index))
+        else:
+            self.inputs.append(self.source[index].rechunk(-1))
+            key = (self.inputs[-1].name, *(0 for _ in index))
+        return Task(None, tasks.given, TaskRef(key)), index
+
+    def _index(self, unit: Index, box: Box) -> Index:
+        cuts = dict(zip(self.plan.layout.axes, box, strict=True))
+        return tuple(cuts.get(axis, cut) for axis, cut in enumerate(unit))
+
+    def _chunk(self, index: Index) -> Position:
+        return tuple(cut.start // size for cut, size in zip(index, self.sizes, strict=True))
+
+
+def _is_on_cluster(source: ArrayLike) -> bool:
+    """Whether the source was persisted, so that only the scheduler can bring its chunks."""
+    distributed = sys.modules.get("distributed")
+    return bool(isinstance(source, da.Array) and distributed and distributed.futures_of(source))
+
+
+def _lazy_texture(plan: Plan, token: str | None, clean: da.Array, rest: da.Array) -> da.Array:
+    split = [axis for axis in plan.layout.axes[-2:] if clean.numblocks[axis] > 1]
+    found: da.Array = da.map_overlap(
+        partial(_texture_block, plan, token),
+        clean,
+        rest,
+        depth={axis: min(REACH, clean.shape[axis]) for axis in split},
+        boundary="none",
+        meta=np.empty((0,) * clean.ndim, np.float32),
+    )
+    return found.rechunk(clean.chunks)
+
+
+def _texture_block(
+    plan: Plan, token: str | None, clean: Floats, rest: Floats, block_id: Position = ()
+) -> Floats:
+    # Chunks are one unit thick, so a chunk's number along the channel axis is its channel.
+    piece = plan.piece(tuple(slice(k, k + n) for k, n in zip(block_id, clean.shape, strict=True)))
+    unit = tuple(k if axis in plan.layout.outer_axes else 0 for axis, k in enumerate(block_id))
+    key = None if token is None else Key((token, unit), ("texture", block_id))
+    found: Floats = own_copy(remembered(key, find_texture, piece, 1, clean, rest))
+    return found

@@ -1,0 +1,100 @@
+"""The geometry of tiles.
+
+Along each axis, tile k gives the block from k·size on, and a tail that reaches into the next
+block. Over that tail it fades out while the next tile fades in, so no seam can form. It is solved
+with a halo around both.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import product
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+
+from napari_elastica.job.layout import Layout
+from napari_elastica.models.problem import Floats
+
+Position = tuple[int, ...]
+Box = tuple[slice, ...]
+
+# A unit of more values than this is tiled, by default with the sizes below.
+_MAX_WHOLE = 2560**2
+_DEFAULT_SIZE = {2: 1024, 3: 160}
+_HALO = {2: 32, 3: 10}
+_MIN_SIZE = 16
+
+
+@dataclass(frozen=True)
+class Tiling:
+    """How one plane or volume is cut."""
+
+    pixels: tuple[int, ...]
+    size: tuple[int, ...]
+
+    @classmethod
+    def of(cls, layout: Layout, tile: int | Sequence[int] | None) -> Self:
+        """Settle the ``tile`` option."""
+        pixels = layout.pixels
+        if tile is None:
+            fits = layout.colours * math.prod(pixels) <= _MAX_WHOLE
+            tile = pixels if fits else _DEFAULT_SIZE[len(pixels)]
+        sizes: list[Any] = list(tile) if isinstance(tile, Sequence) else [tile] * len(pixels)
+        if len(sizes) != len(pixels) or not all(
+            isinstance(size, Integral) and int(size) >= min(_MIN_SIZE, length)
+            for size, length in zip(sizes, pixels, strict=True)
+        ):
+            raise ValueError(
+                f"tile must be a whole number of at least {_MIN_SIZE}, or {len(pixels)} such "
+                f"numbers, one for each axis that is solved over, not {tile!r}"
+            )
+        return cls(pixels, tuple(map(min, map(int, sizes), pixels)))
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether there is one tile only."""
+        return self.size == self.pixels
+
+    @property
+    def counts(self) -> tuple[int, ...]:
+        """The number of tiles along each axis."""
+        return tuple(-(-length // size) for length, size in zip(self.pixels, self.size, strict=True))
+
+    def positions(self) -> Iterator[Position]:
+        """The positions of all tiles."""
+        return product(*map(range, self.counts))
+
+    def block(self, position: Position) -> Box:
+        """The pixels of a block."""
+        return self._box(position, 0, 0)
+
+    def kept(self, position: Position) -> Box:
+        """The block with its tails."""
+        return self._box(position, 0, 1)
+
+    def solved(self, position: Position) -> Box:
+        """The block with its tails and its halo."""
+        return self._box(position, _HALO[len(self.pixels)], 1)
+
+    def weights(self, position: Position) -> Iterator[Floats]:
+        """For each axis, a tile's share in the pixels that are kept, shaped to broadcast."""
+        for axis, cut in enumerate(self.kept(position)):
+            steps = np.arange(cut.stop - cut.start) + 0.5
+            rise = _ramp(steps / self._fade(axis)) if cut.start else 1
+            share = rise - _ramp((steps - self.size[axis]) / self._fade(axis))
+            yield share.astype(np.float32).reshape(-1, *[1] * (len(self.pixels) - axis - 1))
+
+    def _fade(self, axis: int) -> int:
+        return min(2 * _HALO[len(self.pixels)], self.size[axis])
+
+    def _box(self, position: Position, halo: int, tails: int) -> Box:
+        return tuple(
+            slice(max(k * size - halo, 0), min((k + 1) * size + tails * self._fade(axis) + halo, end))
+            for axis, (k, size, end) in enumerate(zip(position, self.size, self.pixels, strict=True))
+        )
+
+
+def _ramp(steps: Any) -> Any:
+    return np.sin(np.pi / 2 * np.clip(steps, 0, 1)) ** 2
