@@ -9,6 +9,7 @@ from typing import Self
 from napari_elastica.job.layout import Index, Layout
 from napari_elastica.job.scaling import Scaling
 from napari_elastica.parameters import METHODS, PRESETS, SHADINGS, Parameters, check_choice
+from napari_elastica.result import MAIN_PARTS, PARTS
 from napari_elastica.tuning.choosing import choose
 from napari_elastica.tuning.survey import Survey
 
@@ -21,6 +22,10 @@ class Settings:
     preset: str | None = None
     method: str = "elastica"
     shading: str = "additive"
+    volume: bool = False
+    """Whether a layer or file that has a depth axis is solved in 3-D."""
+    parts: tuple[str, ...] = MAIN_PARTS
+    """The parts that become layers or files."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.parameters, Parameters):
@@ -32,6 +37,13 @@ class Settings:
             check_choice("preset", self.preset, PRESETS)
         check_choice("method", self.method, METHODS)
         check_choice("shading", self.shading, SHADINGS)
+        if not isinstance(self.volume, bool):
+            raise TypeError(f"volume must be true or false, not {self.volume!r}")
+        if not isinstance(self.parts, tuple | list) or not self.parts:
+            raise ValueError(f"parts must be a list of one or more of {', '.join(PARTS)}")
+        for part in self.parts:
+            check_choice("part", part, PARTS)
+        object.__setattr__(self, "parts", tuple(dict.fromkeys(self.parts)))
 
 
 @dataclass(frozen=True)

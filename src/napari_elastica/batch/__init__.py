@@ -1,0 +1,1 @@
+"""Decompose files and folders, for the command line and the widget alike."""

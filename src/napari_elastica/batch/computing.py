@@ -1,0 +1,84 @@
+"""Compute dask collections on local threads or on a cluster, with progress."""
+
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+import dask
+import dask.array as da
+import numpy as np
+
+Report = Callable[[float], object]
+"""Takes the share that is done. It cancels the work by raising."""
+Compute = Callable[[Sequence[Any], Report], Sequence[Any]]
+
+_CONNECT_SECONDS = 10
+
+
+@contextmanager
+def computer(workers: int, scheduler: str | None = None) -> Iterator[Compute]:
+    """A function that computes collections together, here or at a scheduler's address."""
+    if scheduler is None:
+        yield partial(compute_here, workers)
+        return
+    from distributed import Client
+
+    try:
+        client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ValueError(f"cannot reach a dask scheduler at {scheduler}: {error}") from error
+    with client:
+        yield partial(_compute_on, client)
+
+
+def compute_here(workers: int, collections: Sequence[Any], report: Report) -> Sequence[Any]:
+    """Use dask's threaded scheduler. No task is still running when this returns or raises."""
+
+    def after_task(_key: Any, _result: Any, _graph: Any, state: Any, _worker: Any) -> None:
+        left = sum(len(state[name]) for name in ("ready", "waiting", "running"))
+        report(len(state["finished"]) / (len(state["finished"]) + left))
+
+    callbacks = [(None, None, None, after_task, None)]
+    with ThreadPoolExecutor(workers, thread_name_prefix="elastica") as pool:
+        results: Sequence[Any] = dask.compute(
+            *collections, scheduler="threads", pool=pool, callbacks=callbacks, optimize_graph=False
+        )
+    return results
+
+
+def _compute_on(client: Any, collections: Sequence[Any], report: Report) -> Sequence[Any]:
+    from distributed import as_completed, futures_of
+
+    held = client.persist(list(collections), optimize_graph=False)
+    futures = futures_of(held)
+    try:
+        for count, future in enumerate(as_completed(futures, loop=client.loop), start=1):
+            if future.status != "finished":
+                future.result()
+            report(count / len(futures))
+        results: Sequence[Any] = client.compute(held, sync=True)
+    finally:
+        client.cancel(futures)
+    return results
+
+
+def storing(array: da.Array, target: Any) -> Any:
+    """Blocks that are written as they are computed, and hold nothing afterwards."""
+    return array.map_blocks(
+        partial(_write, target), chunks=(1,) * array.ndim, meta=np.empty((0,) * array.ndim, bool),
+        name=f"write-{uuid.uuid4().hex}",
+    )
+
+
+def _write(target: Any, block: Any, block_info: Any = None) -> Any:
+    target[tuple(slice(*ends) for ends in block_info[0]["array-location"])] = block
+    return np.ones((1,) * block.ndim, bool)
+
+
+def thinned(array: da.Array, index: Any) -> da.Array:
+    """A cut whose blocks are copies, so that they do not keep the whole ones alive."""
+    cut: da.Array = array[index].map_blocks(np.array)
+    return cut

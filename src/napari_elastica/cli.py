@@ -1,0 +1,163 @@
+"""The ``napari-elastica`` command. Each command imports what it needs, so that help is instant."""
+
+import argparse
+import os
+import sys
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from napari_elastica import __version__
+from napari_elastica.parameters import METHODS, PRESETS, SHADINGS
+from napari_elastica.result import MAIN_PARTS, PARTS
+
+_DECOMPOSE_NOTES = """\
+examples:
+  napari-elastica decompose cells.tif -o results
+  napari-elastica decompose plates/ -o results --preset fluorescence --parts structure --figure
+  napari-elastica decompose slide.ome.zarr -o results --settings tuned.json --format zarr
+
+Inputs are TIFF (also ImageJ and OME), PNG, JPEG, BMP, .npy, zarr and OME-Zarr. Folders are
+searched with their subfolders. A header may declare up to 1e11 pixels a plane, 1e13 values in
+all, and 1e9 pixels in one picture, strip or chunk.
+
+Outputs appear whole or not at all, and a second run skips what is done with the same settings.
+The exit status is 0 if all went well, 1 if some inputs failed, and 2 if nothing could start.
+"""
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    options = _parser().parse_args(arguments)
+    try:
+        status: int = options.command(options)
+    except (ValueError, OSError) as error:
+        print(f"napari-elastica: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("napari-elastica: stopped; finished outputs are kept", file=sys.stderr)
+        return 130
+    return status
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="napari-elastica",
+        description="Split images into structure, smooth and oscillatory parts.",
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    view = commands.add_parser("view", help="open napari with the widget docked")
+    view.add_argument("file", nargs="?", type=Path, metavar="FILE", help="default: a sample")
+    view.set_defaults(command=_view)
+
+    demo = commands.add_parser("demo", help="decompose a real image, in napari or to a PNG")
+    demo.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        default=Path("napari-elastica-demo"),
+        metavar="FOLDER",
+        help="where the results go if there is no display (default: %(default)s)",
+    )
+    demo.set_defaults(command=_demo)
+
+    batch = commands.add_parser(
+        "decompose",
+        help="decompose files and folders",
+        description="Decompose each input, and write FOLDER/<stem>_<part>.tif.",
+        epilog=_DECOMPOSE_NOTES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    batch.set_defaults(command=_decompose)
+    batch.add_argument("inputs", nargs="+", type=Path, metavar="INPUT", help="an image or a folder")
+    add = batch.add_argument_group("what to find (options overrule the settings file)").add_argument
+    add("--settings", type=Path, metavar="FILE", help="a settings file saved by the widget")
+    add("--preset", choices=PRESETS, help="the kind of image (default: told from each image)")
+    add("--method", choices=METHODS, help="the model (default: elastica)")
+    add("--shading", choices=SHADINGS, help="haze adds, and light multiplies (default: additive)")
+    add("--volume", action=argparse.BooleanOptionalAction, help="solve z-stacks in 3-D")
+    add = batch.add_argument_group("what to write").add_argument
+    add("-o", "--output", type=Path, required=True, metavar="FOLDER", help="made if it is missing")
+    add(
+        "--parts",
+        nargs="+",
+        metavar="PART",
+        help=f"any of {', '.join(PARTS)} (default: the first {len(MAIN_PARTS)})",
+    )
+    add(
+        "--format",
+        choices=("tif", "zarr", "ome-zarr"),
+        default="tif",
+        help="float32 TIFF (default), or OME-Zarr with a pyramid",
+    )
+    add("--figure", action="store_true", help="add <stem>_parts.png, with the parts side by side")
+    add("--overwrite", action="store_true", help="replace outputs that differ; never an input")
+    add = batch.add_argument_group("how to run").add_argument
+    add("--workers", type=int, metavar="N", help="threads on this computer (default: all cores)")
+    add("--scheduler", metavar="ADDRESS", help="a dask cluster that sees the same paths")
+    add("--tile", type=int, metavar="PIXELS", help="the tile size (default: tiles if large)")
+    return parser
+
+
+def _view(options: argparse.Namespace) -> int:
+    if not _has_display():
+        raise ValueError("there is no display to open napari on; try 'napari-elastica decompose'")
+    from napari_elastica.viewer.launching import launch
+
+    launch(options.file, run=False)
+    return 0
+
+
+def _demo(options: argparse.Namespace) -> int:
+    if _has_display():
+        from napari_elastica.viewer.launching import launch
+
+        launch(None, run=True)
+        return 0
+    from importlib.resources import files
+
+    sample = str(files("skimage.data") / "coins.png")
+    status = main(["decompose", sample, "-o", str(options.output), "--figure"])
+    if status == 0:
+        figure = options.output.absolute() / "coins_parts.png"
+        print(f"There is no display, so the parts are drawn in {figure}")
+    return status
+
+
+def _decompose(options: argparse.Namespace) -> int:
+    from tqdm import tqdm
+
+    from napari_elastica.batch.inputs import find_inputs
+    from napari_elastica.batch.running import Batch, run_batch
+    from napari_elastica.files.settings import load_settings
+    from napari_elastica.job.plan import Settings
+
+    settings = load_settings(options.settings) if options.settings else Settings()
+    given = {name: getattr(options, name) for name in ("preset", "method", "shading", "volume")}
+    if options.parts:
+        given["parts"] = [part for word in options.parts for part in word.split(",")]
+    batch = Batch(
+        options.output,
+        replace(settings, **{name: value for name, value in given.items() if value is not None}),
+        format=options.format.removeprefix("ome-"),
+        **{name: getattr(options, name) for name in ("figure", "overwrite", "tile", "workers", "scheduler")},
+    )
+    inputs = find_inputs(options.inputs)
+    counts: Counter[str] = Counter()
+    layout = "{l_bar}{bar}| {n:.1f}/{total} files [{elapsed}<{remaining}]"
+    with tqdm(total=len(inputs), bar_format=layout, disable=None) as bar:
+        for outcome in run_batch(batch, inputs, lambda done: bar.update(done - bar.n)):
+            counts[outcome.status] += 1
+            if outcome.status == "failed":
+                bar.write(f"{outcome.path}: {outcome.cause}", file=sys.stderr)
+    tally = ", ".join(f"{counts[status]} {status}" for status in ("done", "skipped", "failed"))
+    print(f"{tally}; results are in {batch.folder}")
+    return 1 if counts["failed"] else 0
+
+
+def _has_display() -> bool:
+    on_screen = any(os.environ.get(name) for name in ("DISPLAY", "WAYLAND_DISPLAY"))
+    return on_screen or sys.platform in ("win32", "darwin")

@@ -1,0 +1,73 @@
+"""An image file's pixels with what its axes mean, and the limits on what a header may declare."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from napari_elastica.job.arrays import ArrayLike
+from napari_elastica.job.layout import Layout
+
+# A whole slide at 40× has up to 3e10 pixels.
+MAX_PLANE_PIXELS = 10**11
+MAX_VALUES = 10**13
+# A picture, strip or chunk must be decoded in one piece.
+MAX_PIECE_PIXELS = 10**9
+
+MICROMETRE, SECOND = "micrometer", "second"
+
+
+@dataclass(frozen=True)
+class ImageFile:
+    """An opened image. Large formats are read piece by piece, on demand."""
+
+    data: ArrayLike
+    axes: str
+    """A letter for each axis: T, C, Z, Y and X, a last S for RGB(A), and others if unknown."""
+    sizes: dict[str, tuple[float, str | None]] = field(default_factory=dict)
+    """The step along an axis and its unit, by the axis' letter, where the file gives them."""
+
+    def step(self, letter: str) -> float:
+        """The step along an axis, or 1."""
+        return self.sizes.get(letter, (1.0, None))[0]
+
+    def layout(self, volume: bool) -> Layout:
+        """How to solve this image: by plane, or in 3-D if that is asked for and it has depth."""
+        solved = [self.axes.index("Y"), self.axes.index("X")]
+        unknown = [axis for axis, letter in enumerate(self.axes) if letter not in "TCZYXS"]
+        if volume and ("Z" in self.axes or unknown):
+            solved.insert(0, self.axes.index("Z") if "Z" in self.axes else unknown[-1])
+        letters = [self.axes[axis] for axis in solved]
+        # Steps compare only if all are known. Else depth counts as one pixel.
+        units = {self.sizes.get(letter, (1, "unknown"))[1] for letter in letters}
+        spacing = [self.step(letter if letter in "YX" or len(units) == 1 else "X") for letter in letters]
+        channel_axis = self.axes.index("C") if "C" in self.axes else None
+        return Layout.of(self.data.shape, "S" in self.axes, channel_axis, solved, spacing)
+
+
+def guess_axes(shape: Sequence[int]) -> str:
+    """Axes for a bare array. A last axis of 3 or 4 is colour, and a shorter one channels."""
+    if len(shape) < 2:
+        raise ValueError(f"it holds an array of shape {tuple(shape)}, which is no image")
+    last = {1: "C", 2: "C", 3: "S", 4: "S"}.get(shape[-1], "") if len(shape) > 2 else ""
+    return f"YX{last}".rjust(len(shape), "Q")
+
+
+def check_size(shape: Sequence[int], axes: str, piece: Sequence[int] = ()) -> None:
+    """Refuse a header that declares too much, before any memory is taken for it."""
+    plane = math.prod(int(n) for n, letter in zip(shape, axes, strict=True) if letter in "YX")
+    for declared, limit, what in (
+        (plane, MAX_PLANE_PIXELS, "pixels a plane"),
+        (math.prod(map(int, shape)), MAX_VALUES, "values"),
+        (math.prod(map(int, piece)), MAX_PIECE_PIXELS, "pixels to be decoded in one piece"),
+    ):
+        if declared > limit:
+            raise ValueError(f"its header declares {declared:.3g} {what}; the limit is {limit:.0e}")
+
+
+def positive(value: Any) -> float | None:
+    """A size from a header as a number, if it is a usable one."""
+    try:
+        return float(value) if 0 < float(value) < math.inf else None
+    except (TypeError, ValueError):
+        return None

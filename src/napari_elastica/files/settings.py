@@ -1,0 +1,115 @@
+"""Settings as versioned JSON, for settings files and for the record that each result carries."""
+
+import json
+import re
+from collections.abc import Iterable
+from dataclasses import fields
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+from napari_elastica import __version__
+from napari_elastica.files.staging import staged
+from napari_elastica.job.plan import Settings
+from napari_elastica.parameters import Parameters
+
+FORMAT_VERSION = 1
+RECORD_KEY = "napari_elastica"
+_MAX_BYTES = 2**20
+
+
+def encode(settings: Settings) -> dict[str, Any]:
+    """Settings as JSON's types. Parameters that are left open are left out."""
+    return {
+        "version": FORMAT_VERSION,
+        "preset": settings.preset,
+        "method": settings.method,
+        "shading": settings.shading,
+        "volume": settings.volume,
+        "parts": list(settings.parts),
+        "parameters": encode_parameters(settings.parameters),
+    }
+
+
+def encode_parameters(parameters: Parameters) -> dict[str, Any]:
+    """Parameters as JSON's types."""
+    plain: dict[str, Any] = json.loads(json.dumps(parameters, default=Parameters.changes))
+    return plain
+
+
+def decode(stored: object) -> Settings:
+    """Undo ``encode``, or say what is wrong."""
+    values = _known(stored, "the settings", ["version", *(f.name for f in fields(Settings))])
+    version = values.pop("version", None)
+    if type(version) is not int or version < 1:
+        raise ValueError(f'the settings need "version": {FORMAT_VERSION}, not {version!r}')
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"the settings have format version {version}, and this napari-elastica reads up to "
+            f"{FORMAT_VERSION}; please upgrade it"
+        )
+    return Settings(**values | {"parameters": decode_parameters(values.get("parameters", {}))})
+
+
+def decode_parameters(stored: object) -> Parameters:
+    """Undo ``encode_parameters``."""
+    values = _known(stored, "parameters", [f.name for f in fields(Parameters)])
+    if isinstance(values.get("channels"), list):
+        values["channels"] = tuple(map(decode_parameters, values["channels"]))
+    return Parameters(**values)
+
+
+def make_record(settings: Settings, chosen: Parameters, part: str, **more: Any) -> dict[str, Any]:
+    """What made a result: the settings asked for, the values in effect, and this version."""
+    return {
+        "version": FORMAT_VERSION,
+        "package_version": __version__,
+        "part": part,
+        "settings": encode(settings),
+        "parameters": encode_parameters(chosen),
+        **more,
+    }
+
+
+def save_settings(path: Path, settings: Settings) -> None:
+    """Write a settings file, whole or not at all."""
+    with staged(path, overwrite=True) as temporary:
+        temporary.write_text(json.dumps(encode(settings), indent=2) + "\n", encoding="utf-8")
+
+
+def load_settings(path: Path) -> Settings:
+    """Read a settings file in UTF-8, UTF-16 or UTF-32. Errors name the file and the cause."""
+    try:
+        with path.open("rb") as file:
+            content = file.read(_MAX_BYTES)
+        return decode(json.loads(content, object_pairs_hook=_without_repeats))
+    except json.JSONDecodeError as error:
+        around = error.doc[max(error.pos - 2, 0) : error.pos + 1]
+        hint = "; write decimals with a point, not a comma" if re.search(r"\d,\d", around) else ""
+        cause = f"line {error.lineno} is not valid JSON ({error.msg}){hint}"
+    except UnicodeDecodeError:
+        cause = "it is not text in UTF-8 or UTF-16"
+    except OSError as error:
+        cause = error.strerror or str(error)
+    except (TypeError, ValueError, RecursionError) as error:
+        cause = str(error)
+    raise ValueError(f"cannot use the settings file {path}: {cause}")
+
+
+def _known(stored: object, what: str, keys: Iterable[str]) -> dict[str, Any]:
+    if not isinstance(stored, dict):
+        raise TypeError(f"{what} must be a JSON object, not {type(stored).__name__}")
+    for key in stored:
+        if key not in keys:
+            hint = "".join(f"; did you mean {near!r}?" for near in get_close_matches(key, keys, 1))
+            raise ValueError(f"unknown key {key!r} in {what}{hint}")
+    return dict(stored)
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    values: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in values:
+            raise ValueError(f"the key {key!r} is given twice")
+        values[key] = value
+    return values

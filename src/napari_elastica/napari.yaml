@@ -1,0 +1,75 @@
+name: napari-elastica
+display_name: Elastica
+categories: ["Image Processing"]
+contributions:
+  commands:
+    - id: napari-elastica.widget
+      title: Decompose into structure, smooth and oscillatory
+      python_name: napari_elastica.viewer.widget:ElasticaWidget
+    - id: napari-elastica.cross
+      title: Open the sample cross
+      python_name: napari_elastica.viewer.samples:cross
+    - id: napari-elastica.ellipses
+      title: Open the sample ellipses
+      python_name: napari_elastica.viewer.samples:ellipses
+    - id: napari-elastica.globe
+      title: Open the sample globe
+      python_name: napari_elastica.viewer.samples:globe
+    - id: napari-elastica.square_ring
+      title: Open the sample square_ring
+      python_name: napari_elastica.viewer.samples:square_ring
+    - id: napari-elastica.solids
+      title: Open the sample solids
+      python_name: napari_elastica.viewer.samples:solids
+    - id: napari-elastica.coins
+      title: Open the sample coins
+      python_name: napari_elastica.viewer.samples:coins
+    - id: napari-elastica.page
+      title: Open the sample page
+      python_name: napari_elastica.viewer.samples:page
+    - id: napari-elastica.cell
+      title: Open the sample cell
+      python_name: napari_elastica.viewer.samples:cell
+    - id: napari-elastica.camera
+      title: Open the sample camera
+      python_name: napari_elastica.viewer.samples:camera
+    - id: napari-elastica.astronaut
+      title: Open the sample astronaut
+      python_name: napari_elastica.viewer.samples:astronaut
+  widgets:
+    - command: napari-elastica.widget
+      display_name: Decompose
+  menus:
+    napari/layers/filter:
+      - command: napari-elastica.widget
+  sample_data:
+    - key: cross
+      display_name: Shaded cross (drawn)
+      command: napari-elastica.cross
+    - key: ellipses
+      display_name: Ellipses under a wave of light (drawn)
+      command: napari-elastica.ellipses
+    - key: globe
+      display_name: Globe (drawn)
+      command: napari-elastica.globe
+    - key: square_ring
+      display_name: Square ring (drawn)
+      command: napari-elastica.square_ring
+    - key: solids
+      display_name: Solids in a glow (drawn, 3-D)
+      command: napari-elastica.solids
+    - key: coins
+      display_name: Coins under uneven light
+      command: napari-elastica.coins
+    - key: page
+      display_name: Page with a shadow
+      command: napari-elastica.page
+    - key: cell
+      display_name: Cell (quantitative phase)
+      command: napari-elastica.cell
+    - key: camera
+      display_name: Cameraman with added noise
+      command: napari-elastica.camera
+    - key: astronaut
+      display_name: Astronaut with added noise (RGB)
+      command: napari-elastica.astronaut
