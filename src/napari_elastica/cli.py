@@ -3,7 +3,6 @@
 import argparse
 import os
 import sys
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -131,7 +130,7 @@ def _decompose(options: argparse.Namespace) -> int:
     from tqdm import tqdm
 
     from napari_elastica.batch.inputs import find_inputs
-    from napari_elastica.batch.running import Batch, run_batch
+    from napari_elastica.batch.running import Batch, run_batch, tally
     from napari_elastica.files.settings import load_settings
     from napari_elastica.job.plan import Settings
 
@@ -146,16 +145,15 @@ def _decompose(options: argparse.Namespace) -> int:
         **{name: getattr(options, name) for name in ("figure", "overwrite", "tile", "workers", "scheduler")},
     )
     inputs = find_inputs(options.inputs)
-    counts: Counter[str] = Counter()
+    outcomes = []
     layout = "{l_bar}{bar}| {n:.1f}/{total} files [{elapsed}<{remaining}]"
     with tqdm(total=len(inputs), bar_format=layout, disable=None) as bar:
         for outcome in run_batch(batch, inputs, lambda done: bar.update(done - bar.n)):
-            counts[outcome.status] += 1
+            outcomes.append(outcome)
             if outcome.status == "failed":
                 bar.write(f"{outcome.path}: {outcome.cause}", file=sys.stderr)
-    tally = ", ".join(f"{counts[status]} {status}" for status in ("done", "skipped", "failed"))
-    print(f"{tally}; results are in {batch.folder}")
-    return 1 if counts["failed"] else 0
+    print(f"{tally(outcomes)}; results are in {batch.folder}")
+    return int(any(outcome.status == "failed" for outcome in outcomes))
 
 
 def _has_display() -> bool:

@@ -3,6 +3,7 @@
 import math
 import os
 import shutil
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -10,10 +11,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-import dask.array as da
-
 from napari_elastica import __version__
-from napari_elastica.batch.computing import Compute, Report, computer, storing, thinned
+from napari_elastica.blocks.computing import Compute, Report, as_dask, computer, storing, thinned
 from napari_elastica.batch.inputs import Input
 from napari_elastica.blocks.graph import lazy_parts
 from napari_elastica.blocks.tiling import Tiling
@@ -50,6 +49,12 @@ class Outcome(NamedTuple):
     path: Path
     status: Literal["done", "skipped", "failed"]
     cause: str = ""
+
+
+def tally(outcomes: Sequence[Outcome]) -> str:
+    """How many inputs were done, were skipped and failed."""
+    counts = Counter(outcome.status for outcome in outcomes)
+    return f"{counts['done']} done, {counts['skipped']} skipped, {counts['failed']} failed"
 
 
 def run_batch(
@@ -153,7 +158,7 @@ def _run_file(
         share = 1.0 if batch.format == "tif" else 0.9
         results = compute([*panels.values(), *stores], partial(_report_share, report, 0, share))
         if figure:
-            source_panel = thinned(da.from_array(image.data, parts.smooth.chunks, name=False), shown)
+            source_panel = thinned(as_dask(image.data, parts.smooth.chunks), shown)
             (picture,) = compute([source_panel], lambda _: report(share))
             drawn = {"image": picture, **dict(zip(panels, results, strict=False))}
             write_figure(figure, layout, drawn, record(_FIGURE))

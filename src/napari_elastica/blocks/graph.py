@@ -15,8 +15,8 @@ from dask.task_spec import DataNode, Task, TaskRef
 
 from napari_elastica.blocks import tasks
 from napari_elastica.blocks.cache import Key, own_copy, remembered
-from napari_elastica.blocks.overview import reduction, solve_overview
-from napari_elastica.blocks.tiling import Box, Position, Tiling
+from napari_elastica.blocks.overview import reduction
+from napari_elastica.blocks.tiling import Position, Tiling
 from napari_elastica.job.arrays import ArrayLike
 from napari_elastica.job.layout import Index
 from napari_elastica.job.plan import Plan
@@ -77,11 +77,11 @@ class _Graph:
         overview = self._add_overview(plan, unit)
         tiles: dict[Position, TaskRef] = {}
         for position in tiling.positions():
-            block = self._index(unit, tiling.block(position))
+            block = self.plan.layout.within(unit, tiling.block(position))
             at = self._chunk(block)
             tiles[position] = self._task(
                 *("solve", at, tasks.solve_tile, plan, self.workers, tiling, position),
-                *self._read(self._index(unit, tiling.solved(position))),
+                *self._read(self.plan.layout.within(unit, tiling.solved(position))),
                 overview,
                 unit=origin,
             )
@@ -114,12 +114,12 @@ class _Graph:
         pieces = [
             self._task(
                 *("bin", origin + position, tasks.bin_piece, plan),
-                *self._read(self._index(unit, grid.block(position))),
+                *self._read(self.plan.layout.within(unit, grid.block(position))),
                 unit=origin,
             )
             for position in grid.positions()
         ]
-        return self._task("overview", origin, solve_overview, plan, grid.counts, *pieces, unit=origin)
+        return self._task("overview", origin, tasks.join_overview, plan, grid.counts, *pieces, unit=origin)
 
     def _task(
         self, kind: str, at: Position, function: Callable[..., Any], *inputs: Any, unit: Any = None
@@ -140,10 +140,6 @@ class _Graph:
             self.inputs.append(self.source[index].rechunk(-1))
             key = (self.inputs[-1].name, *(0 for _ in index))
         return Task(None, tasks.given, TaskRef(key)), index
-
-    def _index(self, unit: Index, box: Box) -> Index:
-        cuts = dict(zip(self.plan.layout.axes, box, strict=True))
-        return tuple(cuts.get(axis, cut) for axis, cut in enumerate(unit))
 
     def _chunk(self, index: Index) -> Position:
         return tuple(cut.start // size for cut, size in zip(index, self.sizes, strict=True))

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 from dask.base import is_dask_collection
 from numpy.typing import NDArray
-from scipy import ndimage
 
-from napari_elastica.blocks.overview import Overview, binned, reduction
+from napari_elastica.blocks.overview import Overview, binned, reduction, solve_overview
 from napari_elastica.blocks.tiling import Box, Position, Tiling
 from napari_elastica.job.arrays import ArrayLike, load
 from napari_elastica.job.layout import Index
@@ -49,7 +48,15 @@ def solve_whole(plan: Plan, workers: int, read: Read, index: Index) -> Outputs:
 
 def bin_piece(plan: Plan, read: Read, index: Index) -> NDArray[np.float64]:
     """One piece of the overview."""
-    return binned(read(index), dict(zip(plan.layout.axes, reduction(plan.layout), strict=True)))
+    return binned(read(index), plan.layout.axes, reduction(plan.layout))
+
+
+def join_overview(plan: Plan, counts: tuple[int, ...], *pieces: NDArray[np.float64]) -> Overview:
+    """Join the binned pieces of one unit, given in C order, and solve them."""
+    joined = list(pieces)
+    for axis, count in reversed(list(zip(plan.layout.axes, counts, strict=True))):
+        joined = [np.concatenate(joined[i : i + count], axis) for i in range(0, len(joined), count)]
+    return drain(solve_overview(plan, joined[0]))
 
 
 def solve_tile(
@@ -63,17 +70,8 @@ def solve_tile(
 ) -> Floats:
     """A tile's v, w and n, stacked, cut to what is kept, and weighted for fading."""
     solved, kept = tiling.solved(position), tiling.kept(position)
-    v, w, n = drain(solve_unit(plan, plan.layout.index({}), read(index), workers, overview.mean))
-    shift = overview.enlarged(solved) - w
-    # The overview is trusted above half a tile, or above a few dozen of its own pixels.
-    widths = [
-        min(size, max(size // 2, 48 * factor))
-        for size, factor in zip(tiling.size, overview.factors, strict=True)
-    ]
-    for _ in range(2):
-        shift = ndimage.uniform_filter(shift, [1, *widths])
-    inner = (..., *(slice(k.start - s.start, k.stop - s.start) for k, s in zip(kept, solved, strict=True)))
-    tile = np.stack([(v - shift)[inner], (w + shift)[inner], n[inner]])
+    parts = drain(solve_unit(plan, plan.layout.index({}), read(index), workers, overview.mean))
+    tile = overview.align(parts, solved, kept, tiling.size)
     for weight in tiling.weights(position):
         tile *= weight
     return tile

@@ -23,7 +23,7 @@ Box = tuple[slice, ...]
 # A unit of more values than this is tiled, by default with the sizes below.
 _MAX_WHOLE = 2560**2
 _DEFAULT_SIZE = {2: 1024, 3: 160}
-_HALO = {2: 32, 3: 10}
+HALO = {2: 32, 3: 10}
 _MIN_SIZE = 16
 
 
@@ -76,7 +76,7 @@ class Tiling:
 
     def solved(self, position: Position) -> Box:
         """The block with its tails and its halo."""
-        return self._box(position, _HALO[len(self.pixels)], 1)
+        return self._box(position, HALO[len(self.pixels)], 1)
 
     def weights(self, position: Position) -> Iterator[Floats]:
         """For each axis, a tile's share in the pixels that are kept, shaped to broadcast."""
@@ -87,13 +87,19 @@ class Tiling:
             yield share.astype(np.float32).reshape(-1, *[1] * (len(self.pixels) - axis - 1))
 
     def _fade(self, axis: int) -> int:
-        return min(2 * _HALO[len(self.pixels)], self.size[axis])
+        return min(2 * HALO[len(self.pixels)], self.size[axis])
 
     def _box(self, position: Position, halo: int, tails: int) -> Box:
         return tuple(
             slice(max(k * size - halo, 0), min((k + 1) * size + tails * self._fade(axis) + halo, end))
             for axis, (k, size, end) in enumerate(zip(position, self.size, self.pixels, strict=True))
         )
+
+
+def relative(box: Box, outer: Box) -> Box:
+    """A box in the coordinates of one that holds it."""
+    pairs = zip(box, outer, strict=True)
+    return tuple(slice(cut.start - own.start, cut.stop - own.start) for cut, own in pairs)
 
 
 def _ramp(steps: Any) -> Any:

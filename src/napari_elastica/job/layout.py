@@ -98,6 +98,15 @@ class Layout:
         """An index that cuts the axes named, and takes the others whole."""
         return tuple(cuts.get(axis, slice(0, length)) for axis, length in enumerate(self.shape))
 
+    def within(self, unit: Index, box: Sequence[slice]) -> Index:
+        """The index of a box in a unit, which has a slice for each solved axis."""
+        cuts = dict(zip(self.axes, box, strict=True))
+        return tuple(cuts.get(axis, cut) for axis, cut in enumerate(unit))
+
+    def unit_at(self, position: Sequence[int]) -> Index:
+        """The unit that holds a pixel."""
+        return self.index({a: slice(position[a], position[a] + 1) for a in self.outer_axes})
+
     def channel_of(self, index: Index) -> int:
         """The channel that a unit belongs to."""
         return 0 if self.channel_axis is None else int(index[self.channel_axis].start)

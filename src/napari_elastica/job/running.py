@@ -26,8 +26,8 @@ class Progress(NamedTuple):
     total: int
     change: float = math.nan
     """What the stopping rule saw in the iteration just made, if this step was one."""
-    snapshot: Callable[[], Outputs] | None = None
-    """Computes the parts so far. Valid until the run resumes."""
+    snapshot: Callable[[Callable[..., object]], Outputs] | None = None
+    """Computes the parts so far, calling its argument between stages. Valid until resumed."""
 
 
 Run = Generator[Progress, None, Decomposition[Floats]]
@@ -39,6 +39,11 @@ def run(plan: Plan, image: NDArray[Any], workers: int) -> Run:
     outputs, num_iter = yield from solve(plan, image, workers)
     total = plan.max_num_iter * plan.layout.num_units
     yield Progress(total, total)
+    return assemble(plan, outputs, num_iter, workers)
+
+
+def assemble(plan: Plan, outputs: Outputs, num_iter: int, workers: int) -> Decomposition[Floats]:
+    """The result that holds these arrays."""
     return Decomposition(
         **outputs,
         parameters=plan.parameters,
@@ -57,7 +62,7 @@ def _run_one(
     def report(step: Iterate) -> Progress:
         nonlocal num_iter
         num_iter, parts = max(num_iter, step.num_iter), step.parts
-        snapshot = parts and (lambda: drain(finish_unit(plan, index, image, parts())))
+        snapshot = parts and (lambda pause: drain(relay(finish_unit(plan, index, image, parts()), pause)))
         return Progress(num_iter, plan.max_num_iter, step.change, snapshot)
 
     parts = yield from relay(solve_unit(plan, index, image, workers), report)
@@ -111,7 +116,7 @@ def _run_many(
             for _ in futures:
                 while report := reports.get():
                     done += report[0]
-                    yield Progress(done, each * units, report[1], lambda: outputs)
+                    yield Progress(done, each * units, report[1], lambda _: outputs)
         finally:
             stop.set()
     return outputs, max(future.result() for future in futures)

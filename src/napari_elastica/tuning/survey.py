@@ -41,6 +41,11 @@ class Survey:
         ]
         self._some_values = (values[:: 1 + values.size // 50_000] - low) / self.span
 
+    def saw_the_same(self, other: "Survey") -> bool:
+        """Whether another survey has the same windows, and so would measure the same."""
+        same_range = self.data_range == other.data_range
+        return same_range and np.array_equal(self._windows, other._windows, equal_nan=True)
+
     @cached_property
     def noise(self) -> Noise:
         """The noise of one colour channel."""

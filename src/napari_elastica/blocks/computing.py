@@ -1,4 +1,4 @@
-"""Compute dask collections on local threads or on a cluster, with progress."""
+"""Read, compute and write dask arrays, on local threads or on a cluster, with progress."""
 
 import uuid
 from collections.abc import Callable, Iterator, Sequence
@@ -10,6 +10,8 @@ from typing import Any
 import dask
 import dask.array as da
 import numpy as np
+
+from napari_elastica.job.arrays import ArrayLike, load
 
 Report = Callable[[float], object]
 """Takes the share that is done. It cancels the work by raising."""
@@ -65,6 +67,27 @@ def _compute_on(client: Any, collections: Sequence[Any], report: Report) -> Sequ
     return results
 
 
+def as_dask(data: ArrayLike, chunks: Any) -> da.Array:
+    """Like ``from_array``, which would first copy an array that is in memory or mapped."""
+    if isinstance(data, da.Array):
+        return data
+    lazy: da.Array = da.map_blocks(
+        partial(_read, data),
+        chunks=da.core.normalize_chunks(chunks, data.shape, dtype=data.dtype),
+        meta=np.empty((0,) * len(data.shape), data.dtype),
+        name=f"read-{uuid.uuid4().hex}",
+    )
+    return lazy
+
+
+def _read(data: ArrayLike, block_info: Any = None) -> Any:
+    return load(data[_place(block_info[None])])
+
+
+def _place(info: dict[str, Any]) -> tuple[slice, ...]:
+    return tuple(slice(*ends) for ends in info["array-location"])
+
+
 def storing(array: da.Array, target: Any) -> Any:
     """Blocks that are written as they are computed, and hold nothing afterwards."""
     return array.map_blocks(
@@ -74,7 +97,7 @@ def storing(array: da.Array, target: Any) -> Any:
 
 
 def _write(target: Any, block: Any, block_info: Any = None) -> Any:
-    target[tuple(slice(*ends) for ends in block_info[0]["array-location"])] = block
+    target[_place(block_info[0])] = block
     return np.ones((1,) * block.ndim, bool)
 
 

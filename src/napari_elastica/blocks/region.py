@@ -1,0 +1,93 @@
+"""A quick look at one region of a unit, which matches what solving all of it would give."""
+
+import math
+from collections.abc import Generator
+from typing import NamedTuple
+
+from napari_elastica.blocks.overview import binned, reduced_plan, reduction, solve_overview
+from napari_elastica.blocks.tiling import HALO, Box, relative
+from napari_elastica.job.arrays import ArrayLike, load
+from napari_elastica.job.layout import Index, Layout
+from napari_elastica.job.plan import Plan
+from napari_elastica.job.running import assemble, run
+from napari_elastica.job.unit import allocate, solve_unit, write_unit
+from napari_elastica.models.problem import Floats, Parts
+from napari_elastica.result import Decomposition
+
+_BUDGET = 1_500_000
+_CONTEXT_SIDE = {2: 2048, 3: 512}
+_MAX_SIDE = 16384
+_SLAB = 16
+
+
+class Region(NamedTuple):
+    """The parts of the pixels at an index, reduced by a factor along each axis of the array."""
+
+    plan: Plan
+    parts: Decomposition[Floats]
+    index: Index
+    factors: tuple[int, ...]
+
+
+def wanted_box(layout: Layout, box: Box) -> Box:
+    """The box itself, or all of a unit that is small enough."""
+    return tuple(slice(0, length) for length in layout.pixels) if _is_small(layout) else box
+
+
+def solve_region(
+    source: ArrayLike, plan: Plan, unit: Index, box: Box, workers: int
+) -> Generator[object, None, Region]:
+    """Solve a small unit whole. Of a large one solve the box, reduced if it is large itself."""
+    layout = plan.layout
+    ones = (1,) * len(layout.shape)
+    if _is_small(layout):
+        piece = plan.piece(unit)
+        return Region(piece, (yield from run(piece, load(source[unit]), workers)), unit, ones)
+
+    sides = [min(max(cut.stop - cut.start, _SLAB), _MAX_SIDE) for cut in box]
+    box = _resized(box, sides, layout.pixels)
+    index = layout.within(unit, box)
+    excess = layout.colours * math.prod(cut.stop - cut.start for cut in box) / _BUDGET
+    if excess > 1:
+        return (yield from _solve_reduced(source, plan, index, math.ceil(excess**0.5), workers))
+
+    solved = _resized(box, [n + 4 * HALO[len(box)] for n in sides], layout.pixels)
+    sides = [(s.stop - s.start) if n == _SLAB else max(s.stop - s.start, _CONTEXT_SIDE[len(box)]) for s, n in zip(solved, sides, strict=True)]
+    context = _resized(solved, sides, layout.pixels)
+    around = plan.piece(layout.within(unit, context))
+    small = binned(load(source[layout.within(unit, context)]), layout.axes, reduction(around.layout))
+    overview = yield from solve_overview(around, small, workers)
+    piece, whole = plan.piece(index), plan.piece(index).layout.index({})
+    pixels = load(source[layout.within(unit, solved)])
+    parts = yield from solve_unit(piece, whole, pixels, workers, overview.mean)
+    kept = overview.align(parts, relative(solved, context), relative(box, context), piece.layout.pixels)
+    outputs = allocate(piece.layout.shape)
+    yield from write_unit(piece, whole, load(source[index]), Parts(*kept), outputs, overview.centre)
+    return Region(piece, assemble(piece, outputs, plan.max_num_iter, workers), index, ones)
+
+
+def _solve_reduced(
+    source: ArrayLike, plan: Plan, index: Index, factor: int, workers: int
+) -> Generator[object, None, Region]:
+    """Skip pixels down to twice the size that is wanted, and average the rest of the way."""
+    stride = -(-factor // 2)
+    lengths = {axis: index[axis].stop - index[axis].start for axis in plan.layout.axes}
+    wide = [axis for axis, n in lengths.items() if n > max(_SLAB, 4 * stride)]
+    thinned = tuple(slice(c.start, c.stop, stride if a in wide else 1) for a, c in enumerate(index))
+    image = binned(load(source[thinned]), wide, [2] * len(wide))
+    factors = tuple(2 * stride if axis in wide else 1 for axis in range(len(index)))
+    small = reduced_plan(plan.piece(index), image.shape, [factors[axis] for axis in lengths])
+    return Region(small, (yield from run(small, image, workers)), index, factors)
+
+
+def _resized(box: Box, sides: list[int], pixels: tuple[int, ...]) -> Box:
+    """A box of these sides around the same centre, moved to lie inside the unit."""
+    starts = [
+        max(0, min((cut.start + cut.stop - side) // 2, length - side))
+        for cut, side, length in zip(box, sides, pixels, strict=True)
+    ]
+    return tuple(slice(s, min(s + n, end)) for s, n, end in zip(starts, sides, pixels, strict=True))
+
+
+def _is_small(layout: Layout) -> bool:
+    return layout.colours * math.prod(layout.pixels) <= _BUDGET

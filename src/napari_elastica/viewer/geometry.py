@@ -1,0 +1,43 @@
+"""Lay a result exactly over its source."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from napari.utils.transforms import CompositeAffine
+from scipy.linalg import block_diag
+
+from napari_elastica.job.layout import Index
+from napari_elastica.viewer.source import Source
+
+
+def geometry(source: Source, index: Index, factors: Sequence[int] = ()) -> dict[str, Any]:
+    """The layer options for the source's pixels at an index, reduced by these factors."""
+    layer, ndim = source.layer, source.layer.ndim
+    step = np.multiply(source.downsampling, factors[:ndim] or 1)
+    first = np.multiply([cut.start for cut in index[:ndim]], source.downsampling) + (step - 1) / 2
+    linear = CompositeAffine(scale=layer.scale, rotate=layer.rotate, shear=layer.shear)
+    return {
+        "scale": layer.scale * step,
+        "translate": layer.translate + linear.linear_matrix @ first,
+        "rotate": np.array(layer.rotate),
+        "shear": np.array(layer.shear),
+        "affine": np.array(layer.affine.affine_matrix),
+        "units": tuple(layer.units),
+        "axis_labels": tuple(layer.axis_labels),
+    }
+
+
+def with_leading_axes(options: dict[str, Any], count: int, label: str) -> dict[str, Any]:
+    """The same geometry behind some new axes, the first of which has this label."""
+    ndim, eye = len(options["scale"]), np.eye(count)
+    shear = CompositeAffine(scale=np.ones(ndim), shear=options["shear"]).linear_matrix
+    return {
+        "scale": [1] * count + list(options["scale"]),
+        "translate": [0] * count + list(options["translate"]),
+        "rotate": block_diag(eye, options["rotate"]),
+        "shear": block_diag(eye, shear),
+        "affine": block_diag(eye, options["affine"]),
+        "units": ("pixel",) * count + options["units"],
+        "axis_labels": (label, *(str(-ndim - k) for k in range(count - 1, 0, -1)), *options["axis_labels"]),
+    }

@@ -1,0 +1,109 @@
+"""Inputs for a number that is automatic until the user sets it."""
+
+import math
+
+from magicgui.widgets import CheckBox, LineEdit, Slider
+from psygnal import Signal
+
+from napari_elastica.parameters import BOUNDS
+from napari_elastica.viewer.panels.pieces import row
+
+_STEPS_PER_DOUBLING = 12
+
+
+class Field:
+    """A text box. While it is empty, it shows the automatic value in gray."""
+
+    changed = Signal()
+    refused = Signal(str)
+
+    def __init__(self, name: str, tooltip: str) -> None:
+        self.name = name
+        self.automatic: float | None = None
+        self._value: float | None = None
+        self.text = LineEdit(tooltip=tooltip)
+        self.text.native.editingFinished.connect(self._read_text)
+        self.show_automatic(None)
+
+    @property
+    def value(self) -> float | None:
+        """What the user set, or None for automatic."""
+        return self._value
+
+    @value.setter
+    def value(self, value: float | None) -> None:
+        old, self._value = self._value, value
+        self._draw()
+        if value != old:
+            self.changed.emit()
+
+    def show_automatic(self, value: float | None) -> None:
+        """Show what is chosen when the field is left open."""
+        self.automatic = value
+        self.text.native.setPlaceholderText("auto" if value is None else f"{value:.4g}")
+
+    def _shown(self) -> str:
+        return "" if self._value is None else f"{self._value:.6g}"
+
+    def _draw(self) -> None:
+        self.text.value = self._shown()
+
+    def _read_text(self) -> None:
+        text, bounds = self.text.value.strip(), BOUNDS[self.name]
+        if text == self._shown():
+            return
+        try:
+            number = float(text) if text else None
+        except ValueError:
+            self._refuse(f"{self.name} must be a number with a decimal point, not {text!r}")
+            return
+        try:
+            typed = int(number) if number is not None and bounds.whole and number.is_integer() else number
+            self.value = None if typed is None else bounds.checked(self.name, typed)
+        except (TypeError, ValueError) as error:
+            self._refuse(str(error))
+
+    def _refuse(self, cause: str) -> None:
+        self._draw()
+        self.refused.emit(cause)
+
+
+class Control(Field):
+    """A field with a logarithmic slider, whose middle is the automatic value."""
+
+    def __init__(self, name: str, tooltip: str, doublings: int) -> None:
+        reach = doublings * _STEPS_PER_DOUBLING
+        self.slider = Slider(min=-reach, max=reach, value=0, readout=False, tooltip=tooltip)
+        self.auto = CheckBox(value=True, text="auto", tooltip="Choose this from the image.")
+        self._middle = 1.0
+        super().__init__(name, tooltip)
+        self.text.native.setFixedWidth(62)
+        self.row = row(self.slider, self.text, self.auto)
+        self.row.tooltip = tooltip
+        self.slider.changed.connect(self._read_slider)
+        self.auto.changed.connect(self._read_auto)
+
+    def show_automatic(self, value: float | None, middle: float | None = None) -> None:
+        """Also centre the slider, on ``middle`` if the automatic value is 0."""
+        super().show_automatic(value)
+        if value or middle:
+            self._middle = value or middle or 1.0
+            self._place_slider()
+
+    def _draw(self) -> None:
+        super()._draw()
+        with self.auto.changed.blocked():
+            self.auto.value = self._value is None
+        self._place_slider()
+
+    def _place_slider(self) -> None:
+        ratio = 1 if self._value is None else max(self._value / self._middle, 1e-9)
+        step = round(_STEPS_PER_DOUBLING * math.log2(ratio))
+        with self.slider.changed.blocked():
+            self.slider.value = min(max(step, self.slider.min), self.slider.max)
+
+    def _read_slider(self, step: int) -> None:
+        self.value = float(f"{self._middle * 2 ** (step / _STEPS_PER_DOUBLING):.3g}")
+
+    def _read_auto(self, is_automatic: bool) -> None:
+        self.value = None if is_automatic else float(f"{self._middle:.3g}")

@@ -1,0 +1,131 @@
+"""The panels that make up the settings: plain controls, outputs and advanced ones."""
+
+from dataclasses import replace
+from typing import Any
+
+from magicgui.widgets import CheckBox, PushButton
+from psygnal import Signal
+
+from napari_elastica.job.plan import Settings
+from napari_elastica.parameters import METHODS, PRESETS, SCHEDULES, SHADINGS, WEIGHT_OF, Parameters
+from napari_elastica.result import MAIN_PARTS, PARTS
+from napari_elastica.tuning.schedules import paper_weights
+from napari_elastica.viewer.panels.fields import Control, Field
+from napari_elastica.viewer.panels.pieces import Form, combo, row
+
+# Label, tooltip, and how many doublings the slider spans to either side.
+CONTROLS = {
+    "noise_level": ("Noise", "The noise in the image's units. Larger removes more grain, and more fine detail.", 3),
+    "weakest_edge": ("Weakest edge", "The faintest step to keep, in the image's units. Larger keeps only stronger edges.", 3),
+    "roundness": ("Roundness", "Larger gives rounder contours and removes specks.", 7),
+    "shading_size": ("Shading size", "Variation broader than this many pixels is shading. Larger keeps larger soft objects in structure.", 3),
+}
+_ADVANCED = {
+    "polarity": "-1 for dark objects, 1 for bright ones. Larger favours bright objects.",
+    "alpha_0": "The paper's α₀; overrules Weakest edge. Larger keeps fewer edges.",
+    "alpha_curv": "The paper's α_curv; overrules Roundness. Larger gives rounder contours.",
+    "alpha_w": "The paper's α_w; overrules Shading size. Larger makes smooth smoother.",
+    "alpha_n": "The paper's α_n. Larger leaves more fine detail in structure.",
+    "max_num_iter": "Larger lets the solver run longer.",
+    "tolerance": "The change at which the solver stops. Larger stops sooner.",
+    "tau": "The time step τ. Larger smooths less between edges.",
+    "gamma_1": "The paper's γ₁. Larger makes edges slower to turn.",
+    "gamma_2": "The paper's γ₂. Larger makes smooth slower to move.",
+    "gamma_3": "The paper's γ₃. Larger makes the oscillating term slower to move.",
+    "ramp_num_iter": "Iterations from the starting values to the final ones. Larger is gentler and slower.",
+    "tau_start": "τ at the start. Larger starts with less smoothing.",
+    "softness": "Larger shrinks weak edges instead of keeping or dropping them whole.",
+    "softness_start": "Softness at the start. Larger starts more like total variation.",
+    "inertia": "Larger moves faster, and may overshoot.",
+    "anchor": "Larger moves more of large objects into smooth.",
+    "start_blur": "The blur of the first guess in pixels. Larger starts with fewer, smoother edges.",
+    "start_share": "Larger starts with more of the image in structure.",
+    "mirrors": "Mirror images to average, 1 to 4. Larger is slightly cleaner, and slower.",
+    "noise_floor": "Added to the noise, in the image's units. Larger moves more texture out of structure.",
+}
+
+
+class SettingsPanels:
+    """Three forms that read and write one ``Settings``."""
+
+    changed = Signal()
+    refused = Signal(str)
+
+    def __init__(self) -> None:
+        self.plain, self.outputs, self.advanced = Form(), Form(), Form()
+        self.preset = combo(
+            [("automatic", None), *((name, name) for name in PRESETS)],
+            "The kind of image. Every preset is still adapted to the image.",
+        )
+        self.shading = combo(SHADINGS, "Haze is additive. Vignetting and shadows are multiplicative.")
+        self.method = combo(METHODS, "The paper's model, its ablations, or a model it is compared with.")
+        self.schedule = combo(SCHEDULES, "'paper' runs the published constants for 1000 iterations.")
+        self.controls = {name: Control(name, *rest) for name, (_, *rest) in CONTROLS.items()}
+        self.fields: dict[str, Field] = {name: Field(name, tip) for name, tip in _ADVANCED.items()}
+        self.parts = {
+            name: CheckBox(text=name, value=name in MAIN_PARTS, tooltip=f"Add a {name} layer.")
+            for name in PARTS
+        }
+        self.keep = CheckBox(
+            text="Keep the last result", tooltip="Add new layers beside the last ones, instead of replacing them."
+        )
+        self.reset = PushButton(text="Reset all to automatic", tooltip="Forget every setting.")
+        # A settings file may set what has no field here.
+        self._unshown = Parameters()
+
+        self.plain.add("Preset", self.preset)
+        self.plain.add("Shading", self.shading)
+        for name, control in self.controls.items():
+            self.plain.add(CONTROLS[name][0], control.row)
+        boxes = list(self.parts.values())
+        for pair in zip(boxes[:4], boxes[4:], strict=True):
+            self.outputs.add(None, row(*pair))
+        self.outputs.add(None, self.keep)
+        self.advanced.add("method", self.method)
+        self.advanced.add("schedule", self.schedule)
+        for name, one in self.fields.items():
+            self.advanced.add(name, one.text)
+        self.advanced.add(None, self.reset)
+
+        self.fields |= self.controls
+        for box in (self.preset, self.shading, self.method, self.schedule):
+            box.changed.connect(self._announce)
+        for one in self.fields.values():
+            one.changed.connect(self._announce)
+            one.refused.connect(self.refused)
+        self.reset.clicked.connect(lambda: self.load(Settings()))
+
+    def settings(self, **more: Any) -> Settings:
+        """What is set now. Raises if no part is ticked and none is given."""
+        values: dict[str, Any] = {name: one.value for name, one in self.fields.items()}
+        parameters = replace(self._unshown, schedule=self.schedule.value, **values)
+        more = {"parts": tuple(name for name, box in self.parts.items() if box.value), **more}
+        if not more["parts"]:
+            raise ValueError("tick at least one part under Outputs")
+        return Settings(parameters, self.preset.value, self.method.value, self.shading.value, **more)
+
+    def load(self, settings: Settings) -> None:
+        """Show these settings."""
+        with self.changed.blocked():
+            self._unshown = settings.parameters
+            self.preset.value, self.method.value = settings.preset, settings.method
+            self.shading.value, self.schedule.value = settings.shading, settings.parameters.schedule
+            for name, one in self.fields.items():
+                one.value = getattr(settings.parameters, name)
+            for name, box in self.parts.items():
+                box.value = name in settings.parts
+        self._announce()
+
+    def show_automatic(self, chosen: Parameters | None) -> None:
+        """Show the values in effect in the fields that are left open."""
+        values = {} if chosen is None else chosen.changes() | paper_weights(chosen)
+        for name, one in self.fields.items():
+            if name == "noise_level" and one.value is None:
+                self.controls[name].show_automatic(values.get(name), values.get("noise_floor"))
+            elif one.value is None:
+                one.show_automatic(values.get(name))
+
+    def _announce(self) -> None:
+        for control, weight in WEIGHT_OF.items():
+            self.controls[control].row.enabled = self.fields[weight].value is None
+        self.changed.emit()

@@ -1,0 +1,138 @@
+"""``add_decomposition``, and the script that calls it as the widget did."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace as changed
+from typing import Any
+
+from napari.components import ViewerModel
+from napari.layers import Image
+
+from napari_elastica.api import make_settings
+from napari_elastica.job.layout import Index
+from napari_elastica.job.plan import Plan, Settings, count_workers
+from napari_elastica.job.sampling import survey_channels
+from napari_elastica.parameters import Parameters
+from napari_elastica.result import MAIN_PARTS
+from napari_elastica.viewer.layers import show_result
+from napari_elastica.viewer.solving import solve_source
+from napari_elastica.viewer.source import Source
+
+
+def add_decomposition(
+    viewer: ViewerModel,
+    layer: Image,
+    parameters: Parameters | None = None,
+    *,
+    parts: Sequence[str] = MAIN_PARTS,
+    level: int = 0,
+    plane: Sequence[int] | None = None,
+    replace: bool = True,
+    preset: str | None = None,
+    method: str = "elastica",
+    shading: str = "additive",
+    rgb: bool | None = None,
+    channel_axis: int | None = None,
+    axes: Sequence[int] | None = None,
+    spacing: Sequence[float] | None = None,
+    data_range: tuple[float, float] | None = None,
+    workers: int | None = None,
+    progress: Callable[[int, int], object] | None = None,
+) -> list[Image]:
+    """Decompose a layer and add its parts to the viewer, as the widget's Run does. This blocks.
+
+    Data that is lazy or too large for memory gives lazy layers.
+
+    Parameters
+    ----------
+    viewer : napari.Viewer or napari.components.ViewerModel
+    layer : napari.layers.Image
+    parts : sequence of str
+        The parts that become layers.
+    level : int
+        The level of a multiscale layer; 0 is the finest.
+    plane : sequence of int, optional
+        Solve one plane or volume only: its index along each axis that is not solved over.
+    replace : bool
+        Whether the layers of this layer's last result are reused, or kept beside the new ones.
+    rgb, axes, spacing
+        As for ``decompose``, but by default the layer's own ``rgb``, its displayed axes and its
+        scale.
+    parameters, preset, method, shading, channel_axis, data_range, workers, progress
+        As for ``decompose``.
+
+    Returns
+    -------
+    list of napari.layers.Image
+        The layers, in the order of ``parts``.
+
+    Examples
+    --------
+    >>> from napari.components import ViewerModel
+    >>> from skimage import data
+    >>> viewer = ViewerModel()
+    >>> layers = add_decomposition(viewer, viewer.add_image(data.coins(), name="coins"))
+    >>> [layer.name for layer in layers]
+    ['coins structure', 'coins smooth', 'coins oscillatory', 'coins reconstructed']
+    """
+    viewer, layer = (getattr(item, "__wrapped__", item) for item in (viewer, layer))
+    settings = make_settings(parameters, preset, method, shading, data_range)
+    settings = changed(settings, parts=(parts,) if isinstance(parts, str) else tuple(parts))
+    source = Source.of(viewer, layer, level, False, channel_axis, axes, spacing)
+    if rgb is not None and bool(rgb) != source.layout.rgb:
+        raise ValueError(f"rgb={rgb} does not match the layer; add the image with rgb={rgb}")
+    index = source.layout.index({}) if plane is None else _unit(source, plane)
+    plan = Plan.of(source.layout, settings, survey_channels(source.data, source.layout))
+    solved = solve_source(
+        source,
+        plan,
+        index,
+        source.current_unit(viewer) if plane is None else index,
+        count_workers(workers),
+        lambda step: progress and progress(step.done, step.total),
+    )
+    return show_result(viewer, source, solved, replace)
+
+
+def as_python(source: Source, settings: Settings, index: Index) -> str:
+    """A script for napari's console that decomposes this source with these settings."""
+    layout = source.layout
+    options: dict[str, Any] = {
+        "preset": settings.preset,
+        "method": settings.method,
+        "shading": settings.shading,
+        "parts": settings.parts,
+        "axes": layout.axes,
+        "channel_axis": layout.channel_axis,
+        "level": source.level or None,
+    }
+    if index != layout.index({}):
+        options["plane"] = tuple(index[axis].start for axis in layout.outer_axes)
+    lines = [
+        "import napari",
+        "from napari_elastica import Parameters, add_decomposition",
+        "",
+        "viewer = napari.current_viewer()",
+        "parameters = Parameters(",
+        *(f"    {name}={value!r}," for name, value in settings.parameters.changes().items()),
+        ")",
+        "layers = add_decomposition(",
+        "    viewer,",
+        f"    viewer.layers[{str(source.layer.name)!r}],",
+        "    parameters,",
+        *(f"    {name}={value!r}," for name, value in options.items() if value is not None),
+        ")",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _unit(source: Source, plane: Sequence[int]) -> Index:
+    layout = source.layout
+    lengths = [layout.shape[axis] for axis in layout.outer_axes]
+    try:
+        at = [range(length)[i] for length, i in zip(lengths, plane, strict=True)]
+    except (IndexError, TypeError, ValueError):
+        raise ValueError(
+            f"plane needs an index for each of the axes {layout.outer_axes}, whose lengths are "
+            f"{tuple(lengths)}, not {plane!r}"
+        ) from None
+    return layout.index({a: slice(i, i + 1) for a, i in zip(layout.outer_axes, at, strict=True)})

@@ -1,0 +1,119 @@
+"""An image layer as the input of a decomposition."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Image
+
+from napari_elastica.blocks.tiling import Box
+from napari_elastica.job.arrays import ArrayLike, as_source
+from napari_elastica.job.layout import Index, Layout
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """One level of a layer, with the roles of its axes. Workers read only the arrays."""
+
+    layer: Image
+    level: int
+    pyramid: tuple[ArrayLike, ...]
+    """The level that is solved, and any coarser ones."""
+    layout: Layout
+    downsampling: tuple[float, ...]
+    """The level's pixel size in the layer's finest pixels."""
+
+    @classmethod
+    def of(
+        cls,
+        viewer: ViewerModel,
+        layer: Any,
+        level: int = 0,
+        volume: bool = False,
+        channel_axis: int | None = None,
+        axes: Sequence[int] | None = None,
+        spacing: Sequence[float] | None = None,
+    ) -> Self:
+        """By default the displayed axes are solved over, with the layer's pixel size."""
+        if not isinstance(layer, Image):
+            raise TypeError(f"an Image layer is needed, not {type(layer).__name__}")
+        levels = list(layer.data) if layer.multiscale else [layer.data]
+        if not (isinstance(level, int | np.integer) and -len(levels) <= level < len(levels)):
+            raise ValueError(f"level must be from 0 to {len(levels) - 1}, not {level!r}")
+        level = int(level) % len(levels)
+        pyramid = tuple(map(as_source, levels[level:]))
+        shape = tuple(pyramid[0].shape)
+        downsampling = tuple((np.divide(levels[0].shape, shape)[: layer.ndim]).tolist())
+        if axes is None:
+            shown = _displayed_axes(viewer, layer, shape, channel_axis)[-3 if volume else -2 :]
+            if len(shown) < 2 or len(shape) - 1 in shown:
+                Layout.of(shape, layer.rgb, channel_axis)  # refuses colours that pass for pixels
+            axes = shown
+        layout = Layout.of(shape, layer.rgb, channel_axis, axes, spacing)
+        if spacing is None:
+            sizes = _pixel_sizes(layer, layout.axes) * np.take(downsampling, layout.axes)
+            layout = Layout.of(shape, layer.rgb, channel_axis, layout.axes, sizes.tolist())
+        return cls(layer, level, pyramid, layout, downsampling)
+
+    @property
+    def data(self) -> ArrayLike:
+        """The level that is solved."""
+        return self.pyramid[0]
+
+    def position(self, viewer: ViewerModel) -> tuple[int, ...]:
+        """The level's pixel at which the viewer's sliders stand."""
+        point = (np.asarray(self.layer.world_to_data(viewer.dims.point)) + 0.5) / self.downsampling
+        last = np.subtract(self.layout.shape[: self.layer.ndim], 1)
+        return tuple(np.clip(np.floor(point), 0, last).astype(int).tolist())
+
+    def current_unit(self, viewer: ViewerModel) -> Index:
+        """The plane or volume on screen."""
+        return self.layout.unit_at(self.position(viewer))
+
+    def visible_box(self, viewer: ViewerModel) -> Box:
+        """The pixels of that unit that are on screen."""
+        layer, position = self.layer, self.position(viewer)
+        scale = layer.downsample_factors[layer.data_level] / self.downsampling
+        first, last = np.asarray(layer.corner_pixels) * scale
+        shown = np.subtract(viewer.dims.displayed, viewer.dims.ndim - layer.ndim)
+        box = []
+        for axis, length in zip(self.layout.axes, self.layout.pixels, strict=True):
+            if axis not in shown:
+                box.append(slice(position[axis], position[axis] + 1))
+            elif last[axis] > first[axis] and viewer.dims.ndisplay == 2:
+                box.append(slice(int(first[axis]), min(int(last[axis] + scale[axis]), length)))
+            else:
+                box.append(slice(0, length))
+        return tuple(box)
+
+    def describe(self) -> str:
+        """Which axes are solved over, for the user."""
+        names = ", ".join(axis_name(self.layer, axis) for axis in self.layout.axes)
+        size = " × ".join(map(str, self.layout.pixels))
+        return f"Solves axes {names}: {size}{', RGB' if self.layout.rgb else ''}"
+
+
+def axis_name(layer: Image, axis: int) -> str:
+    """An axis' label, or its number if it has only napari's default."""
+    label = str(layer.axis_labels[axis])
+    return str(axis) if label.removeprefix("axis ").lstrip("-").isdigit() else label
+
+
+def _displayed_axes(
+    viewer: ViewerModel, layer: Image, shape: tuple[int, ...], channel_axis: int | None
+) -> list[int]:
+    """The layer's axes that could be solved over, with the displayed ones last."""
+    order = [axis - (viewer.dims.ndim - layer.ndim) for axis in viewer.dims.order]
+    order = [axis for axis in range(layer.ndim) if axis not in order] + order
+    channels = {channel_axis} | {axis for axis in order if axis - len(shape) == channel_axis}
+    return [axis for axis in order if axis >= 0 and shape[axis] > 1 and axis not in channels]
+
+
+def _pixel_sizes(layer: Image, axes: Sequence[int]) -> Any:
+    """The pixel size along some axes in one unit, or ones if their units do not compare."""
+    sizes = [abs(float(layer.scale[axis])) * layer.units[axis] for axis in axes]
+    if not all(size.is_compatible_with(sizes[-1]) for size in sizes):
+        return np.ones(len(axes))
+    return np.array([size.m_as(sizes[-1].units) for size in sizes])
