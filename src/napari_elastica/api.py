@@ -1,7 +1,6 @@
 """The public functions."""
 
 from collections.abc import Callable, Sequence
-from contextlib import closing
 from dataclasses import replace
 from typing import Any
 

@@ -142,7 +142,10 @@ def _decompose(options: argparse.Namespace) -> int:
         options.output,
         replace(settings, **{name: value for name, value in given.items() if value is not None}),
         format=options.format.removeprefix("ome-"),
-        **{name: getattr(options, name) for name in ("figure", "overwrite", "tile", "workers", "scheduler")},
+        **{
+            name: getattr(options, name)
+            for name in ("figure", "overwrite", "tile", "workers", "scheduler")
+        },
     )
     inputs = find_inputs(options.inputs)
     outcomes = []

@@ -61,7 +61,7 @@ class Parameters:
     weakest_edge : float
         The height of the weakest step that counts as an edge, in the image's units.
     roundness : float
-        How strongly contours are rounded. 0 leaves them alone, and 10 is strong.
+        How strongly contours are rounded. 0 leaves them alone, and 30 is strong.
     shading_size : float
         The wavelength in pixels above which variation without edges counts as shading.
     polarity : float
@@ -102,6 +102,8 @@ class Parameters:
     anchor: float | None = _number(0)
     start_blur: float | None = _number(0, 100)
     start_share: float | None = _number(0, 1)
+    chroma_tau: float | None = _number(1e-3, 1e3)
+    chroma_gain: float | None = _number(1e-3, 1e3)
     mirrors: int | None = _number(1, 4, whole=True)
 
     noise_floor: float | None = _number(0)
@@ -168,6 +170,9 @@ class Parameters:
     def __repr__(self) -> str:
         return f"Parameters({', '.join(f'{k}={v!r}' for k, v in self.changes().items())})"
 
+
+Chosen = Any
+"""``Parameters`` with nothing left open, but for the weights whose controls are set."""
 
 BOUNDS: dict[str, Bounds] = {f.name: f.metadata["bounds"] for f in fields(Parameters) if f.metadata}
 

@@ -1,12 +1,12 @@
 """Drawn scenes like the paper's: flat shapes under soft light, with their true parts."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-Picture = NDArray[np.float64]
+Picture = NDArray[np.floating[Any]]
 
 
 class Scene(NamedTuple):
@@ -56,7 +56,9 @@ def globe(size: int = 256) -> Scene:
     y, x = _grid(size)
     ball = np.hypot(x, y) < 0.8
     land = np.sin(5 * x + 2 * np.sin(4 * y)) * np.cos(4 * y - np.sin(3 * x)) > 0.3
-    return Scene(ball * (0.25 + 0.25 * land), 0.5 * np.exp(-((x + 0.4) ** 2 + (y + 0.4) ** 2) / 0.9))
+    return Scene(
+        ball * (0.25 + 0.25 * land), 0.5 * np.exp(-((x + 0.4) ** 2 + (y + 0.4) ** 2) / 0.9)
+    )
 
 
 def square_ring(size: int = 256, light: float = 0.5) -> Scene:

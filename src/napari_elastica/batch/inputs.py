@@ -27,7 +27,8 @@ class Input:
                 return hashlib.file_digest(file, "sha256").hexdigest()
         files = self.path.rglob("*") if self.path.is_dir() else [self.path]
         stats = [file.stat() for file in files if file.is_file()]
-        return f"{sum(s.st_size for s in stats)} bytes, {max((s.st_mtime_ns for s in stats), default=0)}"
+        latest = max((stat.st_mtime_ns for stat in stats), default=0)
+        return f"{sum(stat.st_size for stat in stats)} bytes, {latest}"
 
 
 def find_inputs(named: Sequence[Path]) -> list[Input]:
@@ -67,7 +68,9 @@ def _told_apart(inputs: list[Input], mark: Callable[[Path], str]) -> list[Input]
     """Add a mark to stems that clash, even on a file system that ignores case, if it helps."""
     keys = [str(one.stem).casefold() for one in inputs]
     marks = [mark(one.path) for one in inputs]
-    variety = Counter(key for key, _ in {(k, m.casefold()) for k, m in zip(keys, marks, strict=True)})
+    variety = Counter(
+        key for key, _ in {(k, m.casefold()) for k, m in zip(keys, marks, strict=True)}
+    )
     return [
         Input(one.path, one.stem.with_name(f"{one.stem.name}_{own}")) if variety[key] > 1 else one
         for one, key, own in zip(inputs, keys, marks, strict=True)

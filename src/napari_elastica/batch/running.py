@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from napari_elastica import __version__
-from napari_elastica.blocks.computing import Compute, Report, as_dask, computer, storing, thinned
 from napari_elastica.batch.inputs import Input
+from napari_elastica.blocks.computing import Compute, Report, as_dask, computer, storing, thinned
 from napari_elastica.blocks.graph import lazy_parts
 from napari_elastica.blocks.tiling import Tiling
 from napari_elastica.files.figure import shown_index, write_figure
@@ -116,7 +116,9 @@ def _is_due(batch: Batch, target: Path, source: dict[str, Any]) -> bool:
     else:
         return batch.overwrite and record.get("package_version") != __version__
     if not batch.overwrite:
-        raise FileExistsError(f"{target} exists and {conflict}; choose another folder, or overwrite with --overwrite")
+        raise FileExistsError(
+            f"{target} exists and {conflict}; choose another folder, or overwrite with --overwrite"
+        )
     return True
 
 
@@ -171,4 +173,6 @@ def _run_file(
 def _check_room(folder: Path, needed: int) -> None:
     free = shutil.disk_usage(folder).free
     if needed > free:
-        raise OSError(f"its parts need {needed / 1e9:.3g} GB, but {folder} has {free / 1e9:.3g} GB free")
+        raise OSError(
+            f"its parts need {needed / 1e9:.3g} GB, but {folder} has {free / 1e9:.3g} GB free"
+        )

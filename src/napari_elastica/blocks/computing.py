@@ -7,9 +7,9 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
-import dask
 import dask.array as da
 import numpy as np
+from dask.base import compute
 
 from napari_elastica.job.arrays import ArrayLike, load
 
@@ -45,7 +45,7 @@ def compute_here(workers: int, collections: Sequence[Any], report: Report) -> Se
 
     callbacks = [(None, None, None, after_task, None)]
     with ThreadPoolExecutor(workers, thread_name_prefix="elastica") as pool:
-        results: Sequence[Any] = dask.compute(
+        results: Sequence[Any] = compute(
             *collections, scheduler="threads", pool=pool, callbacks=callbacks, optimize_graph=False
         )
     return results
@@ -91,7 +91,9 @@ def _place(info: dict[str, Any]) -> tuple[slice, ...]:
 def storing(array: da.Array, target: Any) -> Any:
     """Blocks that are written as they are computed, and hold nothing afterwards."""
     return array.map_blocks(
-        partial(_write, target), chunks=(1,) * array.ndim, meta=np.empty((0,) * array.ndim, bool),
+        partial(_write, target),
+        chunks=(1,) * array.ndim,
+        meta=np.empty((0,) * array.ndim, bool),
         name=f"write-{uuid.uuid4().hex}",
     )
 

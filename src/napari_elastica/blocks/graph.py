@@ -57,9 +57,11 @@ class _Graph:
         self.tasks: dict[Any, Any] = {}
         self.blocks: dict[Position, TaskRef] = {}
         layout = plan.layout
-        sizes = dict.fromkeys(layout.outer_axes, 1) | dict(zip(layout.axes, tiling.size, strict=True))
+        sizes = dict.fromkeys(layout.outer_axes, 1) | dict(
+            zip(layout.axes, tiling.size, strict=True)
+        )
         self.sizes = tuple(sizes.get(axis, length) for axis, length in enumerate(layout.shape))
-        self.inputs: list[da.Array] = []
+        self.inputs: list[Any] = []
         self.source, self.reader = source, None
         if isinstance(source, da.Array) and tiling.is_whole:
             self.inputs.append(source.rechunk(self.sizes))
@@ -68,9 +70,9 @@ class _Graph:
             self.tasks[self.reader] = DataNode(self.reader, tasks.Reader(source))
 
     def add_whole(self, unit: Index) -> None:
-        call = (tasks.solve_whole, self.plan.piece(unit), self.workers, *self._read(unit))
+        inputs = (self.plan.piece(unit), self.workers, *self._read(unit))
         at = self._chunk(unit)
-        self.blocks[at] = self._task("solve", at, *call, unit=at)
+        self.blocks[at] = self._task("solve", at, tasks.solve_whole, *inputs, unit=at)
 
     def add_tiles(self, unit: Index) -> None:
         plan, tiling, origin = self.plan.piece(unit), self.tiling, self._chunk(unit)
@@ -92,8 +94,8 @@ class _Graph:
                     steps = zip(back, tiling.size, strict=True)
                     box = tuple(slice(size, None) if step else slice(size) for step, size in steps)
                     tails.append(self._task("tail", at + back, tasks.cut_tail, tiles[before], box))
-            call = (tasks.join_block, plan, *self._read(block), overview, tiles[position], *tails)
-            self.blocks[at] = self._task("join", at, *call)
+            inputs = (plan, *self._read(block), overview, tiles[position], *tails)
+            self.blocks[at] = self._task("join", at, tasks.join_block, *inputs)
 
     def arrays(self) -> dict[str, da.Array]:
         shared = f"elastica-{self.token}"
@@ -102,8 +104,12 @@ class _Graph:
         arrays = {}
         for part in STORED_PARTS:
             name, pick = f"{part}-{self.token}", own_copy if self.remember else getitem
-            layer = {(name, *at): Task((name, *at), pick, b, part) for at, b in self.blocks.items()}
-            whole = HighLevelGraph({**graph.layers, name: layer}, {**graph.dependencies, name: {shared}})
+            layer: dict[Any, Any] = {
+                (name, *at): Task((name, *at), pick, b, part) for at, b in self.blocks.items()
+            }
+            whole = HighLevelGraph(
+                {**graph.layers, name: layer}, {**graph.dependencies, name: {shared}}
+            )
             arrays[part] = da.Array(whole, name, chunks, dtype=np.float32)
         return arrays
 
@@ -119,13 +125,15 @@ class _Graph:
             )
             for position in grid.positions()
         ]
-        return self._task("overview", origin, tasks.join_overview, plan, grid.counts, *pieces, unit=origin)
+        return self._task(
+            "overview", origin, tasks.join_overview, plan, grid.counts, *pieces, unit=origin
+        )
 
     def _task(
         self, kind: str, at: Position, function: Callable[..., Any], *inputs: Any, unit: Any = None
     ) -> TaskRef:
         """Add a task. Its result is remembered if the unit that it belongs to is named."""
-        key = (f"elastica-{kind}-{self.token}", *at)
+        key: Any = (f"elastica-{kind}-{self.token}", *at)
         memo = Key((self.token, unit), key) if self.remember and unit is not None else None
         self.tasks[key] = Task(key, partial(remembered, memo, function), *inputs)
         return TaskRef(key)
@@ -135,7 +143,7 @@ class _Graph:
         if self.reader is not None:
             return TaskRef(self.reader), index
         if self.tiling.is_whole:
-            key = (self.inputs[0].name, *self._chunk(index))
+            key: Any = (self.inputs[0].name, *self._chunk(index))
         else:
             self.inputs.append(self.source[index].rechunk(-1))
             key = (self.inputs[-1].name, *(0 for _ in index))

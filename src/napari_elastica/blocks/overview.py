@@ -42,7 +42,7 @@ class Overview:
         widths = [min(n, max(n // 2, 48 * k)) for n, k in zip(size, self.factors, strict=True)]
         for _ in range(2):
             shift = ndimage.uniform_filter(shift, [1, *widths])
-        inner = (..., *relative(kept, solved))
+        inner = (slice(None), *relative(kept, solved))
         v, w, n = (part[inner] for part in parts)
         return np.stack([v - shift[inner], w + shift[inner], n])
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Generator
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from napari_elastica.blocks.overview import binned, reduced_plan, reduction, solve_overview
 from napari_elastica.blocks.tiling import HALO, Box, relative
@@ -20,7 +20,8 @@ _MAX_SIDE = 16384
 _SLAB = 16
 
 
-class Region(NamedTuple):
+@dataclass(frozen=True)
+class Region:
     """The parts of the pixels at an index, reduced by a factor along each axis of the array."""
 
     plan: Plan
@@ -52,15 +53,22 @@ def solve_region(
         return (yield from _solve_reduced(source, plan, index, math.ceil(excess**0.5), workers))
 
     solved = _resized(box, [n + 4 * HALO[len(box)] for n in sides], layout.pixels)
-    sides = [(s.stop - s.start) if n == _SLAB else max(s.stop - s.start, _CONTEXT_SIDE[len(box)]) for s, n in zip(solved, sides, strict=True)]
+    sides = [
+        (s.stop - s.start) if n == _SLAB else max(s.stop - s.start, _CONTEXT_SIDE[len(box)])
+        for s, n in zip(solved, sides, strict=True)
+    ]
     context = _resized(solved, sides, layout.pixels)
     around = plan.piece(layout.within(unit, context))
-    small = binned(load(source[layout.within(unit, context)]), layout.axes, reduction(around.layout))
+    small = binned(
+        load(source[layout.within(unit, context)]), layout.axes, reduction(around.layout)
+    )
     overview = yield from solve_overview(around, small, workers)
     piece, whole = plan.piece(index), plan.piece(index).layout.index({})
     pixels = load(source[layout.within(unit, solved)])
     parts = yield from solve_unit(piece, whole, pixels, workers, overview.mean)
-    kept = overview.align(parts, relative(solved, context), relative(box, context), piece.layout.pixels)
+    kept = overview.align(
+        parts, relative(solved, context), relative(box, context), piece.layout.pixels
+    )
     outputs = allocate(piece.layout.shape)
     yield from write_unit(piece, whole, load(source[index]), Parts(*kept), outputs, overview.centre)
     return Region(piece, assemble(piece, outputs, plan.max_num_iter, workers), index, ones)

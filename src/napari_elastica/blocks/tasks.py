@@ -79,7 +79,7 @@ def solve_tile(
 
 def cut_tail(tile: Floats, box: Box) -> Floats:
     """A tail as an array of its own, so that its tile can be let go."""
-    return tile[(..., *box)].copy()
+    return tile[:, :, *box].copy()
 
 
 def join_block(

@@ -60,7 +60,9 @@ class Tiling:
     @property
     def counts(self) -> tuple[int, ...]:
         """The number of tiles along each axis."""
-        return tuple(-(-length // size) for length, size in zip(self.pixels, self.size, strict=True))
+        return tuple(
+            -(-length // size) for length, size in zip(self.pixels, self.size, strict=True)
+        )
 
     def positions(self) -> Iterator[Position]:
         """The positions of all tiles."""
@@ -91,8 +93,12 @@ class Tiling:
 
     def _box(self, position: Position, halo: int, tails: int) -> Box:
         return tuple(
-            slice(max(k * size - halo, 0), min((k + 1) * size + tails * self._fade(axis) + halo, end))
-            for axis, (k, size, end) in enumerate(zip(position, self.size, self.pixels, strict=True))
+            slice(
+                max(k * size - halo, 0), min((k + 1) * size + tails * self._fade(axis) + halo, end)
+            )
+            for axis, (k, size, end) in enumerate(
+                zip(position, self.size, self.pixels, strict=True)
+            )
         )
 
 

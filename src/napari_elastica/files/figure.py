@@ -24,13 +24,15 @@ def shown_index(layout: Layout) -> Index:
     if layout.channel_axis is not None:
         cuts[layout.channel_axis] = slice(0, min(layout.channels, _MAX_CHANNELS))
     step = max(1, max(layout.pixels[-2:]) // (2 * _SIDE))
-    return layout.index(cuts | {axis: slice(0, layout.shape[axis], step) for axis in layout.axes[-2:]})
+    return layout.index(
+        cuts | {axis: slice(0, layout.shape[axis], step) for axis in layout.axes[-2:]}
+    )
 
 
 def write_figure(
     path: Path, layout: Layout, panels: Mapping[str, NDArray[Any]], record: dict[str, Any]
 ) -> None:
-    """Draw arrays that are cut to ``shown_index``: a column for each, and a row for each channel."""
+    """Draw arrays that are cut to ``shown_index``: a column for each, and a row a channel."""
     multiplicative = record["settings"]["shading"] == "multiplicative"
     scale = _SIDE / max(layout.pixels[-2:])
     height, width = (max(1, round(scale * length)) for length in layout.pixels[-2:])

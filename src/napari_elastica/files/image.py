@@ -15,6 +15,8 @@ MAX_VALUES = 10**13
 MAX_PIECE_PIXELS = 10**9
 
 MICROMETRE, SECOND = "micrometer", "second"
+# Programs write these resolutions when they know none.
+SCREEN_DPI = (1, 72, 96)
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,9 @@ class ImageFile:
         letters = [self.axes[axis] for axis in solved]
         # Steps compare only if all are known. Else depth counts as one pixel.
         units = {self.sizes.get(letter, (1, "unknown"))[1] for letter in letters}
-        spacing = [self.step(letter if letter in "YX" or len(units) == 1 else "X") for letter in letters]
+        spacing = [
+            self.step(letter if letter in "YX" or len(units) == 1 else "X") for letter in letters
+        ]
         channel_axis = self.axes.index("C") if "C" in self.axes else None
         return Layout.of(self.data.shape, "S" in self.axes, channel_axis, solved, spacing)
 

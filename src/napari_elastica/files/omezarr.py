@@ -1,12 +1,13 @@
 """OME-Zarr in and out, and plain zarr arrays in."""
 
+from importlib import import_module
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import dask.array as da
 import numpy as np
 import zarr
-from ome_zarr.writer import get_metadata, write_multiscales_metadata
 
 from napari_elastica.files.image import ImageFile, check_size, guess_axes, positive
 from napari_elastica.files.settings import RECORD_KEY
@@ -26,11 +27,11 @@ def read_zarr(path: Path) -> ImageFile:
     if isinstance(node, zarr.Array):
         array, axes = node, guess_axes(node.shape)
     else:
-        if "bioformats2raw.layout" in get_metadata(node):
+        if "bioformats2raw.layout" in _library().get_metadata(node):
             node = zarr.open_group(path.absolute() / "0", mode="r")
-        if "multiscales" not in get_metadata(node):
+        if "multiscales" not in _library().get_metadata(node):
             raise ValueError("it is a zarr group with no image at its top; name an image inside it")
-        image = get_metadata(node)["multiscales"][0]
+        image = _library().get_metadata(node)["multiscales"][0]
         level = image["datasets"][0]
         array = zarr.open_array(node.store_path / level["path"], mode="r")
         described = [a if isinstance(a, dict) else {"name": a} for a in image.get("axes", "tczyx")]
@@ -85,18 +86,22 @@ def create_zarr(
     for letter, axis in zip(axes, described, strict=True):
         if unit := like.sizes.get(letter, (1, None))[1]:
             axis["unit"] = unit
-    write_multiscales_metadata(group, datasets, axes=described, name=record["part"])
+    _library().write_multiscales_metadata(group, datasets, axes=described, name=record["part"])
     group.attrs[RECORD_KEY] = record
     return part, zarr.open_array(path.absolute() / "0", mode="r+")
 
 
 def pyramid_levels(path: Path) -> list[tuple[da.Array, zarr.Array[Any]]]:
     """What to store where, in turn, to fill the pyramid once the finest level is there."""
-    count = len(get_metadata(zarr.open_group(path, mode="r"))["multiscales"][0]["datasets"])
+    count = len(
+        _library().get_metadata(zarr.open_group(path, mode="r"))["multiscales"][0]["datasets"]
+    )
     levels = [zarr.open_array(path.absolute() / str(level), mode="r+") for level in range(count)]
     pairs = []
-    for fine, coarse in zip(levels, levels[1:], strict=False):
-        source = da.from_array(fine, (*coarse.chunks[:-2], *(2 * n for n in coarse.chunks[-2:])), name=False)
+    for fine, coarse in pairwise(levels):
+        source = da.from_array(
+            fine, (*coarse.chunks[:-2], *(2 * n for n in coarse.chunks[-2:])), name=False
+        )
         even = source[..., : 2 * coarse.shape[-2], : 2 * coarse.shape[-1]]
         pairs.append((da.coarsen(np.mean, even, {fine.ndim - 2: 2, fine.ndim - 1: 2}), coarse))
     return pairs
@@ -105,6 +110,11 @@ def pyramid_levels(path: Path) -> list[tuple[da.Array, zarr.Array[Any]]]:
 def zarr_record(path: Path) -> Any:
     """The record in an image that ``create_zarr`` made. Others raise."""
     return zarr.open_group(path, mode="r").attrs[RECORD_KEY]
+
+
+def _library() -> Any:
+    """ome-zarr takes a second to import, which only those who use the format should wait for."""
+    return import_module("ome_zarr.writer")
 
 
 def _letter(axis: dict[str, Any]) -> str:

@@ -1,5 +1,6 @@
 """PNG, JPEG and BMP."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import imagecodecs
@@ -7,16 +8,14 @@ import numpy as np
 from PIL import BmpImagePlugin, ExifTags, ImageOps, JpegImagePlugin, PngImagePlugin
 from PIL.ImageFile import ImageFile as Picture
 
-from napari_elastica.files.image import MICROMETRE, ImageFile, check_size, positive
+from napari_elastica.files.image import MICROMETRE, SCREEN_DPI, ImageFile, check_size, positive
 
 # Image.open would apply Pillow's own size limit, which is global and lower than ours.
-_FORMATS = {
+_FORMATS: dict[bytes, Callable[..., Picture]] = {
     b"\x89P": PngImagePlugin.PngImageFile,
     b"\xff\xd8": JpegImagePlugin.JpegImageFile,
     b"BM": BmpImagePlugin.BmpImageFile,
 }
-# Programs write these when they know no resolution.
-_SCREEN_DPI = (0, 1, 72, 96)
 
 
 def read_picture(path: Path) -> ImageFile:
@@ -26,7 +25,7 @@ def read_picture(path: Path) -> ImageFile:
         if opener is None:
             raise ValueError("it is not a PNG, JPEG or BMP image")
         file.seek(0)
-        picture: Picture = opener(file)
+        picture = opener(file)
         check_size(picture.size, "XY", piece=picture.size)
         dpi = picture.info.get("dpi", (0, 0))
         if picture.format == "PNG":  # Pillow cuts 16-bit colour down to 8 bits
@@ -43,6 +42,8 @@ def read_picture(path: Path) -> ImageFile:
     elif picture.mode == "P" and pixels.shape[2] == 3 and (pixels == pixels[..., :1]).all():
         pixels = pixels[..., 0]
     sizes: dict[str, tuple[float, str | None]] = {}
-    if all(positive(dots) and round(dots) not in _SCREEN_DPI for dots in dpi):
-        sizes = {axis: (25400 / float(dots), MICROMETRE) for axis, dots in zip("XY", dpi, strict=True)}
+    if all(positive(dots) and round(dots) not in SCREEN_DPI for dots in dpi):
+        sizes = {
+            axis: (25400 / float(dots), MICROMETRE) for axis, dots in zip("XY", dpi, strict=True)
+        }
     return ImageFile(pixels, "YXS"[: pixels.ndim], sizes)

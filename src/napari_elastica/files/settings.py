@@ -48,7 +48,7 @@ def decode(stored: object) -> Settings:
             f"the settings have format version {version}, and this napari-elastica reads up to "
             f"{FORMAT_VERSION}; please upgrade it"
         )
-    return Settings(**values | {"parameters": decode_parameters(values.get("parameters", {}))})
+    return Settings(decode_parameters(values.pop("parameters", {})), **values)
 
 
 def decode_parameters(stored: object) -> Parameters:

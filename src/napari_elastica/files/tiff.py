@@ -14,16 +14,39 @@ import tifffile
 import zarr
 from numpy.typing import NDArray
 
-from napari_elastica.files.image import MICROMETRE, SECOND, ImageFile, check_size, positive
+from napari_elastica.files.image import (
+    MICROMETRE,
+    SCREEN_DPI,
+    SECOND,
+    ImageFile,
+    check_size,
+    positive,
+)
 from napari_elastica.files.raw import RawArray
 from napari_elastica.job.arrays import ArrayLike
 
 _IN_MICROMETRES = {
     **dict.fromkeys(("µm", "μm", "um", "micron", "microns", r"\u00B5m", MICROMETRE), 1.0),
-    **{"Å": 1e-4, "nm": 1e-3, "mm": 1e3, "cm": 1e4, "m": 1e6, "in": 25400.0, "inch": 25400.0},
+    "Å": 1e-4,
+    "nm": 1e-3,
+    "mm": 1e3,
+    "cm": 1e4,
+    "m": 1e6,
+    "in": 25400.0,
+    "inch": 25400.0,
 }
-_IN_SECONDS = {"ms": 1e-3, "s": 1.0, "sec": 1.0, SECOND: 1.0, "min": 60.0, "h": 3600.0, "hr": 3600.0}
-_DAMAGE = re.compile("invalid (page|offset to first)|corrupted|failed to read|is missing|series expected")
+_IN_SECONDS = {
+    "ms": 1e-3,
+    "s": 1.0,
+    "sec": 1.0,
+    SECOND: 1.0,
+    "min": 60.0,
+    "h": 3600.0,
+    "hr": 3600.0,
+}
+_DAMAGE = re.compile(
+    "invalid (page|offset to first)|corrupted|failed to read|is missing|series expected"
+)
 
 
 def read_tiff(path: Path) -> ImageFile:
@@ -110,7 +133,8 @@ def _sizes(tiff: tifffile.TiffFile) -> dict[str, tuple[float, str | None]]:
     page, imagej = tiff.series[0].keyframe, tiff.imagej_metadata or {}
     unit = imagej.get("unit") or {2: "inch", 3: "cm", 4: "mm", 5: "um"}.get(page.resolutionunit)
     for letter, dots in zip("XY", page.resolution, strict=True):
-        if positive(dots) and f"{letter}Resolution" in page.tags and (dots != 1 or imagej.get("unit")):
+        is_placeholder = positive(dots) and round(dots, 1) in SCREEN_DPI and not imagej.get("unit")
+        if positive(dots) and f"{letter}Resolution" in page.tags and not is_placeholder:
             found[letter] = 1 / dots, unit
     found["Z"] = imagej.get("spacing"), imagej.get("zunit", unit)
     found["T"] = imagej.get("finterval"), imagej.get("tunit", "s")

@@ -149,5 +149,7 @@ def _spacing(spacing: Any, count: int) -> list[float]:
     except (TypeError, ValueError):
         sizes = []
     if len(sizes) != count or not all(0 < size < math.inf for size in sizes):
-        raise ValueError(f"spacing needs {count} positive sizes, one for each axis, not {spacing!r}")
+        raise ValueError(
+            f"spacing needs {count} positive sizes, one for each axis, not {spacing!r}"
+        )
     return sizes

@@ -12,7 +12,7 @@ _SOLVER_BYTES = 60
 
 
 def needed_bytes(source: ArrayLike, layout: Layout, workers: int) -> int:
-    """An estimate for the parts, the solvers that run at once, and the image if it is not loaded."""
+    """An estimate for the parts, the solvers that run at once, and loading the image."""
     loading = 0 if in_memory(source) else source.dtype.itemsize
     solving = min(workers, layout.num_units) * layout.colours * math.prod(layout.pixels)
     return math.prod(layout.shape) * (_RESULT_BYTES + loading) + solving * _SOLVER_BYTES

@@ -66,7 +66,13 @@ class Plan:
                 f"{layout.channels}; check channel_axis"
             )
         chosen = tuple(
-            choose(replace(one, **shared.changes()), survey, settings.preset, settings.method, is_volume)
+            choose(
+                replace(one, **shared.changes()),
+                survey,
+                settings.preset,
+                settings.method,
+                is_volume,
+            )
             for one, survey in zip(own, surveys, strict=True)
         )
         return cls(layout, settings, chosen)

@@ -15,7 +15,7 @@ from napari_elastica.job.layout import Index
 from napari_elastica.job.plan import Plan
 from napari_elastica.job.texture import find_texture
 from napari_elastica.job.unit import STAGE, Outputs, allocate, finish_unit, solve_unit, write_unit
-from napari_elastica.models.problem import Floats, Iterate, drain, relay
+from napari_elastica.models.problem import Floats, Iterate, Parts, drain, relay
 from napari_elastica.result import Decomposition
 
 
@@ -59,10 +59,13 @@ def _run_one(
     index = plan.layout.index({})
     num_iter = 0
 
+    def so_far(parts: Callable[[], Parts], pause: Callable[..., object]) -> Outputs:
+        return drain(relay(finish_unit(plan, index, image, parts()), pause))
+
     def report(step: Iterate) -> Progress:
         nonlocal num_iter
         num_iter, parts = max(num_iter, step.num_iter), step.parts
-        snapshot = parts and (lambda pause: drain(relay(finish_unit(plan, index, image, parts()), pause)))
+        snapshot = None if parts is None else partial(so_far, parts)
         return Progress(num_iter, plan.max_num_iter, step.change, snapshot)
 
     parts = yield from relay(solve_unit(plan, index, image, workers), report)
@@ -98,7 +101,9 @@ def _run_many(
                         if stop.is_set():
                             return longest
                         if step.num_iter > done:
-                            reports.put((step.num_iter - done, step.change if watched else math.nan))
+                            reports.put(
+                                (step.num_iter - done, step.change if watched else math.nan)
+                            )
                             done = step.num_iter
                 reports.put((each - done, math.nan))
                 longest = max(longest, done)

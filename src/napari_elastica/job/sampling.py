@@ -33,12 +33,16 @@ def _windows(source: ArrayLike, layout: Layout, channel: int) -> list[NDArray[np
     planes = math.prod(lengths)
     height, width = layout.pixels[-2:]
 
-    def read(plane: int, y: int, x: int, size: tuple[int, int]) -> NDArray[np.float64]:
+    def read(plane: int, corner: tuple[int, int], size: tuple[int, int]) -> NDArray[np.float64]:
+        y, x = corner
         at = dict(zip(stacked, map(int, np.unravel_index(plane, lengths)), strict=True))
         if layout.channel_axis is not None:
             at[layout.channel_axis] = channel
         cuts = {axis: slice(i, i + 1) for axis, i in at.items()}
-        cuts |= {down: slice(y, min(y + size[0], height)), across: slice(x, min(x + size[1], width))}
+        cuts |= {
+            down: slice(y, min(y + size[0], height)),
+            across: slice(x, min(x + size[1], width)),
+        }
         window = as_floats(layout.view(load(source[layout.index(cuts)])), np.float64)
         return window.reshape(layout.colours, *window.shape[-2:])
 
@@ -50,7 +54,7 @@ def _windows(source: ArrayLike, layout: Layout, channel: int) -> list[NDArray[np
     # Planes advance evenly while corners jump about, so that neither follows the other.
     order = np.argsort(np.arange(len(corners)) * _GOLDEN % 1)
     windows = [
-        read(int((k + 0.5) * planes / count), *corners[order[k % len(corners)]], size)
+        read(int((k + 0.5) * planes / count), corners[order[k % len(corners)]], size)
         for k in range(count)
     ]
     if any(_varies(window) for window in windows):
@@ -59,7 +63,7 @@ def _windows(source: ArrayLike, layout: Layout, channel: int) -> list[NDArray[np
     # The sample fell on blank ground, so look through the rest for some content.
     side = _SEARCH_SIDE
     for plane, y, x in product(range(planes), range(0, height, side), range(0, width, side)):
-        window = read(plane, y, x, (side, side))
+        window = read(plane, (y, x), (side, side))
         if _varies(window):
             return [window]
         if np.isfinite(window).any():

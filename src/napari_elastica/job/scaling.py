@@ -11,6 +11,7 @@ from scipy import ndimage
 from napari_elastica.job.arrays import as_floats
 from napari_elastica.models.filling import fill_missing
 from napari_elastica.models.problem import Floats, Problem
+from napari_elastica.parameters import Chosen
 from napari_elastica.tuning.schedules import span, working_noise
 
 # Brightness and two colour differences. The rows are orthogonal, so that white noise stays white
@@ -45,7 +46,7 @@ class Scaling:
     for it: it is the same well above the noise, and is linear through zero and below.
     """
 
-    def __init__(self, parameters: Any, multiplicative: bool) -> None:
+    def __init__(self, parameters: Chosen, multiplicative: bool) -> None:
         self.parameters, self.multiplicative = parameters, multiplicative
         self.low, high = parameters.data_range
         self.span = span(parameters)
@@ -72,7 +73,7 @@ class Scaling:
     ) -> Generator[None, None, Problem]:
         """Pose the problem for a unit from ``linear``, in stages."""
         holes = np.isnan(linear)
-        missing = holes.any(axis=0) if holes.any() else None
+        missing = np.asarray(holes.any(axis=0)) if holes.any() else None
         if missing is not None:
             linear = np.stack([fill_missing(*pair) for pair in zip(linear, holes, strict=True)])
         yield

@@ -31,7 +31,9 @@ def texture_steps(
 
     def strips() -> Iterator[_Strip]:
         for index in plan.layout.units():
-            clean, rest, out = (plan.layout.view(a[index]) for a in (reconstructed, oscillatory, found))
+            clean, rest, out = (
+                plan.layout.view(a[index]) for a in (reconstructed, oscillatory, found)
+            )
             for depth in np.ndindex(out.shape[1:-2]):
                 plane = (slice(None), *depth)
                 for start in range(0, out.shape[-2], _STRIP):
@@ -55,6 +57,8 @@ def _fill_strip(scaling: Scaling, clean: Floats, rest: Floats, out: Floats, star
     values, uniform = scaling.stabiliser()
     pair = (to_opponent(np.interp(a, values, uniform).astype(np.float32)) for a in (image, guess))
     noise = scaling.parameters.noise_level / scaling.span / math.sqrt(len(image))
-    denoised = np.interp(from_opponent(texture.denoise(next(pair), next(pair), noise)), uniform, values)
+    denoised = np.interp(
+        from_opponent(texture.denoise(next(pair), next(pair), noise)), uniform, values
+    )
     found = np.where(holes, np.nan, (denoised - guess) * scaling.span)
     out[:, start : start + _STRIP] = found[:, start - first : start - first + _STRIP]

@@ -30,7 +30,9 @@ class Centre:
     gain: Floats | None
 
 
-def solve_unit(plan: Plan, index: Index, unit: NDArray[Any], workers: int, mean: Floats | None = None) -> Solve:
+def solve_unit(
+    plan: Plan, index: Index, unit: NDArray[Any], workers: int, mean: Floats | None = None
+) -> Solve:
     """Solve the unit at an index, or a piece of it. The parts are on the models' scale."""
     scaling = plan.scaling(index)
     linear = scaling.linear(plan.layout.view(unit))
@@ -41,7 +43,11 @@ def solve_unit(plan: Plan, index: Index, unit: NDArray[Any], workers: int, mean:
     flat = problem.image.reshape(len(problem.image), -1)
     if np.array_equal(flat.min(axis=1), flat.max(axis=1)):
         return Parts(problem.image, np.zeros_like(problem.image), np.zeros_like(problem.image))
-    return (yield from start_solver(plan.settings.method, replace(problem, mean=mean), scaling.parameters))
+    return (
+        yield from start_solver(
+            plan.settings.method, replace(problem, mean=mean), scaling.parameters
+        )
+    )
 
 
 def centre_of(scaling: Scaling, smooth: Floats, known: NDArray[np.bool_] | bool = True) -> Centre:

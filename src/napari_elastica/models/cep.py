@@ -86,7 +86,9 @@ def sure_threshold(image: Floats, noise: float) -> float:
     return float(noise * np.sqrt(min(squares[np.argmin(risk)], 2 * np.log(squares.size))))
 
 
-def _from_details(image: Floats, change: Callable[[Floats], Floats], levels: int = LEVELS) -> Floats:
+def _from_details(
+    image: Floats, change: Callable[[Floats], Floats], levels: int = LEVELS
+) -> Floats:
     """Rebuild an image from its changed wavelet details, without its coarsest level."""
     if not levels:
         return np.zeros_like(image)

@@ -16,7 +16,7 @@ def fill_missing(image: Floats, missing: NDArray[np.bool_]) -> Floats:
     for axis, length in enumerate(image.shape):
         pairs = np.arange(0, length, 2)
         total, count = np.add.reduceat(total, pairs, axis), np.add.reduceat(count, pairs, axis)
-    coarse = fill_missing(total / np.maximum(count, 1), count == 0)
+    coarse = fill_missing(np.divide(total, np.maximum(count, 1), out=total), count == 0)
     filled = image.copy()
     filled[missing] = coarse[tuple(index // 2 for index in np.nonzero(missing))]
     return filled

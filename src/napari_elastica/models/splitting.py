@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from functools import reduce
+from typing import Any
 
 import numpy as np
 from scipy import fft
@@ -26,12 +27,12 @@ class Splitting(ABC):
         self.shape = tuple(multiple * length for length in blocks)
         self.problem, self.penalty = problem, penalty
         self.axes = tuple(range(1, len(pixels) + 1))
-        self.inside = (slice(None), *map(slice, pixels))
+        self.inside: tuple[slice, ...] = (slice(None), *map(slice, pixels))
         self.f = cosine.mirrored(problem.image, self.shape).copy()
         self.level = 1.0 if problem.level is None else cosine.mirrored(problem.level, self.shape)
         symbols = map(cosine.laplacian_symbol, self.shape, problem.spacing)
         self.symbol: Floats = reduce(np.add.outer, symbols).astype(Real)
-        self.inverse: Floats = 1 / np.where(self.symbol > 0, self.symbol, Real(np.inf))
+        self.inverse: Floats = np.reciprocal(np.where(self.symbol > 0, self.symbol, Real(np.inf)))
         self.v, self.w_hat = self.f.copy(), np.zeros_like(self.f)
         self.dual = np.zeros((len(pixels), *self.f.shape), Real)
         self.target = np.zeros_like(self.dual)
@@ -76,18 +77,22 @@ class Splitting(ABC):
 
     def set_structure(self, v_hat: Floats, whole_hat: Floats) -> None:
         """Take v from its transform. No term but the residual sees its mean, so that is f's."""
-        origin = (slice(None), *(0 for _ in self.axes))
+        origin: Any = (slice(None), *(0 for _ in self.axes))
         v_hat[origin] = whole_hat[origin]
         self.v = self.backward(v_hat)
 
     def forward(self, image: Floats) -> Floats:
         """The cosine transform."""
-        spectrum: Floats = fft.dctn(image, axes=self.axes, norm="ortho", workers=self.problem.workers)
+        spectrum: Floats = fft.dctn(
+            image, axes=self.axes, norm="ortho", workers=self.problem.workers
+        )
         return spectrum
 
     def backward(self, spectrum: Floats) -> Floats:
         """The inverse transform."""
-        image: Floats = fft.idctn(spectrum, axes=self.axes, norm="ortho", workers=self.problem.workers)
+        image: Floats = fft.idctn(
+            spectrum, axes=self.axes, norm="ortho", workers=self.problem.workers
+        )
         return image
 
     def gradient(self, image: Floats) -> Floats:

@@ -13,10 +13,24 @@ _MAX_GROWTH = 4
 
 # The constants of the paper's section 5, with none of the fast schedule's additions.
 _PUBLISHED: dict[str, Any] = {
-    **{"tau": 0.1, "gamma_1": 1.0, "gamma_2": 0.01, "gamma_3": 20.0},
-    **{"max_num_iter": 1000, "tolerance": 1e-6, "start_blur": 1.0, "start_share": 0.001},
-    **{"ramp_num_iter": 0, "tau_start": 0.1, "softness": 0.0, "softness_start": 0.0},
-    **{"inertia": 0.0, "anchor": 0.0, "polarity": 0.0, "mirrors": 1},
+    "tau": 0.1,
+    "gamma_1": 1.0,
+    "gamma_2": 0.01,
+    "gamma_3": 20.0,
+    "max_num_iter": 1000,
+    "tolerance": 1e-6,
+    "start_blur": 1.0,
+    "start_share": 0.001,
+    "ramp_num_iter": 0,
+    "tau_start": 0.1,
+    "softness": 0.0,
+    "softness_start": 0.0,
+    "inertia": 0.0,
+    "anchor": 0.0,
+    "polarity": 0.0,
+    "mirrors": 1,
+    "chroma_tau": 1.0,
+    "chroma_gain": 1.0,
 }
 
 
@@ -34,8 +48,6 @@ def choose(
     if polarity:
         growth = min(max(survey.radius / recipe.radius, 1), _MAX_GROWTH)
         recipe = recipe.scaled(shading_size=growth, gamma_2=growth**-2)
-    if survey.colours > 1:
-        recipe = recipe.scaled(**kinds.COLOUR)
     if is_volume:
         recipe = recipe.scaled(**kinds.VOLUME)
     values = recipe.values(noise, span(chosen))

@@ -133,10 +133,6 @@ INK = Kind.of(
     ),
 )
 
-# Factors on a recipe for coupled colour channels, and for volumes.
-COLOUR = {"weakest_edge": 0.54, "tau": 3.2, "gamma_1": 0.19, "start_blur": 0.86}
-VOLUME = {"weakest_edge": 1.0, "tau": 2.7, "gamma_1": 0.7, "start_blur": 0.84, "alpha_n": 0.7}
-
 
 def _rival(quiet_edge: float, loud_edge: float, **settings: float) -> Kind:
     recipe = replace(DETAILED.quiet, shading_size=38, ramp_num_iter=64, tolerance=0.003, **settings)
@@ -151,3 +147,44 @@ RIVALS = {
         _rival(1.17, 1.25, alpha_n=6.2, softness=0.2),
     ),
 }
+
+# Factors on a kind's recipes for coupled colour channels.
+_OBJECTS_IN_COLOUR = {
+    "weakest_edge": 0.58,
+    "tau": 2.2,
+    "tau_start": 1.9,
+    "gamma_1": 0.23,
+    "chroma_tau": 0.14,
+    "start_blur": 0.74,
+    "chroma_gain": 2.1,
+}
+COLOUR: dict[Kind, dict[str, float]] = {
+    FLAT: {
+        "weakest_edge": 0.51,
+        "tau": 3.3,
+        "tau_start": 0.93,
+        "gamma_1": 0.59,
+        "chroma_tau": 0.26,
+        "start_blur": 0.96,
+        "chroma_gain": 1.3,
+    },
+    DETAILED: {
+        "weakest_edge": 0.52,
+        "tau": 1.9,
+        "tau_start": 5.2,
+        "alpha_n": 2.0,
+        "softness": 1.1,
+        "gamma_1": 0.082,
+        "chroma_tau": 0.061,
+        "start_blur": 1.5,
+        "chroma_gain": 2.7,
+        "roundness": 0.36,
+    },
+    OBJECTS: _OBJECTS_IN_COLOUR,
+    GLOWING: _OBJECTS_IN_COLOUR,
+    INK: _OBJECTS_IN_COLOUR,
+    **{kind: {"weakest_edge": 0.75} for pair in RIVALS.values() for kind in pair},
+}
+
+# Factors on any recipe for volumes.
+VOLUME = {"tau": 2.7, "gamma_1": 0.7, "start_blur": 0.84, "alpha_n": 0.7}

@@ -1,13 +1,12 @@
 """Start the solver that a method's name stands for."""
 
 import math
-from typing import Any
 
 from napari_elastica.models.cep import Cep, CepWeights, sure_threshold
 from napari_elastica.models.elastica import solver
 from napari_elastica.models.hklm import Hklm, HklmWeights
 from napari_elastica.models.problem import Problem, Solve
-from napari_elastica.parameters import Parameters
+from napari_elastica.parameters import Chosen
 from napari_elastica.tuning.schedules import elastica_scheme, span, working_noise
 
 # Whether the curvature term and the smooth part are kept; see section 5.2 of the paper.
@@ -22,7 +21,7 @@ _TERMS = {
 _MU, _DELTA = 0.15, 0.1
 
 
-def start_solver(method: str, problem: Problem, parameters: Any) -> Solve:
+def start_solver(method: str, problem: Problem, parameters: Chosen) -> Solve:
     """The solve of one problem, for parameters that are all chosen."""
     if method in _TERMS:
         return solver.solve(problem, elastica_scheme(parameters, *_TERMS[method]))
@@ -33,7 +32,7 @@ def start_solver(method: str, problem: Problem, parameters: Any) -> Solve:
     return model.solve(parameters.max_num_iter, parameters.tolerance, working_noise(parameters))
 
 
-def cep_weights(problem: Problem, parameters: Parameters) -> CepWeights:
+def cep_weights(problem: Problem, parameters: Chosen) -> CepWeights:
     """CEP's weights for the controls. ``alpha_n`` narrows what texture and noise may hold."""
     edge, stiffness, alpha_n = _controls(parameters)
     noise = working_noise(parameters) / math.sqrt(len(problem.image))
@@ -45,10 +44,10 @@ def cep_weights(problem: Problem, parameters: Parameters) -> CepWeights:
     )
 
 
-def hklm_weights(problem: Problem, parameters: Parameters) -> HklmWeights:
+def hklm_weights(problem: Problem, parameters: Chosen) -> HklmWeights:
     """HKLM's weights for the controls. φ starts with the weakest edge as its slope."""
     edge, stiffness, alpha_n = _controls(parameters)
-    plateau = 2 * edge / max(1 - (parameters.softness or 0), 0.01)
+    plateau = 2 * edge / max(1 - parameters.softness, 0.01)
     return HklmWeights(
         beta_1=edge * plateau / 2,
         beta_2=stiffness / 2,
@@ -58,7 +57,7 @@ def hklm_weights(problem: Problem, parameters: Parameters) -> HklmWeights:
     )
 
 
-def _controls(parameters: Any) -> tuple[float, float, float]:
+def _controls(parameters: Chosen) -> tuple[float, float, float]:
     """The weakest edge, the weight of ½|Δw|² at which w fades out at the shading size, and α_n."""
     edge = max(parameters.weakest_edge / span(parameters), 1e-6)
     return edge, (parameters.shading_size / math.tau) ** 4, max(parameters.alpha_n, 1e-6)

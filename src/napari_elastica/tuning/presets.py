@@ -17,23 +17,27 @@ class Preset(NamedTuple):
 
 def preset_for(name: str | None, method: str, survey: Survey) -> Preset:
     """What a preset means for an image."""
+
+    def own(kind: Kind) -> Kind:
+        return kind.scaled(**kinds.COLOUR[kind]) if survey.colours > 1 else kind
+
     if method in kinds.RIVALS:
-        detailed, flat = kinds.RIVALS[method]
+        detailed, flat = map(own, kinds.RIVALS[method])
         flatness = survey.flatness if name is None else name == "shapes"
         return Preset(detailed.blend(flat, flatness), 0, mirrors=1)
     match name:
         case "photo":
-            return Preset(kinds.DETAILED, 0, mirrors=4)
+            return Preset(own(kinds.DETAILED), 0, mirrors=4)
         case "shapes":
-            return Preset(kinds.FLAT, 0, mirrors=2)
+            return Preset(own(kinds.FLAT), 0, mirrors=2)
         case "fluorescence":
-            return Preset(kinds.GLOWING, 1, mirrors=1)
+            return Preset(own(kinds.GLOWING), 1, mirrors=1)
         case "brightfield":
             # Absorbing objects are dark, but phase objects have rims of both signs.
-            return Preset(kinds.OBJECTS, min(survey.polarity, 0), mirrors=2)
+            return Preset(own(kinds.OBJECTS), min(survey.polarity, 0), mirrors=2)
         case "document":
-            return Preset(kinds.INK, 1 if survey.polarity == 1 else -1, mirrors=1)
+            return Preset(own(kinds.INK), 1 if survey.polarity == 1 else -1, mirrors=1)
     if abs(survey.polarity) == 1:
-        return Preset(kinds.OBJECTS, survey.polarity, mirrors=1)
-    kind = kinds.DETAILED.blend(kinds.FLAT, survey.flatness)
-    return Preset(kind.blend(kinds.OBJECTS, abs(survey.polarity)), survey.polarity, mirrors=1)
+        return Preset(own(kinds.OBJECTS), survey.polarity, mirrors=1)
+    kind = own(kinds.DETAILED).blend(own(kinds.FLAT), survey.flatness)
+    return Preset(kind.blend(own(kinds.OBJECTS), abs(survey.polarity)), survey.polarity, mirrors=1)

@@ -28,6 +28,8 @@ class Recipe:
     start_blur: float
     start_share: float
     ramp_num_iter: float
+    chroma_tau: float = 1.0
+    chroma_gain: float = 1.0
     tolerance: float = 0.03
     radius: float = 8.0
     """The radius of objects that ``shading_size`` still suits. It grows with larger ones."""
@@ -63,6 +65,8 @@ class Recipe:
             "inertia": max(1 - self.friction, 0.0),
             "start_blur": self.start_blur,
             "start_share": min(self.start_share, 1.0),
+            "chroma_tau": self.chroma_tau,
+            "chroma_gain": self.chroma_gain,
             "ramp_num_iter": ramp,
             "max_num_iter": ramp + ramp // 4,
             "tolerance": self.tolerance,
@@ -80,6 +84,10 @@ class Kind:
     def of(cls, quiet: Recipe, **when_loud: float) -> "Kind":
         """A kind whose recipe for strong noise differs in the settings given."""
         return cls(quiet, replace(quiet, **when_loud))
+
+    def scaled(self, **factors: float) -> "Kind":
+        """Multiply some settings of both recipes."""
+        return Kind(self.quiet.scaled(**factors), self.loud.scaled(**factors))
 
     def blend(self, other: "Kind", share: float) -> "Kind":
         """Go a share of the way to another kind."""

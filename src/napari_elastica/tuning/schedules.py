@@ -1,41 +1,39 @@
 """Turn parameters into the weights of each iteration."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 from napari_elastica.models.elastica.scheme import Scheme, Weights
-from napari_elastica.parameters import WEIGHT_OF, Parameters
+from napari_elastica.parameters import WEIGHT_OF, Chosen, Parameters
 
 # α_curv for a roundness of 1, in units of the noise.
 _CURVATURE = 0.1
 # What a polarity of ±1 adds to the anchor on the side that holds no objects.
 _ONE_SIDED_ANCHOR = 1.0
-# Colour differences carry less detail than brightness, and are smoothed more.
-_CHROMA = 0.3
 # With this γ₁ the normals follow the gradient at once, and step 3 leaves it alone.
 _FREE_NORMALS = 1e-9
 
 
-def span(parameters: Any) -> float:
+def span(parameters: Chosen) -> float:
     """The length of the data range."""
     low, high = parameters.data_range
     return float(high - low)
 
 
-def working_noise(parameters: Any) -> float:
+def working_noise(parameters: Chosen) -> float:
     """The noise that the weights are made for, as a share of the data range."""
     return max(math.hypot(parameters.noise_level, parameters.noise_floor) / span(parameters), 1e-5)
 
 
-def paper_weights(parameters: Any) -> dict[str, float]:
+def paper_weights(parameters: Chosen) -> dict[str, float]:
     """The α₀, α_curv and α_w in effect.
 
     Off the edges, v smooths a step of height h to a slope of h √τ / 2, and the threshold is
     √(τα₀/2): so the weakest edge is √(2α₀). v and w part at a wavelength of 2π √(2τα_w).
     """
     p = parameters
-    from_controls = {
+    from_controls: dict[str, Callable[[], float]] = {
         "alpha_0": lambda: (p.weakest_edge / span(p)) ** 2 / 2,
         "alpha_curv": lambda: p.roundness * _CURVATURE * working_noise(p),
         "alpha_w": lambda: (p.shading_size / math.tau) ** 2 / (2 * p.tau),
@@ -46,7 +44,7 @@ def paper_weights(parameters: Any) -> dict[str, float]:
     }
 
 
-def with_matching_controls(parameters: Any) -> Parameters:
+def with_matching_controls(parameters: Chosen) -> Parameters:
     """Set each control whose weight is given to the value that the weight stands for."""
     p, weights = parameters, paper_weights(parameters)
     controls = {
@@ -59,7 +57,7 @@ def with_matching_controls(parameters: Any) -> Parameters:
     return matched
 
 
-def elastica_scheme(parameters: Any, curvature: bool = True, smooth: bool = True) -> Scheme:
+def elastica_scheme(parameters: Chosen, curvature: bool = True, smooth: bool = True) -> Scheme:
     """The scheme for parameters that are all chosen, with terms of the model removed on request.
 
     During the ramp τ falls geometrically and the threshold hardens, while the weakest edge and
@@ -83,7 +81,7 @@ def elastica_scheme(parameters: Any, curvature: bool = True, smooth: bool = True
         damped=fast,
         anchor_bright=bright,
         anchor_dark=dark,
-        chroma=_CHROMA if fast else 1.0,
+        chroma=p.chroma_tau,
     )
     if not curvature:
         final = replace(final, alpha_curv=0.0, gamma_1=_FREE_NORMALS)
@@ -112,10 +110,11 @@ def elastica_scheme(parameters: Any, curvature: bool = True, smooth: bool = True
         blur=p.start_blur,
         share=p.start_share,
         mirrors=p.mirrors,
+        chroma_gain=p.chroma_gain,
     )
 
 
-def for_reduced_image(parameters: Any, factor: float) -> Parameters:
+def for_reduced_image(parameters: Chosen, factor: float) -> Parameters:
     """Parameters that find the same parts in a copy whose pixels are larger by a factor."""
     p = parameters
 

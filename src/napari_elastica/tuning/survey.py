@@ -84,9 +84,14 @@ class Survey:
         """1 if flat shapes under soft light explain the image, fading to 0 if they do not."""
         own = self.noise.level / math.sqrt(self.colours)
         noise = max(own, _TRIAL_NOISE * self.objects.contrast, 1e-3)
-        values: dict[str, Any] = kinds.FLAT.at(_TRIAL_NOISE).values(noise, 1.0)
-        fixed = {"noise_level": noise, "noise_floor": 0, "polarity": 0, "mirrors": 1}
-        trial = Parameters(**values | fixed | {"data_range": (0, 1), "tolerance": 1})
+        values = kinds.FLAT.at(_TRIAL_NOISE).values(noise, 1.0)
+        fixed: dict[str, Any] = {
+            "noise_level": noise,
+            "noise_floor": 0,
+            "polarity": 0,
+            "mirrors": 1,
+        }
+        trial = Parameters(**values | fixed, data_range=(0, 1))
         excess = (measure_misfit(self._windows, elastica_scheme(trial)) - own**2) / noise**2
         return float(np.interp(excess, (0.08, 0.3), (1, 0)))
 

@@ -39,5 +39,9 @@ def with_leading_axes(options: dict[str, Any], count: int, label: str) -> dict[s
         "shear": block_diag(eye, shear),
         "affine": block_diag(eye, options["affine"]),
         "units": ("pixel",) * count + options["units"],
-        "axis_labels": (label, *(str(-ndim - k) for k in range(count - 1, 0, -1)), *options["axis_labels"]),
+        "axis_labels": (
+            label,
+            *(str(-ndim - k) for k in range(count - 1, 0, -1)),
+            *options["axis_labels"],
+        ),
     }

@@ -16,6 +16,9 @@ from napari_elastica.viewer.source import Source
 
 RESULT, KEPT, FORMING, PREVIEW, STACK = "result", "kept", "forming", "preview", "stack"
 
+# Small enough for a name to fit its cell in the grid.
+_NAME_POINTS = 8
+
 
 class Mark(NamedTuple):
     """What one of our layers is."""
@@ -96,11 +99,13 @@ def show_parts(viewer: ViewerModel, source: Source, solved: Solved, role: str) -
             _remove(viewer, layer)
     place = geometry(source, solved.index, solved.factors)
     suffix = " preview" if role == PREVIEW else ""
-    layers = []
+    layers: list[Image] = []
     for part, data in solved.arrays.items():
         record = make_record(solved.plan.settings, solved.plan.parameters, part)
         mark = Mark(source.layer.unique_id, role, part)
-        layer = put_layer(viewer, source, mark, data, solved.limits[part], place, f"{part}{suffix}", not layers)
+        layer = put_layer(
+            viewer, source, mark, data, solved.limits[part], place, f"{part}{suffix}", not layers
+        )
         layer.metadata[RECORD_KEY] = record
         layers.append(layer)
     return layers
@@ -119,7 +124,11 @@ def put_layer(
     """Update our layer with this mark, or add one. The selection stays as it is."""
     rgb, multiscale = source.layout.rgb, isinstance(data, list)
     layer = own_layers(viewer, source.layer, mark.role).get(mark.part)
-    if layer and (layer.ndim, layer.rgb, layer.multiscale) != (len(place["scale"]), rgb, multiscale):
+    if layer and (layer.ndim, layer.rgb, layer.multiscale) != (
+        len(place["scale"]),
+        rgb,
+        multiscale,
+    ):
         _remove(viewer, layer)
         layer = None
     margin = (limits[1] - limits[0]) / 2
@@ -137,6 +146,7 @@ def put_layer(
             **place,
         )
         layer.contrast_limits_range = span
+        layer.name_overlay.font_size = _NAME_POINTS
         _marks[layer.unique_id] = mark
         with _changing(viewer):
             viewer.layers.append(layer)

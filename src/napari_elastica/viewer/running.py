@@ -18,10 +18,10 @@ from napari_elastica.job.layout import Index
 from napari_elastica.job.plan import Plan, Settings, count_workers
 from napari_elastica.job.running import Progress
 from napari_elastica.viewer import layers
-from napari_elastica.viewer.comparing import Variant, describe_variant, show_stack
 from napari_elastica.viewer.planning import Planner
 from napari_elastica.viewer.solving import Solved, ready_to_show, solve_source, solve_visible
 from napari_elastica.viewer.source import Source
+from napari_elastica.viewer.stacks import Variant, describe_variant, show_stack
 from napari_elastica.viewer.worker import Lane, Ticket
 
 # Seconds between two redraws of the progress bar, and of the parts as they form.
@@ -29,6 +29,7 @@ _PROGRESS_PERIOD = 0.1
 _FORMING_PERIOD = 0.7
 # Showing the parts as they form may take this share of a run's time.
 _FORMING_SHARE = 0.04
+_TARGETS = (layers.RESULT, layers.FORMING)
 
 
 class Runner:
@@ -39,7 +40,7 @@ class Runner:
     solved = Signal(object, object)
     """The source and its ``Solved``."""
     compared = Signal(object)
-    """The variants of a stack."""
+    """The labels of a stack."""
     batched = Signal(object)
     """The outcomes of a folder."""
     failed = Signal(object)
@@ -93,7 +94,7 @@ class Runner:
 
         def show(variants: list[Variant]) -> None:
             show_stack(self._viewer, source, variants, settings.parts[0], axis)
-            self.compared.emit(variants)
+            self.compared.emit([variant.label for variant in variants])
 
         self._start(source, work, show)
 
@@ -162,6 +163,3 @@ class Runner:
             self._next_forming = now + max(_FORMING_PERIOD, (now - started) / _FORMING_SHARE)
 
         ticket.post(show)
-
-
-_TARGETS = (layers.RESULT, layers.FORMING)

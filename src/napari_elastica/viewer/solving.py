@@ -83,9 +83,11 @@ def solve_visible(
     started = time.perf_counter()
 
     def steps() -> Generator[object, None, Solved]:
-        piece, parts, index, factors = yield from solve_region(source.data, plan, unit, box, workers)
-        solved = yield from _finished(source, plan, piece, index, parts, workers)
-        return replace(solved, factors=factors, seconds=time.perf_counter() - started)
+        region = yield from solve_region(source.data, plan, unit, box, workers)
+        solved = yield from _finished(
+            source, plan, region.plan, region.index, region.parts, workers
+        )
+        return replace(solved, factors=region.factors, seconds=time.perf_counter() - started)
 
     return drain(relay(steps(), lambda _: report(Progress(0, 1))))
 
@@ -95,12 +97,19 @@ def ready_to_show(source: Source, plan: Plan, index: Index, parts: dict[str, Flo
     limits = _limits(plan, parts)
     if plan.layout.rgb and plan.layout.shape[-1] == 4:
         alpha = load(source.data[index])[..., 3:]
-        parts = {name: _with_alpha(part, _thinned_like(alpha, part)) for name, part in parts.items()}
+        parts = {
+            name: _with_alpha(part, _thinned_like(alpha, part)) for name, part in parts.items()
+        }
     return Solved(plan, index, parts, limits)
 
 
 def _finished(
-    source: Source, plan: Plan, piece: Plan, index: Index, parts: Decomposition[Floats], workers: int
+    source: Source,
+    plan: Plan,
+    piece: Plan,
+    index: Index,
+    parts: Decomposition[Floats],
+    workers: int,
 ) -> Generator[object, None, Solved]:
     wanted = plan.settings.parts
     if set(wanted) - set(STORED_PARTS):
@@ -151,7 +160,9 @@ def _levels(source: Source) -> list[ArrayLike]:
         if all(level.shape[axis] == layout.shape[axis] for axis in layout.outer_axes)
         and all(level.shape[axis] > 1 for axis in layout.axes)
     ]
-    halved = tuple(slice(None, None, 2 if axis in plane else 1) for axis in range(len(layout.shape)))
+    halved = tuple(
+        slice(None, None, 2 if axis in plane else 1) for axis in range(len(layout.shape))
+    )
     while max(sides := [levels[-1].shape[axis] for axis in plane]) > _TOP_SIDE and min(sides) > 3:
         levels.append(coarser.pop(0) if coarser else as_dask(levels[-1], "auto")[halved])
     return levels
@@ -166,7 +177,10 @@ def _limits(plan: Plan, parts: dict[str, Floats]) -> dict[str, Limits]:
 
 
 def _thinned_like(alpha: Any, part: Floats) -> Any:
-    picks = (np.linspace(0, n - 1, m).astype(int) for n, m in zip(alpha.shape[:-1], part.shape, strict=False))
+    picks = (
+        np.linspace(0, n - 1, m).astype(int)
+        for n, m in zip(alpha.shape[:-1], part.shape, strict=False)
+    )
     return alpha if alpha.shape[:-1] == part.shape[:-1] else alpha[np.ix_(*picks)]
 
 

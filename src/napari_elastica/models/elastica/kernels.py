@@ -68,7 +68,8 @@ def refine_length(theta: Real, pp: Real, pl: Real, ll: Real, gamma: Real) -> Rea
 def project(theta: Real, pp: Real, pl: Real, ll: Real, gamma: Real) -> tuple[Real, Real, Real]:
     """Step 3: minimise |q - p|² + γ|μ - λ|² subject to q·μ = |q| and |μ| ≤ 1.
 
-    Takes θ after two fixed-point steps and makes the third. Takes also p·p, p·λ and λ·λ. Returns (a, b, |q|), where μ = a p + b λ.
+    Takes θ after two fixed-point steps, p·p, p·λ and λ·λ, and makes the third step.
+    Returns (a, b, |q|), where μ = a p + b λ.
     """
     inverse = inverse_root(theta * (theta * pp + TWO * gamma * pl) + gamma * gamma * ll)
     a, b = theta * inverse, gamma * inverse
@@ -257,7 +258,9 @@ def solve_frequencies(
     """Step 4 for the columns from ``start`` to ``stop``. All arrays are cosine transforms.
 
     Minimises |∇v - p|² + γ₂|w - w'|² + γ₃|s - s'|² + 2τα_w|Δw|² + 2τα_n|s|² + τ|f - v - w - n|²
-    + anchor |v|², with n = div s, where primes mark the last iterate and ``stiffness`` is 2τα_w. Overwrites b
+    + anchor |v|², with n = div s.
+
+    Primes mark the last iterate and ``stiffness`` is 2τα_w. Overwrites b
     with the next step's v, carried on by ``inertia``. Each column of ``sums`` gets the squared
     norms of the change of v, of v, of the change of w and of w.
     """

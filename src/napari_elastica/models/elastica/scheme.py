@@ -50,3 +50,5 @@ class Scheme:
     """How much of the smoothed image the structure starts with."""
     mirrors: int = 1
     """How many mirror images are solved and averaged."""
+    chroma_gain: float = 1.0
+    """How much colour differences count towards an edge, against brightness."""

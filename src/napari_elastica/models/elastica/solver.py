@@ -18,7 +18,7 @@ _MIRRORS = ((-1,), (-2,), (-1, -2))
 def split_operators(problem: Problem, scheme: Scheme) -> Solve:
     """Run the operator splitting, yielding after each iteration and each stage of the set-up."""
     with Team(problem.workers, problem.image.size) as team:
-        state = State(problem, team)
+        state = State(problem, team, scheme.chroma_gain)
         for _ in state.start(scheme.blur, scheme.share, centred=scheme.noise is not None):
             yield Iterate(0, math.nan)
         for k in range(scheme.max_num_iter):

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from functools import partial, reduce
+from typing import Any
 
 import numpy as np
 
@@ -28,8 +29,8 @@ class State:
     rows; see the kernels' module.
     """
 
-    def __init__(self, problem: Problem, team: Team) -> None:
-        self.problem, self.team = problem, team
+    def __init__(self, problem: Problem, team: Team, chroma_gain: float = 1.0) -> None:
+        self.problem, self.team, self.chroma_gain = problem, team, chroma_gain
         channels, *pixels = problem.image.shape
         self.shape = cosine.fast_shape(pixels)
         self.inside = (slice(None), *(slice(length) for length in pixels))
@@ -57,7 +58,10 @@ class State:
         index = np.arange(rows, dtype=np.uint32).reshape(outer)
         self.ahead, self.behind = (
             np.stack(
-                [index.take(np.arange(n) + step, a, mode="clip").ravel() for a, n in enumerate(outer)]
+                [
+                    index.take(np.arange(n) + step, a, mode="clip").ravel()
+                    for a, n in enumerate(outer)
+                ]
             )
             for step in (1, -1)
         )
@@ -71,8 +75,7 @@ class State:
         f̃ is the blurred image. The paper's λ₀ = 0 would never let an edge form. A centred v₀ has
         mean 0 instead, where the anchor wants it.
         """
-        self._fill(self.f, self.problem.image)
-        self._transform(self.f)
+        self._load(self.problem.image)
         yield
         widths = (blur / h for h in self.problem.spacing)
         *across, along = map(cosine.gaussian_symbol, self.shape, widths)
@@ -94,7 +97,10 @@ class State:
         self.normal /= np.where(self.scale < _NO_GRADIENT, np.inf, self.scale)
         yield
         root = math.sqrt(math.prod(self.shape))  # the transform of 1 at frequency 0
-        mean = self.v[:, 0, MARGIN] / root if self.problem.mean is None else self.problem.mean
+        mean = self.v[:, 0, MARGIN] / root
+        if self.problem.mean is not None:
+            mean[...] = self.problem.mean
+            mean[1:] *= self.chroma_gain
         offset = -share * mean if centred else np.array([(1 - share) / 2])
         self.v *= share
         self.v[:, 0, MARGIN] += offset * root
@@ -159,7 +165,7 @@ class State:
         taus[0] = weights.tau
         anchors = np.full(len(self.f), min(weights.anchor_bright, weights.anchor_dark), Real)
         anchors[0] = max(weights.anchor_bright, weights.anchor_dark)
-        arguments = (
+        arguments: tuple[Any, ...] = (
             *(self.work, self.f, self.v, self.w, self.n, self.row_symbol, self.column_symbol),
             *(taus, anchors),
             Real(2 * weights.tau * weights.alpha_w if has_smooth else 0),
@@ -168,9 +174,11 @@ class State:
             self.sums,
         )
 
+        solve_band = partial(kernels.solve_frequencies, *arguments)
+
         def solve(start: int, stop: int) -> None:
             self._transform_columns(self.work, False, start, stop)
-            kernels.solve_frequencies(*arguments, start, stop)
+            solve_band(start, stop)
             self._transform_columns(self.work, True, start, stop)
 
         self.team.run(solve, self.column_bands)
@@ -183,8 +191,7 @@ class State:
         """Give missing pixels the current v + w, so that they stop pulling on the fit."""
         assert self.problem.missing is not None
         guess = self._pixels(np.add(self.v, self.w, out=self.bending))
-        self._fill(self.f, np.where(self.problem.missing, guess, self.problem.image))
-        self._transform(self.f)
+        self._load(np.where(self.problem.missing, guess, self.problem.image))
 
     def parts(self) -> Parts:
         """The current v, w and n in pixels."""
@@ -200,7 +207,13 @@ class State:
         """Copy an image in, and mirror it into the padding."""
         self.grid(rows)[...] = cosine.mirrored(image, self.shape)
 
+    def _load(self, image: Floats) -> None:
+        self._fill(self.f, image)
+        self.f[1:] *= self.chroma_gain
+        self._transform(self.f)
+
     def _pixels(self, spectrum: Floats) -> Floats:
+        spectrum[1:] /= self.chroma_gain
         self._transform(spectrum, inverse=True)
         return self.grid(spectrum)[self.inside]
 

@@ -15,7 +15,7 @@ class Field:
     """A text box. While it is empty, it shows the automatic value in gray."""
 
     changed = Signal()
-    refused = Signal(str)
+    refused = Signal(object)
 
     def __init__(self, name: str, tooltip: str) -> None:
         self.name = name
@@ -58,14 +58,18 @@ class Field:
             self._refuse(f"{self.name} must be a number with a decimal point, not {text!r}")
             return
         try:
-            typed = int(number) if number is not None and bounds.whole and number.is_integer() else number
+            typed = (
+                int(number)
+                if number is not None and bounds.whole and number.is_integer()
+                else number
+            )
             self.value = None if typed is None else bounds.checked(self.name, typed)
         except (TypeError, ValueError) as error:
             self._refuse(str(error))
 
     def _refuse(self, cause: str) -> None:
         self._draw()
-        self.refused.emit(cause)
+        self.refused.emit(ValueError(cause))
 
 
 class Control(Field):
@@ -97,10 +101,10 @@ class Control(Field):
         self._place_slider()
 
     def _place_slider(self) -> None:
-        ratio = 1 if self._value is None else max(self._value / self._middle, 1e-9)
+        ratio = 1.0 if self._value is None else max(self._value / self._middle, 1e-9)
         step = round(_STEPS_PER_DOUBLING * math.log2(ratio))
         with self.slider.changed.blocked():
-            self.slider.value = min(max(step, self.slider.min), self.slider.max)
+            self.slider.value = int(min(max(step, self.slider.min), self.slider.max))
 
     def _read_slider(self, step: int) -> None:
         self.value = float(f"{self._middle * 2 ** (step / _STEPS_PER_DOUBLING):.3g}")

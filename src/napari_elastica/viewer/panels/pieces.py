@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from magicgui.widgets import ComboBox, Container, Label, Widget
+from napari.components import ViewerModel
+from napari.layers import Image
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QComboBox, QFormLayout, QSizePolicy, QWidget
+from qtpy.QtWidgets import QComboBox, QFormLayout, QFrame, QScrollArea, QSizePolicy, QWidget
 from superqt import QCollapsible
 
 
@@ -26,12 +28,28 @@ def combo(choices: Sequence[Any], tooltip: str) -> ComboBox:
     return box
 
 
+def set_choices(box: Any, choices: list[tuple[str, Any]], value: Any) -> None:
+    """Refill a drop-down list without a signal."""
+    with box.changed.blocked():
+        box.choices = []
+        box.choices = choices
+        box.value = value if any(value == own for _, own in choices) else choices[0][1]
+
+
+def list_images(box: ComboBox, viewer: ViewerModel, nothing: str, value: Image | None) -> None:
+    """Offer a viewer's image layers, after an entry for none."""
+    images = [(layer.name, layer) for layer in viewer.layers if isinstance(layer, Image)]
+    set_choices(box, [(nothing, None), *images], value)
+
+
 def note() -> Label:
     """Wrapped text that is never read as markup, since it may hold a layer's name."""
     label = Label()
     label.native.setTextFormat(Qt.TextFormat.PlainText)
     label.native.setWordWrap(True)
-    label.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+    policy = QSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+    policy.setHeightForWidth(True)
+    label.native.setSizePolicy(policy)
     label.native.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
     return label
 
@@ -73,4 +91,20 @@ def section(title: str, content: QWidget) -> QCollapsible:
     box.layout().setContentsMargins(0, 0, 0, 0)
     box.content().layout().setContentsMargins(4, 2, 0, 6)
     box.setDuration(0)
-    return box  # type: ignore[no-any-return]
+    return box
+
+
+def scrolling(container: Container[Any], *panels: QWidget) -> QScrollArea:
+    """Stack panels in a container. They scroll where the dock is too short for them."""
+    column, area = Form(), QScrollArea()
+    for panel in panels:
+        column.add(None, panel)
+    area.setWidget(column)
+    area.setWidgetResizable(True)
+    area.setFrameShape(QFrame.Shape.NoFrame)
+    area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+    area.setMinimumWidth(340)
+    container.native.setSizePolicy(area.sizePolicy())
+    container.native.layout().addWidget(area)
+    container.margins = (4, 4, 4, 4)
+    return area

@@ -15,10 +15,22 @@ from napari_elastica.viewer.panels.pieces import Form, combo, row
 
 # Label, tooltip, and how many doublings the slider spans to either side.
 CONTROLS = {
-    "noise_level": ("Noise", "The noise in the image's units. Larger removes more grain, and more fine detail.", 3),
-    "weakest_edge": ("Weakest edge", "The faintest step to keep, in the image's units. Larger keeps only stronger edges.", 3),
+    "noise_level": (
+        "Noise",
+        "The noise in the image's units. Larger removes more grain, and more fine detail.",
+        3,
+    ),
+    "weakest_edge": (
+        "Weakest edge",
+        "The faintest step to keep, in the image's units. Larger keeps only stronger edges.",
+        3,
+    ),
     "roundness": ("Roundness", "Larger gives rounder contours and removes specks.", 7),
-    "shading_size": ("Shading size", "Variation broader than this many pixels is shading. Larger keeps larger soft objects in structure.", 3),
+    "shading_size": (
+        "Shading size",
+        "Broader variation, in pixels, is shading. Larger keeps larger objects in structure.",
+        3,
+    ),
 }
 _ADVANCED = {
     "polarity": "-1 for dark objects, 1 for bright ones. Larger favours bright objects.",
@@ -32,16 +44,18 @@ _ADVANCED = {
     "gamma_1": "The paper's γ₁. Larger makes edges slower to turn.",
     "gamma_2": "The paper's γ₂. Larger makes smooth slower to move.",
     "gamma_3": "The paper's γ₃. Larger makes the oscillating term slower to move.",
-    "ramp_num_iter": "Iterations from the starting values to the final ones. Larger is gentler and slower.",
+    "ramp_num_iter": "Iterations from the starting values to the final. Larger is gentler.",
     "tau_start": "τ at the start. Larger starts with less smoothing.",
     "softness": "Larger shrinks weak edges instead of keeping or dropping them whole.",
     "softness_start": "Softness at the start. Larger starts more like total variation.",
     "inertia": "Larger moves faster, and may overshoot.",
     "anchor": "Larger moves more of large objects into smooth.",
-    "start_blur": "The blur of the first guess in pixels. Larger starts with fewer, smoother edges.",
+    "start_blur": "The first guess's blur in pixels. Larger starts with fewer, smoother edges.",
     "start_share": "Larger starts with more of the image in structure.",
+    "chroma_tau": "τ for colour against τ for brightness. Larger smooths colour less.",
+    "chroma_gain": "Larger makes colour differences count more towards an edge.",
     "mirrors": "Mirror images to average, 1 to 4. Larger is slightly cleaner, and slower.",
-    "noise_floor": "Added to the noise, in the image's units. Larger moves more texture out of structure.",
+    "noise_floor": "Counts as further noise. Larger moves more texture out of structure.",
 }
 
 
@@ -49,7 +63,7 @@ class SettingsPanels:
     """Three forms that read and write one ``Settings``."""
 
     changed = Signal()
-    refused = Signal(str)
+    refused = Signal(object)
 
     def __init__(self) -> None:
         self.plain, self.outputs, self.advanced = Form(), Form(), Form()
@@ -57,17 +71,24 @@ class SettingsPanels:
             [("automatic", None), *((name, name) for name in PRESETS)],
             "The kind of image. Every preset is still adapted to the image.",
         )
-        self.shading = combo(SHADINGS, "Haze is additive. Vignetting and shadows are multiplicative.")
-        self.method = combo(METHODS, "The paper's model, its ablations, or a model it is compared with.")
-        self.schedule = combo(SCHEDULES, "'paper' runs the published constants for 1000 iterations.")
-        self.controls = {name: Control(name, *rest) for name, (_, *rest) in CONTROLS.items()}
+        self.shading = combo(
+            SHADINGS, "Haze is additive. Vignetting and shadows are multiplicative."
+        )
+        self.method = combo(
+            METHODS, "The paper's model, its ablations, or a model it is compared with."
+        )
+        self.schedule = combo(
+            SCHEDULES, "'paper' runs the published constants for 1000 iterations."
+        )
+        self.controls = {name: Control(name, tip, n) for name, (_, tip, n) in CONTROLS.items()}
         self.fields: dict[str, Field] = {name: Field(name, tip) for name, tip in _ADVANCED.items()}
         self.parts = {
             name: CheckBox(text=name, value=name in MAIN_PARTS, tooltip=f"Add a {name} layer.")
             for name in PARTS
         }
         self.keep = CheckBox(
-            text="Keep the last result", tooltip="Add new layers beside the last ones, instead of replacing them."
+            text="Keep the last result",
+            tooltip="Add new layers beside the last ones, instead of replacing them.",
         )
         self.reset = PushButton(text="Reset all to automatic", tooltip="Forget every setting.")
         # A settings file may set what has no field here.
@@ -102,7 +123,9 @@ class SettingsPanels:
         more = {"parts": tuple(name for name, box in self.parts.items() if box.value), **more}
         if not more["parts"]:
             raise ValueError("tick at least one part under Outputs")
-        return Settings(parameters, self.preset.value, self.method.value, self.shading.value, **more)
+        return Settings(
+            parameters, self.preset.value, self.method.value, self.shading.value, **more
+        )
 
     def load(self, settings: Settings) -> None:
         """Show these settings."""

@@ -1,27 +1,17 @@
 """The panel that says which layer, level and axes are solved."""
 
-from typing import Any
-
 from napari.components import ViewerModel
 from napari.layers import Image
 from psygnal import Signal
 
 from napari_elastica.job.layout import Index
 from napari_elastica.viewer.layers import mark_of
-from napari_elastica.viewer.panels.pieces import Form, combo, note
+from napari_elastica.viewer.panels.pieces import Form, combo, list_images, note, set_choices
 from napari_elastica.viewer.source import Source, axis_name
 
 THIS_PLANE, ALL_PLANES = "this plane", "all planes"
 THIS_VOLUME, ALL_VOLUMES = "this volume (3-D)", "all volumes (3-D)"
 _CHANNEL_LABELS = ("c", "ch", "channel", "channels")
-
-
-def set_choices(box: Any, choices: list[tuple[str, Any]], value: Any) -> None:
-    """Refill a drop-down list without a signal."""
-    with box.changed.blocked():
-        box.choices = []
-        box.choices = choices
-        box.value = value if any(value == own for _, own in choices) else choices[0][1]
 
 
 class SourcePanel:
@@ -36,7 +26,9 @@ class SourcePanel:
         self.source: Source | None = None
         self.layer = combo([], "The image to decompose. It follows the selected layer.")
         self.level = combo([], "The resolution to solve at. A larger level is coarser and faster.")
-        self.channels = combo([], "An axis of channels, each of which gets its own scale and noise.")
+        self.channels = combo(
+            [], "An axis of channels, each of which gets its own scale and noise."
+        )
         self.scope = combo([], "Solve plane by plane or in 3-D, and what is shown or everything.")
         self.note = note()
         self.form = Form()
@@ -82,8 +74,7 @@ class SourcePanel:
 
     def list_layers(self) -> None:
         """Offer the viewer's images."""
-        images = [(one.name, one) for one in self._viewer.layers if isinstance(one, Image)]
-        set_choices(self.layer, [("", None), *images], self._shown)
+        list_images(self.layer, self._viewer, "", self._shown)
 
     def refresh(self) -> None:
         """Read the layer and the viewer's axes again."""

@@ -1,0 +1,131 @@
+"""The noise estimate, the automatic choices and the controls."""
+
+import numpy as np
+import pytest
+from scipy import ndimage
+from skimage import data
+
+from napari_elastica import Parameters, decompose, scenes
+from napari_elastica.tuning.schedules import paper_weights
+from tests.helpers import psnr, psnr_up_to_a_constant
+
+SCENE = scenes.ellipses(200)
+
+
+def chosen(image, **options):
+    return decompose(image, Parameters(max_num_iter=1), **options).parameters
+
+
+@pytest.mark.parametrize("sigma", [8, 20, 50])
+@pytest.mark.parametrize(
+    "clean", [255 * SCENE.clean, data.camera()[::2, ::2]], ids=["drawn", "photo"]
+)
+def test_white_noise_is_measured(rng, clean, sigma):
+    found = chosen(clean + rng.normal(0, sigma, clean.shape))
+    assert found.noise_level == pytest.approx(sigma, rel=0.15)
+
+
+def test_photon_noise_is_removed_in_the_dark_and_in_the_light(rng):
+    clean = 10 + 400 * SCENE.clean**2
+    parts = decompose(rng.poisson(clean))
+    brightness, factors = np.transpose(parts.parameters.noise_profile)
+    np.testing.assert_allclose(
+        parts.parameters.noise_level * factors[1:], brightness[1:] ** 0.5, rtol=0.2
+    )
+    error = (parts.reconstructed - clean) / clean**0.5
+    assert np.median(abs(error[clean > 200])) < 0.2
+    assert np.median(abs(error[clean < 40])) < 0.2
+
+
+def test_correlated_noise_is_not_underrated(rng):
+    noisy = SCENE.clean + ndimage.gaussian_filter(rng.normal(0, 0.06, SCENE.clean.shape), 0.8)
+    assert psnr(decompose(noisy).reconstructed, SCENE.clean) > psnr(noisy, SCENE.clean) + 5
+
+
+def test_coarse_quantisation_is_not_taken_for_edges(rng):
+    clean = 24 * SCENE.clean
+    parts = decompose(np.rint(clean + rng.normal(0, 0.2, clean.shape)).astype(np.uint8))
+    assert (parts.reconstructed - clean).std() < 0.15
+
+
+def test_a_clean_drawing_keeps_its_edges():
+    scene = scenes.cross(160)
+    parts = decompose(scene.clean)
+    assert psnr(parts.reconstructed, scene.clean) > 50
+    assert psnr_up_to_a_constant(parts.structure, scene.shapes) > 33
+    assert chosen(scene.shapes).noise_level == 0
+
+
+@pytest.mark.parametrize("name", scenes.PLANE_SCENES)
+def test_defaults_find_the_parts_of_drawn_scenes(name):
+    scene = scenes.PLANE_SCENES[name]()
+    parts = decompose(scene.noisy(20))
+    assert psnr(parts.reconstructed, scene.clean) > 36
+    assert psnr_up_to_a_constant(parts.structure, scene.shapes) > 30
+
+
+def test_the_sign_and_size_of_objects_are_found_and_leave_no_halo(rng):
+    y, x = np.indices((240, 240))
+    spots = np.hypot(x % 40 - 20, y % 40 - 20) < 6
+    image = 0.5 * spots + x / 400 + rng.normal(0, 0.03, x.shape)
+    parts = decompose(image)
+    assert (parts.parameters.polarity, chosen(-image).polarity) == (1, -1)
+    assert chosen(data.camera()).polarity == 0
+    distance = ndimage.distance_transform_edt(~spots)
+    near, far = parts.structure[(distance > 2) & (distance < 6)], parts.structure[distance > 14]
+    assert abs(near.mean() - far.mean()) < 0.01
+    enlarged = ndimage.zoom(image, 3, order=1)
+    assert chosen(enlarged).shading_size > 1.5 * parts.parameters.shading_size
+
+
+@pytest.mark.parametrize(
+    "name", ["noise_level", "weakest_edge", "roundness", "shading_size", "alpha_0", "tau"]
+)
+def test_what_is_set_stays_and_the_rest_is_chosen(image, name):
+    found = decompose(image, Parameters(**{name: 0.123})).parameters
+    assert getattr(found, name) == 0.123
+    assert None not in (found.noise_level, found.weakest_edge, found.roundness, found.shading_size)
+
+
+def test_weakest_edge_parts_faint_steps_from_strong_ones(rng):
+    x = np.arange(160)
+    image = 0.1 * (x > 50) + 0.6 * (x > 110) + rng.normal(0, 0.01, (64, 160))
+
+    def steps(edge):
+        profile = decompose(image, Parameters(weakest_edge=edge), preset="shapes").structure.mean(0)
+        return np.diff(profile)[[50, 110]]
+
+    np.testing.assert_allclose(steps(0.03), [0.1, 0.6], atol=0.02)
+    np.testing.assert_allclose(steps(0.25), [0, 0.6], atol=0.05)
+
+
+def test_shading_size_parts_short_waves_from_long_ones(rng):
+    image = np.cos(2 * np.pi * (np.arange(240) + 0.5) / 80) + rng.normal(0, 0.02, (64, 240))
+
+    def share_in_smooth(size):
+        parts = decompose(image, Parameters(shading_size=size, weakest_edge=10), preset="photo")
+        return parts.smooth.std() / parts.reconstructed.std()
+
+    assert share_in_smooth(20) > 0.9
+    assert share_in_smooth(80) == pytest.approx(0.5, abs=0.1)
+    assert share_in_smooth(320) < 0.1
+
+
+def test_roundness_straightens_level_lines(rng):
+    image = data.camera()[100:260, 200:360] + rng.normal(0, 15, (160, 160))
+
+    def bending(roundness):
+        slope = np.array(np.gradient(decompose(image, Parameters(roundness=roundness)).structure))
+        length = np.hypot(*slope) + 1e-6
+        curvature = sum(np.gradient(slope[axis] / length, axis=axis) for axis in (0, 1))
+        return np.mean(curvature**2 * length)
+
+    assert bending(30) < 0.6 * bending(0)
+
+
+@pytest.mark.parametrize(("sigma", "alpha_n"), [(10, 10), (40, 1e-2), (80, 1e-4)])
+def test_the_papers_rule_fills_its_schedule(sigma, alpha_n):
+    open_weights = Parameters(schedule="paper", max_num_iter=1)
+    found = decompose(SCENE.noisy(sigma), open_weights, data_range=(0, 1)).parameters
+    assert paper_weights(found) == {"alpha_0": 2e-3, "alpha_curv": 0.1, "alpha_w": 50}
+    assert (found.alpha_n, found.tau, found.gamma_2, found.softness) == (alpha_n, 0.1, 0.01, 0)
