@@ -11,6 +11,7 @@ import pytest
 import tifffile
 import zarr
 from napari.components import ViewerModel
+from npe2 import PluginManager
 from ome_zarr_models import open_ome_zarr
 from PIL import Image
 
@@ -53,6 +54,7 @@ def test_the_default_writes_four_tiffs_with_their_settings(image):
 
 @pytest.mark.parametrize("form", ["tif", "zarr"])
 def test_every_form_goes_through_and_opens_in_napari(form):
+    PluginManager.instance().discover()
     Path("in").mkdir()
     for name, (write, *_) in FORMS.items():
         write(Path("in") / name)

@@ -160,7 +160,8 @@ def test_a_constant_image_is_all_structure(split, value):
 def test_axes_of_length_one_are_kept_and_not_solved_over(split, image, shape):
     parts = split(np.resize(image, shape))
     assert parts.structure.shape == shape
-    assert psnr(parts.structure.reshape(-1, 60, 72)[0], decompose(image).structure) > 45
+    plain = decompose(np.resize(image, shape).squeeze())
+    np.testing.assert_array_equal(parts.structure.squeeze(), plain.structure)
 
 
 @pytest.mark.parametrize("shape", [(2, 2), (3, 500), (500, 3), (53, 97)])

@@ -31,6 +31,10 @@ class Session:
         self.viewer, self.widget, self.qtbot = viewer, widget, qtbot
 
     def click(self, button):
+        for section in self.widget.sections.values():
+            if section.isAncestorOf(button.native):
+                section.expand(animate=False)
+                self.qtbot.wait(20)
         assert button.enabled
         self.qtbot.mouseClick(button.native, Qt.MouseButton.LeftButton)
 

@@ -26,7 +26,7 @@ def contrast_limits(values: NDArray[Any], part: str, multiplicative: bool = Fals
     if part in SIGNED_PARTS and not (part == "smooth" and multiplicative):
         high = max(-low, high) or 1.0
         return -float(high), float(high)
-    if high - low <= 1e-5 * abs(high):
+    if high - low <= 3e-7 * abs(high):
         margin = abs(high) / 2 or 1.0
         low, high = low - margin, high + margin
     return float(low), float(high)

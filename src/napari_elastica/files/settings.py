@@ -39,8 +39,7 @@ def encode_parameters(parameters: Parameters) -> dict[str, Any]:
 
 def decode(stored: object) -> Settings:
     """Undo ``encode``, or say what is wrong."""
-    values = _known(stored, "the settings", ["version", *(f.name for f in fields(Settings))])
-    version = values.pop("version", None)
+    version = stored.get("version") if isinstance(stored, dict) else None
     if type(version) is not int or version < 1:
         raise ValueError(f'the settings need "version": {FORMAT_VERSION}, not {version!r}')
     if version > FORMAT_VERSION:
@@ -48,6 +47,8 @@ def decode(stored: object) -> Settings:
             f"the settings have format version {version}, and this napari-elastica reads up to "
             f"{FORMAT_VERSION}; please upgrade it"
         )
+    values = _known(stored, "the settings", ["version", *(f.name for f in fields(Settings))])
+    del values["version"]
     return Settings(decode_parameters(values.pop("parameters", {})), **values)
 
 

@@ -68,7 +68,10 @@ def _completed(parameters: Parameters, **values: Any) -> Parameters:
 def _with_noise(given: Parameters, survey: Survey, least: float) -> Parameters:
     """Add the range and the noise. On a clean image a floor stands in for the noise."""
     low = survey.data_range[0]
-    floor = max(least * survey.objects.contrast, survey.step / 3, 1e-3)
+    # Where the noise is too weak to dither the gray levels, their steps must not pass for edges.
+    banding = math.sqrt(max((0.8 * survey.step) ** 2 - survey.noise.level**2, 0))
+    is_drawing = survey.step == 0  # a few exact levels, with neither texture nor shading
+    floor = max(0 if is_drawing else least * survey.objects.contrast, banding, 1e-3)
     return _completed(
         given,
         data_range=survey.data_range,

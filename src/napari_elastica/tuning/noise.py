@@ -17,6 +17,7 @@ from scipy import fft
 _SIDE = 8
 _MAX_BLOCKS = 8000
 _BRIGHTNESS_BINS = 6
+_BIN_PIXELS = 2000
 _FLAT_SHARE = 1 / 6
 # Texture that fills an image looks like correlated noise. This share of the range bounds it.
 _MAX_CORRELATED = 0.05
@@ -48,9 +49,14 @@ def estimate_noise(windows: Sequence[NDArray[np.float32]]) -> Noise:
         return Noise(0.0)
     brightness = blocks.mean(axis=(1, 2))
     power = fft.dctn(blocks, axes=(1, 2), norm="ortho").reshape(len(blocks), -1) ** 2
-    bins = int(np.clip(len(blocks) // 100, 1, _BRIGHTNESS_BINS))
+    evidence = min(len(blocks) // 100, sum(window.size for window in windows) // _BIN_PIXELS)
+    bins = int(np.clip(evidence, 1, _BRIGHTNESS_BINS))
     rows = []
-    for members in np.array_split(np.argsort(brightness), bins):
+    order = np.argsort(brightness)
+    # Rounding from both ends gives an inverted image the same bins.
+    cuts = np.linspace(0, len(order), bins + 1)
+    for start, stop in zip(np.floor(cuts[:-1] + 1e-6), np.ceil(cuts[1:] - 1e-6), strict=True):
+        members = order[int(start) : int(stop)]
         ranked = members[np.argsort(power[members][:, _RANKING].mean(axis=1))]
         flat = ranked[: max(8, int(len(members) * _FLAT_SHARE))]
         high, low = (_variance(power[flat][:, band]) for band in (_HIGH, _LOW))
