@@ -10,7 +10,9 @@ import tifffile
 from napari.utils.notifications import notification_manager
 from npe2 import PluginManifest
 from qtpy.QtCore import Qt
+from qtpy.QtGui import QOpenGLContext
 from qtpy.QtWidgets import QApplication, QFileDialog
+from vispy.gloo.glir import GlirParser
 
 from napari_elastica import Parameters, decompose, scenes
 from napari_elastica.blocks import region
@@ -134,7 +136,7 @@ def test_cancel_keeps_the_last_result(user):
     user.run()
     before = [layer.data for layer in user.viewer.layers]
     user.start_endless_run()
-    user.until(lambda: len(user.names) == 9)
+    user.until(lambda: user.viewer.layers[1].data is not before[1])
     user.click(user.widget.actions.cancel)
     assert all(layer.data is data for layer, data in zip(user.viewer.layers, before, strict=True))
 
@@ -182,6 +184,22 @@ def test_closing_stops_the_run(user, what):
     if what == "dock":
         assert user.names == ["a"]
         user.viewer.add_image(np.eye(9))
+
+
+def test_results_are_deleted_in_the_canvas_own_opengl_context(user, monkeypatch):
+    user.run()
+    user.qtbot.wait(100)
+    canvas, current, parse = user.viewer.window._qt_viewer.canvas.native, [], GlirParser.parse
+
+    def watched(parser, commands):
+        current.append(QOpenGLContext.currentContext() is canvas.context())
+        parse(parser, commands)
+
+    monkeypatch.setattr(GlirParser, "parse", watched)
+    canvas.doneCurrent()
+    user.viewer.layers.clear()
+    assert current
+    assert all(current)
 
 
 def test_run_is_off_for_other_layers_and_says_why(user):

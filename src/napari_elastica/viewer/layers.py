@@ -8,9 +8,11 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
+from napari_elastica.display import Limits
 from napari_elastica.files.settings import RECORD_KEY, make_record
 from napari_elastica.result import SIGNED_PARTS
 from napari_elastica.viewer.geometry import geometry
+from napari_elastica.viewer.opengl import guard_removals
 from napari_elastica.viewer.solving import Solved
 from napari_elastica.viewer.source import Source
 
@@ -116,7 +118,7 @@ def put_layer(
     source: Source,
     mark: Mark,
     data: Any,
-    limits: tuple[float, float],
+    limits: Limits,
     place: dict[str, Any],
     title: str,
     visible: bool = True,
@@ -131,8 +133,6 @@ def put_layer(
     ):
         _remove(viewer, layer)
         layer = None
-    margin = (limits[1] - limits[0]) / 2
-    span = (limits[0] - margin, limits[1] + margin)
     if layer is None:
         layer = Image(
             data,
@@ -145,9 +145,10 @@ def put_layer(
             visible=visible,
             **place,
         )
-        layer.contrast_limits_range = span
+        layer.contrast_limits_range = _slider_range(limits)
         layer.name_overlay.font_size = _NAME_POINTS
         _marks[layer.unique_id] = mark
+        guard_removals(viewer)
         with _changing(viewer):
             viewer.layers.append(layer)
         return layer
@@ -155,11 +156,20 @@ def put_layer(
         current = getattr(layer, name)
         if not np.array_equal(getattr(current, "affine_matrix", current), value):
             setattr(layer, name, value)
-    layer.data = data
-    if tuple(layer.contrast_limits) != limits or tuple(layer.contrast_limits_range) != span:
-        layer.contrast_limits = limits
-        layer.contrast_limits_range = span
+    refill(layer, data, limits)
     return layer
+
+
+def refill(layer: Image, data: Any, limits: Limits) -> None:
+    """Give a layer new data, with contrast limits and a range for them that suit it."""
+    layer.data = data
+    layer.contrast_limits = limits
+    layer.contrast_limits_range = _slider_range(limits)
+
+
+def _slider_range(limits: Limits) -> Limits:
+    margin = (limits[1] - limits[0]) / 2
+    return limits[0] - margin, limits[1] + margin
 
 
 def _remove(viewer: ViewerModel, layer: Layer) -> None:

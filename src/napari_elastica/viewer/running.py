@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,9 @@ from napari_elastica.job.arrays import ArrayLike
 from napari_elastica.job.layout import Index
 from napari_elastica.job.plan import Plan, Settings, count_workers
 from napari_elastica.job.running import Progress
+from napari_elastica.job.unit import Outputs
 from napari_elastica.viewer import layers
+from napari_elastica.viewer.forming import Forming
 from napari_elastica.viewer.planning import Planner
 from napari_elastica.viewer.solving import Solved, ready_to_show, solve_source, solve_visible
 from napari_elastica.viewer.source import Source
@@ -25,7 +28,7 @@ from napari_elastica.viewer.stacks import Variant, describe_variant, show_stack
 from napari_elastica.viewer.worker import Lane, Ticket
 
 # Seconds between two redraws of the progress bar, and of the parts as they form.
-_PROGRESS_PERIOD = 0.1
+_PROGRESS_PERIOD = 0.25
 _FORMING_PERIOD = 0.7
 # Showing the parts as they form may take this share of a run's time.
 _FORMING_SHARE = 0.04
@@ -49,11 +52,13 @@ class Runner:
         self._viewer, self._planner = viewer, planner
         self.lane = Lane(self._fail)
         self._source: Source | None = None
+        self._forming: Forming | None = None
         self._next_progress = self._next_forming = 0.0
 
     def run(self, source: Source, settings: Settings, index: Index, keep: bool) -> None:
         """Decompose the source at an index."""
         shown = source.current_unit(self._viewer)
+        forming = self._forming = Forming(self._viewer, source, keep)
         self._next_forming = time.perf_counter() + _FORMING_PERIOD
 
         def work(ticket: Ticket) -> Solved:
@@ -61,12 +66,14 @@ class Runner:
 
             def report(step: Progress) -> None:
                 self._report(ticket, step.done / step.total)
-                self._offer_parts(ticket, source, plan, index, step)
+                self._offer_parts(
+                    ticket, forming, partial(ready_to_show, source, plan, index), settings, step
+                )
 
             return solve_source(source, plan, index, shown, count_workers(None), report)
 
         def show(solved: Solved) -> None:
-            layers.show_result(self._viewer, source, solved, replace=not keep)
+            forming.finish(solved)
             self.solved.emit(source, solved)
 
         self._start(source, work, show)
@@ -115,12 +122,17 @@ class Runner:
         is_target = mark and mark.source == source.unique_id and mark.role in _TARGETS
         return layer is source or bool(is_target)
 
+    def abandon(self) -> None:
+        """``cancel`` with no signal, for when the widget is gone."""
+        self.lane.cancel()
+        forming, self._forming = self._forming, None
+        if forming is not None:
+            forming.take_back()
+
     def cancel(self) -> None:
         """Stop the job, and take away what it had shown."""
-        self.lane.cancel()
-        source, self._source = self._source, None
-        if source is not None:
-            layers.remove_layers(self._viewer, source.layer, layers.FORMING)
+        self.abandon()
+        self._source = None
         self.state_changed.emit()
 
     def _start(
@@ -146,7 +158,12 @@ class Runner:
             ticket.post(self.progressed.emit, share)
 
     def _offer_parts(
-        self, ticket: Ticket, source: Source, plan: Plan, index: Index, step: Progress
+        self,
+        ticket: Ticket,
+        forming: Forming,
+        ready: Callable[[Outputs], Solved],
+        settings: Settings,
+        step: Progress,
     ) -> None:
         """Show the parts so far, when that is due. The next time waits until these are drawn."""
         started = time.perf_counter()
@@ -154,11 +171,11 @@ class Runner:
             return
         self._next_forming = math.inf
         parts = step.snapshot(ticket.check)
-        wanted = {name: parts[name] for name in plan.settings.parts if name in parts}
-        solved = ready_to_show(source, plan, index, wanted or {"structure": parts["structure"]})
+        wanted = {name: parts[name] for name in settings.parts if name in parts}
+        solved = ready(wanted or {"structure": parts["structure"]})
 
         def show() -> None:
-            layers.show_parts(self._viewer, source, solved, layers.FORMING)
+            forming.show(solved)
             now = time.perf_counter()
             self._next_forming = now + max(_FORMING_PERIOD, (now - started) / _FORMING_SHARE)
 

@@ -149,8 +149,8 @@ class ElasticaWidget(Container[Any]):
         for lane in self._lanes:
             lane.cancel()
         self._follower.close()
-        for role in (layers.PREVIEW, layers.FORMING):
-            layers.remove_layers(self._viewer, None, role)
+        self.runner.abandon()
+        layers.remove_layers(self._viewer, None, layers.PREVIEW)
 
     def _settings(self, **more: Any) -> Settings:
         return self.form.settings(volume=self.input.volume, **more)

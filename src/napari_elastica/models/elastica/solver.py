@@ -57,6 +57,7 @@ def solve(problem: Problem, scheme: Scheme) -> Solve:
         parts = yield from relay(steps, lambda step: counted(step)._replace(parts=None))
         for average, part in zip(mean, parts, strict=True):
             average += (np.flip(part, axes) - average) / count
+        del parts, part
     return mean
 
 
