@@ -224,5 +224,5 @@ def test_without_a_display_the_demo_draws_a_png(monkeypatch, capsys):
     for name in ("DISPLAY", "WAYLAND_DISPLAY"):
         monkeypatch.delenv(name, raising=False)
     assert main(["demo"]) == 0
-    assert Path(capsys.readouterr().out.split(" drawn in ")[-1].strip()).stat().st_size > 10**5
+    assert Path(capsys.readouterr().out.split(" drawn in ")[-1].strip()).stat().st_size > 50_000
     assert main(["view"]) == 2

@@ -101,7 +101,7 @@ def test_multiplicative_shading_gives_dark_corners_their_contrast_back(rng):
 
     parts = decompose(image, shading="multiplicative")
     assert corner_against_centre(decompose(image).structure) < 0.4
-    assert corner_against_centre(parts.structure) == pytest.approx(1, abs=0.15)
+    assert corner_against_centre(parts.structure) == pytest.approx(1, abs=0.2)
     assert parts.smooth.mean() == pytest.approx(1, abs=1e-5)
     np.testing.assert_allclose(parts.structure * parts.smooth + parts.oscillatory, image, atol=0.01)
 

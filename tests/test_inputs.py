@@ -13,6 +13,7 @@ from hypothesis.extra import numpy as hnp
 from napari.components import ViewerModel
 
 from napari_elastica import Parameters, add_decomposition, decompose, scenes
+from napari_elastica.parameters import BOUNDS
 from napari_elastica.result import MAIN_PARTS
 from napari_elastica.viewer.widget import ElasticaWidget
 from tests.helpers import assert_adds_up, assert_same_parts, psnr
@@ -269,6 +270,20 @@ def test_bad_options_are_named_and_add_no_layer(image, options, cause):
 def test_bad_parameters_are_named(name, value):
     with pytest.raises((TypeError, ValueError), match=name):
         Parameters(**{name: value})
+
+
+@pytest.mark.parametrize("method", ["elastica", "cep", "hklm"])
+@pytest.mark.parametrize("schedule", ["fast", "paper"])
+def test_the_ends_of_every_parameters_range_give_finite_parts(image, method, schedule):
+    for name, bounds in BOUNDS.items():
+        for value in (bounds.low, min(bounds.high, 4 if bounds.whole else 1e30)):
+            values = {
+                "max_num_iter": 6,
+                "schedule": schedule,
+                name: int(value) if bounds.whole else value,
+            }
+            parts = decompose(image[:20, :24], Parameters(**values), method=method, preset="photo")
+            assert np.isfinite(parts.residual + parts.structure + parts.denoised).all(), values
 
 
 @given(st.data(), st.sampled_from(["?", "u1", "i2", ">u2", "i4", "f2", "f4", "f8"]))

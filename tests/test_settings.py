@@ -64,9 +64,7 @@ def test_chosen_parameters_survive_a_file(tmp_path, rng):
     st.fixed_dictionaries(
         {},
         optional={
-            name: st.integers(1, 4)
-            if b.whole
-            else st.floats(b.low, min(b.high, 1e30), exclude_min=True)
+            name: st.integers(1, 4) if b.whole else st.floats(b.low, min(b.high, 1e30))
             for name, b in BOUNDS.items()
         },
     )

@@ -70,7 +70,7 @@ def fit_edges(state, weights, p):
     state.grid(state.normal)[0] = p
     state.find_edges(weights)
     change = state.fit_parts(weights)
-    return [part[0] for part in state.parts()], change
+    return [part[0] for part in state.finish()], change
 
 
 @pytest.mark.parametrize("shape", SHAPES)

@@ -24,6 +24,7 @@ from napari_elastica.viewer.launching import open_window
 from tests.helpers import ENDLESS, psnr
 from tests.test_files import HYPERSTACKS, STACK
 from tests.test_layers import GEOMETRY
+from tests.test_settings import ITS_MEANING, VERSION_1
 
 
 class Session:
@@ -351,6 +352,13 @@ def test_settings_go_to_a_file_and_to_a_folder(user, image, tmp_path, monkeypatc
     assert user.status.startswith("1 done, 0 skipped, 1 failed\nbad.png")
     expected = decompose(image, Parameters(roundness=4.25), preset="shapes").structure
     np.testing.assert_array_equal(tifffile.imread(tmp_path / "out" / "b_structure.tif"), expected)
+
+
+def test_loaded_settings_are_kept_whole_whatever_the_layer(user):
+    user.widget.load_settings(VERSION_1)
+    assert user.widget._settings() == ITS_MEANING
+    user.viewer.add_image(scenes.solids(16).noisy())
+    assert user.widget.input.source.layout.axes == (0, 1, 2)
 
 
 def test_the_copied_script_reproduces_the_result_whatever_the_name(user, image):

@@ -118,10 +118,10 @@ def _demo(options: argparse.Namespace) -> int:
         return 0
     from importlib.resources import files
 
-    sample = str(files("skimage.data") / "coins.png")
+    sample = str(files("skimage.data") / "page.png")
     status = main(["decompose", sample, "-o", str(options.output), "--figure"])
     if status == 0:
-        figure = options.output.absolute() / "coins_parts.png"
+        figure = options.output.absolute() / "page_parts.png"
         print(f"There is no display, so the parts are drawn in {figure}")
     return status
 

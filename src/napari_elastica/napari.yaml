@@ -30,6 +30,9 @@ contributions:
     - id: napari-elastica.cell
       title: Open the sample cell
       python_name: napari_elastica.viewer.samples:cell
+    - id: napari-elastica.vignetted
+      title: Open the sample vignetted
+      python_name: napari_elastica.viewer.samples:vignetted
     - id: napari-elastica.camera
       title: Open the sample camera
       python_name: napari_elastica.viewer.samples:camera
@@ -67,6 +70,9 @@ contributions:
     - key: cell
       display_name: Cell (quantitative phase)
       command: napari-elastica.cell
+    - key: vignetted
+      display_name: Micrograph with an added vignette
+      command: napari-elastica.vignetted
     - key: camera
       display_name: Cameraman with added noise
       command: napari-elastica.camera

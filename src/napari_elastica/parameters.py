@@ -27,7 +27,6 @@ class Bounds:
 
     low: float
     high: float = math.inf
-    open_low: bool = False
     whole: bool = False
 
     def checked(self, name: str, value: object) -> float:
@@ -36,16 +35,16 @@ class Bounds:
         if isinstance(value, bool) or not isinstance(value, Integral if self.whole else Real):
             raise TypeError(f"{name} must be {kind}, not {value!r}")
         number = float(value)
-        too_low = number <= self.low if self.open_low else number < self.low
-        if too_low or number > self.high or not math.isfinite(number):
-            allowed = f"above {self.low:g}" if self.open_low else f"of at least {self.low:g}"
+        if not self.low <= number <= self.high or not math.isfinite(number):
             limit = f" and at most {self.high:g}" if math.isfinite(self.high) else ""
-            raise ValueError(f"{name} must be {kind} {allowed}{limit}, not {value!r}")
+            raise ValueError(
+                f"{name} must be {kind} of at least {self.low:g}{limit}, not {value!r}"
+            )
         return int(number) if self.whole else number
 
 
-def _number(low: float, high: float = math.inf, **kind: bool) -> Any:
-    return field(default=None, metadata={"bounds": Bounds(low, high, **kind)})
+def _number(low: float, high: float = math.inf, whole: bool = False) -> Any:
+    return field(default=None, metadata={"bounds": Bounds(low, high, whole)})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,19 +78,19 @@ class Parameters:
     noise_level: float | None = _number(0)
     weakest_edge: float | None = _number(0)
     roundness: float | None = _number(0)
-    shading_size: float | None = _number(0, open_low=True)
+    shading_size: float | None = _number(1e-3, 1e9)
     polarity: float | None = _number(-1, 1)
 
-    alpha_0: float | None = _number(0)
-    alpha_curv: float | None = _number(0)
-    alpha_w: float | None = _number(0)
-    alpha_n: float | None = _number(0)
+    alpha_0: float | None = _number(0, 1e12)
+    alpha_curv: float | None = _number(0, 1e6)
+    alpha_w: float | None = _number(0, 1e15)
+    alpha_n: float | None = _number(0, 1e15)
 
     schedule: str = "fast"
     max_num_iter: int | None = _number(1, whole=True)
     tolerance: float | None = _number(0)
     tau: float | None = _number(1e-6, 1e6)
-    gamma_1: float | None = _number(0, open_low=True)
+    gamma_1: float | None = _number(1e-15, 1e12)
     gamma_2: float | None = _number(1e-9, 1e9)
     gamma_3: float | None = _number(1e-9, 1e9)
     ramp_num_iter: int | None = _number(0, whole=True)
@@ -99,7 +98,7 @@ class Parameters:
     softness: float | None = _number(0, 1)
     softness_start: float | None = _number(0, 1)
     inertia: float | None = _number(0, 0.99)
-    anchor: float | None = _number(0)
+    anchor: float | None = _number(0, 100)
     start_blur: float | None = _number(0, 100)
     start_share: float | None = _number(0, 1)
     chroma_tau: float | None = _number(1e-3, 1e3)

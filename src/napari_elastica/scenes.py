@@ -61,11 +61,11 @@ def globe(size: int = 256) -> Scene:
     )
 
 
-def square_ring(size: int = 256, light: float = 0.5) -> Scene:
-    """A square ring under a slanted wave of light, which takes this share of the range."""
+def square_ring(size: int = 256, light: float = 0.5, waves: float = 1) -> Scene:
+    """A square ring under about so many slanted waves of light, with this share of the range."""
     y, x = _grid(size)
     distance = np.maximum(abs(x), abs(y))
-    wave = 0.5 + 0.5 * np.sin(3 * x + 1.5 * y) * np.cos(2 * y)
+    wave = 0.5 + 0.5 * np.sin(waves * (3 * x + 1.5 * y)) * np.cos(waves * 2 * y)
     return Scene((1 - light) * ((distance > 0.35) & (distance < 0.7)), light * wave)
 
 

@@ -56,7 +56,7 @@ def _fill_strip(scaling: Scaling, clean: Floats, rest: Floats, out: Floats, star
     image = guess + np.nan_to_num(rest[:, rows] / np.float32(scaling.span))
     values, uniform = scaling.stabiliser()
     pair = (to_opponent(np.interp(a, values, uniform).astype(np.float32)) for a in (image, guess))
-    noise = scaling.parameters.noise_level / scaling.span / math.sqrt(len(image))
+    noise = min(scaling.parameters.noise_level / scaling.span, 1e3) / math.sqrt(len(image))
     denoised = np.interp(
         from_opponent(texture.denoise(next(pair), next(pair), noise)), uniform, values
     )

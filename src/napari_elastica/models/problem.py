@@ -44,7 +44,7 @@ class Iterate(NamedTuple):
     change: float
     """The relative change that the stopping rule watches; NaN for a stage."""
     parts: Callable[[], Parts] | None = None
-    """Computes the parts so far. Valid until the solver resumes."""
+    """Computes v and w so far; n may be left 0. Valid until the solver resumes."""
 
 
 Solve = Generator[Iterate, None, Parts]

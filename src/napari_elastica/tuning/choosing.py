@@ -52,7 +52,7 @@ def choose(
         recipe = recipe.scaled(**kinds.VOLUME)
     values = recipe.values(noise, span(chosen))
     if given.tau is not None:
-        values["tau_start"] = min(values["tau_start"] * given.tau / values["tau"], 1e6)
+        values["tau_start"] = min(max(values["tau_start"] * given.tau / values["tau"], 1e-6), 1e6)
     if given.max_num_iter is not None:
         values["ramp_num_iter"] = min(values["ramp_num_iter"], given.max_num_iter)
     elif given.ramp_num_iter is not None:

@@ -59,5 +59,5 @@ def hklm_weights(problem: Problem, parameters: Chosen) -> HklmWeights:
 
 def _controls(parameters: Chosen) -> tuple[float, float, float]:
     """The weakest edge, the weight of ½|Δw|² at which w fades out at the shading size, and α_n."""
-    edge = max(parameters.weakest_edge / span(parameters), 1e-6)
-    return edge, (parameters.shading_size / math.tau) ** 4, max(parameters.alpha_n, 1e-6)
+    edge = min(max(parameters.weakest_edge / span(parameters), 1e-6), 1e6)
+    return edge, min(parameters.shading_size / math.tau, 1e6) ** 4, max(parameters.alpha_n, 1e-6)

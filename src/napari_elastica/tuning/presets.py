@@ -33,8 +33,7 @@ def preset_for(name: str | None, method: str, survey: Survey) -> Preset:
         case "fluorescence":
             return Preset(own(kinds.GLOWING), 1, mirrors=1)
         case "brightfield":
-            # Absorbing objects are dark, but phase objects have rims of both signs.
-            return Preset(own(kinds.OBJECTS), min(survey.polarity, 0), mirrors=2)
+            return Preset(own(kinds.OBJECTS), 1 if survey.polarity == 1 else -1, mirrors=2)
         case "document":
             return Preset(own(kinds.INK), 1 if survey.polarity == 1 else -1, mirrors=1)
     if abs(survey.polarity) == 1:

@@ -23,7 +23,8 @@ def span(parameters: Chosen) -> float:
 
 def working_noise(parameters: Chosen) -> float:
     """The noise that the weights are made for, as a share of the data range."""
-    return max(math.hypot(parameters.noise_level, parameters.noise_floor) / span(parameters), 1e-5)
+    noise = math.hypot(parameters.noise_level, parameters.noise_floor) / span(parameters)
+    return min(max(noise, 1e-5), 1e3)
 
 
 def paper_weights(parameters: Chosen) -> dict[str, float]:
@@ -34,8 +35,8 @@ def paper_weights(parameters: Chosen) -> dict[str, float]:
     """
     p = parameters
     from_controls: dict[str, Callable[[], float]] = {
-        "alpha_0": lambda: (p.weakest_edge / span(p)) ** 2 / 2,
-        "alpha_curv": lambda: p.roundness * _CURVATURE * working_noise(p),
+        "alpha_0": lambda: min(p.weakest_edge / span(p), 1e6) ** 2 / 2,
+        "alpha_curv": lambda: min(p.roundness * _CURVATURE * working_noise(p), 1e6),
         "alpha_w": lambda: (p.shading_size / math.tau) ** 2 / (2 * p.tau),
     }
     return {
@@ -50,7 +51,7 @@ def with_matching_controls(parameters: Chosen) -> Parameters:
     controls = {
         "weakest_edge": math.sqrt(2 * weights["alpha_0"]) * span(p),
         "roundness": weights["alpha_curv"] / (_CURVATURE * working_noise(p)),
-        "shading_size": max(math.tau * math.sqrt(2 * p.tau * weights["alpha_w"]), 1e-3),
+        "shading_size": min(max(math.tau * math.sqrt(2 * p.tau * weights["alpha_w"]), 1e-3), 1e9),
     }
     given = {c: value for c, value in controls.items() if getattr(p, WEIGHT_OF[c]) is not None}
     matched: Parameters = replace(p, **given)
@@ -123,13 +124,13 @@ def for_reduced_image(parameters: Chosen, factor: float) -> Parameters:
 
     reduced: Parameters = replace(
         p,
-        shading_size=p.shading_size / factor,
+        shading_size=max(p.shading_size / factor, 1e-3),
         alpha_w=None,
         roundness=0,
         alpha_curv=None,
         tau=shorter_reach(p.tau),
         tau_start=shorter_reach(p.tau_start),
-        gamma_1=p.gamma_1 / factor**2,
+        gamma_1=max(p.gamma_1 / factor**2, 1e-15),
         gamma_2=min(p.gamma_2 * factor**2, 1e9),
         start_blur=p.start_blur / factor,
         mirrors=1,

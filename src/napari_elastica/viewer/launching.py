@@ -28,7 +28,7 @@ def open_window(file: Path | None, run: bool) -> tuple[napari.Viewer, Any]:
         raise ValueError(f"{file}: {error}") from error
     viewer = napari.Viewer()
     if file is None or image is None:
-        viewer.open_sample("napari-elastica", "coins")
+        viewer.open_sample("napari-elastica", "page")
     else:
         _add(viewer, image, file.stem)
     _, widget = viewer.window.add_plugin_dock_widget("napari-elastica")

@@ -32,6 +32,8 @@ _PROGRESS_PERIOD = 0.25
 _FORMING_PERIOD = 0.7
 # Showing the parts as they form may take this share of a run's time.
 _FORMING_SHARE = 0.04
+# It is not worth it when a run has fewer seconds left than this.
+_WORTH_FORMING = 1.5
 _TARGETS = (layers.RESULT, layers.FORMING)
 
 
@@ -53,7 +55,7 @@ class Runner:
         self.lane = Lane(self._fail)
         self._source: Source | None = None
         self._forming: Forming | None = None
-        self._next_progress = self._next_forming = 0.0
+        self._started = self._next_progress = self._next_forming = 0.0
 
     def run(self, source: Source, settings: Settings, index: Index, keep: bool) -> None:
         """Decompose the source at an index."""
@@ -143,7 +145,8 @@ class Runner:
             self.cancel()
 
         self._source = source
-        self._next_progress = time.perf_counter() + _PROGRESS_PERIOD
+        self._started = time.perf_counter()
+        self._next_progress = self._started + _PROGRESS_PERIOD
         self.lane.start(work, finish)
         self.state_changed.emit()
 
@@ -167,7 +170,9 @@ class Runner:
     ) -> None:
         """Show the parts so far, when that is due. The next time waits until these are drawn."""
         started = time.perf_counter()
-        if step.snapshot is None or started < self._next_forming or step.done > 0.9 * step.total:
+        if step.snapshot is None or started < self._next_forming:
+            return
+        if (started - self._started) * (step.total - step.done) < _WORTH_FORMING * step.done:
             return
         self._next_forming = math.inf
         parts = step.snapshot(ticket.check)

@@ -63,6 +63,14 @@ def cell() -> Sample:
     return _sample("cell", data.cell(), scale=(0.107, 0.107), units=("um", "um"))
 
 
+def vignetted() -> Sample:
+    """A brightfield micrograph of stained colon glands, with a drawn vignette and added noise."""
+    y, x = np.mgrid[-1:1:512j, -1:1:512j]
+    light = 1 / (1 + 0.8 * (x**2 + y**2)) ** 2
+    micrograph = data.immunohistochemistry()[..., 2] * light
+    return _sample("vignetted", np.random.default_rng(0).poisson(8 * micrograph).astype(np.uint16))
+
+
 def camera() -> Sample:
     """A gray photo with added noise."""
     return _sample("camera", _noisy(data.camera()))

@@ -121,6 +121,7 @@ class ElasticaWidget(Container[Any]):
         links: list[tuple[Any, Callable[..., object]]] = [
             (self.form.changed, self._update_preview),
             (self.form.refused, self._complain),
+            (self.form.reset.clicked, lambda: setattr(self.input, "volume", False)),
             (self.input.changed, self._source_changed),
             (actions.preview.changed, self._update_preview),
             (actions.part.changed, self._update_preview),

@@ -29,7 +29,7 @@ def split_operators(problem: Problem, scheme: Scheme) -> Solve:
             change = state.fit_parts(weights, scheme.noise)
             if problem.missing is not None and k % _REFILL_PERIOD == 0:
                 state.refill()
-            yield Iterate(k + 1, change, state.parts)
+            yield Iterate(k + 1, change, state.glimpse)
             if change < scheme.tolerance and k + 1 >= scheme.min_num_iter:
                 break
         parts = []

@@ -12,7 +12,7 @@ from napari_elastica.models.elastica import kernels
 from napari_elastica.models.elastica.kernels import MARGIN, Real
 from napari_elastica.models.elastica.scheme import Weights
 from napari_elastica.models.problem import Floats, Parts, Problem
-from napari_elastica.models.threads import Stage, Team
+from napari_elastica.models.threads import Stage, Task, Team
 
 # A gradient this short is the rounding of a transform, and has no direction.
 _NO_GRADIENT = 1e-6
@@ -109,6 +109,9 @@ class State:
         yield
         self.team.run(partial(self._transform_rows, self.work, False), self.row_bands)
         np.subtract(self.f, self.v, out=self.w)
+        yield
+        # The system maps new memory when it is first written, which takes a stage of its own.
+        self.n[...] = self.bending[...] = 0
 
     def grid(self, rows: Floats) -> Floats:
         """View rows as pixels or frequencies, without their margins."""
@@ -174,7 +177,7 @@ class State:
             self.sums,
         )
 
-        solve_band = partial(kernels.solve_frequencies, *arguments)
+        solve_band: Task = partial(kernels.solve_frequencies, *arguments)
 
         def solve(start: int, stop: int) -> None:
             self._transform_columns(self.work, False, start, stop)
@@ -193,9 +196,10 @@ class State:
         guess = self._pixels(np.add(self.v, self.w, out=self.bending))
         self._load(np.where(self.problem.missing, guess, self.problem.image))
 
-    def parts(self) -> Parts:
-        """The current v, w and n in pixels."""
-        return Parts(*(self._pixels(part.copy()) for part in (self.v, self.w, self.n)))
+    def glimpse(self) -> Parts:
+        """The current v and w in pixels, with 0 for n, which no part that is shown needs."""
+        v, w = (self._pixels(part.copy()) for part in (self.v, self.w))
+        return Parts(v, w, np.zeros(v.shape, Real))
 
     def finish(self) -> Iterator[Floats]:
         """Turn v, w and n into pixels one by one, in place. The state is spent afterwards."""

@@ -49,10 +49,10 @@ class RunPanel:
         """Offer what can be done now."""
         if is_busy != self.cancel.enabled:
             self.cancel.enabled = is_busy
-            self.show_progress(0)
-            self.progress.native.setVisible(is_busy)
             if is_busy:
+                self.show_progress(0)
                 self.say("Solving…")
+            self.progress.native.setVisible(is_busy)
         self.grid.enabled = in_grid or has_parts
         self.grid.text = "Back" if in_grid else "Grid"
 

@@ -103,8 +103,10 @@ class Control(Field):
     def _place_slider(self) -> None:
         ratio = 1.0 if self._value is None else max(self._value / self._middle, 1e-9)
         step = round(_STEPS_PER_DOUBLING * math.log2(ratio))
+        if self._value and abs(step) > self.slider.max:
+            self._middle, step = self._value, 0
         with self.slider.changed.blocked():
-            self.slider.value = int(min(max(step, self.slider.min), self.slider.max))
+            self.slider.value = int(max(step, self.slider.min))
 
     def _read_slider(self, step: int) -> None:
         self.value = float(f"{self._middle * 2 ** (step / _STEPS_PER_DOUBLING):.3g}")

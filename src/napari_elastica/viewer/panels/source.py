@@ -23,6 +23,7 @@ class SourcePanel:
         self._viewer = viewer
         self._shown: Image | None = None
         self._absence = ""
+        self._loaded_volume = False
         self.source: Source | None = None
         self.layer = combo([], "The image to decompose. It follows the selected layer.")
         self.level = combo([], "The resolution to solve at. A larger level is coarser and faster.")
@@ -44,11 +45,14 @@ class SourcePanel:
 
     @property
     def volume(self) -> bool:
-        """Whether 3-D is chosen."""
+        """Whether 3-D is chosen. While a layer offers no such choice, a loaded one is kept."""
+        if THIS_VOLUME not in self.scope.choices:
+            return self._loaded_volume
         return self.scope.value in (THIS_VOLUME, ALL_VOLUMES)
 
     @volume.setter
     def volume(self, volume: bool) -> None:
+        self._loaded_volume = volume
         wanted = [scope for scope in (ALL_VOLUMES, THIS_VOLUME) if scope in self.scope.choices]
         if volume != self.volume and wanted:
             self.scope.value = wanted[0] if volume else ALL_PLANES
@@ -115,6 +119,9 @@ class SourcePanel:
         depth = len(long) - (self.channels.value is not None) - 2
         scopes = [ALL_PLANES, THIS_PLANE] if len(long) > 2 else [ALL_PLANES]
         scopes += [THIS_VOLUME] * (depth > 0) + [ALL_VOLUMES] * (depth > 0 and len(long) > 3)
-        set_choices(self.scope, [(scope, scope) for scope in scopes], self.scope.value)
+        scope = self.scope.value
+        if depth > 0 and self._loaded_volume and THIS_VOLUME not in self.scope.choices:
+            scope = scopes[-1]
+        set_choices(self.scope, [(one, one) for one in scopes], scope)
         for box in (self.level, self.channels, self.scope):
             self.form.show_row(box, len(box.choices) > 1)

@@ -1,0 +1,80 @@
+"""The manual's code runs, and its links and tables match the package."""
+
+import inspect
+import json
+import re
+from dataclasses import fields
+from pathlib import Path
+
+import napari
+import pytest
+from napari.components import ViewerModel
+from skimage import data, filters
+
+from benchmarks.paper.__main__ import EXPERIMENTS
+from benchmarks.paper.lab import Lab
+from docs.screenshots import DOCS, guide_scripts
+from napari_elastica import Parameters, add_decomposition, decompose, decompose_lazy
+from napari_elastica.files.settings import decode
+from napari_elastica.viewer import samples
+
+
+def code(page, language):
+    text = (DOCS / page).read_text("utf-8")
+    return re.findall(f"```{language}\n(.*?)```", text, re.DOTALL)
+
+
+def test_the_guides_threshold_beats_one_on_the_vignetted_image():
+    viewer = ViewerModel()
+    ((image, options, _),) = samples.vignetted()
+    settings = {"preset": "brightfield", "shading": "multiplicative"}
+    add_decomposition(
+        viewer, viewer.add_image(image, **options), Parameters(shading_size=200), **settings
+    )
+    exec(guide_scripts()[0], {"viewer": viewer})
+    even = data.immunohistochemistry()[..., 2]
+    truth, plain = (one < filters.threshold_otsu(one) for one in (even, image))
+    assert (viewer.layers["stained"].data == truth).mean() > (plain == truth).mean()
+
+
+def test_the_guides_session(qtbot):
+    scope = {}
+    exec(guide_scripts()[1], scope)
+    names = [layer.name for layer in scope["viewer"].layers]
+    napari.current_viewer().close()
+    assert names == ["page", "page structure", "page smooth", "flat coins"]
+
+
+def test_the_readmes_example():
+    scope = {}
+    exec(code("../README.md", "python")[0], scope)
+    assert scope["parts"].structure.shape == data.coins().shape
+
+
+def test_the_example_settings_are_valid():
+    assert decode(json.loads(code("files.md", "json")[0])).parameters.shading_size == 120
+
+
+def test_the_reference_names_every_field_and_argument():
+    text = (DOCS / "api.md").read_text("utf-8")
+    names = {field.name for field in fields(Parameters)}
+    for function in (decompose, decompose_lazy, add_decomposition):
+        names |= set(inspect.signature(function).parameters)
+    assert not [name for name in names if not re.search(f"[`( ]{name}[`,=]", text)]
+
+
+@pytest.mark.parametrize(
+    "page", [DOCS.parent / "README.md", *DOCS.glob("*.md")], ids=lambda p: p.name
+)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https:)([^)#]+)", page.read_text("utf-8"))
+    assert not [target for target in targets if not (page.parent / Path(target)).exists()]
+
+
+def test_the_papers_experiments_run_and_draw(tmp_path):
+    lab = Lab({"camera": data.camera()[::8, ::8] / 255}, tmp_path, iterations=2)
+    for experiment in EXPERIMENTS:
+        experiment(lab)
+    figures = re.findall(r"\]\((.*)\)", (tmp_path / "report.md").read_text("utf-8"))
+    assert len(figures) == 9
+    assert all((tmp_path / figure).exists() for figure in figures)
