@@ -78,3 +78,9 @@ def test_the_papers_experiments_run_and_draw(tmp_path):
     figures = re.findall(r"\]\((.*)\)", (tmp_path / "report.md").read_text("utf-8"))
     assert len(figures) == 9
     assert all((tmp_path / figure).exists() for figure in figures)
+
+
+def test_the_large_data_example():
+    scope = {}
+    exec(code("large-data.md", "python")[0], scope)
+    assert scope["frame"].mean() == pytest.approx(50, abs=0.1)

@@ -43,11 +43,12 @@ def is_changing() -> bool:
 @contextmanager
 def _changing(viewer: ViewerModel) -> Iterator[None]:
     """Change the layer list, and leave the selection as it was."""
-    selected = list(viewer.layers.selection)
+    selected = [] if _changes else list(viewer.layers.selection)  # the outermost change restores it
     _changes.append(None)
     try:
         yield
-        if selected := [layer for layer in selected if layer in viewer.layers]:
+        selected = [layer for layer in selected if layer in viewer.layers]
+        if selected and set(selected) != set(viewer.layers.selection):
             viewer.layers.selection = selected
     finally:
         _changes.pop()
@@ -102,14 +103,22 @@ def show_parts(viewer: ViewerModel, source: Source, solved: Solved, role: str) -
     place = geometry(source, solved.index, solved.factors)
     suffix = " preview" if role == PREVIEW else ""
     layers: list[Image] = []
-    for part, data in solved.arrays.items():
-        record = make_record(solved.plan.settings, solved.plan.parameters, part)
-        mark = Mark(source.layer.unique_id, role, part)
-        layer = put_layer(
-            viewer, source, mark, data, solved.limits[part], place, f"{part}{suffix}", not layers
-        )
-        layer.metadata[RECORD_KEY] = record
-        layers.append(layer)
+    with _changing(viewer):
+        for part, data in solved.arrays.items():
+            record = make_record(solved.plan.settings, solved.plan.parameters, part)
+            mark = Mark(source.layer.unique_id, role, part)
+            layer = put_layer(
+                viewer,
+                source,
+                mark,
+                data,
+                solved.limits[part],
+                place,
+                f"{part}{suffix}",
+                not layers,
+            )
+            layer.metadata[RECORD_KEY] = record
+            layers.append(layer)
     return layers
 
 
