@@ -9,6 +9,7 @@ from PIL import BmpImagePlugin, ExifTags, ImageOps, JpegImagePlugin, PngImagePlu
 from PIL.ImageFile import ImageFile as Picture
 
 from napari_elastica.files.image import MICROMETRE, SCREEN_DPI, ImageFile, check_size, positive
+from napari_elastica.files.logs import captured_log
 
 # Image.open would apply Pillow's own size limit, which is global and lower than ours.
 _FORMATS: dict[bytes, Callable[..., Picture]] = {
@@ -30,7 +31,8 @@ def read_picture(path: Path) -> ImageFile:
         dpi = picture.info.get("dpi", (0, 0))
         if picture.format == "PNG":  # Pillow cuts 16-bit colour down to 8 bits
             picture.verify()
-            pixels = imagecodecs.png_decode(path.read_bytes())
+            with captured_log("imagecodecs"):  # it warns of colour profiles, which are not used
+                pixels = imagecodecs.png_decode(path.read_bytes())
         else:
             if picture.getexif().get(ExifTags.Base.Orientation, 1) > 4:
                 dpi = dpi[::-1]

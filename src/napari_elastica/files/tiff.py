@@ -1,10 +1,7 @@
 """TIFF in: plain, ImageJ and OME, read piece by piece."""
 
-import logging
 import re
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -22,6 +19,7 @@ from napari_elastica.files.image import (
     check_size,
     positive,
 )
+from napari_elastica.files.logs import captured_log
 from napari_elastica.files.raw import RawArray
 from napari_elastica.job.arrays import ArrayLike
 
@@ -51,7 +49,8 @@ _DAMAGE = re.compile(
 
 def read_tiff(path: Path) -> ImageFile:
     """Open the first image of a TIFF at full resolution."""
-    with _complaints() as complaints, tifffile.TiffFile(path) as tiff:
+    # tifffile logs damage, and goes on with what it could read.
+    with captured_log("tifffile") as complaints, tifffile.TiffFile(path) as tiff:
         if not tiff.series:
             raise ValueError("it is truncated or holds no image")
         series = tiff.series[0]
@@ -154,21 +153,3 @@ def _sizes(tiff: tifffile.TiffFile) -> dict[str, tuple[float, str | None]]:
         if step := positive(value):
             sizes[letter] = (step * factors[name], common) if name in factors else (step, None)
     return sizes
-
-
-@contextmanager
-def _complaints() -> Iterator[list[str]]:
-    """Collect tifffile's log. It reports damage there, and goes on with what it could read."""
-    messages: list[str] = []
-    thread = threading.get_ident()
-
-    def keep(record: logging.LogRecord) -> bool:
-        if record.thread == thread:
-            messages.append(record.getMessage())
-        return record.thread != thread
-
-    logging.getLogger("tifffile").addFilter(keep)
-    try:
-        yield messages
-    finally:
-        logging.getLogger("tifffile").removeFilter(keep)

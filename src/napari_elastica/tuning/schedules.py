@@ -61,8 +61,8 @@ def with_matching_controls(parameters: Chosen) -> Parameters:
 def elastica_scheme(parameters: Chosen, curvature: bool = True, smooth: bool = True) -> Scheme:
     """The scheme for parameters that are all chosen, with terms of the model removed on request.
 
-    During the ramp τ falls geometrically and the threshold hardens, while the weakest edge and
-    the shading size stay. The paper's schedule has no ramp.
+    During the ramp τ and the threshold's softness move to their final values,
+    while the weakest edge and the shading size stay. The paper's schedule has no ramp.
     """
     p = parameters
     fast = p.schedule == "fast"

@@ -260,9 +260,9 @@ def solve_frequencies(
     Minimises |∇v - p|² + γ₂|w - w'|² + γ₃|s - s'|² + 2τα_w|Δw|² + 2τα_n|s|² + τ|f - v - w - n|²
     + anchor |v|², with n = div s.
 
-    Primes mark the last iterate and ``stiffness`` is 2τα_w. Overwrites b
-    with the next step's v, carried on by ``inertia``. Each column of ``sums`` gets the squared
-    norms of the change of v, of v, of the change of w and of w.
+    Primes mark the last iterate and ``stiffness`` is 2τα_w. Overwrites b with the next step's v,
+    carried on by ``inertia``. Each column of ``sums`` gets the squared norms of the change of v,
+    of v, of the change of w and of w.
     """
     first, count = np.uint64(MARGIN + start), stop - start
     totals = scratch(4, count)
