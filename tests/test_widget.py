@@ -1,12 +1,14 @@
 """The real widget in a real window."""
 
 import gc
+import weakref
 from pathlib import Path
 
 import napari
 import numpy as np
 import pytest
 import tifffile
+from napari.components import ViewerModel
 from napari.utils.notifications import notification_manager
 from npe2 import PluginManifest
 from qtpy.QtCore import Qt
@@ -21,6 +23,7 @@ from napari_elastica.job.plan import Settings
 from napari_elastica.parameters import METHODS
 from napari_elastica.viewer import running
 from napari_elastica.viewer.launching import open_window
+from napari_elastica.viewer.widget import ElasticaWidget
 from tests.helpers import ENDLESS, psnr
 from tests.test_files import HYPERSTACKS, STACK
 from tests.test_layers import GEOMETRY
@@ -180,11 +183,18 @@ def test_closing_stops_the_run(user, what):
         user.viewer.close()
     else:
         user.viewer.window.remove_dock_widget(user.widget.native)
-        user.widget.native.deleteLater()
     user.settle()
     if what == "dock":
         assert user.names == ["a"]
         user.viewer.add_image(np.eye(9))
+
+
+def test_a_widget_that_was_never_docked_can_be_collected(qtbot):
+    widget = ElasticaWidget(ViewerModel())
+    qtbot.waitUntil(lambda: widget.is_quiet, timeout=60_000)
+    reference = weakref.ref(widget)
+    widget = None
+    qtbot.waitUntil(lambda: gc.collect() >= 0 and reference() is None)
 
 
 def test_results_are_deleted_in_the_canvas_own_opengl_context(user, monkeypatch):

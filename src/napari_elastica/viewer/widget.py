@@ -19,6 +19,7 @@ from napari_elastica.job.plan import Plan, Settings
 from napari_elastica.viewer import layers
 from napari_elastica.viewer.following import Follower, timer
 from napari_elastica.viewer.grid import Grid
+from napari_elastica.viewer.lifetime import EndOfLife
 from napari_elastica.viewer.panels.actions import ComparePanel, FilesPanel, RunPanel
 from napari_elastica.viewer.panels.pieces import scrolling, section
 from napari_elastica.viewer.panels.settings import SettingsPanels
@@ -60,6 +61,7 @@ class ElasticaWidget(Container[Any]):
         self._follower, self._grid = Follower(viewer, self.native), Grid(viewer)
         self._cancelling = timer(self.native, 0)
         self._last: LastRun | None = None
+        self._end_of_life = EndOfLife(self.native, self._shut_down)
         self._connect()
         self._source_changed()
 
@@ -141,7 +143,6 @@ class ElasticaWidget(Container[Any]):
             (self.runner.batched, self._batched),
             (self.runner.failed, self._complain),
             (self._cancelling.timeout, self.cancel),
-            (self.native.destroyed, lambda: self._shut_down()),
         ]
         for signal, slot in links:
             signal.connect(slot)

@@ -1,0 +1,35 @@
+"""Notice when a docked widget's life ends."""
+
+import weakref
+from collections.abc import Callable
+
+from qtpy.QtCore import QEvent, QObject
+
+
+class EndOfLife(QObject):
+    """Calls a method once, when the widget is destroyed or is taken out of its dock.
+
+    Closing a dock only takes the widget out. The method's owner is held weakly, so nothing is
+    called on an owner that is being collected.
+    """
+
+    def __init__(self, widget: QObject, method: Callable[[], None]) -> None:
+        super().__init__()
+        self.setParent(widget)
+        pending = [weakref.WeakMethod(method)]
+
+        def end() -> None:
+            if pending and (alive := pending.pop()()):
+                alive()
+
+        self._end = end
+        widget.destroyed.connect(lambda: end())
+        widget.installEventFilter(self)
+
+    def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:
+        """Watch for the loss of the parent."""
+        if watched is not None and event is not None:
+            is_orphaned = event.type() == QEvent.Type.ParentChange and watched.parent() is None
+            if is_orphaned:
+                self._end()
+        return False
