@@ -14,8 +14,7 @@ class EndOfLife(QObject):
     """
 
     def __init__(self, widget: QObject, method: Callable[[], None]) -> None:
-        super().__init__()
-        self.setParent(widget)
+        super().__init__(widget)  # type: ignore[arg-type, unused-ignore]
         pending = [weakref.WeakMethod(method)]
 
         def end() -> None:
