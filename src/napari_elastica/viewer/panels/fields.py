@@ -19,7 +19,6 @@ class Field:
 
     def __init__(self, name: str, tooltip: str) -> None:
         self.name = name
-        self.automatic: float | None = None
         self._value: float | None = None
         self.text = LineEdit(tooltip=tooltip)
         self.text.native.editingFinished.connect(self._read_text)
@@ -39,7 +38,6 @@ class Field:
 
     def show_automatic(self, value: float | None) -> None:
         """Show what is chosen when the field is left open."""
-        self.automatic = value
         self.text.native.setPlaceholderText("auto" if value is None else f"{value:.4g}")
 
     def _shown(self) -> str:
