@@ -166,5 +166,6 @@ def test_a_weight_overrules_its_control(image):
     chosen = decompose(image).parameters
     parts = decompose(image, replace(chosen, alpha_w=5.0))
     assert parts.parameters.shading_size == pytest.approx(2 * np.pi * np.sqrt(10 * chosen.tau))
-    same = decompose(image, replace(chosen, shading_size=parts.parameters.shading_size))
+    size = parts.parameters.shading_size
+    same = decompose(image, replace(chosen, shading_size=size, draft_size=size))
     assert_same_parts(parts, same, atol=1e-5)

@@ -14,6 +14,7 @@ from napari_elastica import Parameters, decompose
 from napari_elastica.job.plan import count_workers
 from napari_elastica.models.elastica.solver import solve
 from napari_elastica.models.problem import Problem, drain
+from napari_elastica.tuning.chosen import Chosen
 from napari_elastica.tuning.schedules import elastica_scheme
 
 
@@ -35,7 +36,7 @@ class Lab:
     def run_damped(self, image: Array, *alphas: float) -> Array:
         """The reconstruction by the paper's scheme, but with the stable step for the normals."""
         chosen = self.run(image, *alphas, max_num_iter=1).parameters
-        scheme = elastica_scheme(replace(chosen, max_num_iter=self.iterations))
+        scheme = elastica_scheme(Chosen.of(replace(chosen, max_num_iter=self.iterations)))
         weights = replace(scheme.weights(0), damped=True)
         problem = Problem(image[None].astype(np.float32), (1.0, 1.0))
         parts = drain(solve(problem, replace(scheme, weights=lambda _: weights)))

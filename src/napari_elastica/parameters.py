@@ -98,6 +98,7 @@ class Parameters:
     softness: float | None = _number(0, 1)
     softness_start: float | None = _number(0, 1)
     inertia: float | None = _number(0, 0.99)
+    draft_size: float | None = _number(1e-3, 1e9)
     anchor: float | None = _number(0, 100)
     start_blur: float | None = _number(0, 100)
     start_share: float | None = _number(0, 1)
@@ -169,9 +170,6 @@ class Parameters:
     def __repr__(self) -> str:
         return f"Parameters({', '.join(f'{k}={v!r}' for k, v in self.changes().items())})"
 
-
-Chosen = Any
-"""``Parameters`` with nothing left open, but for the weights whose controls are set."""
 
 BOUNDS: dict[str, Bounds] = {f.name: f.metadata["bounds"] for f in fields(Parameters) if f.metadata}
 

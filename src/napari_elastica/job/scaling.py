@@ -11,8 +11,8 @@ from scipy import ndimage
 from napari_elastica.job.arrays import as_floats
 from napari_elastica.models.filling import fill_missing
 from napari_elastica.models.problem import Floats, Problem
-from napari_elastica.parameters import Chosen
-from napari_elastica.tuning.schedules import span, working_noise
+from napari_elastica.parameters import Parameters
+from napari_elastica.tuning.chosen import Chosen
 
 # Brightness and two colour differences. The rows are orthogonal, so that white noise stays white
 # and equally strong in each.
@@ -46,10 +46,11 @@ class Scaling:
     for it: it is the same well above the noise, and is linear through zero and below.
     """
 
-    def __init__(self, parameters: Chosen, multiplicative: bool) -> None:
-        self.parameters, self.multiplicative = parameters, multiplicative
+    def __init__(self, chosen: Parameters, multiplicative: bool) -> None:
+        self.parameters = parameters = Chosen.of(chosen)
+        self.multiplicative = multiplicative
         self.low, high = parameters.data_range
-        self.span = span(parameters)
+        self.span = parameters.span
         typical = (abs(self.low) + abs(high)) / 2
         quietest = min((factor for _, factor in parameters.noise_profile), default=1)
         self._knee = max(3 * parameters.noise_level * quietest, 0.02 * typical) / self.span
@@ -97,7 +98,7 @@ class Scaling:
         noise = self._profile(at) * p.noise_level / self.span
         if self.multiplicative:
             noise *= self._slope / np.hypot(at + self.low / self.span, self._knee)
-        table = np.clip(np.hypot(noise, p.noise_floor / self.span) / working_noise(p), 0.1, 50)
+        table = np.clip(np.hypot(noise, p.noise_floor / self.span) / p.working_noise, 0.1, 50)
         yield
         steps = np.clip((brightness + 0.5) * 511.5 + 0.5, 0, 1023, out=brightness)
         level: Floats = table.astype(np.float32)[steps.astype(np.uint16)]

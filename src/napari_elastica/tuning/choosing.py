@@ -6,7 +6,8 @@ from typing import Any
 
 from napari_elastica.parameters import Parameters
 from napari_elastica.tuning import kinds, presets
-from napari_elastica.tuning.schedules import span, with_matching_controls, working_noise
+from napari_elastica.tuning.chosen import working_noise
+from napari_elastica.tuning.schedules import with_matching_controls
 from napari_elastica.tuning.survey import Survey
 
 _MAX_GROWTH = 4
@@ -42,15 +43,17 @@ def choose(
         return with_matching_controls(_as_published(given, survey))
     kind, polarity, mirrors = presets.preset_for(preset, method, survey)
     chosen = _with_noise(given, survey, kind.quiet.floor)
-    noise = working_noise(chosen)
-    contrast = survey.objects.contrast * survey.span / span(chosen)
+    noise, span = _scale(chosen)
+    contrast = survey.objects.contrast * survey.span / span
     recipe = kind.at(noise / math.sqrt(survey.colours) / max(contrast, 1e-6))
     if polarity:
         growth = min(max(survey.radius / recipe.radius, 1), _MAX_GROWTH)
         recipe = recipe.scaled(shading_size=growth, gamma_2=growth**-2)
     if is_volume:
         recipe = recipe.scaled(**kinds.VOLUME)
-    values = recipe.values(noise, span(chosen))
+    values = recipe.values(noise, span)
+    if given.shading_size is not None:
+        values["draft_size"] = given.shading_size
     if given.tau is not None:
         values["tau_start"] = min(max(values["tau_start"] * given.tau / values["tau"], 1e-6), 1e6)
     if given.max_num_iter is not None:
@@ -58,6 +61,13 @@ def choose(
     elif given.ramp_num_iter is not None:
         values["max_num_iter"] = max(values["max_num_iter"], given.ramp_num_iter)
     return with_matching_controls(_completed(chosen, polarity=polarity, mirrors=mirrors, **values))
+
+
+def _scale(parameters: Parameters) -> tuple[float, float]:
+    """The working noise and the length of the data range, once both are chosen."""
+    low, high = parameters.data_range or (0, 1)
+    level, floor = parameters.noise_level or 0, parameters.noise_floor or 0
+    return working_noise(level, floor, high - low), high - low
 
 
 def _completed(parameters: Parameters, **values: Any) -> Parameters:
@@ -87,7 +97,7 @@ def _as_published(given: Parameters, survey: Survey) -> Parameters:
     chosen = _completed(
         given, data_range=survey.data_range, noise_level=noise, noise_floor=0.0, noise_profile=()
     )
-    gray_levels = 255 * working_noise(chosen)
+    gray_levels = 255 * _scale(chosen)[0]
     rule = {"alpha_n": 10.0 if gray_levels < 20 else 1e-2 if gray_levels < 60 else 1e-4}
     for control, weight, value in (
         (given.weakest_edge, "alpha_0", 2e-3),
@@ -96,4 +106,7 @@ def _as_published(given: Parameters, survey: Survey) -> Parameters:
     ):
         if control is None:
             rule[weight] = value
-    return _completed(chosen, **rule, **_PUBLISHED)
+    # A control that is still open has its weight, and is matched to that afterwards.
+    controls = {"weakest_edge": 0, "roundness": 0, "shading_size": 1}
+    draft_size = given.shading_size or 1
+    return _completed(chosen, **rule, **controls, **_PUBLISHED, draft_size=draft_size)

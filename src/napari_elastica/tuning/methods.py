@@ -6,8 +6,8 @@ from napari_elastica.models.cep import Cep, CepWeights, sure_threshold
 from napari_elastica.models.elastica import solver
 from napari_elastica.models.hklm import Hklm, HklmWeights
 from napari_elastica.models.problem import Problem, Solve
-from napari_elastica.parameters import Chosen
-from napari_elastica.tuning.schedules import elastica_scheme, span, working_noise
+from napari_elastica.tuning.chosen import Chosen
+from napari_elastica.tuning.schedules import elastica_scheme
 
 # Whether the curvature term and the smooth part are kept; see section 5.2 of the paper.
 _TERMS = {
@@ -29,13 +29,13 @@ def start_solver(method: str, problem: Problem, parameters: Chosen) -> Solve:
         model: Cep | Hklm = Cep(problem, cep_weights(problem, parameters))
     else:
         model = Hklm(problem, hklm_weights(problem, parameters))
-    return model.solve(parameters.max_num_iter, parameters.tolerance, working_noise(parameters))
+    return model.solve(parameters.max_num_iter, parameters.tolerance, parameters.working_noise)
 
 
 def cep_weights(problem: Problem, parameters: Chosen) -> CepWeights:
     """CEP's weights for the controls. ``alpha_n`` narrows what texture and noise may hold."""
     edge, stiffness, alpha_n = _controls(parameters)
-    noise = working_noise(parameters) / math.sqrt(len(problem.image))
+    noise = parameters.working_noise / math.sqrt(len(problem.image))
     return CepWeights(
         fidelity=edge,
         alpha=stiffness / edge,
@@ -52,12 +52,12 @@ def hklm_weights(problem: Problem, parameters: Chosen) -> HklmWeights:
         beta_1=edge * plateau / 2,
         beta_2=stiffness / 2,
         # The norm grows with the image, and its square must not outgrow the other terms.
-        beta_3=alpha_n / (working_noise(parameters) ** 2 * problem.image.size),
+        beta_3=alpha_n / (parameters.working_noise**2 * problem.image.size),
         concavity=2 / plateau**2,
     )
 
 
 def _controls(parameters: Chosen) -> tuple[float, float, float]:
     """The weakest edge, the weight of ½|Δw|² at which w fades out at the shading size, and α_n."""
-    edge = min(max(parameters.weakest_edge / span(parameters), 1e-6), 1e6)
+    edge = min(max(parameters.weakest_edge / parameters.span, 1e-6), 1e6)
     return edge, min(parameters.shading_size / math.tau, 1e6) ** 4, max(parameters.alpha_n, 1e-6)

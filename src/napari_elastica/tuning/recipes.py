@@ -53,6 +53,7 @@ class Recipe:
             "weakest_edge": self.weakest_edge * noise * span,
             "roundness": self.roundness,
             "shading_size": self.shading_size,
+            "draft_size": self.shading_size,
             "anchor": self.anchor,
             "alpha_n": self.alpha_n,
             "tau_start": self.tau_start,

@@ -1,61 +1,34 @@
 """Turn parameters into the weights of each iteration."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 
 from napari_elastica.models.elastica.scheme import Scheme, Weights
-from napari_elastica.parameters import WEIGHT_OF, Chosen, Parameters
+from napari_elastica.parameters import Parameters
+from napari_elastica.tuning.chosen import CURVATURE, Chosen
 
-# α_curv for a roundness of 1, in units of the noise.
-_CURVATURE = 0.1
 # What a polarity of ±1 adds to the anchor on the side that holds no objects.
 _ONE_SIDED_ANCHOR = 1.0
 # With this γ₁ the normals follow the gradient at once, and step 3 leaves it alone.
 _FREE_NORMALS = 1e-9
 
 
-def span(parameters: Chosen) -> float:
-    """The length of the data range."""
-    low, high = parameters.data_range
-    return float(high - low)
+def paper_weights(parameters: Parameters) -> dict[str, float]:
+    """The α₀, α_curv and α_w in effect, for parameters that are all chosen."""
+    return Chosen.of(parameters).weights
 
 
-def working_noise(parameters: Chosen) -> float:
-    """The noise that the weights are made for, as a share of the data range."""
-    noise = math.hypot(parameters.noise_level, parameters.noise_floor) / span(parameters)
-    return min(max(noise, 1e-5), 1e3)
-
-
-def paper_weights(parameters: Chosen) -> dict[str, float]:
-    """The α₀, α_curv and α_w in effect.
-
-    Off the edges, v smooths a step of height h to a slope of h √τ / 2, and the threshold is
-    √(τα₀/2): so the weakest edge is √(2α₀). v and w part at a wavelength of 2π √(2τα_w).
-    """
-    p = parameters
-    from_controls: dict[str, Callable[[], float]] = {
-        "alpha_0": lambda: min(p.weakest_edge / span(p), 1e6) ** 2 / 2,
-        "alpha_curv": lambda: min(p.roundness * _CURVATURE * working_noise(p), 1e6),
-        "alpha_w": lambda: (p.shading_size / math.tau) ** 2 / (2 * p.tau),
-    }
-    return {
-        name: derive() if getattr(p, name) is None else getattr(p, name)
-        for name, derive in from_controls.items()
-    }
-
-
-def with_matching_controls(parameters: Chosen) -> Parameters:
+def with_matching_controls(parameters: Parameters) -> Parameters:
     """Set each control whose weight is given to the value that the weight stands for."""
-    p, weights = parameters, paper_weights(parameters)
-    controls = {
-        "weakest_edge": math.sqrt(2 * weights["alpha_0"]) * span(p),
-        "roundness": weights["alpha_curv"] / (_CURVATURE * working_noise(p)),
-        "shading_size": min(max(math.tau * math.sqrt(2 * p.tau * weights["alpha_w"]), 1e-3), 1e9),
-    }
-    given = {c: value for c, value in controls.items() if getattr(p, WEIGHT_OF[c]) is not None}
-    matched: Parameters = replace(p, **given)
-    return matched
+    p = Chosen.of(parameters)
+    if p.alpha_0 is not None:
+        parameters = replace(parameters, weakest_edge=math.sqrt(2 * p.alpha_0) * p.span)
+    if p.alpha_curv is not None:
+        parameters = replace(parameters, roundness=p.alpha_curv / (CURVATURE * p.working_noise))
+    if p.alpha_w is not None:
+        size = min(max(math.tau * math.sqrt(2 * p.tau * p.alpha_w), 1e-3), 1e9)
+        parameters = replace(parameters, shading_size=size, draft_size=size)
+    return parameters
 
 
 def elastica_scheme(parameters: Chosen, curvature: bool = True, smooth: bool = True) -> Scheme:
@@ -67,11 +40,11 @@ def elastica_scheme(parameters: Chosen, curvature: bool = True, smooth: bool = T
     p = parameters
     fast = p.schedule == "fast"
     bright, dark = (
-        (math.tau / p.shading_size * (p.anchor + _ONE_SIDED_ANCHOR * max(side, 0))) ** 2 * smooth
+        (math.tau / p.wavelength * (p.anchor + _ONE_SIDED_ANCHOR * max(side, 0))) ** 2 * smooth
         for side in (-p.polarity, p.polarity)
     )
     final = Weights(
-        **paper_weights(p),
+        **p.weights,
         alpha_n=p.alpha_n,
         tau=p.tau,
         gamma_1=p.gamma_1,
@@ -107,7 +80,7 @@ def elastica_scheme(parameters: Chosen, curvature: bool = True, smooth: bool = T
         max_num_iter=p.max_num_iter,
         tolerance=p.tolerance,
         min_num_iter=p.ramp_num_iter,
-        noise=working_noise(p) if fast else None,
+        noise=p.working_noise if fast else None,
         blur=p.start_blur,
         share=p.start_share,
         mirrors=p.mirrors,
@@ -115,16 +88,17 @@ def elastica_scheme(parameters: Chosen, curvature: bool = True, smooth: bool = T
     )
 
 
-def for_reduced_image(parameters: Chosen, factor: float) -> Parameters:
+def for_reduced_image(parameters: Parameters, factor: float) -> Parameters:
     """Parameters that find the same parts in a copy whose pixels are larger by a factor."""
-    p = parameters
+    p = Chosen.of(parameters)
 
     def shorter_reach(tau: float) -> float:
         return min(tau * factor**2, max(tau, 1.0))
 
-    reduced: Parameters = replace(
-        p,
+    return replace(
+        parameters,
         shading_size=max(p.shading_size / factor, 1e-3),
+        draft_size=max(p.draft_size / factor, 1e-3),
         alpha_w=None,
         roundness=0,
         alpha_curv=None,
@@ -135,4 +109,3 @@ def for_reduced_image(parameters: Chosen, factor: float) -> Parameters:
         start_blur=p.start_blur / factor,
         mirrors=1,
     )
-    return reduced

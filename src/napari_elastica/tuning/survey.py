@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from napari_elastica.parameters import Parameters
 from napari_elastica.tuning import kinds
+from napari_elastica.tuning.chosen import Chosen
 from napari_elastica.tuning.content import Objects, measure_misfit, measure_objects, measure_radius
 from napari_elastica.tuning.noise import Noise, estimate_noise, quantisation_step
 from napari_elastica.tuning.schedules import elastica_scheme
@@ -91,7 +92,7 @@ class Survey:
             "polarity": 0,
             "mirrors": 1,
         }
-        trial = Parameters(**values | fixed, data_range=(0, 1))
+        trial = Chosen.of(Parameters(**values | fixed, data_range=(0, 1), noise_profile=()))
         excess = (measure_misfit(self._windows, elastica_scheme(trial)) - own**2) / noise**2
         return float(np.interp(excess, (0.08, 0.3), (1, 0)))
 

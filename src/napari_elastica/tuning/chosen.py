@@ -1,0 +1,95 @@
+"""Parameters with nothing left open, as the solvers read them."""
+
+import math
+from dataclasses import dataclass, fields
+from typing import Self
+
+from napari_elastica.parameters import Parameters
+
+# α_curv for a roundness of 1, in units of the noise.
+CURVATURE = 0.1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Chosen:
+    """The fields of ``Parameters`` for one channel. Only a weight whose control is set is None."""
+
+    noise_level: float
+    weakest_edge: float
+    roundness: float
+    shading_size: float
+    polarity: float
+
+    alpha_0: float | None
+    alpha_curv: float | None
+    alpha_w: float | None
+    alpha_n: float
+
+    schedule: str
+    max_num_iter: int
+    tolerance: float
+    tau: float
+    gamma_1: float
+    gamma_2: float
+    gamma_3: float
+    ramp_num_iter: int
+    tau_start: float
+    softness: float
+    softness_start: float
+    inertia: float
+    draft_size: float
+    anchor: float
+    start_blur: float
+    start_share: float
+    chroma_tau: float
+    chroma_gain: float
+    mirrors: int
+
+    noise_floor: float
+    noise_profile: tuple[tuple[float, float], ...]
+    data_range: tuple[float, float]
+
+    @classmethod
+    def of(cls, parameters: Parameters) -> Self:
+        """Check that nothing is left open."""
+        values = {one.name: getattr(parameters, one.name) for one in fields(cls)}
+        for one in fields(cls):
+            if values[one.name] is None and one.type != float | None:
+                raise ValueError(f"{one.name} has not been chosen")
+        return cls(**values)
+
+    @property
+    def span(self) -> float:
+        """The length of the data range."""
+        low, high = self.data_range
+        return high - low
+
+    @property
+    def working_noise(self) -> float:
+        """The noise that the weights are made for, as a share of the data range."""
+        return working_noise(self.noise_level, self.noise_floor, self.span)
+
+    @property
+    def weights(self) -> dict[str, float]:
+        """The α₀, α_curv and α_w in effect.
+
+        Off the edges, v smooths a step of height h to a slope of h √τ / 2, and the threshold is
+        √(τα₀/2): so the weakest edge is √(2α₀). v and w part at a wavelength of 2π √(2τα_w).
+        """
+        from_controls = {
+            "alpha_0": min(self.weakest_edge / self.span, 1e6) ** 2 / 2,
+            "alpha_curv": min(self.roundness * CURVATURE * self.working_noise, 1e6),
+            "alpha_w": (self.wavelength / math.tau) ** 2 / (2 * self.tau),
+        }
+        given = {"alpha_0": self.alpha_0, "alpha_curv": self.alpha_curv, "alpha_w": self.alpha_w}
+        return from_controls | {name: value for name, value in given.items() if value is not None}
+
+    @property
+    def wavelength(self) -> float:
+        """Where the iterations part v from w, in pixels."""
+        return self.draft_size if self.schedule == "fast" else self.shading_size
+
+
+def working_noise(level: float, floor: float, span: float) -> float:
+    """The noise and its floor together, as a share of a data range of this length."""
+    return min(max(math.hypot(level, floor) / span, 1e-5), 1e3)
