@@ -21,7 +21,7 @@ from napari_elastica.blocks import region
 from napari_elastica.job import unit
 from napari_elastica.job.plan import Settings
 from napari_elastica.parameters import METHODS
-from napari_elastica.viewer import running
+from napari_elastica.viewer.background import jobs
 from napari_elastica.viewer.launching import open_window
 from napari_elastica.viewer.widget import ElasticaWidget
 from tests.helpers import ENDLESS, psnr
@@ -77,8 +77,8 @@ class Session:
 
 @pytest.fixture
 def user(qtbot, image, monkeypatch):
-    monkeypatch.setattr(running, "_FORMING_PERIOD", 0.3)
-    monkeypatch.setattr(running, "_FORMING_SHARE", 1)
+    monkeypatch.setattr(jobs, "_FORMING_PERIOD", 0.3)
+    monkeypatch.setattr(jobs, "_FORMING_SHARE", 1)
     viewer = napari.Viewer()
     viewer.add_image(image, name="a")
     _, widget = viewer.window.add_plugin_dock_widget("napari-elastica")

@@ -13,9 +13,9 @@ from napari_elastica.job.plan import Plan, Settings, count_workers
 from napari_elastica.job.sampling import survey_channels
 from napari_elastica.parameters import Parameters
 from napari_elastica.result import MAIN_PARTS
-from napari_elastica.viewer.layers import show_result
-from napari_elastica.viewer.solving import solve_source
-from napari_elastica.viewer.source import Source
+from napari_elastica.viewer.decomposition.solved import solve_source
+from napari_elastica.viewer.decomposition.source import Source
+from napari_elastica.viewer.layers.results import show_result
 
 
 def add_decomposition(

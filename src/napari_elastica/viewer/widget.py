@@ -16,24 +16,24 @@ from napari_elastica.batch.running import Batch, Outcome
 from napari_elastica.files.formats import one_line
 from napari_elastica.files.settings import load_settings, save_settings
 from napari_elastica.job.plan import Plan, Settings
-from napari_elastica.viewer import layers
-from napari_elastica.viewer.following import Follower, timer
-from napari_elastica.viewer.grid import Grid
-from napari_elastica.viewer.lifetime import EndOfLife
+from napari_elastica.viewer.background.jobs import Runner
+from napari_elastica.viewer.background.lane import Lane
+from napari_elastica.viewer.background.preview import Previewer
+from napari_elastica.viewer.background.reports import LastRun, describe_batch
+from napari_elastica.viewer.comparison.grid import Grid
+from napari_elastica.viewer.comparison.scores import reference_data
+from napari_elastica.viewer.comparison.stacks import sweep_settings
+from napari_elastica.viewer.decomposition.planner import Planner
+from napari_elastica.viewer.decomposition.solved import Solved
+from napari_elastica.viewer.decomposition.source import Source
+from napari_elastica.viewer.layers import marks
 from napari_elastica.viewer.panels.actions import ComparePanel, FilesPanel, RunPanel
 from napari_elastica.viewer.panels.pieces import scrolling, section
 from napari_elastica.viewer.panels.settings import SettingsPanels
 from napari_elastica.viewer.panels.source import SourcePanel
-from napari_elastica.viewer.planning import Planner
-from napari_elastica.viewer.previewing import Previewer
-from napari_elastica.viewer.reporting import LastRun, describe_batch
-from napari_elastica.viewer.running import Runner
-from napari_elastica.viewer.scoring import reference_data
 from napari_elastica.viewer.scripting import as_python
-from napari_elastica.viewer.solving import Solved
-from napari_elastica.viewer.source import Source
-from napari_elastica.viewer.stacks import sweep_settings
-from napari_elastica.viewer.worker import Lane
+from napari_elastica.viewer.window.events import Follower, timer
+from napari_elastica.viewer.window.lifetime import EndOfLife
 
 
 class ElasticaWidget(Container[Any]):
@@ -152,7 +152,7 @@ class ElasticaWidget(Container[Any]):
             lane.cancel()
         self._follower.close()
         self.runner.abandon()
-        layers.remove_layers(self._viewer, None, layers.PREVIEW)
+        marks.remove_layers(self._viewer, None, marks.PREVIEW)
 
     def _settings(self, **more: Any) -> Settings:
         return self.form.settings(volume=self.input.volume, **more)
@@ -172,7 +172,7 @@ class ElasticaWidget(Container[Any]):
             self.runner.lane.cancel()
             # Our forming layers go later: napari may be in the midst of removing several.
             self._cancelling.start()
-        if (mark := layers.mark_of(layer)) and mark.role == layers.PREVIEW:
+        if (mark := marks.mark_of(layer)) and mark.role == marks.PREVIEW:
             self.actions.preview.value = False
         if self._last and self._last.source.layer is layer:
             self._last = None
@@ -191,7 +191,7 @@ class ElasticaWidget(Container[Any]):
             button.enabled = source is not None and not is_busy
         self.files.copy.enabled = source is not None
         self.files.folder.enabled = not is_busy
-        has_parts = source and layers.own_layers(self._viewer, source.layer, layers.RESULT)
+        has_parts = source and marks.own_layers(self._viewer, source.layer, marks.RESULT)
         self.actions.show_state(is_busy, bool(has_parts), self._grid.is_on)
 
     def _update_preview(self) -> None:

@@ -5,9 +5,9 @@ from napari.layers import Image
 from psygnal import Signal
 
 from napari_elastica.job.layout import Index
-from napari_elastica.viewer.layers import mark_of
+from napari_elastica.viewer.decomposition.source import Source, axis_name
+from napari_elastica.viewer.layers.marks import mark_of
 from napari_elastica.viewer.panels.pieces import Form, combo, list_images, note, set_choices
-from napari_elastica.viewer.source import Source, axis_name
 
 THIS_PLANE, ALL_PLANES = "this plane", "all planes"
 THIS_VOLUME, ALL_VOLUMES = "this volume (3-D)", "all volumes (3-D)"

@@ -10,11 +10,11 @@ from napari_elastica.api import decompose
 from napari_elastica.blocks.region import wanted_box
 from napari_elastica.job.plan import Settings, count_workers
 from napari_elastica.parameters import Parameters
-from napari_elastica.viewer import layers
-from napari_elastica.viewer.planning import Planner
-from napari_elastica.viewer.solving import Solved, solve_visible
-from napari_elastica.viewer.source import Source
-from napari_elastica.viewer.worker import Lane, Ticket
+from napari_elastica.viewer.background.lane import Lane, Ticket
+from napari_elastica.viewer.decomposition.planner import Planner
+from napari_elastica.viewer.decomposition.solved import Solved, solve_visible
+from napari_elastica.viewer.decomposition.source import Source
+from napari_elastica.viewer.layers import marks, results
 
 # While a control is dragged, a quick preview may finish once the picture is this many seconds old.
 _PATIENCE = 0.3
@@ -40,9 +40,9 @@ class Previewer:
 
     def request(self, source: Source | None, settings: Settings, show: bool) -> None:
         """Bring the values up to date, and with ``show`` the preview of the settings' parts."""
-        is_shown = show and source and layers.own_layers(self._viewer, source.layer, layers.PREVIEW)
+        is_shown = show and source and marks.own_layers(self._viewer, source.layer, marks.PREVIEW)
         if not is_shown:
-            layers.remove_layers(self._viewer, None, layers.PREVIEW)
+            marks.remove_layers(self._viewer, None, marks.PREVIEW)
         if source is None:
             self.stop()
             self._on_chosen(None)
@@ -84,7 +84,7 @@ class Previewer:
             self._waiting()
         if solved is not None:
             self._is_quick = solved.seconds < 2 * _PATIENCE
-            (layer,) = layers.show_parts(self._viewer, source, solved, layers.PREVIEW)
+            (layer,) = results.show_parts(self._viewer, source, solved, marks.PREVIEW)
             if self._viewer.layers[-1] is not layer:
                 self._viewer.layers.move(self._viewer.layers.index(layer), len(self._viewer.layers))
 

@@ -6,7 +6,7 @@ from skimage.metrics import structural_similarity
 
 from napari_elastica.job.arrays import ArrayLike, as_floats, load
 from napari_elastica.job.layout import Layout
-from napari_elastica.viewer.source import Source
+from napari_elastica.viewer.decomposition.source import Source
 
 
 def reference_data(reference: Image, source: Source) -> ArrayLike:

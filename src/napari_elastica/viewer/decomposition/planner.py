@@ -5,7 +5,7 @@ import threading
 from napari_elastica.job.plan import Plan, Settings
 from napari_elastica.job.sampling import survey_channels
 from napari_elastica.tuning.survey import Survey
-from napari_elastica.viewer.source import Source
+from napari_elastica.viewer.decomposition.source import Source
 
 
 class Planner:

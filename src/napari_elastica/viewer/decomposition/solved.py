@@ -23,7 +23,7 @@ from napari_elastica.job.texture import texture_steps
 from napari_elastica.job.unit import STORED_PARTS
 from napari_elastica.models.problem import Floats, drain, relay
 from napari_elastica.result import Decomposition
-from napari_elastica.viewer.source import Source
+from napari_elastica.viewer.decomposition.source import Source
 
 Report = Callable[[Progress], object]
 """Hears of each step. It cancels the work by raising."""

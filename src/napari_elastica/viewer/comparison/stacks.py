@@ -12,11 +12,11 @@ from napari_elastica.files.settings import RECORD_KEY, make_record
 from napari_elastica.job.arrays import ArrayLike
 from napari_elastica.job.plan import Settings
 from napari_elastica.parameters import WEIGHT_OF, Parameters
-from napari_elastica.viewer import layers
-from napari_elastica.viewer.geometry import geometry, with_leading_axes
-from napari_elastica.viewer.scoring import scores
-from napari_elastica.viewer.solving import Solved
-from napari_elastica.viewer.source import Source
+from napari_elastica.viewer.comparison.scores import scores
+from napari_elastica.viewer.decomposition.solved import Solved
+from napari_elastica.viewer.decomposition.source import Source
+from napari_elastica.viewer.layers import marks, results
+from napari_elastica.viewer.layers.geometry import geometry, with_leading_axes
 
 
 class Variant(NamedTuple):
@@ -54,15 +54,15 @@ def show_stack(
     viewer: ViewerModel, source: Source, variants: Sequence[Variant], part: str, axis: str
 ) -> Image:
     """Add variants as one layer with a slider of its own, in place of the source's last stack."""
-    layers.remove_layers(viewer, source.layer, layers.STACK)
+    marks.remove_layers(viewer, source.layer, marks.STACK)
     first = variants[0].solved
     count = 1 + viewer.dims.ndim - source.layer.ndim
     data = np.stack([variant.solved.arrays[part] for variant in variants])
     lows, highs = zip(*(variant.solved.limits[part] for variant in variants), strict=True)
-    layer = layers.put_layer(
+    layer = results.put_layer(
         viewer,
         source,
-        layers.Mark(source.layer.unique_id, layers.STACK, part),
+        marks.Mark(source.layer.unique_id, marks.STACK, part),
         np.expand_dims(data, tuple(range(1, count))),
         (min(lows), max(highs)),
         with_leading_axes(geometry(source, first.index, first.factors), count, axis),

@@ -8,7 +8,7 @@ from napari.utils.transforms import CompositeAffine
 from scipy.linalg import block_diag
 
 from napari_elastica.job.layout import Index
-from napari_elastica.viewer.source import Source
+from napari_elastica.viewer.decomposition.source import Source
 
 
 def geometry(source: Source, index: Index, factors: Sequence[int] = ()) -> dict[str, Any]:

@@ -19,13 +19,18 @@ from napari_elastica.job.layout import Index
 from napari_elastica.job.plan import Plan, Settings, count_workers
 from napari_elastica.job.running import Progress
 from napari_elastica.job.unit import Outputs
-from napari_elastica.viewer import layers
-from napari_elastica.viewer.forming import Forming
-from napari_elastica.viewer.planning import Planner
-from napari_elastica.viewer.solving import Solved, ready_to_show, solve_source, solve_visible
-from napari_elastica.viewer.source import Source
-from napari_elastica.viewer.stacks import Variant, describe_variant, show_stack
-from napari_elastica.viewer.worker import Lane, Ticket
+from napari_elastica.viewer.background.lane import Lane, Ticket
+from napari_elastica.viewer.comparison.stacks import Variant, describe_variant, show_stack
+from napari_elastica.viewer.decomposition.planner import Planner
+from napari_elastica.viewer.decomposition.solved import (
+    Solved,
+    ready_to_show,
+    solve_source,
+    solve_visible,
+)
+from napari_elastica.viewer.decomposition.source import Source
+from napari_elastica.viewer.layers import marks
+from napari_elastica.viewer.layers.unfinished import Forming
 
 # Seconds between two redraws of the progress bar, and of the parts as they form.
 _PROGRESS_PERIOD = 0.25
@@ -34,7 +39,7 @@ _FORMING_PERIOD = 0.7
 _FORMING_SHARE = 0.04
 # It is not worth it when a run has fewer seconds left than this.
 _WORTH_FORMING = 1.5
-_TARGETS = (layers.RESULT, layers.FORMING)
+_TARGETS = (marks.RESULT, marks.FORMING)
 
 
 class Runner:
@@ -120,7 +125,7 @@ class Runner:
         """Whether the job under way reads this layer or would write to it."""
         if self._source is None:
             return False
-        mark, source = layers.mark_of(layer), self._source.layer
+        mark, source = marks.mark_of(layer), self._source.layer
         is_target = mark and mark.source == source.unique_id and mark.role in _TARGETS
         return layer is source or bool(is_target)
 

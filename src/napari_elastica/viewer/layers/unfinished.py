@@ -5,10 +5,10 @@ from typing import Any
 from napari.components import ViewerModel
 from napari.layers import Image
 
-from napari_elastica.viewer import layers
-from napari_elastica.viewer.geometry import geometry
-from napari_elastica.viewer.solving import Solved
-from napari_elastica.viewer.source import Source
+from napari_elastica.viewer.decomposition.solved import Solved
+from napari_elastica.viewer.decomposition.source import Source
+from napari_elastica.viewer.layers import marks, results
+from napari_elastica.viewer.layers.geometry import geometry
 
 
 class Forming:
@@ -24,25 +24,25 @@ class Forming:
     def show(self, solved: Solved) -> None:
         """Show these parts."""
         viewer, source = self._viewer, self._source
-        old = {} if self._keep else layers.own_layers(viewer, source.layer, layers.RESULT)
+        old = {} if self._keep else marks.own_layers(viewer, source.layer, marks.RESULT)
         if not old:
-            layers.show_parts(viewer, source, solved, layers.FORMING)
+            results.show_parts(viewer, source, solved, marks.FORMING)
         place = geometry(source, solved.index)["translate"]
         for part, layer in old.items():
             data = solved.arrays.get(part)
             fits = data is not None and not layer.multiscale and data.shape == layer.data.shape
             if fits and (layer.translate == place).all():
                 self._before.setdefault(layer, (layer.data, tuple(layer.contrast_limits)))
-                layers.refill(layer, data, solved.limits[part])
+                results.refill(layer, data, solved.limits[part])
 
     def finish(self, solved: Solved) -> None:
         """Show the result for good."""
-        layers.show_result(self._viewer, self._source, solved, replace=not self._keep)
+        results.show_result(self._viewer, self._source, solved, replace=not self._keep)
         self._before.clear()
 
     def take_back(self) -> None:
         """Leave the viewer as the run found it, unless the run has finished."""
-        layers.remove_layers(self._viewer, self._source.layer, layers.FORMING)
+        marks.remove_layers(self._viewer, self._source.layer, marks.FORMING)
         while self._before:
             layer, (data, limits) = self._before.popitem()
-            layers.refill(layer, data, limits)
+            results.refill(layer, data, limits)

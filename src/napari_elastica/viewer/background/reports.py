@@ -9,10 +9,10 @@ from napari_elastica.batch.running import Outcome, tally
 from napari_elastica.blocks.tiling import relative
 from napari_elastica.job.layout import Index
 from napari_elastica.result import SIGNED_PARTS
-from napari_elastica.viewer.scoring import reference_data, scores
+from napari_elastica.viewer.comparison.scores import reference_data, scores
+from napari_elastica.viewer.decomposition.solved import Solved
+from napari_elastica.viewer.decomposition.source import Source
 from napari_elastica.viewer.scripting import as_python
-from napari_elastica.viewer.solving import Solved
-from napari_elastica.viewer.source import Source
 
 _MAX_NAMED = 5
 

@@ -6,7 +6,7 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Layer
 
-from napari_elastica.viewer import layers
+from napari_elastica.viewer.layers import marks
 
 
 class Grid:
@@ -25,7 +25,7 @@ class Grid:
     def enter(self, source: Layer) -> None:
         """Show a source and its parts alone, each with its name."""
         viewer = self._viewer
-        shown = [source, *layers.own_layers(viewer, source, layers.RESULT).values()]
+        shown = [source, *marks.own_layers(viewer, source, marks.RESULT).values()]
         if not self.is_on:
             self._grid_before = viewer.canvas.grid.enabled, viewer.canvas.grid.shape
         known = [layer for layer, *_ in self._before]

@@ -7,7 +7,7 @@ from napari.layers import Image
 from psygnal import Signal
 from qtpy.QtCore import QObject, QTimer
 
-from napari_elastica.viewer import layers
+from napari_elastica.viewer.layers import marks
 
 # The canvas learns what is visible when it draws, which is after the camera moves.
 _SETTLING_MS = 150
@@ -65,15 +65,15 @@ class Follower:
             event.disconnect(handler)
 
     def _on_selection(self) -> None:
-        if not layers.is_changing():
+        if not marks.is_changing():
             self.selection_changed.emit()
 
     def _on_source(self) -> None:
-        if not layers.is_changing():
+        if not marks.is_changing():
             self.source_changed.emit()
 
     def _on_slider(self) -> None:
-        if not layers.is_changing():
+        if not marks.is_changing():
             self.slider_moved.emit()
             self._settling.start()
 

@@ -1,0 +1,1 @@
+"""Work off the GUI thread: runs, stacks, folders and the preview."""

@@ -1,0 +1,1 @@
+"""Ways to compare an image, its parts and their variants."""

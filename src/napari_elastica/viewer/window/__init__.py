@@ -1,0 +1,1 @@
+"""What happens in the window, as the few signals that the widget needs."""
