@@ -1,13 +1,16 @@
 """The ``napari-elastica`` command. Each command imports what it needs, so that help is instant."""
 
 import argparse
+import glob
 import os
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import TextIO
 
 from napari_elastica import __version__
+from napari_elastica.batch.choices import FILE_FORMATS, FILE_TYPES
 from napari_elastica.parameters import METHODS, PRESETS, SHADINGS
 from napari_elastica.result import MAIN_PARTS, PARTS
 
@@ -16,10 +19,12 @@ examples:
   napari-elastica decompose cells.tif -o results
   napari-elastica decompose plates/ -o results --preset fluorescence --parts structure --figure
   napari-elastica decompose slide.ome.zarr -o results --settings tuned.json --format zarr
+  napari-elastica decompose "*.jpg" -o clean --preset photo --parts denoised --format png
 
-Inputs are TIFF (also ImageJ and OME), PNG, JPEG, BMP, .npy, zarr and OME-Zarr. Folders are
-searched with their subfolders. A header may declare up to 1e11 pixels a plane, 1e13 values in
-all, and 1e9 pixels in one picture, strip or chunk.
+Inputs are TIFF (also ImageJ, OME and Micro-Manager), PNG, JPEG, BMP, .npy, zarr and OME-Zarr,
+and with the extra "formats" ND2, CZI and LIF. Folders are searched with their subfolders. Each
+scene, position or well is written as <stem>_<scene>_<part>. A header may declare up to 1e11
+pixels a plane, 1e13 values in all, and 1e9 pixels in one picture, strip or chunk.
 
 Outputs appear whole or not at all, and a second run skips what is done with the same settings.
 The exit status is 0 if all went well, 1 if some inputs failed, and 2 if nothing could start.
@@ -32,10 +37,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         status: int = options.command(options)
     except (ValueError, OSError) as error:
-        print(f"napari-elastica: {error}", file=sys.stderr)
+        _say(f"napari-elastica: {error}", sys.stderr)
         return 2
     except KeyboardInterrupt:
-        print("napari-elastica: stopped; finished outputs are kept", file=sys.stderr)
+        _say("napari-elastica: stopped; finished outputs are kept", sys.stderr)
         return 130
     return status
 
@@ -88,10 +93,12 @@ def _parser() -> argparse.ArgumentParser:
     )
     add(
         "--format",
-        choices=("tif", "zarr", "ome-zarr"),
+        type=lambda name: name.removeprefix("ome-"),
+        choices=FILE_FORMATS,
         default="tif",
-        help="float32 TIFF (default), or OME-Zarr with a pyramid",
+        help=_described(FILE_FORMATS),
     )
+    add("--dtype", choices=FILE_TYPES, default="float32", help=_described(FILE_TYPES))
     add("--figure", action="store_true", help="add <stem>_parts.png, with the parts side by side")
     add("--overwrite", action="store_true", help="replace outputs that differ; never an input")
     add = batch.add_argument_group("how to run").add_argument
@@ -99,6 +106,10 @@ def _parser() -> argparse.ArgumentParser:
     add("--scheduler", metavar="ADDRESS", help="a dask cluster that sees the same paths")
     add("--tile", type=int, metavar="PIXELS", help="the tile size (default: tiles if large)")
     return parser
+
+
+def _described(choices: dict[str, str]) -> str:
+    return "; ".join(map(": ".join, choices.items())) + " (default: %(default)s)"
 
 
 def _view(options: argparse.Namespace) -> int:
@@ -122,7 +133,7 @@ def _demo(options: argparse.Namespace) -> int:
     status = main(["decompose", sample, "-o", str(options.output), "--figure"])
     if status == 0:
         figure = options.output.absolute() / "page_parts.png"
-        print(f"There is no display, so the parts are drawn in {figure}")
+        _say(f"There is no display, so the parts are drawn in {figure}", sys.stdout)
     return status
 
 
@@ -130,7 +141,9 @@ def _decompose(options: argparse.Namespace) -> int:
     from tqdm import tqdm
 
     from napari_elastica.batch.inputs import find_inputs
-    from napari_elastica.batch.running import Batch, run_batch, tally
+    from napari_elastica.batch.loop import run_batch
+    from napari_elastica.batch.options import Batch
+    from napari_elastica.batch.outcomes import remarks, tally
     from napari_elastica.files.settings import load_settings
     from napari_elastica.job.plan import Settings
 
@@ -141,22 +154,40 @@ def _decompose(options: argparse.Namespace) -> int:
     batch = Batch(
         options.output,
         replace(settings, **{name: value for name, value in given.items() if value is not None}),
-        format=options.format.removeprefix("ome-"),
         **{
             name: getattr(options, name)
-            for name in ("figure", "overwrite", "tile", "workers", "scheduler")
+            for name in ("format", "dtype", "figure", "overwrite", "tile", "workers", "scheduler")
         },
     )
-    inputs = find_inputs(options.inputs)
+    inputs = find_inputs([path for word in options.inputs for path in _expanded(word)])
     outcomes = []
     layout = "{l_bar}{bar}| {n:.1f}/{total} files [{elapsed}<{remaining}]"
     with tqdm(total=len(inputs), bar_format=layout, disable=None) as bar:
         for outcome in run_batch(batch, inputs, lambda done: bar.update(done - bar.n)):
             outcomes.append(outcome)
             if outcome.status == "failed":
-                bar.write(f"{outcome.path}: {outcome.cause}", file=sys.stderr)
-    print(f"{tally(outcomes)}; results are in {batch.folder}")
+                with bar.external_write_mode(sys.stderr):
+                    _say(f"{outcome.name}: {outcome.cause}", sys.stderr)
+    for line in (*remarks(outcomes), f"{tally(outcomes)}; results are in {batch.folder}"):
+        _say(line, sys.stdout)
     return int(any(outcome.status == "failed" for outcome in outcomes))
+
+
+def _expanded(word: Path) -> list[Path]:
+    """The files that a pattern stands for, since Windows' shells leave that to the program."""
+    if os.path.lexists(word):
+        return [word]
+    from napari_elastica.files.records import read_record
+
+    # Brackets are common in names, and mean nothing to those shells.
+    matches = sorted(map(Path, glob.glob(str(word).replace("[", "[[]"), recursive=True)))
+    return [path for path in matches if read_record(path) is None] or matches or [word]
+
+
+def _say(line: str, stream: TextIO) -> None:
+    """Print a line, with escapes for what the console's code page lacks."""
+    encoding = getattr(stream, "encoding", None) or "utf-8"
+    print(line.encode(encoding, "backslashreplace").decode(encoding), file=stream)
 
 
 def _has_display() -> bool:

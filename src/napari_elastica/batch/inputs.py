@@ -1,4 +1,4 @@
-"""Find the images of a batch, and give each a name of its own."""
+"""Find the files of a batch, and give each a name of its own."""
 
 import hashlib
 import os
@@ -7,61 +7,98 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from napari_elastica.files.formats import is_image, read_record
+from napari_elastica.batch.outcomes import Outcome
+from napari_elastica.files.formats import VENDORS, is_image
+from napari_elastica.files.records import read_record
 
-_HASHED_BYTES = 256 * 2**20
+_SIDECARS = {
+    *(".txt", ".md", ".log", ".csv", ".tsv", ".json", ".yaml", ".yml", ".toml", ".ini", ".db"),
+    *(".xml", ".xmp", ".ome", ".lifext", ".index"),
+}
 
 
 @dataclass(frozen=True)
 class Input:
-    """An image, and where its results go."""
+    """A file, and where its results go."""
 
     path: Path
     stem: Path
     """The start of its results' paths, relative to the output folder."""
 
-    def fingerprint(self) -> str:
-        """A mark of the content: a hash for small files, and sizes and times for the rest."""
-        if self.path.is_file() and self.path.stat().st_size <= _HASHED_BYTES:
-            with self.path.open("rb") as file:
-                return hashlib.file_digest(file, "sha256").hexdigest()
-        files = self.path.rglob("*") if self.path.is_dir() else [self.path]
-        stats = [file.stat() for file in files if file.is_file()]
-        latest = max((stat.st_mtime_ns for stat in stats), default=0)
-        return f"{sum(stat.st_size for stat in stats)} bytes, {latest}"
+
+@dataclass(frozen=True)
+class Inputs:
+    """The files to decompose, and the others that lay beside them."""
+
+    files: list[Input]
+    unread: list[Outcome]
+
+    def __len__(self) -> int:
+        return len(self.files)
 
 
-def find_inputs(named: Sequence[Path]) -> list[Input]:
+def find_inputs(named: Sequence[Path]) -> Inputs:
     """The files named and the images in the folders named, whose subfolders are mirrored.
 
-    In folders, hidden files and this package's own results are passed over.
+    In folders, hidden files, sidecars and this package's own results are passed over in silence.
     """
     found: dict[Path, Input] = {}
+    unread: dict[Path, Outcome] = {}
     for name in named:
-        is_folder = name.is_dir() and not is_image(name)
-        for path in list(_images_in(name)) or [name] if is_folder else [name]:
+        paths = []
+        for one in _walk(name) if os.path.isdir(name) and not is_image(name) else ():
+            if isinstance(one, Outcome):
+                unread[_real(one.path)] = one
+            else:
+                paths.append(one)
+        for path in paths or [name]:
             place = path.parent.relative_to(name) if path != name else Path()
-            found.setdefault(path.resolve(), Input(path, place / _stem(path)))
+            found.setdefault(_real(path), Input(path, place / _stem(path)))
     inputs = list(found.values())
-    for mark in (_extension, _folder, _digest):
-        inputs = _told_apart(inputs, mark)
-    return inputs
+    # A microscope's file often lies beside its export, whose results keep their names.
+    plain = _named_apart([one for one in inputs if one.path.suffix.lower() not in VENDORS])
+    own = {one.path: one for one in plain}
+    files = [own.get(one.path, one) for one in _named_apart(inputs)]
+    return Inputs(files, [outcome for path, outcome in unread.items() if path not in found])
 
 
-def _images_in(folder: Path) -> Iterator[Path]:
-    for path in sorted(folder.iterdir()):
-        if path.name.startswith("."):
-            continue
+def digest(path: Path) -> str:
+    """A short mark of where a file is."""
+    return hashlib.sha256(os.fsencode(_real(path))).hexdigest()[:8]
+
+
+def _walk(folder: Path) -> Iterator[Path | Outcome]:
+    """The images below a folder, the folders that cannot be listed, and the files not read."""
+    try:  # only trying tells, since os.access knows nothing of access control lists
+        paths = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
+    except OSError:
+        yield folder
+        return
+    for path in paths:
         if is_image(path):
             if read_record(path) is None:
                 yield path
-        elif path.is_dir() and not path.is_symlink():
-            yield from _images_in(path) if os.access(path, os.R_OK | os.X_OK) else [path]
+        elif os.path.isdir(path):
+            yield from (
+                [Outcome(path, "unread", "linked folder")] if path.is_symlink() else _walk(path)
+            )
+        elif path.suffix.lower() not in _SIDECARS:
+            yield Outcome(path, "unread", path.suffix.lower() or "without extension")
+
+
+def _real(path: Path) -> Path:
+    return Path(os.path.realpath(path))
 
 
 def _stem(path: Path) -> str:
     stem = Path(os.path.abspath(path)).stem
     return stem[:-4] if stem.lower().endswith(".ome") else stem or "image"
+
+
+def _named_apart(inputs: list[Input]) -> list[Input]:
+    for mark in (_extension, _folder, digest):
+        inputs = _told_apart(inputs, mark)
+    return inputs
 
 
 def _told_apart(inputs: list[Input], mark: Callable[[Path], str]) -> list[Input]:
@@ -82,8 +119,4 @@ def _extension(path: Path) -> str:
 
 
 def _folder(path: Path) -> str:
-    return path.resolve().parent.name
-
-
-def _digest(path: Path) -> str:
-    return hashlib.sha256(os.fsencode(path.resolve())).hexdigest()[:8]
+    return _real(path).parent.name

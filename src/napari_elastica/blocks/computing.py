@@ -88,19 +88,18 @@ def _place(info: dict[str, Any]) -> tuple[slice, ...]:
     return tuple(slice(*ends) for ends in info["array-location"])
 
 
-def storing(array: da.Array, target: Any) -> Any:
-    """Blocks that are written as they are computed, and hold nothing afterwards."""
+def storing(array: da.Array, write: Callable[[tuple[slice, ...], Any], int]) -> Any:
+    """Blocks that are written as they are computed. Each keeps only what ``write`` counted."""
     return array.map_blocks(
-        partial(_write, target),
+        partial(_write, write),
         chunks=(1,) * array.ndim,
-        meta=np.empty((0,) * array.ndim, bool),
+        meta=np.empty((0,) * array.ndim, np.int64),
         name=f"write-{uuid.uuid4().hex}",
     )
 
 
-def _write(target: Any, block: Any, block_info: Any = None) -> Any:
-    target[_place(block_info[0])] = block
-    return np.ones((1,) * block.ndim, bool)
+def _write(write: Callable[..., int], block: Any, block_info: Any = None) -> Any:
+    return np.full((1,) * block.ndim, write(_place(block_info[0]), block), np.int64)
 
 
 def thinned(array: da.Array, index: Any) -> da.Array:

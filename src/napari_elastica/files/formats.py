@@ -1,25 +1,49 @@
-"""Choose the reader for a file by its name."""
+"""Choose the reader for a file by its name, and list the images in it."""
 
-from collections.abc import Callable
+import os
+import re
+import threading
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from napari_elastica.files.figure import figure_record
-from napari_elastica.files.image import ImageFile
-from napari_elastica.files.omezarr import read_zarr, zarr_record
-from napari_elastica.files.pictures import read_picture
-from napari_elastica.files.raw import read_npy
-from napari_elastica.files.tiff import read_tiff
-from napari_elastica.files.tiff_output import tiff_record
-from napari_elastica.job.arrays import as_source
+from numpy.typing import NDArray
 
-_READERS: dict[str, Callable[[Path], ImageFile]] = {
-    **dict.fromkeys((".tif", ".tiff", ".btf", ".tf8", ".svs"), read_tiff),
-    **dict.fromkeys((".png", ".jpg", ".jpeg", ".bmp"), read_picture),
-    ".npy": read_npy,
-    ".zarr": read_zarr,
+from napari_elastica.files.contents import Contents, Scene
+from napari_elastica.files.image import ImageFile
+from napari_elastica.files.lazy import LazyArray
+from napari_elastica.files.readers.czi import list_czi
+from napari_elastica.files.readers.lif import list_lif
+from napari_elastica.files.readers.logs import quietly
+from napari_elastica.files.readers.nd2 import list_nd2
+from napari_elastica.files.readers.npy import read_npy
+from napari_elastica.files.readers.omezarr import is_zarr, list_zarr
+from napari_elastica.files.readers.pictures import read_picture
+from napari_elastica.files.readers.tiff.series import list_tiff
+from napari_elastica.files.readers.vendors import MissingExtra
+from napari_elastica.files.records import read_record as read_record
+from napari_elastica.job.arrays import as_source
+from napari_elastica.job.layout import Index
+
+_MAX_NAME = 60
+
+
+def _single(read: Callable[[Path], ImageFile], path: Path) -> Contents:
+    return Contents([Scene("", partial(read, path))])
+
+
+VENDORS = {".nd2": list_nd2, ".czi": list_czi, ".lif": list_lif}
+_READERS: dict[str, Callable[[Path], Contents]] = {
+    **dict.fromkeys((".tif", ".tiff", ".btf", ".tf8", ".svs"), list_tiff),
+    **dict.fromkeys((".png", ".jpg", ".jpeg", ".bmp"), partial(_single, read_picture)),
+    ".npy": partial(_single, read_npy),
+    ".zarr": list_zarr,
+    **VENDORS,
 }
-_RECORDS = {".tif": tiff_record, ".png": figure_record, ".zarr": zarr_record}
 
 
 def is_image(path: Path) -> bool:
@@ -27,26 +51,38 @@ def is_image(path: Path) -> bool:
     return _suffix(path) in _READERS
 
 
-def read_image(path: Path) -> ImageFile:
-    """Open an image. Whatever is wrong with it becomes a ValueError of one line."""
-    if not path.exists():
+def list_images(path: Path) -> Contents:
+    """The images in a file and in the rest of its set. What is wrong becomes a line's ValueError.
+
+    Each has its files, as absolute paths. It has a name, which is fit for a file's and unique,
+    only where its file does not tell it apart.
+    """
+    if not os.path.exists(path):
         raise ValueError("there is no such file or folder")
     if not is_image(path):
         raise ValueError(f"it is not an image of a known type ({', '.join(_READERS)})")
-    try:
-        image = _READERS[_suffix(path)](path)
-        as_source(image.data)
-    except Exception as error:  # decoders raise all kinds on damaged files
-        raise ValueError(f"cannot be read as an image: {one_line(error)}") from error
-    return image
+    real = path.resolve()
+    with _explained():
+        contents = _READERS[_suffix(path)](real)
+        if not contents.scenes:
+            raise ValueError("; ".join(["it holds none", *contents.notes]))
+    found = [replace(scene, files=scene.files or (real,)) for scene in contents.scenes]
+    scenes = [
+        Scene(name, partial(_opened, scene, path.absolute(), number), scene.files)
+        for number, (scene, name) in enumerate(zip(found, _names(found, real), strict=True))
+    ]
+    return replace(contents, scenes=scenes)
 
 
-def read_record(path: Path) -> dict[str, Any] | None:
-    """The record of a result, or None if this package did not write the file."""
-    try:
-        return dict(_RECORDS[_suffix(path)](path))
-    except Exception:  # any failure means that it is someone else's
-        return None
+def own_images(path: Path) -> list[Scene]:
+    """The images that have pixels in a file, without those that lie wholly in others of its set."""
+    scenes = list_images(path).scenes
+    return [scene for scene in scenes if path.resolve() in scene.files] or list(scenes)
+
+
+def read_image(path: Path) -> ImageFile:
+    """Open the first image of a file."""
+    return own_images(path)[0].open()
 
 
 def one_line(error: BaseException) -> str:
@@ -55,8 +91,63 @@ def one_line(error: BaseException) -> str:
 
 
 def _suffix(path: Path) -> str:
-    if not path.is_dir():
+    if not os.path.isdir(path):
         return path.suffix.lower()
-    marks = ("zarr.json", ".zarray", ".zgroup")
-    is_zarr = path.suffix.lower() == ".zarr" or any((path / mark).exists() for mark in marks)
-    return ".zarr" if is_zarr else ""
+    return ".zarr" if path.suffix.lower() == ".zarr" or is_zarr(path) else ""
+
+
+@contextmanager
+def _explained() -> Iterator[None]:
+    try:
+        with quietly():
+            yield
+    except MissingExtra:
+        raise
+    except Exception as error:  # decoders raise all kinds on damaged files
+        raise ValueError(f"cannot be read as an image: {one_line(error)}") from error
+
+
+def _names(scenes: list[Scene], path: Path) -> Iterator[str]:
+    sharing = Counter(scene.files[0] for scene in scenes)
+    words = [re.sub(r"[^\w.+-]+", "_", scene.name)[-_MAX_NAME:].strip("._") for scene in scenes]
+    repeats = Counter(
+        (scene.files[0], word.casefold()) for scene, word in zip(scenes, words, strict=True)
+    )
+    for number, (scene, word) in enumerate(zip(scenes, words, strict=True), start=1):
+        if sharing[scene.files[0]] == 1 and path not in scene.files[0].parents:
+            yield ""
+        elif word and repeats[scene.files[0], word.casefold()] == 1:
+            yield word
+        else:
+            yield f"{word}_scene{number}".removeprefix("_")
+
+
+def _opened(scene: Scene, path: Path, number: int) -> ImageFile:
+    with _explained():
+        image = scene.open()
+        as_source(image.data)
+    if len(image.channels) != image.length("C") or not any(map(any, image.channels)):
+        image = replace(image, channels=())
+    if isinstance(image.data, LazyArray):
+        image = replace(image, data=_Portable(image.data, path, number))
+    return image
+
+
+class _Portable(LazyArray):
+    """An array that is sent to another process as its file's name, and is opened again there."""
+
+    _opening = threading.Lock()
+
+    def __init__(self, data: LazyArray, path: Path, number: int) -> None:
+        super().__init__(data.shape, data.dtype)
+        self._data: LazyArray | None = data
+        self._path, self._number = path, number
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_data": None}
+
+    def read(self, box: Index) -> NDArray[Any]:
+        with self._opening:
+            if self._data is None:
+                self._data = list_images(self._path).scenes[self._number].open().data
+        return self._data.read(box)

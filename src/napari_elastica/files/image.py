@@ -1,10 +1,12 @@
 """An image file's pixels with what its axes mean, and the limits on what a header may declare."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import NamedTuple
 
+from napari_elastica.files.units import Quantity, convert
 from napari_elastica.job.arrays import ArrayLike
 from napari_elastica.job.layout import Layout
 
@@ -14,9 +16,26 @@ MAX_VALUES = 10**13
 # A picture, strip or chunk must be decoded in one piece.
 MAX_PIECE_PIXELS = 10**9
 
-MICROMETRE, SECOND = "micrometer", "second"
 # Programs write these resolutions when they know none.
 SCREEN_DPI = (1, 72, 96)
+
+
+class Channel(NamedTuple):
+    """How a channel is called and shown."""
+
+    name: str | None = None
+    colour: tuple[int, int, int] | None = None
+    """Red, green and blue, from 0 to 255."""
+
+    @classmethod
+    def of(cls, name: object = None, colour: object = None) -> "Channel":
+        """From a header's name, and its colour as hexadecimal digits that end in RRGGBB."""
+        digits = re.search("[0-9a-fA-F]{6}$", str(colour))
+        text = "".join(filter(str.isprintable, str(name or ""))).strip() or None
+        if digits is None:
+            return cls(text)
+        red, green, blue = bytes.fromhex(digits[0])
+        return cls(text, (red, green, blue))
 
 
 @dataclass(frozen=True)
@@ -26,12 +45,30 @@ class ImageFile:
     data: ArrayLike
     axes: str
     """A letter for each axis: T, C, Z, Y and X, a last S for RGB(A), and others if unknown."""
-    sizes: dict[str, tuple[float, str | None]] = field(default_factory=dict)
+    sizes: dict[str, Quantity] = field(default_factory=dict)
     """The step along an axis and its unit, by the axis' letter, where the file gives them."""
+    origin: dict[str, Quantity] = field(default_factory=dict)
+    """Where the first pixel lies, such as the stage's position."""
+    channels: tuple[Channel, ...] = ()
+    """One for each step along C, or a single one if there is no such axis. Empty if unknown."""
+    profile: bytes | None = None
+    """An ICC profile."""
+    notes: tuple[str, ...] = ()
+    """What the user should know about how it was read."""
+
+    def length(self, letter: str) -> int:
+        """The length of an axis, or 1."""
+        return int(self.data.shape[self.axes.index(letter)]) if letter in self.axes else 1
 
     def step(self, letter: str) -> float:
         """The step along an axis, or 1."""
         return self.sizes.get(letter, (1.0, None))[0]
+
+    def start(self, letter: str) -> float:
+        """The origin along an axis in the unit of its step, or 0 if they cannot be compared."""
+        unit = self.sizes.get(letter, (1.0, None))[1]
+        place, found = convert(letter, self.origin.get(letter, (0.0, None)), unit)
+        return place if found in (None, unit) else 0.0
 
     def layout(self, volume: bool) -> Layout:
         """How to solve this image: by plane, or in 3-D if that is asked for and it has depth."""
@@ -41,10 +78,13 @@ class ImageFile:
             solved.insert(0, self.axes.index("Z") if "Z" in self.axes else unknown[-1])
         letters = [self.axes[axis] for axis in solved]
         # Steps compare only if all are known. Else depth counts as one pixel.
-        units = {self.sizes.get(letter, (1, "unknown"))[1] for letter in letters}
-        spacing = [
-            self.step(letter if letter in "YX" or len(units) == 1 else "X") for letter in letters
-        ]
+        steps = {
+            letter: convert(letter, self.sizes[letter]) if letter in self.sizes else (1, "unknown")
+            for letter in letters
+        }
+        compare = len({unit for _, unit in steps.values()}) == 1
+        flat = steps["Y"][1] == steps["X"][1]
+        spacing = [steps[a if compare or (flat and a == "Y") else "X"][0] for a in letters]
         channel_axis = self.axes.index("C") if "C" in self.axes else None
         return Layout.of(self.data.shape, "S" in self.axes, channel_axis, solved, spacing)
 
@@ -67,11 +107,3 @@ def check_size(shape: Sequence[int], axes: str, piece: Sequence[int] = ()) -> No
     ):
         if declared > limit:
             raise ValueError(f"its header declares {declared:.3g} {what}; the limit is {limit:.0e}")
-
-
-def positive(value: Any) -> float | None:
-    """A size from a header as a number, if it is a usable one."""
-    try:
-        return float(value) if 0 < float(value) < math.inf else None
-    except (TypeError, ValueError):
-        return None

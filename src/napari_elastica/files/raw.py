@@ -9,8 +9,9 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_elastica.files.image import ImageFile, check_size, guess_axes
 from napari_elastica.job.layout import Index
+
+TRUNCATED = "it is truncated: it is shorter than its header says"
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class RawArray:
 
     def __post_init__(self) -> None:
         if self.offset + math.prod(self.shape) * self.dtype.itemsize > self.path.stat().st_size:
-            raise ValueError("it is truncated: it is shorter than its header says")
+            raise ValueError(TRUNCATED)
 
     @property
     def ndim(self) -> int:
@@ -46,17 +47,3 @@ class RawArray:
             for run in np.ndindex(block.shape[: max(cut_axes, default=0)]):
                 file.seek(corner + sum(map(mul, run, strides)))
                 file.write(block[run].data)
-
-
-def read_npy(path: Path) -> ImageFile:
-    """Open a NumPy file. Nothing in it is unpickled."""
-    with path.open("rb") as file:
-        old = np.lib.format.read_magic(file) == (1, 0)
-        header = np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
-        shape, fortran, dtype = header(file)
-        offset = file.tell()
-    if dtype.hasobject:
-        raise ValueError("it holds Python objects, not numbers")
-    axes = guess_axes(shape)
-    check_size(shape, axes)
-    return ImageFile(RawArray(path.absolute(), offset, shape, dtype, "F" if fortran else "C"), axes)

@@ -13,7 +13,8 @@ from napari_elastica.files.staging import staged
 from napari_elastica.job.plan import Settings
 from napari_elastica.parameters import Parameters
 
-FORMAT_VERSION = 1
+# Version 2 only adds keys and values, so version 1 is read as it stands.
+FORMAT_VERSION = 2
 RECORD_KEY = "napari_elastica"
 _MAX_BYTES = 2**20
 

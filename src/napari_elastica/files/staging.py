@@ -14,7 +14,8 @@ import psutil
 @contextmanager
 def staged(target: Path, overwrite: bool) -> Iterator[Path]:
     """Yield a hidden path beside the target, and move what is written there into place."""
-    temporary = target.with_name(f"{_prefix(target)}{os.getpid()}.partial")
+    name = f".elastica-{_digest(platform.node())}-{_digest(target.name)}-{os.getpid()}.partial"
+    temporary = target.with_name(name)
     try:
         yield temporary
         _flush(temporary)
@@ -26,6 +27,12 @@ def staged(target: Path, overwrite: bool) -> Iterator[Path]:
             temporary.replace(target)
     finally:
         _remove(temporary)
+        _remove(scratch_folder(temporary))
+
+
+def scratch_folder(temporary: Path) -> Path:
+    """A name beside a path from ``staged``, for files that are deleted with it."""
+    return _beside(temporary, "scratch")
 
 
 def remove_leftovers(folder: Path) -> None:
@@ -36,8 +43,9 @@ def remove_leftovers(folder: Path) -> None:
             _remove(path)
 
 
-def _prefix(target: Path) -> str:
-    return f".elastica-{_digest(platform.node())}-{_digest(target.name)}-"
+def _beside(temporary: Path, word: str) -> Path:
+    start, _, process = temporary.name.rpartition("-")
+    return temporary.with_name(f"{start}-{word}-{process}")
 
 
 def _digest(text: str) -> str:
@@ -46,7 +54,7 @@ def _digest(text: str) -> str:
 
 def _swap_folders(new: Path, target: Path) -> None:
     """A folder cannot replace another in one step, so the old one moves aside first."""
-    old = new.with_name(new.name.replace(_prefix(target), f"{_prefix(target)}old-"))
+    old = _beside(new, "old")
     target.rename(old)
     try:
         new.rename(target)

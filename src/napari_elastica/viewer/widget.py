@@ -12,7 +12,8 @@ from napari.layers import Layer
 from napari.utils.notifications import show_error
 from qtpy.QtWidgets import QApplication
 
-from napari_elastica.batch.running import Batch, Outcome
+from napari_elastica.batch.options import Batch
+from napari_elastica.batch.outcomes import Outcome
 from napari_elastica.files.formats import one_line
 from napari_elastica.files.settings import load_settings, save_settings
 from napari_elastica.job.plan import Plan, Settings

@@ -13,7 +13,9 @@ from napari.layers import Layer
 from psygnal import Signal
 
 from napari_elastica.batch.inputs import find_inputs
-from napari_elastica.batch.running import Batch, Outcome, run_batch
+from napari_elastica.batch.loop import run_batch
+from napari_elastica.batch.options import Batch
+from napari_elastica.batch.outcomes import Outcome
 from napari_elastica.job.arrays import ArrayLike
 from napari_elastica.job.layout import Index
 from napari_elastica.job.plan import Plan, Settings, count_workers

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from napari.layers import Image
 
-from napari_elastica.batch.running import Outcome, tally
+from napari_elastica.batch.outcomes import Outcome, tally
 from napari_elastica.blocks.tiling import relative
 from napari_elastica.job.layout import Index
 from napari_elastica.result import SIGNED_PARTS

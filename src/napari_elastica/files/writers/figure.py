@@ -1,23 +1,38 @@
 """A PNG of an image and its parts side by side."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import dask.array as da
 import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, ImageDraw, ImageFont, PngImagePlugin
 
+from napari_elastica.blocks.computing import thinned
 from napari_elastica.display import contrast_limits
 from napari_elastica.files.settings import RECORD_KEY
+from napari_elastica.files.writers.output import Output, Record, Run
 from napari_elastica.job.layout import Index, Layout
 
 _SIDE, _CAPTION, _GAP = 512, 26, 6
 _MAX_CHANNELS = 6
 
 
-def shown_index(layout: Layout) -> Index:
+def lay_out_figure(
+    layout: Layout, panels: Mapping[str, da.Array], record: Record, multiplicative: bool, path: Path
+) -> Output:
+    """A figure with a column for each of the arrays, and a row for each channel."""
+
+    def finish(results: Sequence[Any], _: Run) -> int:
+        _draw(path, layout, dict(zip(panels, results, strict=True)), record, multiplicative)
+        return 0
+
+    return Output([thinned(panel, _shown_index(layout)) for panel in panels.values()], finish)
+
+
+def _shown_index(layout: Layout) -> Index:
     """The pixels that a figure shows: the middle plane of the first channels, thinned out."""
     middles = (*layout.outer_axes, *layout.axes[:-2])
     cuts = {axis: slice(layout.shape[axis] // 2, layout.shape[axis] // 2 + 1) for axis in middles}
@@ -29,11 +44,13 @@ def shown_index(layout: Layout) -> Index:
     )
 
 
-def write_figure(
-    path: Path, layout: Layout, panels: Mapping[str, NDArray[Any]], record: dict[str, Any]
+def _draw(
+    path: Path,
+    layout: Layout,
+    panels: Mapping[str, NDArray[Any]],
+    record: Record,
+    multiplicative: bool,
 ) -> None:
-    """Draw arrays that are cut to ``shown_index``: a column for each, and a row a channel."""
-    multiplicative = record["settings"]["shading"] == "multiplicative"
     scale = _SIDE / max(layout.pixels[-2:])
     height, width = (max(1, round(scale * length)) for length in layout.pixels[-2:])
     rows, pitch = min(layout.channels, _MAX_CHANNELS), max(width, 260) + _GAP
@@ -43,7 +60,8 @@ def write_figure(
         for row in range(rows):
             unit = panel if layout.channel_axis is None else panel.take([row], layout.channel_axis)
             plane = layout.view(unit)
-            plane = plane.reshape(layout.colours, *plane.shape[-2:]).astype(float)
+            plane = np.ma.filled(plane.astype(float), np.nan)
+            plane = plane.reshape(layout.colours, *plane.shape[-2:])
             low, high = contrast_limits(plane, name, multiplicative)
             levels = np.nan_to_num(np.clip((plane - low) / (high - low), 0, 1) * 255 + 0.5)
             pixels = np.moveaxis(np.broadcast_to(levels, (3, *plane.shape[1:])), 0, -1)
@@ -54,9 +72,3 @@ def write_figure(
     notes = PngImagePlugin.PngInfo()
     notes.add_text(RECORD_KEY, json.dumps(record))
     figure.save(path, "PNG", pnginfo=notes)
-
-
-def figure_record(path: Path) -> Any:
-    """The record in a figure that ``write_figure`` made. Other files raise."""
-    with PngImagePlugin.PngImageFile(path) as picture:
-        return json.loads(picture.info[RECORD_KEY])

@@ -1,0 +1,70 @@
+"""Decide which outputs must be made, and which an earlier run has made."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from napari_elastica import __version__
+from napari_elastica.batch.options import Batch
+from napari_elastica.files.records import read_record
+from napari_elastica.files.settings import FORMAT_VERSION, decode
+from napari_elastica.files.writers.output import Record
+
+FIGURE = "parts"
+# All that records of version 1 say of their source.
+_FIRST_SOURCE = ("name", "fingerprint", "tile")
+
+
+class Work(NamedTuple):
+    """The outputs of one image that are still to be made, and those of other versions that stay."""
+
+    due: dict[str, Path]
+    kept: dict[Path, str]
+
+
+def find_work(batch: Batch, targets: dict[str, Path], provenance: dict[str, Any]) -> Work:
+    """Compare each target with what is asked for. Raises if one would be overwritten unasked."""
+    work = Work({}, {})
+    for part, target in targets.items():
+        record = read_record(target) if os.path.lexists(target) else {}
+        if record == {}:
+            work.due[part] = target
+            continue
+        conflict = "is not a result of napari-elastica"
+        if record is not None:
+            conflict = _conflict(batch, record, provenance, part)
+        if conflict and not batch.overwrite:
+            raise FileExistsError(
+                f"{target} exists and {conflict}; choose another folder, or overwrite with "
+                "--overwrite"
+            )
+        made_by = (record or {}).get("package_version"), (record or {}).get("version")
+        if conflict or (batch.overwrite and made_by != (__version__, FORMAT_VERSION)):
+            work.due[part] = target
+        elif made_by != (__version__, FORMAT_VERSION):
+            work.kept[target] = str(made_by[0])
+    return work
+
+
+def _conflict(batch: Batch, record: Record, provenance: dict[str, Any], part: str) -> str:
+    """How a result differs from the one asked for, if it does."""
+    source, output = provenance["source"], provenance["output"]
+    stored = record.get("output")
+    if record.get("version") == 1:
+        source = {key: source[key] for key in _FIRST_SOURCE}
+        stored = {
+            "format": "zarr" if batch.format.startswith("zarr") else "tif",
+            "dtype": "float32",
+        }
+    try:
+        settings = replace(decode(record.get("settings")), parts=batch.settings.parts)
+    except (TypeError, ValueError):
+        return "was made by a newer version, or with settings that cannot be read"
+    if record.get("source") != source:
+        return "was made from another image, or in other tiles"
+    if settings != batch.settings:
+        return "was made with other settings"
+    if stored != output and part != FIGURE:
+        return "was written in another format or type"
+    return ""

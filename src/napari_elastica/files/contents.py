@@ -1,0 +1,90 @@
+"""The images that a file holds, before any of them is opened."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from operator import getitem
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from napari_elastica.files.image import ImageFile, check_size
+from napari_elastica.files.lazy import Planes, Position, Rearranged
+from napari_elastica.job.layout import Index
+
+
+@dataclass(frozen=True)
+class Scene:
+    """One image of a file: a scene, a series, a position or a well's field."""
+
+    name: str
+    open: Callable[[], ImageFile]
+    files: tuple[Path, ...] = ()
+    """The files or folders that hold its pixels, if that is not just the file that was named."""
+
+
+@dataclass(frozen=True)
+class Contents:
+    """The images of a file, and of the other files that it forms one data set with."""
+
+    scenes: Sequence[Scene]
+    notes: Sequence[str] = ()
+    """What is missing, and what is passed over."""
+
+
+def outline(axes: str, shape: Sequence[int]) -> ImageFile:
+    """An image that has a shape but no pixels yet."""
+    check_size(shape, axes)
+    return ImageFile(np.broadcast_to(np.uint8(0), tuple(shape)), axes)
+
+
+def from_planes(
+    described: ImageFile,
+    dtype: DTypeLike,
+    planes: Mapping[Position, Callable[[Index], NDArray[Any]]],
+) -> ImageFile:
+    """Give an outline its pixels, from a function for each plane that is there.
+
+    An axis is cut down to the span that has planes, and channels that have none are left out.
+    The planes that are then still missing are masked.
+    """
+    if not planes:
+        raise ValueError("none of its planes is there")
+    shape = described.data.shape
+    kept: list[Sequence[int]] = []
+    channels, origin = described.channels, dict(described.origin)
+    for letter, found in zip(described.axes, map(set, zip(*planes, strict=True)), strict=False):
+        kept.append(sorted(found) if letter == "C" else range(min(found), max(found) + 1))
+        if letter == "C" and max(found) < len(channels):
+            channels = tuple(channels[number] for number in kept[-1])
+        elif min(found):
+            origin.pop(letter, None)
+    outer, notes = [len(taken) for taken in kept], described.notes
+    if len(planes) < (declared := math.prod(shape[: len(kept)])):
+        gaps = math.prod(outer) - len(planes)
+        rest = f", and {gaps} missing between them stay empty" if gaps else ""
+        notes += (f"{len(planes)} of its {declared} planes are there{rest}",)
+
+    def read_plane(position: Position, box: Index) -> NDArray[Any] | None:
+        read = planes.get(tuple(map(getitem, kept, position)))
+        return None if read is None else read(box)
+
+    data = Planes(outer, shape[len(kept) :], dtype, read_plane)
+    return replace(described, data=data, channels=channels, origin=origin, notes=notes)
+
+
+def squeezed(image: ImageFile) -> ImageFile:
+    """The image without those axes of length 1 that come before its planes."""
+    first = min(image.axes.index("Y"), image.axes.index("X"))
+    shape = image.data.shape
+    kept = [axis for axis in range(len(shape)) if axis >= first or shape[axis] > 1]
+    axes = "".join(image.axes[axis] for axis in kept)
+    return replace(image, data=Rearranged(image.data, kept), axes=axes)
+
+
+def listed(names: Sequence[object], most: int = 8) -> str:
+    """Names for a message."""
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(map(str, names[:most])) + rest

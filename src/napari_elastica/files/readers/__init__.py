@@ -1,0 +1,1 @@
+"""A reader for each format. None loads more pixels than it is asked for."""

@@ -1,0 +1,22 @@
+"""NumPy's own files."""
+
+from pathlib import Path
+
+import numpy as np
+
+from napari_elastica.files.image import ImageFile, check_size, guess_axes
+from napari_elastica.files.raw import RawArray
+
+
+def read_npy(path: Path) -> ImageFile:
+    """Open a NumPy file. Nothing in it is unpickled."""
+    with path.open("rb") as file:
+        old = np.lib.format.read_magic(file) == (1, 0)
+        header = np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
+        shape, fortran, dtype = header(file)
+        offset = file.tell()
+    if dtype.hasobject:
+        raise ValueError("it holds Python objects, not numbers")
+    axes = guess_axes(shape)
+    check_size(shape, axes)
+    return ImageFile(RawArray(path.absolute(), offset, shape, dtype, "F" if fortran else "C"), axes)

@@ -1,0 +1,115 @@
+"""OME-Zarr images, collections and plates, and bare zarr arrays."""
+
+import os
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+
+from napari_elastica.files.contents import Contents, Scene, listed
+from napari_elastica.files.image import Channel, ImageFile, check_size, guess_axes
+from napari_elastica.files.units import Quantity, positive, unit_name
+
+_LETTERS = {"time": "T", "channel": "C"}
+_EXTRAS = ("label image", "macro image", "thumbnail", "thumbnail image")
+
+
+def list_zarr(path: Path) -> Contents:
+    """The image at the top of a store, or else those that it holds."""
+    node = zarr.open(path, mode="r")
+    if isinstance(node, zarr.Array) or "multiscales" in _metadata(node):
+        notes = ["passed over: its labels"] if (path / "labels").is_dir() else []
+        return Contents([Scene("", partial(_open, path))], notes)
+    named = dict(_fields(path) if "plate" in _metadata(node) else _members(path))
+    absent = [place for place in named if not (path / place).is_dir()]
+    extras = [place for place, name in named.items() if name.lower() in _EXTRAS]
+    places = [place for place in named if place not in absent + extras]
+    if not places:
+        raise ValueError("it is a zarr group that holds no OME-Zarr image; name an array inside it")
+    notes = [f"passed over: {listed([named[place] for place in extras])}"] if extras else []
+    notes += [f"images that it lists are missing: {listed(absent)}"] if absent else []
+    if "bioformats2raw.layout" in _metadata(node) and places == ["0"]:
+        return Contents([Scene("", partial(_open, path / "0"))], notes)
+    scenes = [Scene(named[p], partial(_open, path / p), (path / p,)) for p in places]
+    return Contents(scenes, notes)
+
+
+def _metadata(node: zarr.Group | Path) -> dict[str, Any]:
+    """A group's OME attributes. Since version 0.5 they lie under a key of their own."""
+    attributes: Any = (zarr.open(node, mode="r") if isinstance(node, Path) else node).attrs
+    return dict(attributes.get("ome", attributes))
+
+
+def _fields(plate: Path) -> Iterator[tuple[str, str]]:
+    """The place and the name of each field of each well."""
+    for well in (one["path"] for one in _metadata(plate)["plate"]["wells"]):
+        if not (plate / well).is_dir():
+            yield well, well
+            continue
+        for field in _metadata(plate / well)["well"]["images"]:
+            yield f"{well}/{field['path']}", f"{well.replace('/', '')}_{field['path']}"
+
+
+def _members(root: Path, within: str = "") -> Iterator[tuple[str, str]]:
+    """The place and the name of each image below a group, such as a well or a file's series."""
+    folders = [one.name for one in (root / within).iterdir() if is_zarr(one)]
+    for folder in sorted(folders, key=lambda name: (len(name), name)):
+        place = within + folder
+        said = _metadata(root / place)
+        if "multiscales" in said:
+            own = said["multiscales"][0].get("name")
+            is_series = "bioformats2raw.layout" in _metadata(root)
+            yield place, str(own) if own and is_series else place
+        elif "plate" in said:
+            yield from ((f"{place}/{at}", f"{place}_{name}") for at, name in _fields(root / place))
+        elif folder != "labels" and isinstance(zarr.open(root / place, mode="r"), zarr.Group):
+            yield from _members(root, f"{place}/")
+
+
+def is_zarr(folder: Path) -> bool:
+    """Whether a folder is a zarr array or group."""
+    return any(os.path.exists(folder / mark) for mark in ("zarr.json", ".zarray", ".zgroup"))
+
+
+def _open(path: Path) -> ImageFile:
+    node = zarr.open(path, mode="r")
+    if isinstance(node, zarr.Array):
+        image = ImageFile(node, guess_axes(node.shape))
+    else:
+        image = _finest_level(path, _metadata(node))
+    check_size(image.data.shape, image.axes, piece=image.data.chunks)
+    return image
+
+
+def _finest_level(path: Path, said: dict[str, Any]) -> ImageFile:
+    image = said["multiscales"][0]
+    level = image["datasets"][0]
+    array = zarr.open_array(path / level["path"], mode="r")
+    described = [a if isinstance(a, dict) else {"name": a} for a in image.get("axes", "tczyx")]
+    axes = "".join(map(_letter, described))
+    if "Y" not in axes or "X" not in axes:
+        raise ValueError("its axes do not include both y and x")
+    steps, starts = np.ones(array.ndim), np.zeros(array.ndim)
+    for owner in (level, image):
+        for transform in owner.get("coordinateTransformations") or ():
+            steps *= transform.get("scale", 1)
+            starts = starts * transform.get("scale", 1) + transform.get("translation", 0)
+    sizes: dict[str, Quantity] = {}
+    origin: dict[str, Quantity] = {}
+    for letter, axis, step, start in zip(axes, described, steps, starts, strict=True):
+        unit = unit_name(letter, axis.get("unit"))
+        if letter in "TZYX" and positive(step) and (step != 1 or unit):
+            sizes[letter] = float(step), unit
+        if letter in "TZYX" and start:
+            origin[letter] = float(start), unit
+    shown = (said.get("omero") or {}).get("channels") or ()
+    channels = tuple(Channel.of(one.get("label"), one.get("color")) for one in shown)
+    return ImageFile(array, axes, sizes, origin, channels)
+
+
+def _letter(axis: dict[str, Any]) -> str:
+    name = str(axis["name"]).upper()
+    return _LETTERS.get(axis.get("type", "")) or (name if name in tuple("TCZYX") else "Q")

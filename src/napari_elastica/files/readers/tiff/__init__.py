@@ -1,0 +1,1 @@
+"""TIFF in: plain, ImageJ, OME and Micro-Manager, read piece by piece."""

@@ -1,0 +1,50 @@
+"""What a TIFF page's own tags say of its image."""
+
+import json
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from tifffile import TiffPage
+
+from napari_elastica.files.contents import outline
+from napari_elastica.files.image import SCREEN_DPI, Channel, ImageFile
+from napari_elastica.files.readers.tiff.imagej import with_imagej
+from napari_elastica.files.units import origin_of, positive, sizes_of
+
+_RESOLUTION_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "um"}
+
+
+def described(page: TiffPage, axes: str, shape: Sequence[int]) -> ImageFile:
+    """An outline with what tags, a slide scanner, ImageJ or a result's JSON say."""
+    found: dict[str, tuple[Any, object]] = {}
+    for letter, dots in zip("XY", page.resolution, strict=True):
+        if (
+            positive(dots)
+            and f"{letter}Resolution" in page.tags
+            and round(dots, 1) not in SCREEN_DPI
+        ):
+            found[letter] = 1 / dots, _RESOLUTION_UNITS.get(page.resolutionunit)
+    if slide := re.search(r"\|\s*MPP\s*=\s*([\d.]+)", page.description):
+        found |= dict.fromkeys("XY", (slide[1], "µm"))
+    image = replace(outline(axes, shape), sizes=sizes_of(found))
+    image = with_imagej(image, page) if page.parent.is_imagej else image
+    return with_json(image, page.description)
+
+
+def with_json(image: ImageFile, text: str) -> ImageFile:
+    """Add what this package writes as JSON where OME has no place for it."""
+    with suppress(ValueError, TypeError, AttributeError):  # it is other text
+        said = json.loads(text)
+        channels = tuple(
+            Channel(n, colour and tuple(colour)) for n, colour in said.get("channels", ())
+        )
+        return replace(
+            image,
+            sizes=image.sizes | sizes_of(said.get("steps", {})),
+            origin=image.origin | origin_of(said.get("origin", {})),
+            channels=channels or image.channels,
+        )
+    return image

@@ -1,0 +1,114 @@
+"""OME-XML: which files a data set spans, and what it says of each image."""
+
+from dataclasses import replace
+from pathlib import Path, PureWindowsPath
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
+
+import numpy as np
+import tifffile
+
+from napari_elastica.files.image import Channel, ImageFile
+from napari_elastica.files.units import Quantity, number, origin_of, sizes_of
+
+_NO_UNIT = "reference frame"
+
+
+class DataSet:
+    """The description of the data set that an OME-TIFF belongs to."""
+
+    def __init__(self, path: Path, xml: str) -> None:
+        root = ElementTree.fromstring(xml)
+        own_id, described_in = root.get("UUID"), path
+        self.missing: list[str] = []
+        """The files that it names and that are not there."""
+        if (pointer := root.find("{*}BinaryOnly")) is not None:
+            described_in = path.parent / pointer.get("MetadataFile", "")
+            if described_in.is_file():
+                root = _description(described_in)
+            else:
+                self.missing.append(described_in.name)
+        self.images = root.findall("{*}Image")
+        self.names = [image.get("Name", "") for image in self.images]
+        for index, image in enumerate(self.images):
+            image.set("Name", str(index))
+        # tifffile tells files apart by UUID alone, but writers repeat them or leave them empty.
+        for planes in root.iterfind(".//{*}TiffData"):
+            if planes.find("{*}UUID") is None:
+                ElementTree.SubElement(planes, "UUID", FileName=described_in.name)
+        links = root.findall(".//{*}TiffData/{*}UUID")
+        is_renamed = all(link.get("FileName") != path.name for link in links)
+        for link in links:
+            name = link.get("FileName", described_in.name)
+            if is_renamed and own_id in (link.text, None) and (own_id or _is_alone(links)):
+                name = path.name
+            elif not (path.parent / name).is_file():
+                name = PureWindowsPath(name).name
+            link.text = link.attrib["FileName"] = name
+        root.set("UUID", path.name)
+        self.missing += [
+            name
+            for name in dict.fromkeys(link.attrib["FileName"] for link in links)
+            if not (path.parent / name).is_file()
+        ]
+        self.xml = ElementTree.tostring(root, "unicode")
+        """The description for tifffile, in which images are named by their number."""
+
+
+def _description(path: Path) -> Element:
+    if path.suffix.lower() in (".ome", ".xml"):
+        return ElementTree.parse(path).getroot()
+    with tifffile.TiffFile(path) as master:
+        return ElementTree.fromstring(master.ome_metadata or "")
+
+
+def _is_alone(links: list[Element]) -> bool:
+    return len({link.get("FileName") for link in links}) == 1
+
+
+def with_ome(image: ImageFile, described: Element) -> ImageFile:
+    """Add the sizes, position and channels of an Image element."""
+    pixels = described.find("{*}Pixels")
+    if pixels is None:
+        return image
+    planes = pixels.findall("{*}Plane")
+    found = {"T": _interval(planes)}
+    if number(pixels.get("TimeIncrement")):
+        found["T"] = pixels.get("TimeIncrement"), pixels.get("TimeIncrementUnit", "s")
+    found |= {letter: _length(pixels, f"PhysicalSize{letter}") for letter in "ZYX"}
+    origin: dict[str, Quantity] = {}
+    for stage in described.findall("{*}StageLabel"):
+        origin |= origin_of({letter: _length(stage, letter) for letter in "ZYX"})
+    for plane in planes[:1]:
+        origin |= origin_of({letter: _length(plane, f"Position{letter}") for letter in "ZYX"})
+    channels = tuple(map(_channel, pixels.findall("{*}Channel")))
+    return replace(
+        image,
+        sizes=image.sizes | sizes_of(found),
+        origin=origin or image.origin,
+        channels=channels if any(map(any, channels)) else image.channels,
+    )
+
+
+def _length(element: Element, name: str) -> tuple[object, object]:
+    # Stage positions that come without a unit are micrometres in practice.
+    unit = element.get(f"{name}Unit", _NO_UNIT)
+    return element.get(name), "µm" if unit == _NO_UNIT else unit
+
+
+def _interval(planes: list[Element]) -> tuple[object, object]:
+    """The usual time from one frame to the next."""
+    times: dict[float, float] = {}
+    for plane in planes:
+        frame, time = number(plane.get("TheT")), number(plane.get("DeltaT"))
+        if frame is not None and time is not None:
+            times.setdefault(frame, time)
+    if len(times) < 2:
+        return None, None
+    frames, moments = np.diff(sorted(times.items()), axis=0).T
+    return np.median(moments / frames), planes[0].get("DeltaTUnit", "s")
+
+
+def _channel(element: Element) -> Channel:
+    rgba = number(element.get("Color"))
+    return Channel.of(element.get("Name"), rgba and f"{int(rgba) >> 8 & 0xFFFFFF:06x}")

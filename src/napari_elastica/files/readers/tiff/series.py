@@ -1,0 +1,188 @@
+"""Find the images among a TIFF's pages."""
+
+import math
+import struct
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from xml.etree.ElementTree import Element, ParseError
+
+import numpy as np
+from tifffile import TiffFile, TiffPage, TiffPageSeries
+
+from napari_elastica.files.contents import Contents, Scene, from_planes, listed
+from napari_elastica.files.image import ImageFile, check_size
+from napari_elastica.files.raw import TRUNCATED, RawArray
+from napari_elastica.files.readers.tiff.description import described, with_json
+from napari_elastica.files.readers.tiff.micromanager import list_positions
+from napari_elastica.files.readers.tiff.ome import DataSet, with_ome
+from napari_elastica.files.readers.tiff.pages import Page, file_of, page_reader, reopened
+from napari_elastica.files.readers.tiff.photometry import as_shown
+
+_EXTRAS = ("thumbnail", "label", "macro", "label image", "macro image", "thumbnail image")
+_SLIDES = ("svs", "ndpi", "qpi", "bif", "philips", "avs")
+# In these, tifffile guesses from sizes alone which pages are levels of a pyramid.
+_UNDESCRIBED = ("generic", "shaped")
+
+
+@dataclass(frozen=True)
+class _Image:
+    """The pages of one image."""
+
+    name: str
+    key: TiffPage
+    axes: str
+    shape: tuple[int, ...]
+    pages: Sequence[Page | None]
+    """Empty if its values follow one another from the first page's on."""
+    is_extra: bool = False
+    ome: Element | None = None
+
+
+def list_tiff(path: Path) -> Contents:
+    """The images of a TIFF at full resolution, and of the set that it belongs to."""
+    with TiffFile(path) as tiff:
+        if not tiff.pages:
+            raise ValueError("it is truncated or holds no image")
+        if tiff.is_mmstack:
+            return list_positions(path, (tiff.micromanager_metadata or {})["Summary"])
+        try:
+            data_set = DataSet(path, tiff.ome_metadata or "")
+        except ParseError:  # there is none, or none that can be used
+            data_set = None
+    with TiffFile(path, omexml=data_set.xml if data_set else None) as tiff:
+        images = _joined(list(_images(tiff, data_set)))
+        notes = _check_ending(tiff, images)
+        images += _left_over(tiff, images)
+    extras = [image for image in images if image.is_extra]
+    if 0 < len(extras) < len(images):
+        notes.append(f"passed over: {listed([image.name or 'thumbnail' for image in extras])}")
+        images = [image for image in images if not image.is_extra]
+    if data_set and data_set.missing:
+        notes.append(f"files of its set are missing: {listed(data_set.missing)}")
+    return Contents([Scene(one.name, partial(_open, one), _files(one)) for one in images], notes)
+
+
+def _images(tiff: TiffFile, data_set: DataSet | None) -> Iterator[_Image]:
+    for number, series in enumerate(tiff.series):
+        name, ome = series.name, None
+        if series.kind == "ome" and data_set:
+            name, ome = data_set.names[int(name)], data_set.images[int(name)]
+        elif data_set and len(data_set.images) == len(tiff.series):
+            ome = data_set.images[number]
+        is_extra = name.lower() in _EXTRAS or (number > 0 and series.kind in _SLIDES)
+        yield replace(_image(series), name=name, ome=ome, is_extra=is_extra or _is_reduced(series))
+        for level in series.levels[1:] if series.kind in _UNDESCRIBED else ():
+            if not (_is_reduced(level) or level.keyframe.is_tiled or level.keyframe.is_subifd):
+                yield _image(level)
+
+
+def _is_reduced(series: TiffPageSeries) -> bool:
+    key = series.keyframe
+    return series.kind != "ome" and (key.is_reduced or key.is_mask)
+
+
+def _image(series: TiffPageSeries) -> _Image:
+    key = series.keyframe
+    check_size(series.shape, series.axes)
+    is_run = series.kind != "ome" and not series.is_multifile and series.dataoffset
+    pages: list[Page | None] = []
+    with suppress(IndexError):  # it has fewer than it declares
+        for page in () if is_run else series:
+            pages.append(page)
+    if not is_run and series.kind == "shaped" and len(pages) * key.size < series.size:
+        raise ValueError(TRUNCATED)
+    return _Image("", key, series.axes, tuple(series.shape), pages)
+
+
+def _joined(images: list[_Image]) -> list[_Image]:
+    """Make one time-lapse of frames that were appended one by one."""
+    first = images[0]
+    form = {(one.name, one.axes, one.shape, one.key.dtype, one.key.photometric) for one in images}
+    if len(images) < 2 or len(form) > 1 or first.ome is not None or not first.key.is_shaped:
+        return images
+    planes = math.prod(first.shape) // first.key.size
+    stored = first.key.parent.pages
+    if len(stored) != planes * len(images):
+        return images
+    pages = [
+        page
+        for one in images
+        for page in one.pages or [stored.get(one.key.index + k) for k in range(planes)]
+    ]
+    if first.axes[0] == "T":
+        shape = (len(images) * first.shape[0], *first.shape[1:])
+        return [replace(first, shape=shape, pages=pages)]
+    axes = ("Q" if "T" in first.axes else "T") + first.axes
+    return [replace(first, axes=axes, shape=(len(images), *first.shape), pages=pages)]
+
+
+def _check_ending(tiff: TiffFile, images: list[_Image]) -> list[str]:
+    """Refuse a file that was cut off, unless all that it declares is there. Returns notes."""
+    kind, first = tiff.series[0].kind, tiff.pages.first
+    declared = (tiff.imagej_metadata or {}).get("images", 0) if kind != "imagej" else 0
+    found = len(tiff.pages)
+    tiff.filehandle.seek(tiff.pages.next_page_offset or 0)
+    link = tiff.filehandle.read(tiff.tiff.offsetsize)
+    is_cut = len(link) < tiff.tiff.offsetsize or struct.unpack(tiff.tiff.offsetformat, link)[0]
+    is_short = kind != "ome" and isinstance(declared, int) and declared > found
+    if is_short and first.is_final:  # ImageJ may write a single directory for all planes
+        is_cut = is_cut or tiff.filehandle.size - first.dataoffsets[0] > (found + 1) * first.nbytes
+    is_whole = kind in ("ome", "imagej") and all(
+        None not in one.pages and len(one.pages) * one.key.size in (0, math.prod(one.shape))
+        for one in images
+    )
+    if is_cut and not is_whole and not first.is_micromanager:
+        raise ValueError(TRUNCATED)
+    return [f"{found} of its {declared} planes are there"] if is_short else []
+
+
+def _left_over(tiff: TiffFile, images: list[_Image]) -> list[_Image]:
+    """Images of the pages that a description leaves out."""
+    if tiff.series[0].kind not in ("ome", "imagej"):
+        return []
+    own = {p.index for one in images for p in one.pages if p is not None and p.parent is tiff}
+    if tiff.series[0].kind == "imagej":
+        own = set(range(len(tiff.series[0])))
+    alike = defaultdict(list)
+    for number in range(len(tiff.pages)):
+        if number not in own:
+            page = tiff.pages.get(number).aspage()
+            alike[page.hash, page.is_reduced].append(page)
+    return [
+        _Image("", key, "I" + key.axes, (len(rest) + 1, *key.shape), [key, *rest], key.is_reduced)
+        if rest
+        else _Image("", key, key.axes, key.shape, [key], key.is_reduced)
+        for key, *rest in alike.values()
+    ]
+
+
+def _files(image: _Image) -> tuple[Path, ...]:
+    pages = [page for page in image.pages if page is not None] or [image.key]
+    return tuple(dict.fromkeys(map(file_of, {page.parent: page for page in pages}.values())))
+
+
+def _open(found: _Image) -> ImageFile:
+    key, shape = found.key, found.shape
+    if "Y" not in found.axes or "X" not in found.axes:
+        raise ValueError(f"its axes are {found.axes}, without both Y and X")
+    dtype = np.dtype(key.dtype).newbyteorder(key.parent.byteorder)
+    with reopened(key):
+        image = described(key, found.axes, shape)
+    if found.ome is not None:
+        image = with_json(with_ome(image, found.ome), found.ome.findtext("{*}Description", ""))
+    if found.pages:
+        outer = max(k for k in range(len(shape)) if math.prod(shape[k:]) == key.size)
+        planes = {
+            position: page_reader(page, shape[outer:])
+            for position, page in zip(np.ndindex(shape[:outer]), found.pages, strict=False)
+            if page is not None and any(page.dataoffsets)
+        }
+        image = from_planes(image, dtype, planes)
+    else:
+        image = replace(image, data=RawArray(file_of(key), key.dataoffsets[0], shape, dtype))
+    with reopened(key):
+        return as_shown(image, key)

@@ -1,0 +1,40 @@
+"""Find the record in a result."""
+
+import json
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import tifffile
+import zarr
+from PIL import JpegImagePlugin, PngImagePlugin
+
+from napari_elastica.files.readers.logs import quietly
+from napari_elastica.files.settings import RECORD_KEY
+
+
+def read_record(path: Path) -> dict[str, Any] | None:
+    """The record of a result, or None if this package did not write the file."""
+    try:
+        with quietly():
+            return dict(_stored(path))
+    except Exception:  # any failure means that it is someone else's
+        return None
+
+
+def _stored(path: Path) -> Any:
+    if path.is_dir():
+        return zarr.open_group(path, mode="r").attrs[RECORD_KEY]
+    if path.suffix.lower() == ".png":
+        with PngImagePlugin.PngImageFile(path) as picture:
+            return json.loads(picture.info[RECORD_KEY])
+    if path.suffix.lower() in (".jpg", ".jpeg"):
+        with JpegImagePlugin.JpegImageFile(path) as photo:
+            return json.loads(photo.info["comment"])[RECORD_KEY]
+    with tifffile.TiffFile(path) as tiff:
+        text = tiff.pages.first.description
+        if tiff.is_ome:
+            text = ElementTree.fromstring(text).findtext(".//{*}Description", "")
+        elif tiff.is_imagej:
+            text = (tiff.imagej_metadata or {})["Info"]
+    return json.loads(text)[RECORD_KEY]

@@ -1,0 +1,78 @@
+"""What all writers share: a file that is laid out and waits for its pixels."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import dask.array as da
+import numpy as np
+from numpy.typing import NDArray
+
+from napari_elastica.blocks.computing import storing
+from napari_elastica.files.image import ImageFile
+from napari_elastica.job.layout import Index
+from napari_elastica.result import SIGNED_PARTS
+
+Record = dict[str, Any]
+Run = Callable[[Sequence[Any]], Sequence[Any]]
+"""Computes dask collections."""
+
+
+@dataclass(frozen=True)
+class Result:
+    """A part that is to be written."""
+
+    image: ImageFile
+    """Its values as a dask array, and what is known about them."""
+    record: Record
+    dtype: np.dtype[Any]
+    """The type to write, where the format has it."""
+    remote: bool = False
+    """Whether its blocks may be computed on other hosts."""
+
+    @property
+    def is_picture(self) -> bool:
+        """Whether it has the range of its image."""
+        return is_picture(self.record.get("part"))
+
+    @property
+    def profile(self) -> bytes | None:
+        """The ICC profile, if it describes these values."""
+        profile, space = self.image.profile, b"RGB " if "S" in self.image.axes else b"GRAY"
+        return profile if profile and profile[16:20] == space and self.is_picture else None
+
+
+class Output(NamedTuple):
+    """A file under way."""
+
+    work: Sequence[Any]
+    """Dask collections. Those of all files are computed together, so that they share solves."""
+    finish: Callable[[Sequence[Any], Run], int]
+    """Takes their results, completes the file, and returns how many values were clipped."""
+
+
+def is_picture(part: str | None) -> bool:
+    """Whether a part has the range of its image, unlike a signed part or a gain."""
+    return part not in SIGNED_PARTS
+
+
+def fit(values: NDArray[Any], dtype: np.dtype[Any]) -> tuple[NDArray[Any], int]:
+    """Values rounded and clipped to a type, and how many were clipped. NaN is 0 in integers."""
+    if dtype.kind == "f" or values.dtype == dtype:
+        return np.asarray(values, dtype), 0
+    low, high = np.iinfo(dtype).min, np.iinfo(dtype).max
+    top = float(high) if int(float(high)) == high else np.nextafter(float(high), 0)
+    whole = np.rint(values, dtype=np.float64)
+    clipped = np.count_nonzero((whole < low) | (whole > top))
+    return np.nan_to_num(whole.clip(low, top, whole), copy=False).astype(dtype), int(clipped)
+
+
+def filling(array: da.Array, target: Any) -> Any:
+    """Work that writes blocks into an array in its type. Its sum counts the clipped values."""
+    return storing(array, partial(_store, target))
+
+
+def _store(target: Any, index: Index, block: NDArray[Any]) -> int:
+    target[index], clipped = fit(block, target.dtype)
+    return clipped

@@ -1,0 +1,103 @@
+"""PNG and JPEG out. They hold one plane of unsigned integers."""
+
+import io
+import json
+import math
+import struct
+import zlib
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import imagecodecs
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image, PngImagePlugin
+
+from napari_elastica.files.image import MAX_PIECE_PIXELS, ImageFile
+from napari_elastica.files.settings import RECORD_KEY
+from napari_elastica.files.units import MICROMETRE, convert
+from napari_elastica.files.writers.output import Output, Record, Result, Run, fit
+
+_AFTER_PNG_HEADER = 33
+_JPEG_QUALITY = 95
+
+
+def lay_out_png(result: Result, path: Path) -> Output:
+    """A PNG of 8 or 16 bits."""
+    return _lay_out("PNG", (np.uint8, np.uint16), _write_png, result, path)
+
+
+def lay_out_jpeg(result: Result, path: Path) -> Output:
+    """A JPEG, which has 8 bits and no alpha."""
+    return _lay_out("JPEG", (np.uint8,), _write_jpeg, result, path)
+
+
+def _lay_out(
+    form: str, types: Sequence[type], write: Callable[..., None], result: Result, path: Path
+) -> Output:
+    image = result.image
+    shape = [image.length(letter) for letter in "YXS" if letter in image.axes]
+    if (planes := math.prod(image.data.shape) // math.prod(shape)) > 1:
+        raise ValueError(f"{form} holds one plane, and this has {planes}; use the format tif")
+    if math.prod(shape[:2]) > MAX_PIECE_PIXELS:
+        raise ValueError(f"{form} is written in one piece, and this is too large; use tif or zarr")
+
+    def finish(results: Sequence[Any], _: Run) -> int:
+        order = sorted(range(len(image.axes)), key=lambda axis: "YXS".find(image.axes[axis]))
+        values, record = results[0].transpose(order).reshape(shape), result.record
+        if result.dtype in types and result.is_picture:
+            pixels, clipped = fit(values, result.dtype)
+        else:
+            pixels, record, clipped = *_stretched(values, result, np.dtype(types[-1])), 0
+        write(path, pixels, result, json.dumps(record))
+        return clipped
+
+    return Output([image.data], finish)
+
+
+def _stretched(
+    values: NDArray[Any], result: Result, dtype: np.dtype[Any]
+) -> tuple[NDArray[Any], Record]:
+    """Values spread over a type, and a record that says what its black and white stand for."""
+    if values.ndim == 3 and not result.is_picture:
+        values = values[..., :3]  # the alpha of a signed part is 0
+    known = values[np.isfinite(values)]
+    low, high = float(known.min(initial=0)), float(known.max(initial=0))
+    if not result.is_picture and low < 0:
+        low, high = -max(-low, high), max(-low, high)
+    elif values.ndim == 3 or high == low:
+        high = max(high, 1.0)
+    levels = (values.astype(float) - low) * (np.iinfo(dtype).max / (high - low))
+    return fit(levels, dtype)[0], result.record | {"range": [low, high]}
+
+
+def _dots_per_metre(image: ImageFile) -> list[int]:
+    sizes = [convert(letter, image.sizes.get(letter, (1, None))) for letter in "XY"]
+    dots = [round(1e6 / step) for step, unit in sizes if unit == MICROMETRE]
+    return dots if len(dots) == 2 and all(0 < one < 2**31 for one in dots) else []
+
+
+def _write_png(path: Path, pixels: NDArray[Any], result: Result, record: str) -> None:
+    # Pillow cannot write 16-bit colour, and imagecodecs cannot add chunks.
+    encoded = bytes(imagecodecs.png_encode(np.ascontiguousarray(pixels)))
+    chunks = io.BytesIO()
+    if result.profile:
+        PngImagePlugin.putchunk(chunks, b"iCCP", b"ICC profile\0\0", zlib.compress(result.profile))
+    if dots := _dots_per_metre(result.image):
+        PngImagePlugin.putchunk(chunks, b"pHYs", struct.pack(">IIB", *dots, 1))
+    PngImagePlugin.putchunk(chunks, b"tEXt", f"{RECORD_KEY}\0{record}".encode())
+    path.write_bytes(encoded[:_AFTER_PNG_HEADER] + chunks.getvalue() + encoded[_AFTER_PNG_HEADER:])
+
+
+def _write_jpeg(path: Path, pixels: NDArray[Any], result: Result, record: str) -> None:
+    dpi = [dots * 0.0254 for dots in _dots_per_metre(result.image)]
+    Image.fromarray(pixels[..., :3] if pixels.ndim == 3 else pixels).save(
+        path,
+        "JPEG",
+        quality=_JPEG_QUALITY,
+        subsampling=0,
+        icc_profile=result.profile,
+        comment=f'{{"{RECORD_KEY}": {record}}}',
+        dpi=dpi if dpi and max(dpi) < 2**16 else (0, 0),
+    )
