@@ -7,7 +7,7 @@ from typing import NamedTuple
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
-from napari_elastica.viewer.layers.opengl import guard_removals
+from napari_elastica.viewer.layers.opengl import guard_context
 
 RESULT, KEPT, FORMING, PREVIEW, STACK = "result", "kept", "forming", "preview", "stack"
 
@@ -75,7 +75,7 @@ def remove_layers(viewer: ViewerModel, source: Layer | None, role: str) -> None:
 def add(viewer: ViewerModel, layer: Layer, mark: Mark) -> None:
     """Add a layer as ours."""
     _marks[layer.unique_id] = mark
-    guard_removals(viewer)
+    guard_context(viewer)
     with changing(viewer):
         viewer.layers.append(layer)
 
