@@ -14,6 +14,7 @@ from napari_elastica.job.plan import Plan, Settings
 from napari_elastica.job.sampling import survey_channels
 from napari_elastica.models.problem import drain
 from napari_elastica.viewer.decomposition import solved
+from napari_elastica.viewer.decomposition.source import Source
 from tests.helpers import psnr, psnr_up_to_a_constant
 
 GEOMETRY = {
@@ -77,6 +78,14 @@ def test_spacing_comes_from_the_scale_in_one_unit(viewer):
     np.testing.assert_allclose(
         add_decomposition(viewer, source, axes=(0, 1, 2))[0].data, expected, atol=1e-4
     )
+
+
+def test_what_is_on_screen_is_found_in_the_layers_own_units(viewer):
+    viewer.add_image(np.eye(9), units=("nm", "nm"))
+    layer = viewer.add_image(np.eye(900), scale=(0.5, 0.5), translate=(10, 0), units=("um", "um"))
+    viewer.canvas.size = 100, 200
+    viewer.scene.camera.center, viewer.scene.camera.zoom = (160_000, 300_000), 1 / 500
+    assert Source.of(viewer, layer).visible_box(viewer) == np.s_[250:351, 500:701]
 
 
 def test_only_our_own_layers_are_replaced(viewer, image):

@@ -16,6 +16,7 @@ from qtpy.QtGui import QOpenGLContext
 from qtpy.QtWidgets import QApplication, QFileDialog
 from vispy.gloo.glir import GlirParser
 
+from benchmarks.walk import Walk
 from napari_elastica import Parameters, decompose, scenes
 from napari_elastica.blocks import region
 from napari_elastica.job import unit
@@ -40,7 +41,7 @@ class Session:
         for section in self.widget.sections.values():
             if section.isAncestorOf(button.native):
                 section.expand(animate=False)
-                self.qtbot.wait(20)
+        self.until(lambda: button.native.height() >= button.native.minimumSizeHint().height())
         assert button.enabled
         self.qtbot.mouseClick(button.native, Qt.MouseButton.LeftButton)
 
@@ -197,8 +198,10 @@ def test_a_widget_that_was_never_docked_can_be_collected(qtbot):
     qtbot.waitUntil(lambda: gc.collect() >= 0 and reference() is None)
 
 
-def test_results_are_deleted_in_the_canvas_own_opengl_context(user, monkeypatch):
-    user.run()
+@pytest.mark.parametrize("after_a_run", [False, True])
+def test_layers_are_deleted_in_the_canvas_own_opengl_context(user, monkeypatch, after_a_run):
+    if after_a_run:
+        user.run()
     user.qtbot.wait(100)
     canvas, current, parse = user.viewer.window._qt_viewer.canvas.native, [], GlirParser.parse
 
@@ -207,10 +210,46 @@ def test_results_are_deleted_in_the_canvas_own_opengl_context(user, monkeypatch)
         parse(parser, commands)
 
     monkeypatch.setattr(GlirParser, "parse", watched)
-    canvas.doneCurrent()
-    user.viewer.layers.clear()
+    collect = gc.collect  # napari's last step before it sends the commands
+    with monkeypatch.context() as patch:
+        patch.setattr(gc, "collect", lambda: (collect(), canvas.doneCurrent()))
+        user.viewer.layers.pop()
+        user.viewer.layers.clear()
     assert current
     assert all(current)
+
+
+def test_a_short_walk_of_random_actions(user):
+    assert Walk(user.viewer, user.widget, seed=1, shrink=16).take(25) == []
+
+
+@pytest.mark.parametrize("other", [None, {"scale": (250, 1, 1), "units": ("nm",) * 3}])
+def test_the_plane_that_is_shown_is_solved_whatever_the_units(user, rng, other):
+    user.viewer.layers.clear()
+    if other:
+        user.viewer.add_image(np.zeros((16, 4, 4)), rgb=False, **other)
+    units = ("um", "um", "um") if other else ("um", "nm", "nm")
+    stack = 100 * np.arange(8)[:, None, None] + rng.normal(0, 1, (8, 24, 24))
+    source = user.viewer.add_image(stack, name="s", scale=(0.5, 9, 9), units=units)
+    user.widget.actions.preview.value = True
+    for step in (1, 5, 3):
+        user.viewer.dims.set_current_step(0, step)
+        user.settle()
+        shown = source._slice.image.raw.mean()
+        assert user.viewer.layers["s structure preview"].data.mean() == pytest.approx(shown, abs=5)
+    user.widget.input.scope.value = "this plane"
+    user.run()
+    assert user.viewer.layers["s structure"].data.mean() == pytest.approx(shown, abs=5)
+
+
+def test_a_stack_keeps_the_units_and_the_place_of_axes_that_its_source_lacks(user, image):
+    user.viewer.layers.clear()
+    user.viewer.add_image(np.stack([image] * 5), scale=(2, 1, 1), units=("s", "um", "um"))
+    user.viewer.add_image(image, units=("um", "um"))
+    user.click(user.widget.compare.sweep)
+    user.settle()
+    assert user.viewer.dims.units[1:] == user.viewer.layers[0].units
+    assert not user.viewer.layers[-1]._slice.empty
 
 
 def test_run_is_off_for_other_layers_and_says_why(user):

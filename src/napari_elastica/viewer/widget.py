@@ -1,6 +1,7 @@
 """The dock widget: it connects the panels to the viewer and to the workers."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -28,6 +29,7 @@ from napari_elastica.viewer.decomposition.planner import Planner
 from napari_elastica.viewer.decomposition.solved import Solved
 from napari_elastica.viewer.decomposition.source import Source
 from napari_elastica.viewer.layers import marks
+from napari_elastica.viewer.layers.opengl import guard_context
 from napari_elastica.viewer.panels.actions import ComparePanel, FilesPanel, RunPanel
 from napari_elastica.viewer.panels.pieces import scrolling, section
 from napari_elastica.viewer.panels.settings import SettingsPanels
@@ -43,6 +45,7 @@ class ElasticaWidget(Container[Any]):
     def __init__(self, viewer: "napari.viewer.Viewer") -> None:
         super().__init__(labels=False)
         self._viewer = viewer = getattr(viewer, "__wrapped__", viewer)
+        guard_context(viewer)
         self.input, self.form, self.actions = SourcePanel(viewer), SettingsPanels(), RunPanel()
         self.compare, self.files = ComparePanel(viewer), FilesPanel()
         self.sections = {
@@ -60,7 +63,7 @@ class ElasticaWidget(Container[Any]):
         self._scorer = Lane(lambda error: self.compare.show_scores(one_line(error)))
         self._lanes = self.runner.lane, self.previewer.lane, self.previewer.compiler, self._scorer
         self._follower, self._grid = Follower(viewer, self.native), Grid(viewer)
-        self._cancelling = timer(self.native, 0)
+        self._cancelling, self._catching_up = timer(self.native, 0), timer(self.native, 0)
         self._last: LastRun | None = None
         self._end_of_life = EndOfLife(self.native, self._shut_down)
         self._connect()
@@ -69,7 +72,7 @@ class ElasticaWidget(Container[Any]):
     @property
     def is_quiet(self) -> bool:
         """Whether no work is under way."""
-        return all(lane.is_quiet for lane in self._lanes)
+        return not self._is_behind and all(lane.is_quiet for lane in self._lanes)
 
     def run(self) -> None:
         """Decompose the chosen layer."""
@@ -144,6 +147,7 @@ class ElasticaWidget(Container[Any]):
             (self.runner.batched, self._batched),
             (self.runner.failed, self._complain),
             (self._cancelling.timeout, self.cancel),
+            (self._catching_up.timeout, self._update_preview),
         ]
         for signal, slot in links:
             signal.connect(slot)
@@ -151,6 +155,9 @@ class ElasticaWidget(Container[Any]):
     def _shut_down(self) -> None:
         for lane in self._lanes:
             lane.cancel()
+        self._is_behind = False
+        with suppress(RuntimeError):  # Qt has deleted it already
+            self._catching_up.stop()
         self._follower.close()
         self.runner.abandon()
         marks.remove_layers(self._viewer, None, marks.PREVIEW)
@@ -184,7 +191,9 @@ class ElasticaWidget(Container[Any]):
     def _source_changed(self) -> None:
         self._follower.watch(self.input.layer.value)
         self._enable()
-        self._update_preview()
+        # Not now: napari may be in the midst of selecting the preview, which this would remove.
+        self._is_behind = True
+        self._catching_up.start()
 
     def _enable(self) -> None:
         source, is_busy = self.input.source, self.runner.lane.is_busy
@@ -196,6 +205,7 @@ class ElasticaWidget(Container[Any]):
         self.actions.show_state(is_busy, bool(has_parts), self._grid.is_on)
 
     def _update_preview(self) -> None:
+        self._is_behind = False
         settings = self._settings(parts=(self.actions.part.value,))
         self.previewer.request(self.input.source, settings, self.actions.preview.value)
 

@@ -65,7 +65,7 @@ def show_stack(
         marks.Mark(source.layer.unique_id, marks.STACK, part),
         np.expand_dims(data, tuple(range(1, count))),
         (min(lows), max(highs)),
-        with_leading_axes(geometry(source, first.index, first.factors), count, axis),
+        with_leading_axes(viewer, geometry(source, first.index, first.factors), axis),
         f"{part} by {axis}",
     )
     plans = [variant.solved.plan for variant in variants]

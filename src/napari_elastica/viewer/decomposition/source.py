@@ -11,6 +11,7 @@ from napari.layers import Image
 from napari_elastica.blocks.tiling import Box
 from napari_elastica.job.arrays import ArrayLike, as_source
 from napari_elastica.job.layout import Index, Layout
+from napari_elastica.viewer.decomposition.view import corners_on_screen, to_pixels
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +65,8 @@ class Source:
 
     def position(self, viewer: ViewerModel) -> tuple[int, ...]:
         """The level's pixel at which the viewer's sliders stand."""
-        point = (np.asarray(self.layer.world_to_data(viewer.dims.point)) + 0.5) / self.downsampling
+        finest = np.round(to_pixels(viewer, self.layer, viewer.dims.point))  # as napari rounds
+        point = (finest + 0.5) / self.downsampling
         last = np.subtract(self.layout.shape[: self.layer.ndim], 1)
         return tuple(np.clip(np.floor(point), 0, last).astype(int).tolist())
 
@@ -75,15 +77,18 @@ class Source:
     def visible_box(self, viewer: ViewerModel) -> Box:
         """The pixels of that unit that are on screen."""
         layer, position = self.layer, self.position(viewer)
-        scale = layer.downsample_factors[layer.data_level] / self.downsampling
-        first, last = np.asarray(layer.corner_pixels) * scale
+        corners = [to_pixels(viewer, layer, corner) for corner in corners_on_screen(viewer)]
+        edges = np.clip(
+            np.add(corners, 0.5) / self.downsampling, 0, self.layout.shape[: layer.ndim]
+        )
+        first, last = np.floor(edges.min(0)), np.ceil(edges.max(0))
         shown = np.subtract(viewer.dims.displayed, viewer.dims.ndim - layer.ndim)
         box = []
         for axis, length in zip(self.layout.axes, self.layout.pixels, strict=True):
             if axis not in shown:
                 box.append(slice(position[axis], position[axis] + 1))
             elif last[axis] > first[axis] and viewer.dims.ndisplay == 2:
-                box.append(slice(int(first[axis]), min(int(last[axis] + scale[axis]), length)))
+                box.append(slice(int(first[axis]), int(last[axis])))
             else:
                 box.append(slice(0, length))
         return tuple(box)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from napari.components import ViewerModel
 from napari.utils.transforms import CompositeAffine
 from scipy.linalg import block_diag
 
@@ -28,20 +29,22 @@ def geometry(source: Source, index: Index, factors: Sequence[int] = ()) -> dict[
     }
 
 
-def with_leading_axes(options: dict[str, Any], count: int, label: str) -> dict[str, Any]:
-    """The same geometry behind some new axes, the first of which has this label."""
-    ndim, eye = len(options["scale"]), np.eye(count)
+def with_leading_axes(viewer: ViewerModel, options: dict[str, Any], label: str) -> dict[str, Any]:
+    """The same geometry behind a new axis with this label, and the viewer's axes that it lacks.
+
+    Along those it lies where the sliders stand, in the viewer's units: pixels beside seconds would
+    turn units off for all layers.
+    """
+    ndim, dims = len(options["scale"]), viewer.dims
+    lacking = dims.ndim - ndim
+    eye = np.eye(1 + lacking)
     shear = CompositeAffine(scale=np.ones(ndim), shear=options["shear"]).linear_matrix
     return {
-        "scale": [1] * count + list(options["scale"]),
-        "translate": [0] * count + list(options["translate"]),
+        "scale": [1, *(steps.step for steps in dims.range[:lacking]), *options["scale"]],
+        "translate": [0, *dims.point[:lacking], *options["translate"]],
         "rotate": block_diag(eye, options["rotate"]),
         "shear": block_diag(eye, shear),
         "affine": block_diag(eye, options["affine"]),
-        "units": ("pixel",) * count + options["units"],
-        "axis_labels": (
-            label,
-            *(str(-ndim - k) for k in range(count - 1, 0, -1)),
-            *options["axis_labels"],
-        ),
+        "units": ("pixel", *(dims.units or ("pixel",) * lacking)[:lacking], *options["units"]),
+        "axis_labels": (label, *dims.axis_labels[:lacking], *options["axis_labels"]),
     }

@@ -9,7 +9,7 @@ from qtpy.QtCore import QObject, QTimer
 
 from napari_elastica.viewer.layers import marks
 
-# The canvas learns what is visible when it draws, which is after the camera moves.
+# A view counts as settled when the camera and the sliders have rested this long.
 _SETTLING_MS = 150
 
 

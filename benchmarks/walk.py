@@ -1,0 +1,147 @@
+"""A seeded walk of random actions in the real window. It looks for crashes and errors.
+
+Needs a display, or ``sh scripts/on-screen.sh python -m benchmarks.walk --seed 3 --steps 300``.
+Each action is printed before it is taken, so the last lines before a crash say what led to it.
+"""
+
+import argparse
+import faulthandler
+import sys
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import dask.array as da
+import napari
+import numpy as np
+from napari.utils.notifications import NotificationSeverity, notification_manager
+from qtpy.QtTest import QTest
+
+from napari_elastica import scenes
+
+
+class Walk:
+    """A user who presses things at random, and seldom waits."""
+
+    def __init__(self, viewer: napari.Viewer, widget: Any, seed: int, shrink: int = 1) -> None:
+        self.viewer, self.widget, self.shrink = viewer, widget, shrink
+        self.rng = np.random.default_rng(seed)
+        self.faults: list[str] = []
+        actions, compare = widget.actions, widget.compare
+        self.actions: dict[str, tuple[int, Callable[[], object]]] = {
+            "open": (3, self.open),
+            "remove": (3, self.remove),
+            "clear": (1, viewer.layers.clear),
+            "select": (2, self.select),
+            "slide": (5, self.slide),
+            "zoom": (2, self.zoom),
+            "3-D": (1, lambda: setattr(viewer.dims, "ndisplay", 5 - viewer.dims.ndisplay)),
+            "eye": (2, self.toggle_eye),
+            "preview": (5, actions.preview.native.click),
+            "part": (2, lambda: self.choose(actions.part)),
+            "control": (2, self.turn),
+            "scope": (1, lambda: self.choose(widget.input.scope)),
+            "run": (6, actions.run.native.click),
+            "cancel": (1, actions.cancel.native.click),
+            "grid": (2, actions.grid.native.click),
+            "sweep": (1, compare.sweep.native.click),
+            "wait": (5, self.settle),
+        }
+
+    def take(self, steps: int, say: Callable[[str], object] = lambda _: None) -> list[str]:
+        """Take some steps, and return what went wrong."""
+        weights = np.array([weight for weight, _ in self.actions.values()])
+        names = self.rng.choice(list(self.actions), steps, p=weights / weights.sum())
+        with notification_manager:
+            notification_manager.records.clear()
+            for number, name in enumerate(["open", *names, "wait"]):
+                say(f"{number} {name}")
+                self.actions[name][1]()
+                QTest.qWait(int(self.rng.choice([0, 50, 300, 900]) / self.shrink))
+                self.faults += [
+                    f"step {number}, {name}: {notice.message}"
+                    for notice in notification_manager.records
+                    if notice.severity == NotificationSeverity.ERROR
+                ]
+                notification_manager.records.clear()
+        return self.faults
+
+    def pick(self, among: Sequence[Any]) -> Any:
+        """One of these."""
+        return among[self.rng.integers(len(among))]
+
+    def choose(self, box: Any) -> None:
+        """Take an entry of a list."""
+        box.value = self.pick(box.choices)
+
+    def open(self) -> None:
+        """Add an image of a camera's size: a plane, a movie, channels, a photo or a lazy stack."""
+        if len(self.viewer.layers) > 12:
+            self.viewer.layers.clear()
+        clean = scenes.ellipses(1388 // self.shrink).clean[: 1040 // self.shrink]
+        stack = self.rng.poisson(20 + 100 * clean.clip(0, 1), (4, *clean.shape)).astype(np.uint8)
+        data, options = self.pick(
+            [
+                (stack[0], {}),
+                (stack, {}),
+                (stack[:3], {"channel_axis": 0}),
+                (np.stack(stack[:3], -1), {"rgb": True}),
+                (da.from_array(stack, (1, -1, -1)), {}),
+            ]
+        )
+        self.viewer.add_image(data, **options)
+
+    def remove(self) -> None:
+        """Delete a layer, as its button does."""
+        self.select()
+        self.viewer.layers.remove_selected()
+
+    def select(self) -> None:
+        """Select one layer or several."""
+        if layers := self.viewer.layers:
+            layers.selection = [self.pick(layers) for _ in range(self.pick([1, 1, 3]))]
+
+    def toggle_eye(self) -> None:
+        """Show or hide a layer."""
+        if self.viewer.layers:
+            layer = self.pick(self.viewer.layers)
+            layer.visible = not layer.visible
+
+    def slide(self) -> None:
+        """Move a slider under the canvas."""
+        dims = self.viewer.dims
+        if dims.not_displayed:
+            axis = self.pick(dims.not_displayed)
+            dims.set_current_step(axis, self.rng.integers(dims.nsteps[axis]))
+
+    def zoom(self) -> None:
+        """Zoom in or out."""
+        self.viewer.scene.camera.zoom *= self.pick([0.5, 2])
+
+    def turn(self) -> None:
+        """Move one of the widget's sliders."""
+        slider = self.pick(list(self.widget.form.controls.values())).slider
+        slider.value = int(self.rng.integers(-12, 13))
+
+    def settle(self) -> None:
+        """Wait until all work has ended."""
+        for _ in range(15_000):
+            QTest.qWait(20)
+            if self.widget.is_quiet:
+                return
+        self.faults.append("the widget is still busy after five minutes")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--steps", type=int, default=200)
+    parser.add_argument("--shrink", type=int, default=1, help="divide sides and pauses by this")
+    options = parser.parse_args()
+    faulthandler.enable()
+    window = napari.Viewer()
+    dock = window.window.add_plugin_dock_widget("napari-elastica")[1]
+    walk = Walk(window, dock, options.seed, options.shrink)
+    found = walk.take(options.steps, lambda line: print(line, flush=True))
+    window.close()
+    print("\n".join(found) or "no faults")
+    sys.exit(bool(found))
