@@ -2,10 +2,9 @@
 
 import math
 
-import psutil
-
 from napari_elastica.job.arrays import ArrayLike, in_memory
 from napari_elastica.job.layout import Layout
+from napari_elastica.job.machine import available_bytes as available_bytes
 
 _RESULT_BYTES = 20
 _SOLVER_BYTES = 60
@@ -16,11 +15,6 @@ def needed_bytes(source: ArrayLike, layout: Layout, workers: int) -> int:
     loading = 0 if in_memory(source) else source.dtype.itemsize
     solving = min(workers, layout.num_units) * layout.colours * math.prod(layout.pixels)
     return math.prod(layout.shape) * (_RESULT_BYTES + loading) + solving * _SOLVER_BYTES
-
-
-def available_bytes() -> int:
-    """What can be taken without swapping."""
-    return int(psutil.virtual_memory().available)
 
 
 def check_memory(source: ArrayLike, layout: Layout, workers: int) -> None:
