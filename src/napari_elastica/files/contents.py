@@ -40,6 +40,15 @@ def outline(axes: str, shape: Sequence[int]) -> ImageFile:
     return ImageFile(np.broadcast_to(np.uint8(0), tuple(shape)), axes)
 
 
+def leniently(describe: Callable[..., ImageFile], image: ImageFile, *more: Any) -> ImageFile:
+    """Add metadata to an image. If it is beyond use, the pixels are still worth reading."""
+    try:
+        return describe(image, *more)
+    except Exception as error:  # headers hold all kinds of things
+        note = f"some of its metadata is left out, since it cannot be read ({error!r:.80})"
+        return replace(image, notes=(*image.notes, note))
+
+
 def from_planes(
     described: ImageFile,
     dtype: DTypeLike,

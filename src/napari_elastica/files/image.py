@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from napari_elastica.files.units import Quantity, convert
+from napari_elastica.files.units import Quantity, convert, unit_name
 from napari_elastica.job.arrays import ArrayLike
 from napari_elastica.job.layout import Layout
 
@@ -66,7 +66,7 @@ class ImageFile:
 
     def start(self, letter: str) -> float:
         """The origin along an axis in the unit of its step, or 0 if they cannot be compared."""
-        unit = self.sizes.get(letter, (1.0, None))[1]
+        unit = unit_name(letter, self.sizes.get(letter, (1.0, None))[1])
         place, found = convert(letter, self.origin.get(letter, (0.0, None)), unit)
         return place if found in (None, unit) else 0.0
 

@@ -4,7 +4,6 @@ import io
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -26,24 +25,34 @@ def white_of(dtype: np.dtype[Any]) -> float:
 
 def from_cmyk(profile: bytes | None) -> Convert:
     """A function from CMYK to sRGB, by the file's profile if it has one that works."""
-    transform = None
     with suppress(OSError, ImageCms.PyCMSError):
-        inks = ImageCms.ImageCmsProfile(io.BytesIO(profile or b""))
-        transform = ImageCms.buildTransform(inks, ImageCms.createProfile("sRGB"), "CMYK", "RGB")
-    return partial(_from_cmyk, transform)
+        return _managed(ImageCms.ImageCmsProfile(io.BytesIO(profile or b"")), "CMYK")
+    return _from_ideal_inks
 
 
-def _from_cmyk(transform: Any, values: NDArray[Any]) -> NDArray[Any]:
+def from_lab() -> Convert:
+    """A function from CIELAB to sRGB."""
+    return _managed(ImageCms.createProfile("LAB"), "LAB")
+
+
+def _managed(profile: Any, mode: str) -> Convert:
+    transform = ImageCms.buildTransform(profile, ImageCms.createProfile("sRGB"), mode, "RGB")
+
+    def convert(values: NDArray[Any]) -> NDArray[Any]:
+        # Pillow applies profiles in 8 bits only.
+        scale = white_of(values.dtype) / 255
+        samples = _like(values[..., : len(mode)] / scale, np.dtype(np.uint8))
+        row = Image.frombytes(mode, (samples.size // len(mode), 1), samples.tobytes())
+        light = np.asarray(transform.apply(row)).reshape(*values.shape[:-1], 3) * scale
+        return np.concatenate([_like(light, values.dtype), values[..., len(mode) :]], -1)
+
+    return convert
+
+
+def _from_ideal_inks(values: NDArray[Any]) -> NDArray[Any]:
     white = white_of(values.dtype)
-    inks = values[..., :4] / white
-    if transform is None:
-        light = (1 - inks[..., :3]) * (1 - inks[..., 3:])
-    else:  # Pillow applies profiles in 8 bits only
-        row = Image.frombytes(
-            "CMYK", (inks.size // 4, 1), _like(inks * 255, np.dtype("u1")).tobytes()
-        )
-        light = np.asarray(transform.apply(row)).reshape(*inks.shape[:-1], 3) / 255
-    return np.concatenate([_like(light * white, values.dtype), values[..., 4:5]], -1)
+    light = (white - values[..., :3]) * (1 - values[..., 3:4] / white)
+    return np.concatenate([_like(light, values.dtype), values[..., 4:]], -1)
 
 
 def from_ycbcr(

@@ -16,7 +16,14 @@ import imagecodecs
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_elastica.files.contents import Contents, Scene, from_planes, outline, squeezed
+from napari_elastica.files.contents import (
+    Contents,
+    Scene,
+    from_planes,
+    leniently,
+    outline,
+    squeezed,
+)
 from napari_elastica.files.image import Channel, ImageFile, check_size
 from napari_elastica.files.lazy import paste
 from napari_elastica.files.raw import TRUNCATED
@@ -102,7 +109,7 @@ def _open(shared: Shared, blocks: list[_Block], root: Element, scene: Element) -
     image = outline(axes, (*(places.max(axis=0) + 1), *inner)[: len(axes)])
     dtype = np.result_type(*{block.dtype for block in finest})
     planes = {at: partial(_read, shared, some, scale, top, dtype) for at, some in tiles.items()}
-    return squeezed(from_planes(_described(image, root, scene, scale), dtype, planes))
+    return squeezed(from_planes(leniently(_described, image, root, scene, scale), dtype, planes))
 
 
 def _corner(block: _Block, scale: float) -> tuple[int, int, int]:

@@ -10,7 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_elastica.files.contents import Contents, Scene, from_planes, outline, squeezed
+from napari_elastica.files.contents import (
+    Contents,
+    Scene,
+    from_planes,
+    leniently,
+    outline,
+    squeezed,
+)
 from napari_elastica.files.image import Channel, ImageFile
 from napari_elastica.files.readers.vendors import Shared, library
 from napari_elastica.files.units import origin_of, sizes_of
@@ -43,14 +50,13 @@ def _open(shared: Shared, position: int) -> ImageFile:
             f"{axes}CYXS"[: len(axes) + 1 + len(inner)], (*numbers.shape, channels, *inner)
         )
         # An acquisition that was stopped has fewer frames than its loops.
-        taken = len(file.loop_indices) if file.is_legacy else file.attributes.sequenceCount
+        taken = file.attributes.sequenceCount
         planes = {
             (*at, channel): partial(_read, shared, int(numbers[at]), frame, channel)
             for at, channel in product(np.ndindex(numbers.shape), range(channels))
             if numbers[at] < max(taken, 1)
         }
-        if planes:
-            image = _described(image, file, int(numbers.min()))
+        image = leniently(_placed, leniently(_described, image, file), file, int(numbers.min()))
         return squeezed(from_planes(image, file.dtype, planes))
 
 
@@ -65,7 +71,7 @@ def _read(
     return values
 
 
-def _described(image: ImageFile, file: Any, first: int) -> ImageFile:
+def _described(image: ImageFile, file: Any) -> ImageFile:
     found: dict[str, tuple[Any, object]] = {}
     for loop in file.experiment:
         if loop.type in ("TimeLoop", "NETimeLoop"):
@@ -75,15 +81,18 @@ def _described(image: ImageFile, file: Any, first: int) -> ImageFile:
     known = channels[0].volume.axesCalibrated if channels else (True,) * 3
     for letter, step, is_known in zip("XYZ", file.voxel_size(), known, strict=True):
         found[letter] = step * is_known, "µm"
-    origin = {}
-    for channel in (getattr(file.frame_metadata(first), "channels", None) or ())[:1]:
-        stage = channel.position.stagePositionUm
-        origin = {letter: (at, "µm") for letter, at in zip("XYZ", stage, strict=True)}
     return replace(
         image,
         sizes=sizes_of(found),
-        origin=origin_of(origin),
         channels=tuple(
             Channel.of(one.channel.name, bytes(one.channel.color[:3]).hex()) for one in channels
         ),
     )
+
+
+def _placed(image: ImageFile, file: Any, frame: int) -> ImageFile:
+    if file.is_legacy:
+        return image
+    stage = file.frame_metadata(frame).channels[0].position.stagePositionUm
+    places = {letter: (at, "µm") for letter, at in zip("XYZ", stage, strict=True)}
+    return replace(image, origin=origin_of(places))

@@ -3,9 +3,14 @@
 from dataclasses import replace
 
 import dask.array as da
+import numpy as np
 
+from napari_elastica.display import Limits, contrast_limits
 from napari_elastica.files.image import Channel, ImageFile
+from napari_elastica.files.writers.output import Result
+from napari_elastica.job.arrays import ArrayLike
 
+_SAMPLE_SIDE = 512
 # Alpha is black, so that it adds nothing to a composite.
 _COLOURS = (
     Channel("red", (255, 0, 0)),
@@ -34,6 +39,21 @@ def arranged(image: ImageFile, order: str, form: str) -> ImageFile:
     sizes = {letter: size for letter, size in image.sizes.items() if letter in image.axes}
     channels = image.channels if ("C" in axes) == ("C" in image.axes) else ()
     return replace(image, data=data, axes=axes, sizes=sizes, channels=channels)
+
+
+def display_ranges(result: Result, axes: str, written: ArrayLike) -> list[Limits]:
+    """A range for each channel of an arranged image, from its middle plane. Colours share one."""
+    lengths = dict(zip(axes, written.shape, strict=True))
+    step = 1 + max(lengths["Y"], lengths["X"]) // _SAMPLE_SIDE
+    cuts = {"C": slice(None), "Y": slice(None, None, step), "X": slice(None, None, step)}
+    planes = np.asarray(written[tuple(cuts.get(letter, lengths[letter] // 2) for letter in axes)])
+    planes = planes.reshape(-1, *planes.shape[-2:])
+    part = str(result.record.get("part"))
+    is_gain = not (planes[:3] <= 0).any()
+    if "S" not in result.image.axes:
+        return [contrast_limits(plane, part, is_gain) for plane in planes]
+    low, high = contrast_limits(planes[:3], part, is_gain)
+    return [(min(low, 0.0) if result.is_picture else low, high)] * len(planes)
 
 
 def _colours_as_channels(image: ImageFile) -> ImageFile:

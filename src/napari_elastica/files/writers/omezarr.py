@@ -10,11 +10,11 @@ import dask.array as da
 import numpy as np
 import zarr
 
-from napari_elastica.display import contrast_limits
+from napari_elastica.display import Limits
 from napari_elastica.files.image import ImageFile
 from napari_elastica.files.settings import RECORD_KEY
 from napari_elastica.files.units import unit_name
-from napari_elastica.files.writers.axes import arranged
+from napari_elastica.files.writers.axes import arranged, display_ranges
 from napari_elastica.files.writers.output import Output, Result, Run, filling
 
 _TYPES = {"T": "time", "C": "channel"}
@@ -35,14 +35,15 @@ def lay_out_zarr(version: str, result: Result, path: Path) -> Output:
     def finish(counts: Sequence[Any], run: Run) -> int:
         for fine, coarse in pairwise(levels):
             run([filling(_halved(fine, coarse), coarse)])
-        part = str(result.record.get("part", "image"))
-        shown = {"omero": {"channels": _channels(image, levels[-1], part)}}
+        shown = {
+            "omero": {"channels": _channels(image, display_ranges(result, image.axes, levels[-1]))}
+        }
         import_module("ome_zarr.writer").write_multiscales_metadata(
             group,
             [_dataset(image, level) for level in range(len(levels))],
             form,
             [_axis(image, letter) for letter in image.axes],
-            name=part,
+            name=result.record.get("part"),
             metadata=shown if image.channels else {},
         )
         group.attrs[RECORD_KEY] = result.record
@@ -99,20 +100,14 @@ def _axis(image: ImageFile, letter: str) -> dict[str, str]:
     return axis | {"unit": unit} if unit else axis
 
 
-def _channels(image: ImageFile, top: zarr.Array[Any], part: str) -> list[dict[str, Any]]:
+def _channels(image: ImageFile, ranges: list[Limits]) -> list[dict[str, Any]]:
     """Names and colours, with the display range that the format demands beside them."""
-    described = []
-    for number, channel in enumerate(image.channels):
-        at = [number if letter == "C" else image.length(letter) // 2 for letter in image.axes[:-2]]
-        plane = np.asarray(top[tuple(at)])
-        is_gain = part == "smooth" and bool((plane > 0).all())
-        low, high = contrast_limits(plane, part, is_gain)
-        described.append(
-            {
-                "color": bytes(channel.colour or (255, 255, 255)).hex().upper(),
-                "window": {"min": min(low, 0.0), "max": high, "start": low, "end": high},
-                "active": True,
-                **({"label": channel.name} if channel.name else {}),
-            }
-        )
-    return described
+    return [
+        {
+            "color": bytes(channel.colour or (255, 255, 255)).hex().upper(),
+            "window": {"min": min(low, 0.0), "max": high, "start": low, "end": high},
+            "active": True,
+            **({"label": channel.name} if channel.name else {}),
+        }
+        for channel, (low, high) in zip(image.channels, ranges, strict=False)
+    ]

@@ -67,7 +67,7 @@ def _stretched(
     if not result.is_picture and low < 0:
         low, high = -max(-low, high), max(-low, high)
     elif values.ndim == 3 or high == low:
-        high = max(high, 1.0)
+        high = max(high, 65535.0 if result.dtype == np.uint16 else 1.0)
     levels = (values.astype(float) - low) * (np.iinfo(dtype).max / (high - low))
     return fit(levels, dtype)[0], result.record | {"range": [low, high]}
 

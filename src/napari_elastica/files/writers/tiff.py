@@ -17,7 +17,7 @@ from napari_elastica.files.raw import RawArray
 from napari_elastica.files.settings import RECORD_KEY
 from napari_elastica.files.staging import scratch_folder
 from napari_elastica.files.units import MICROMETRE, Quantity, convert
-from napari_elastica.files.writers.axes import arranged
+from napari_elastica.files.writers.axes import arranged, display_ranges
 from napari_elastica.files.writers.output import Output, Result, Run, filling
 from napari_elastica.job.layout import Index
 
@@ -50,7 +50,7 @@ def lay_out_tiff(result: Result, path: Path) -> Output:
     if axes.endswith(("YXC", "S")) and image.data.shape[-1] > 1:
         options["planarconfig"] = "contig"
     options |= {"ome": is_ome, "bigtiff": _is_big(image, result.dtype)}
-    return _lay_out(result, image, result.dtype, path, metadata | {"axes": axes}, options)
+    return _lay_out(result, image, result.dtype, path, metadata | {"axes": axes}, options)[0]
 
 
 def lay_out_imagej(result: Result, path: Path) -> Output:
@@ -78,7 +78,21 @@ def lay_out_imagej(result: Result, path: Path) -> Output:
     options = _resolution([1 / sizes.get(letter, (1.0,))[0] for letter in "XY"], "none")
     # Beyond 4 GB, ImageJ finds the planes by the first one's directory alone.
     options |= {"imagej": True, "truncate": _is_big(image, dtype)}
-    return _lay_out(result, image, dtype, path, metadata, options)
+    output, written = _lay_out(result, image, dtype, path, metadata.copy(), options)
+
+    def finish(counts: Sequence[Any], run: Run) -> int:
+        clipped = output.finish(counts, run)
+        if "Ranges" in metadata:  # else ImageJ shows all channels in the range of the first
+            shift = 2**15 if dtype == np.int16 else 0
+            ranges = np.ravel(display_ranges(result, image.axes, written)) + shift
+            (code, _, _, packed, _), _ = tifffile.imagej_metadata_tag(
+                metadata | {"Ranges": ranges}, "<"
+            )
+            with tifffile.TiffFile(path, mode="r+") as file:
+                file.pages.first.tags[code].overwrite(packed)
+        return clipped
+
+    return Output(output.work, finish)
 
 
 def _standard(quantities: dict[str, Quantity], letters: str) -> dict[str, Quantity]:
@@ -124,7 +138,9 @@ def _ome_channel(channel: Channel) -> dict[str, Any]:
 
 
 def _imagej_channels(image: ImageFile) -> dict[str, Any]:
-    metadata: dict[str, Any] = {"mode": "composite"} if image.length("C") > 1 else {}
+    metadata: dict[str, Any] = {}
+    if image.length("C") > 1:
+        metadata = {"mode": "composite", "Ranges": [0.0, 1.0] * image.length("C")}
     if any(channel.name for channel in image.channels):
         names = [channel.name or "" for channel in image.channels]
         metadata["Labels"] = names * (image.length("T") * image.length("Z"))
@@ -141,7 +157,7 @@ def _lay_out(
     path: Path,
     metadata: dict[str, Any],
     options: dict[str, Any],
-) -> Output:
+) -> tuple[Output, RawArray]:
     shape, dtype = tuple(image.data.shape), dtype.newbyteorder("<")
     place = tifffile.imwrite(
         path,
@@ -157,7 +173,7 @@ def _lay_out(
     assert place is not None
     target = RawArray(path.absolute(), place[0], shape, dtype)
     if not result.remote:
-        return Output([filling(image.data, target)], lambda counts, _: int(counts[0].sum()))
+        return Output([filling(image.data, target)], lambda counts, _: int(counts[0].sum())), target
     pieces = _Pieces(scratch_folder(path.absolute()), dtype)
     pieces.folder.mkdir()
 
@@ -167,7 +183,7 @@ def _lay_out(
             pieces.file(index).unlink()
         return int(counts[0].sum())
 
-    return Output([filling(image.data, pieces)], finish)
+    return Output([filling(image.data, pieces)], finish), target
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from typing import Any
 
 from tifffile import TiffPage
 
-from napari_elastica.files.contents import outline
+from napari_elastica.files.contents import leniently, outline
 from napari_elastica.files.image import SCREEN_DPI, Channel, ImageFile
 from napari_elastica.files.readers.tiff.imagej import with_imagej
 from napari_elastica.files.units import origin_of, positive, sizes_of
@@ -30,7 +30,7 @@ def described(page: TiffPage, axes: str, shape: Sequence[int]) -> ImageFile:
     if slide := re.search(r"\|\s*MPP\s*=\s*([\d.]+)", page.description):
         found |= dict.fromkeys("XY", (slide[1], "µm"))
     image = replace(outline(axes, shape), sizes=sizes_of(found))
-    image = with_imagej(image, page) if page.parent.is_imagej else image
+    image = leniently(with_imagej, image, page) if page.parent.is_imagej else image
     return with_json(image, page.description)
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from napari_elastica.files.contents import Contents, Scene, from_planes, listed, squeezed
+from napari_elastica.files.contents import Contents, Scene, from_planes, leniently, listed, squeezed
 from napari_elastica.files.image import Channel, ImageFile
 from napari_elastica.files.lazy import Position
 from napari_elastica.files.readers.tiff.description import described
@@ -71,13 +71,16 @@ def _open(places: Places, summary: dict[str, Any]) -> ImageFile:
         with tifffile.TiffFile(file) as tiff:
             key = tiff.pages.first
             image = described(key, axes + key.axes, (*outer, *key.shape))
-            first = key.tags.valueof("MicroManagerMetadata")
+            tiff.filehandle.seek(
+                min(offset for holder, offset in places.values() if holder == file)
+            )
+            first = tifffile.TiffPage(tiff, 0).tags.valueof("MicroManagerMetadata")
             for plane, (holder, offset) in places.items():
                 if holder == file:
                     # tifffile's own frames take the length of a directory for granted.
                     frame = tifffile.TiffFrame(tiff, 0, offset=offset, keyframe=key)
                     planes[at[plane]] = page_reader(frame, key.shape)
-    image = _with_settings(image, summary | (first if isinstance(first, dict) else {}))
+    image = leniently(_with_settings, image, summary | (first if isinstance(first, dict) else {}))
     with reopened(key):
         return as_shown(squeezed(from_planes(image, np.dtype(key.dtype), planes)), key)
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from tifffile import TiffFrame, TiffPage
+from tifffile import COMPRESSION, PHOTOMETRIC, PLANARCONFIG, TIFF, TiffFrame, TiffPage
 
 from napari_elastica.files.image import check_size
 from napari_elastica.files.lazy import paste
@@ -57,8 +57,16 @@ def page_reader(page: Page, shape: tuple[int, ...]) -> Callable[[Index], NDArray
         raise ValueError(f"it has a page of shape {key.shape} where it declares {shape}")
     if is_raw:
         return partial(_read_raw, page, shape)
+    if key.photometric == PHOTOMETRIC.YCBCR and key.is_subsampled and not is_jpeg(key):
+        return partial(_decode, page, partial(_with_full_chroma, key), shape)
     with reopened(key):
         return partial(_decode, page, key.decode, shape)
+
+
+def is_jpeg(page: TiffPage) -> bool:
+    """Whether a page goes through the JPEG decoder, which turns YCbCr into RGB."""
+    jpegs = COMPRESSION.JPEG, COMPRESSION.OJPEG, COMPRESSION.ALT_JPEG, COMPRESSION.JPEG_LOSSY
+    return page.compression in jpegs and page.planarconfig == PLANARCONFIG.CONTIG
 
 
 def _keyframe(page: Page) -> TiffPage:
@@ -94,3 +102,15 @@ def _decode(
                 corner = (*np.multiply(position, sides), 0)
                 paste(np.asarray(segment)[np.newaxis], corner, values, tuple(cuts))
     return values.reshape([cut.stop - cut.start for cut in box])
+
+
+def _with_full_chroma(key: TiffPage, packed: bytes, *_: Any, **__: Any) -> tuple[NDArray[Any]]:
+    """Decode subsampled YCbCr, which tifffile refuses. A cell holds its Y, then one Cb and Cr."""
+    across, down = key.subsampling or (2, 2)
+    if key.dtype != np.uint8 or key.planarconfig != PLANARCONFIG.CONTIG or key.predictor != 1:
+        raise ValueError("its kind of subsampled YCbCr cannot be decoded")
+    data = np.frombuffer(TIFF.DECOMPRESSORS[key.compression](packed), np.uint8)
+    cells = data.reshape(-1, -(-(key.tilewidth or key.imagewidth) // across), across * down + 2)
+    luma = cells[..., :-2].reshape(*cells.shape[:2], down, across).swapaxes(1, 2)
+    chroma = cells[..., -2:].repeat(down, 0).repeat(across, 1)
+    return (np.dstack([luma.reshape(chroma.shape[:2]), chroma])[np.newaxis],)

@@ -5,26 +5,35 @@ from functools import partial
 from typing import Any
 
 from numpy.typing import NDArray
-from tifffile import COMPRESSION, PHOTOMETRIC, PLANARCONFIG, TiffPage
+from tifffile import PHOTOMETRIC, TiffPage
 
+from napari_elastica.files.contents import leniently
 from napari_elastica.files.image import ImageFile
 from napari_elastica.files.lazy import Converted, Rearranged
-from napari_elastica.files.readers.appearance import from_cmyk, from_ycbcr, upright, white_of
+from napari_elastica.files.readers.appearance import (
+    from_cmyk,
+    from_lab,
+    from_ycbcr,
+    upright,
+    white_of,
+)
 from napari_elastica.files.readers.tiff.imagej import calibrated
+from napari_elastica.files.readers.tiff.pages import is_jpeg
 
-# Their decoder gives RGB.
-_JPEGS = (COMPRESSION.JPEG, COMPRESSION.OJPEG, COMPRESSION.ALT_JPEG, COMPRESSION.JPEG_LOSSY)
 _LUMA = (0.299, 0.587, 0.114)
 _SAMPLES: dict[int, tuple[int, ...]] = {
     PHOTOMETRIC.RGB: (3, 4),
     PHOTOMETRIC.YCBCR: (3,),
+    PHOTOMETRIC.CIELAB: (3,),
     PHOTOMETRIC.SEPARATED: (4, 5),
 }
 
 
 def as_shown(image: ImageFile, page: TiffPage) -> ImageFile:
     """The image in gray or RGB(A), with black at 0, and upright."""
-    image = replace(calibrated(image, page), profile=page.tags.valueof("InterColorProfile"))
+    image = replace(
+        leniently(calibrated, image, page), profile=page.tags.valueof("InterColorProfile")
+    )
     if image.length("S") in _SAMPLES.get(page.photometric, ()):
         image = _in_rgb(_colours_last(image), page)
     elif "S" in image.axes:
@@ -47,11 +56,10 @@ def _colours_last(image: ImageFile) -> ImageFile:
 
 
 def _in_rgb(image: ImageFile, page: TiffPage) -> ImageFile:
-    if page.photometric == PHOTOMETRIC.SEPARATED:
-        data = Converted(image.data, from_cmyk(image.profile), colours=True)
-        return replace(image, data=data, profile=None)
-    is_decoded = page.compression in _JPEGS and page.planarconfig == PLANARCONFIG.CONTIG
-    if page.photometric == PHOTOMETRIC.RGB or is_decoded:
+    if page.photometric in (PHOTOMETRIC.SEPARATED, PHOTOMETRIC.CIELAB):
+        to_rgb = from_lab() if page.photometric == PHOTOMETRIC.CIELAB else from_cmyk(image.profile)
+        return replace(image, data=Converted(image.data, to_rgb, colours=True), profile=None)
+    if page.photometric == PHOTOMETRIC.RGB or is_jpeg(page):
         return image
     white = white_of(image.data.dtype)
     weights = _ratios(page, "YCbCrCoefficients") or _LUMA

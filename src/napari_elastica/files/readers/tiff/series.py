@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from xml.etree.ElementTree import Element, ParseError
 
@@ -41,6 +42,11 @@ class _Image:
     is_extra: bool = False
     ome: Element | None = None
 
+    @property
+    def count(self) -> int:
+        """How many pages it declares."""
+        return math.prod(self.shape) // self.key.size
+
 
 def list_tiff(path: Path) -> Contents:
     """The images of a TIFF at full resolution, and of the set that it belongs to."""
@@ -53,10 +59,13 @@ def list_tiff(path: Path) -> Contents:
             data_set = DataSet(path, tiff.ome_metadata or "")
         except ParseError:  # there is none, or none that can be used
             data_set = None
-    with TiffFile(path, omexml=data_set.xml if data_set else None) as tiff:
-        images = _joined(list(_images(tiff, data_set)))
-        notes = _check_ending(tiff, images)
-        images += _left_over(tiff, images)
+    try:
+        images, notes = _survey(TiffFile(path, omexml=data_set.xml if data_set else None), data_set)
+    except (KeyError, ValueError) as error:
+        if data_set is None or error.args == (TRUNCATED,):
+            raise
+        images, notes = _survey(TiffFile(path, is_ome=False), None)
+        notes.append(f"its OME description cannot be followed ({error!r:.80})")
     extras = [image for image in images if image.is_extra]
     if 0 < len(extras) < len(images):
         notes.append(f"passed over: {listed([image.name or 'thumbnail' for image in extras])}")
@@ -64,6 +73,13 @@ def list_tiff(path: Path) -> Contents:
     if data_set and data_set.missing:
         notes.append(f"files of its set are missing: {listed(data_set.missing)}")
     return Contents([Scene(one.name, partial(_open, one), _files(one)) for one in images], notes)
+
+
+def _survey(tiff: TiffFile, data_set: DataSet | None) -> tuple[list[_Image], list[str]]:
+    with tiff:
+        images = _joined(list(_images(tiff, data_set)))
+        notes = _check_ending(tiff, images)
+        return images + _left_over(tiff, images), notes
 
 
 def _images(tiff: TiffFile, data_set: DataSet | None) -> Iterator[_Image]:
@@ -91,7 +107,7 @@ def _image(series: TiffPageSeries) -> _Image:
     is_run = series.kind != "ome" and not series.is_multifile and series.dataoffset
     pages: list[Page | None] = []
     with suppress(IndexError):  # it has fewer than it declares
-        for page in () if is_run else series:
+        for page in islice(series, 0 if is_run else series.size // key.size):
             pages.append(page)
     if not is_run and series.kind == "shaped" and len(pages) * key.size < series.size:
         raise ValueError(TRUNCATED)
@@ -99,25 +115,25 @@ def _image(series: TiffPageSeries) -> _Image:
 
 
 def _joined(images: list[_Image]) -> list[_Image]:
-    """Make one time-lapse of frames that were appended one by one."""
-    first = images[0]
-    form = {(one.name, one.axes, one.shape, one.key.dtype, one.key.photometric) for one in images}
-    if len(images) < 2 or len(form) > 1 or first.ome is not None or not first.key.is_shaped:
+    """Make one time-lapse of frames, or stretches of time, that were appended one by one."""
+    first, stored = images[0], images[0].key.parent.pages
+    has_time = first.axes[0] == "T"
+    forms = {
+        (one.name, one.axes, one.shape[has_time:], one.key.dtype, one.key.photometric, one.is_extra)
+        for one in images
+    }
+    if len(images) < 2 or len(forms) > 1 or not first.key.is_shaped:
         return images
-    planes = math.prod(first.shape) // first.key.size
-    stored = first.key.parent.pages
-    if len(stored) != planes * len(images):
+    if len(stored) != sum(one.count for one in images):
         return images
     pages = [
         page
         for one in images
-        for page in one.pages or [stored.get(one.key.index + k) for k in range(planes)]
+        for page in one.pages or [stored.get(one.key.index + k).aspage() for k in range(one.count)]
     ]
-    if first.axes[0] == "T":
-        shape = (len(images) * first.shape[0], *first.shape[1:])
-        return [replace(first, shape=shape, pages=pages)]
-    axes = ("Q" if "T" in first.axes else "T") + first.axes
-    return [replace(first, axes=axes, shape=(len(images), *first.shape), pages=pages)]
+    length = sum(one.shape[0] if has_time else 1 for one in images)
+    axes = first.axes if has_time else ("Q" if "T" in first.axes else "T") + first.axes
+    return [replace(first, axes=axes, shape=(length, *first.shape[has_time:]), pages=pages)]
 
 
 def _check_ending(tiff: TiffFile, images: list[_Image]) -> list[str]:
@@ -132,8 +148,7 @@ def _check_ending(tiff: TiffFile, images: list[_Image]) -> list[str]:
     if is_short and first.is_final:  # ImageJ may write a single directory for all planes
         is_cut = is_cut or tiff.filehandle.size - first.dataoffsets[0] > (found + 1) * first.nbytes
     is_whole = kind in ("ome", "imagej") and all(
-        None not in one.pages and len(one.pages) * one.key.size in (0, math.prod(one.shape))
-        for one in images
+        None not in one.pages and len(one.pages) in (0, one.count) for one in images
     )
     if is_cut and not is_whole and not first.is_micromanager:
         raise ValueError(TRUNCATED)
@@ -146,7 +161,7 @@ def _left_over(tiff: TiffFile, images: list[_Image]) -> list[_Image]:
         return []
     own = {p.index for one in images for p in one.pages if p is not None and p.parent is tiff}
     if tiff.series[0].kind == "imagej":
-        own = set(range(len(tiff.series[0])))
+        own = set(range(images[0].count))
     alike = defaultdict(list)
     for number in range(len(tiff.pages)):
         if number not in own:

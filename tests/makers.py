@@ -1,0 +1,231 @@
+"""Small files of the kinds that no library here can write, made after their published layouts."""
+
+import json
+import struct
+import zlib
+
+import imagecodecs
+import numpy as np
+import tifffile
+import zarr
+
+OME = "http://www.openmicroscopy.org/Schemas/OME/2016-06"
+
+
+def planes(*outer, seed=0, shape=(24, 40), dtype=np.uint16):
+    """Random planes, so that no two can be taken for each other."""
+    top = min(np.iinfo(dtype).max, 4000)
+    return np.random.default_rng(seed).integers(0, top, (*outer, *shape), dtype)
+
+
+def ome_xml(images, own_id=None):
+    """Each image is (axis, file names): one plane in each file, along that axis."""
+    body = ""
+    for number, (axis, names) in enumerate(images):
+        sizes = " ".join(f'Size{a}="{len(names) if a == axis else 1}"' for a in "ZCT")
+        body += f'<Image ID="Image:{number}" Name="site {number}"><Pixels DimensionOrder="XYZCT" '
+        body += f'Type="uint16" SizeX="40" SizeY="24" {sizes} PhysicalSizeX="{number + 1}">'
+        if axis == "C":
+            body += "".join(f'<Channel Name="dye {k}"/>' for k in range(len(names)))
+        for k, name in enumerate(names):
+            body += f'<TiffData First{axis}="{k}" IFD="0" PlaneCount="1">'
+            body += f'<UUID FileName="{name}">urn:uuid:{name}</UUID></TiffData>'
+        body += "</Pixels></Image>"
+    mark = f' UUID="urn:uuid:{own_id}"' if own_id else ""
+    return f'<OME xmlns="{OME}"{mark}>{body}</OME>'
+
+
+def ome_set(folder, images, describe=ome_xml, **options):
+    """Write a set, whose files have their pixels at different offsets. Returns them by name."""
+    folder.mkdir(exist_ok=True)
+    names = [name for _, some in images for name in some]
+    pixels = dict(zip(names, planes(len(names)), strict=True))
+    for number, name in enumerate(names):
+        padding = {"software": "s" * (9 + 30 * number), "metadata": None}
+        tifffile.imwrite(
+            folder / name, pixels[name], description=describe(images, name), **padding, **options
+        )
+    return pixels
+
+
+def micro_manager(path, frames, summary, ending=0):
+    """An image stack file. ``frames`` maps (channel, slice, frame, position) to a plane."""
+    head = json.dumps({"MicroManagerVersion": "2.0", "Frames": 1, **summary}).encode()
+    head += b" " * (len(head) % 2)
+    data, index = bytearray(40) + head, []
+    for count, (place, plane) in enumerate(frames.items(), start=1):
+        own = json.dumps({"XPositionUm": 100 * place[3], "PixelSizeUm": 0.5}).encode().ljust(64)
+        index.append((*place, len(data)))
+        start = len(data) + 2 + 12 * 9 + 4
+        end = start + plane.nbytes
+        tags = {256: 40, 257: 24, 258: 16, 259: 1, 262: 1, 273: start, 278: 24, 279: plane.nbytes}
+        data += struct.pack("<H", 9)
+        data += b"".join(struct.pack("<HHII", code, 4, 1, value) for code, value in tags.items())
+        data += struct.pack("<HHII", 51123, 2, len(own), end)
+        data += struct.pack("<I", end + len(own) if count < len(frames) or ending else 0)
+        data += plane.tobytes() + own
+    marks = (54773648, 0 if ending else len(data), 483765892, 1, 99384722, 1, 2355492, len(head))
+    data[:40] = b"II*\0" + struct.pack("<9I", index[0][-1], *marks)
+    if not ending:
+        data += struct.pack("<II", 3453623, len(index)) + np.array(index, "<u4").tobytes()
+    path.write_bytes(data)
+
+
+def zarr_group(path, version, **attributes):
+    nested = {"ome": {"version": version, **attributes}} if version == "0.5" else attributes
+    form = 3 if version == "0.5" else 2
+    return zarr.create_group(path, zarr_format=form, attributes=nested)
+
+
+def zarr_image(path, pixels, version="0.4", name=None, axes=None, moves=None, **attributes):
+    axes = axes or [{"name": letter} for letter in "tczyx"[-pixels.ndim :]]
+    moves = moves or [{"type": "scale", "scale": [1] * pixels.ndim}]
+    level = {"path": "0", "coordinateTransformations": moves}
+    scales = [{"name": name, "axes": axes, "datasets": [level]}]
+    zarr_group(path, version, multiscales=scales, **attributes).create_array("0", data=pixels)
+
+
+def plate(path, wells, version="0.4"):
+    """``wells`` maps a path such as "A/1" to the fields of that well."""
+    zarr_group(path, version, plate={"wells": [{"path": well} for well in wells]})
+    for well, fields in wells.items():
+        zarr_group(
+            path / well, version, well={"images": [{"path": str(k)} for k in range(len(fields))]}
+        )
+        for number, field in enumerate(fields):
+            zarr_image(path / well / str(number), field, version)
+
+
+def czi(path, blocks, xml="<ImageDocument/>", compression=0):
+    """Each block is (start by letter, pixels), and a third item shrinks it as in a pyramid."""
+
+    def segment(name, body):
+        return struct.pack("<16sqq", name, len(body), len(body)) + body
+
+    data, entries = bytearray(32 + 512), b""
+    for start, pixels, *shrunk in blocks:
+        kind = {(1, 2): 0, (2, 2): 1, (1, 3): 3}[pixels.itemsize, pixels.ndim]
+        stored = dict(zip("YX", pixels.shape, strict=False))
+        start = {"X": 0, "Y": 0} | start
+        entry = struct.pack(
+            "<2siqiiBB4si", b"DV", kind, len(data), 0, compression, len(shrunk), 0, b"", len(start)
+        )
+        for letter, at in start.items():
+            side = stored.get(letter, 1)
+            size = side * (shrunk[0] if shrunk and letter in stored else 1)
+            entry += struct.pack("<4siifi", letter.encode(), at, size, 0, side)
+        packed = (pixels[..., ::-1] if pixels.ndim == 3 else pixels).tobytes()
+        if compression == 6:
+            halves = np.frombuffer(packed, np.uint8).reshape(-1, pixels.itemsize).T.tobytes()
+            packed = bytes([3, 1, pixels.itemsize > 1]) + imagecodecs.zstd_encode(halves)
+        elif compression:
+            packed = {2: imagecodecs.lzw_encode, 5: imagecodecs.zstd_encode}[compression](packed)
+        sizes = struct.pack("<iiq", 0, 0, len(packed))
+        data += segment(b"ZISRAWSUBBLOCK", sizes + entry.ljust(240, b"\0") + packed)
+        entries += entry
+    described = len(data)
+    data += segment(b"ZISRAWMETADATA", struct.pack("<ii248x", len(xml), 0) + xml.encode())
+    header = struct.pack("<4i32xiqqiq", 1, 0, 0, 0, 0, len(data), described, 0, 0)
+    data += segment(b"ZISRAWDIRECTORY", struct.pack("<i124x", len(blocks)) + entries)
+    data[:544] = segment(b"ZISRAWFILE", header.ljust(512, b"\0"))
+    path.write_bytes(data)
+
+
+def lif(path, images):
+    """Each image is (name, axes, pixels). Channels lie along C, and a last S is stored as BGR."""
+    elements, blocks = "", b""
+    for number, (name, axes, pixels) in enumerate(images):
+        stored = pixels[..., ::-1] if "S" in axes else pixels
+        if "S" in axes:  # rows of colour are padded
+            rows = stored.reshape(*stored.shape[:-2], -1)
+            stored = np.concatenate([rows, np.zeros_like(rows[..., :2])], -1)
+            strides = (*stored.strides[:-1], 3 * pixels.itemsize, pixels.itemsize)
+        else:
+            strides = np.ascontiguousarray(stored).strides
+        along = dict(zip(axes, zip(pixels.shape, strides, strict=True), strict=True))
+        count, apart = along.pop("S", None) or along.pop("C", (1, 0))
+        channels = "".join(
+            f'<ChannelDescription DataType="0" ChannelTag="{(3 - k) * ("S" in axes)}" '
+            f'Resolution="{8 * pixels.itemsize}" LUTName="Cyan" BytesInc="{k * apart}">'
+            f"<ChannelProperty><Key>DyeName</Key><Value>Leica/dye {k}</Value></ChannelProperty>"
+            "</ChannelDescription>"
+            for k in range(count)
+        )
+        dimensions = "".join(
+            f'<DimensionDescription DimID="{" XYZT     M".index(letter)}" BytesInc="{stride}" '
+            f'NumberOfElements="{length}" Length="{(length - 1) * (1 + "XYZTM".index(letter))}e-6" '
+            f'Unit="{"s" if letter == "T" else "m"}"/>'
+            for letter, (length, stride) in along.items()
+        )
+        tiles = "".join(f'<Tile PosX="{k}e-3" PosY="0"/>' for k in range(along.get("M", (0,))[0]))
+        elements += (
+            f'<Element Name="{name}"><Data><Image><ImageDescription><Channels>{channels}</Channels>'
+            f"<Dimensions>{dimensions}</Dimensions></ImageDescription>"
+            f'<Attachment Name="TileScanInfo">{tiles}</Attachment></Image></Data>'
+            f'<Memory MemoryBlockID="B{number}"/></Element>'
+        )
+        mark = f"B{number}".encode("utf-16-le")
+        blocks += struct.pack("<IIBQBI", 112, 0, 42, stored.nbytes, 42, len(mark) // 2)
+        blocks += mark + stored.tobytes()
+    xml = (
+        '<LMSDataContainerHeader Version="2"><Element Name="top">'
+        f"<Children>{elements}</Children></Element></LMSDataContainerHeader>"
+    )
+    head = struct.pack("<IIBI", 112, 2 * len(xml) + 5, 42, len(xml))
+    path.write_bytes(head + xml.encode("utf-16-le") + blocks)
+
+
+def _variant(name, value):
+    head = (name + "\0").encode("utf-16-le")
+    if isinstance(value, list):
+        value = {f"i{k:010}": one for k, one in enumerate(value)}
+    if isinstance(value, dict):
+        body = b"".join(_variant(*item) for item in value.items())
+        size = struct.pack("<IQ", len(value), 14 + len(head) + len(body))
+        kind, packed = 11, size + body + bytes(8 * len(value))
+    elif isinstance(value, str):
+        kind, packed = 8, (value + "\0").encode("utf-16-le")
+    else:
+        kind, form = {bool: (1, "<?"), int: (3, "<I"), float: (6, "<d")}[type(value)]
+        packed = struct.pack(form, value)
+    return bytes([kind, len(head) // 2]) + head + packed
+
+
+def nd2(path, pixels, names, taken=None, compressed=False):
+    """A file with axes TPCYX, of which only the first frames may have been taken."""
+    frames, _, channels, height, width = pixels.shape
+    stored = np.moveaxis(pixels, 2, -1).reshape(-1, height, width, channels)[:taken]
+    points = [{"dPosX": 10.0 * k, "dPosY": 5.0, "dPosName": name} for k, name in enumerate(names)]
+    timing = {"uiCount": frames, "dStart": 0.0, "dPeriod": 250.0, "dDuration": 0.0}
+    sites = {"eType": 2, "uLoopPars": {"Points": points}}
+    probe = {"pFluorescentProbe": {"m_sName": ""}}
+    dyes = [{"sDescription": f"dye {k}", "uiColor": 255 << 8 * k} | probe for k in range(channels)]
+    attributes = {"uiWidth": width, "uiHeight": height, "uiWidthBytes": 2 * width * channels}
+    attributes |= {"uiComp": channels, "uiBpcInMemory": 16, "uiBpcSignificant": 12}
+    attributes |= {"uiSequenceCount": len(stored), "eCompression": 0 if compressed else 2}
+    picture = {"bCalibrated": True, "dCalibration": 0.5}
+    picture["sPicturePlanes"] = {"uiCount": channels, "sPlaneNew": dyes}
+    chunks = {
+        "ImageAttributesLV!": _variant("SLxImageAttributes", attributes),
+        "ImageMetadataSeqLV|0!": _variant("SLxPictureMetadata", picture),
+        "ImageMetadataLV!": _variant(
+            "SLxExperiment", {"eType": 1, "uLoopPars": timing, "ppNextLevelEx": [sites]}
+        ),
+        "CustomData|AcqTimesCache!": np.arange(len(stored), dtype="<f8").tobytes(),
+    }
+    for number, frame in enumerate(stored):
+        packed = zlib.compress(frame.tobytes()) if compressed else frame.tobytes()
+        chunks[f"ImageDataSeq|{number}!"] = bytes(8) + packed
+
+    def chunk(name, body, room=4072):
+        return struct.pack("<IIQ", 0x0ABECEDA, room, len(body)) + name.ljust(room, b"\0") + body
+
+    data, table = (
+        bytearray(chunk(b"ND2 FILE SIGNATURE CHUNK NAME01!", b"Ver3.0".ljust(64), 32)),
+        b"",
+    )
+    for name, body in chunks.items():
+        table += name.encode() + struct.pack("<QQ", len(data), len(body))
+        data += chunk(name.encode(), body)
+    table += b"ND2 CHUNK MAP SIGNATURE 0000001!" + struct.pack("<Q", len(data))
+    path.write_bytes(data + chunk(b"ND2 FILEMAP SIGNATURE NAME 0001!", table, 32))
