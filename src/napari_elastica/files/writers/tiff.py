@@ -84,7 +84,7 @@ def lay_out_imagej(result: Result, path: Path) -> Output:
         clipped = output.finish(counts, run)
         if "Ranges" in metadata:  # else ImageJ shows all channels in the range of the first
             shift = 2**15 if dtype == np.int16 else 0
-            ranges = np.ravel(display_ranges(result, image.axes, written)) + shift
+            ranges = tuple(np.ravel(display_ranges(result, image.axes, written)) + shift)
             (code, _, _, packed, _), _ = tifffile.imagej_metadata_tag(
                 metadata | {"Ranges": ranges}, "<"
             )
@@ -140,7 +140,7 @@ def _ome_channel(channel: Channel) -> dict[str, Any]:
 def _imagej_channels(image: ImageFile) -> dict[str, Any]:
     metadata: dict[str, Any] = {}
     if image.length("C") > 1:
-        metadata = {"mode": "composite", "Ranges": [0.0, 1.0] * image.length("C")}
+        metadata = {"mode": "composite", "Ranges": (0.0, 1.0) * image.length("C")}
     if any(channel.name for channel in image.channels):
         names = [channel.name or "" for channel in image.channels]
         metadata["Labels"] = names * (image.length("T") * image.length("Z"))
