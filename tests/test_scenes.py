@@ -202,6 +202,7 @@ def test_micro_manager_that_never_closed_its_file(tmp_path):
     frames = {(0, 0, time, 0): plane for time, plane in enumerate(planes(3))}
     makers.micro_manager(tmp_path / "a.ome.tif", frames, SUMMARY, ending=1)
     assert_holds(tmp_path / "a.ome.tif", {"a.ome.tif": planes(3)})
+    assert "never closed" in said(tmp_path / "a.ome.tif")
 
 
 @pytest.mark.parametrize("version", ["0.4", "0.5"])

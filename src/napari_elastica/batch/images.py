@@ -29,6 +29,8 @@ class BatchImage:
     """Where it starts and ends in the count of files that are done."""
     notes: tuple[str, ...]
     """What there is to say of its whole file, if it is the first image of it."""
+    is_first: bool
+    """Whether it is the first image of its file or set."""
     fingerprint: Callable[[Path], str]
 
     def source(self) -> dict[str, Any]:
@@ -69,7 +71,8 @@ def find_images(inputs: Inputs) -> Iterator[BatchImage | Outcome]:
         for number, (owner, scene) in enumerate(owned):
             span = done + number * step, done + (number + 1) * step
             notes = () if number else tuple(contents.notes)
-            yield BatchImage(owner.path, scene, _stem(owner, scene, taken), span, notes, remembered)
+            stem, is_first = _stem(owner, scene, taken), scene is contents.scenes[0]
+            yield BatchImage(owner.path, scene, stem, span, notes, is_first, remembered)
 
 
 def fingerprint(path: Path) -> str:

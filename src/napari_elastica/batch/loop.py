@@ -12,11 +12,11 @@ from napari_elastica.batch.images import BatchImage, find_images
 from napari_elastica.batch.inputs import Inputs
 from napari_elastica.batch.options import Batch
 from napari_elastica.batch.outcomes import Outcome
-from napari_elastica.batch.resuming import FIGURE, find_work
+from napari_elastica.batch.resuming import FIGURE, doubts, find_work
 from napari_elastica.blocks.computing import Compute, Report, as_dask, computer
 from napari_elastica.blocks.graph import lazy_parts
 from napari_elastica.blocks.tiling import Tiling
-from napari_elastica.files.formats import one_line, read_image
+from napari_elastica.files.formats import one_line
 from napari_elastica.files.image import ImageFile
 from napari_elastica.files.settings import make_record
 from napari_elastica.files.staging import remove_leftovers
@@ -77,7 +77,7 @@ def _run(batch: Batch, one: BatchImage, guard: Guard, compute: Compute, report: 
     if not due and not kept:
         return outcome
     image = one.scene.open()
-    notes = [*image.notes, *_shortfalls(image, kept)]
+    notes = [*image.notes, *doubts(kept, image, one.is_first)]
     if due:
         clipped = _write(batch, image, due, provenance, compute, report)
         notes += [
@@ -86,13 +86,6 @@ def _run(batch: Batch, one: BatchImage, guard: Guard, compute: Compute, report: 
             if (count := clipped[target])
         ]
     return outcome._replace(notes=tuple(notes))
-
-
-def _shortfalls(image: ImageFile, kept: dict[Path, str]) -> Iterator[str]:
-    """Notes on outputs of older versions, which read only a part of some files."""
-    for target in (target for target in kept if target.suffix != ".png"):
-        if math.prod(read_image(target).data.shape) < math.prod(image.data.shape):
-            yield f"{target} is kept, but holds only a part of it"
 
 
 def _write(

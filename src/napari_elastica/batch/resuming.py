@@ -1,12 +1,16 @@
 """Decide which outputs must be made, and which an earlier run has made."""
 
+import math
 import os
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from napari_elastica import __version__
 from napari_elastica.batch.options import Batch
+from napari_elastica.files.formats import read_image
+from napari_elastica.files.image import ImageFile
 from napari_elastica.files.records import read_record
 from napari_elastica.files.settings import FORMAT_VERSION, decode
 from napari_elastica.files.writers.output import Record
@@ -27,28 +31,40 @@ def find_work(batch: Batch, targets: dict[str, Path], provenance: dict[str, Any]
     """Compare each target with what is asked for. Raises if one would be overwritten unasked."""
     work = Work({}, {})
     for part, target in targets.items():
-        record = read_record(target) if os.path.lexists(target) else {}
-        if record == {}:
+        if not os.path.lexists(target):
             work.due[part] = target
             continue
-        conflict = "is not a result of napari-elastica"
-        if record is not None:
-            conflict = _conflict(batch, record, provenance, part)
+        record = read_record(target) or {}
+        conflict = _conflict(batch, record, provenance, part)
         if conflict and not batch.overwrite:
             raise FileExistsError(
                 f"{target} exists and {conflict}; choose another folder, or overwrite with "
                 "--overwrite"
             )
-        made_by = (record or {}).get("package_version"), (record or {}).get("version")
-        if conflict or (batch.overwrite and made_by != (__version__, FORMAT_VERSION)):
+        made_by = record.get("package_version"), record.get("version")
+        is_older = made_by != (__version__, FORMAT_VERSION)
+        if conflict or (is_older and batch.overwrite):
             work.due[part] = target
-        elif made_by != (__version__, FORMAT_VERSION):
+        elif is_older:
             work.kept[target] = str(made_by[0])
     return work
 
 
+def doubts(kept: dict[Path, str], image: ImageFile, is_first: bool) -> Iterator[str]:
+    """Notes on outputs of 0.1.0, which read no more than the first image of a file or set."""
+    for target, version in kept.items():
+        if version != "0.1.0" or target.suffix == ".png":
+            continue
+        if not is_first:
+            yield f"{target} is kept, but may show another image of its set"
+        elif math.prod(read_image(target).data.shape) < math.prod(image.data.shape):
+            yield f"{target} is kept, but holds only a part of it"
+
+
 def _conflict(batch: Batch, record: Record, provenance: dict[str, Any], part: str) -> str:
     """How a result differs from the one asked for, if it does."""
+    if not record:
+        return "is not a result of napari-elastica"
     source, output = provenance["source"], provenance["output"]
     stored = record.get("output")
     if record.get("version") == 1:

@@ -2,6 +2,7 @@
 
 import os
 import re
+import struct
 import threading
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -16,6 +17,7 @@ from numpy.typing import NDArray
 from napari_elastica.files.contents import Contents, Scene
 from napari_elastica.files.image import ImageFile
 from napari_elastica.files.lazy import LazyArray
+from napari_elastica.files.raw import TRUNCATED
 from napari_elastica.files.readers.czi import list_czi
 from napari_elastica.files.readers.lif import list_lif
 from napari_elastica.files.readers.logs import quietly
@@ -104,7 +106,8 @@ def _explained() -> Iterator[None]:
     except MissingExtra:
         raise
     except Exception as error:  # decoders raise all kinds on damaged files
-        raise ValueError(f"cannot be read as an image: {one_line(error)}") from error
+        cause = TRUNCATED if isinstance(error, struct.error) else one_line(error)
+        raise ValueError(f"cannot be read as an image: {cause}") from error
 
 
 def _names(scenes: list[Scene], path: Path) -> Iterator[str]:

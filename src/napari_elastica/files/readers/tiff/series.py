@@ -150,8 +150,10 @@ def _check_ending(tiff: TiffFile, images: list[_Image]) -> list[str]:
     is_whole = kind in ("ome", "imagej") and all(
         None not in one.pages and len(one.pages) in (0, one.count) for one in images
     )
-    if is_cut and not is_whole and not first.is_micromanager:
-        raise ValueError(TRUNCATED)
+    if is_cut and not is_whole:
+        if not first.is_micromanager:
+            raise ValueError(TRUNCATED)
+        return [f"its acquisition was never closed, and ends after {found} planes"]
     return [f"{found} of its {declared} planes are there"] if is_short else []
 
 
