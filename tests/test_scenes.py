@@ -7,6 +7,7 @@ import sys
 import numpy as np
 import pytest
 import tifffile
+import zarr
 
 from napari_elastica.files.formats import list_images, read_image
 from napari_elastica.files.image import Channel
@@ -72,6 +73,13 @@ def test_pages_of_other_sizes_are_images_unless_marked_as_reduced(tmp_path, meta
         file.write(planes(shape=(10, 10)), subfiletype=1, metadata=metadata)
     assert_holds(tmp_path / "a.tif", {"scene1": large, "scene2": half})
     assert "passed over: thumbnail" in said(tmp_path / "a.tif")
+
+
+def test_one_odd_page_in_a_long_stack_is_an_image_of_its_own(tmp_path):
+    stack, odd = planes(11), planes(shape=(13, 17))
+    for page in (*stack[:4], odd, *stack[4:]):
+        tifffile.imwrite(tmp_path / "a.tif", page, append=True, metadata=None)
+    assert_holds(tmp_path / "a.tif", {"scene1": stack, "scene2": odd})
 
 
 def test_ome_scenes_have_their_own_names_and_sizes(tmp_path):
@@ -226,7 +234,8 @@ def test_bioformats2raw_gives_each_series(tmp_path, version):
     for number, name in enumerate(names):
         makers.zarr_image(root / str(number), pixels[number], version, name)
     assert_holds(root, {f"site_{k}": pixels[k] for k in range(10)})
-    assert "passed over: label image" in said(root)
+    zarr.save_array(root / "spare", planes())
+    assert "passed over: 10 (label image), spare (bare array)" in said(root)
 
 
 @pytest.mark.parametrize("compressed", [False, True])

@@ -33,7 +33,7 @@ def _stored(path: Path) -> Any:
             return json.loads(photo.info["comment"])[RECORD_KEY]
     with tifffile.TiffFile(path) as tiff:
         text = tiff.pages.first.description
-        if tiff.is_ome:
+        if tiff.is_ome and RECORD_KEY in text:  # that of a large set is slow to parse
             text = ElementTree.fromstring(text).findtext(".//{*}Description", "")
         elif tiff.is_imagej:
             text = (tiff.imagej_metadata or {})["Info"]

@@ -14,7 +14,8 @@ from napari_elastica.files.image import Channel, ImageFile, check_size, guess_ax
 from napari_elastica.files.units import Quantity, positive, unit_name
 
 _LETTERS = {"time": "T", "channel": "C"}
-_EXTRAS = ("label image", "macro image", "thumbnail", "thumbnail image")
+_BARE = "bare array"
+_EXTRAS = (_BARE, "label image", "macro image", "thumbnail", "thumbnail image")
 
 
 def list_zarr(path: Path) -> Contents:
@@ -29,7 +30,8 @@ def list_zarr(path: Path) -> Contents:
     places = [place for place in named if place not in absent + extras]
     if not places:
         raise ValueError("it is a zarr group that holds no OME-Zarr image; name an array inside it")
-    notes = [f"passed over: {listed([named[place] for place in extras])}"] if extras else []
+    passed = [f"{place} ({named[place]})" for place in extras]
+    notes = [f"passed over: {listed(passed)}"] if extras else []
     notes += [f"images that it lists are missing: {listed(absent)}"] if absent else []
     if "bioformats2raw.layout" in _metadata(node) and places == ["0"]:
         return Contents([Scene("", partial(_open, path / "0"))], notes)
@@ -59,13 +61,17 @@ def _members(root: Path, within: str = "") -> Iterator[tuple[str, str]]:
     for folder in sorted(folders, key=lambda name: (len(name), name)):
         place = within + folder
         said = _metadata(root / place)
-        if "multiscales" in said:
+        if folder == "labels" or "image-label" in said:
+            yield place, "label image"
+        elif "multiscales" in said:
             own = said["multiscales"][0].get("name")
             is_series = "bioformats2raw.layout" in _metadata(root)
             yield place, str(own) if own and is_series else place
         elif "plate" in said:
             yield from ((f"{place}/{at}", f"{place}_{name}") for at, name in _fields(root / place))
-        elif folder != "labels" and isinstance(zarr.open(root / place, mode="r"), zarr.Group):
+        elif isinstance(zarr.open(root / place, mode="r"), zarr.Array):
+            yield place, _BARE
+        else:
             yield from _members(root, f"{place}/")
 
 

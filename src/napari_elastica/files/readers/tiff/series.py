@@ -61,11 +61,13 @@ def list_tiff(path: Path) -> Contents:
             data_set = None
     try:
         images, notes = _survey(TiffFile(path, omexml=data_set.xml if data_set else None), data_set)
-    except (KeyError, ValueError) as error:
-        if data_set is None or error.args == (TRUNCATED,):
+    except (KeyError, ValueError, RuntimeError) as error:
+        if error.args == (TRUNCATED,):
             raise
-        images, notes = _survey(TiffFile(path, is_ome=False), None)
-        notes.append(f"its OME description cannot be followed ({error!r:.80})")
+        # The description is faulty, or the pages are less alike than a sample of them was.
+        images, notes = _survey(TiffFile(path, is_ome=False, is_uniform=False), None)
+        if data_set:
+            notes.append(f"its OME description cannot be followed ({error!r:.80})")
     extras = [image for image in images if image.is_extra]
     if 0 < len(extras) < len(images):
         notes.append(f"passed over: {listed([image.name or 'thumbnail' for image in extras])}")
