@@ -229,3 +229,17 @@ def nd2(path, pixels, names, taken=None, compressed=False):
         data += chunk(name.encode(), body)
     table += b"ND2 CHUNK MAP SIGNATURE 0000001!" + struct.pack("<Q", len(data))
     path.write_bytes(data + chunk(b"ND2 FILEMAP SIGNATURE NAME 0001!", table, 32))
+
+
+def cyan_press():
+    """An ICC profile of a press on which cyan prints black and no other ink shows."""
+    ramp = bytes(range(256))
+    grid = bytes([255, 128, 128] * 8 + [0, 128, 128] * 8)
+    table = (
+        b"mft1"
+        + bytes([0, 0, 0, 0, 4, 3, 2, 0])
+        + (np.eye(3, dtype=">i4") << 16).astype(">i4").tobytes()
+    )
+    table += ramp * 4 + grid + ramp * 3
+    header = struct.pack(">I4xI", 144 + len(table), 2 << 24) + b"prtrCMYKLab " + bytes(12) + b"acsp"
+    return header.ljust(128, b"\0") + struct.pack(">I4sII", 1, b"A2B0", 144, len(table)) + table

@@ -96,6 +96,16 @@ def test_black_ink_darkens_and_planar_cmyk_is_colour(path):
     assert image.data[3, 4].tolist() == [0, 32767, 32767]
 
 
+@pytest.mark.parametrize("name", ["a.tif", "a.jpg"])
+def test_cmyk_goes_through_its_profile_which_then_no_longer_applies(tmp_path, name):
+    picture = Image.new("CMYK", (32, 16), (0, 255, 0, 0))
+    picture.paste((255, 0, 0, 0), (0, 0, 16, 16))
+    picture.save(tmp_path / name, icc_profile=makers.cyan_press())
+    image = read_image(tmp_path / name)
+    np.testing.assert_allclose(image.data[0, ::31], [[0] * 3, [255] * 3], atol=3)
+    assert image.profile is None
+
+
 def test_subsampled_ycbcr_is_read(path):
     luma = GRAY.reshape(12, 2, 20, 2).swapaxes(1, 2).reshape(12, 20, 4)
     packed = np.dstack([luma, np.full((12, 20, 2), 128, np.uint8)])

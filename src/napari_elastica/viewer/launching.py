@@ -52,16 +52,17 @@ def _open_images(file: Path) -> tuple[dict[str, ImageFile], list[str]]:
         scenes = own_images(file)
     except ValueError as error:
         raise ValueError(f"{file}: {error}") from error
-    images, notes = {}, []
+    images, notes, failures = {}, [], []
     for scene in scenes[:_MAX_SCENES]:
         name = f"{file.stem} {scene.name}".strip()
         try:
             images[name] = scene.open()
             notes += [f"{name}: {note}" for note in images[name].notes]
         except ValueError as error:
+            failures.append(str(error))
             notes.append(f"{name}: {error}")
     if not images:
-        raise ValueError("; ".join(notes))
+        raise ValueError(f"{file}: {failures[0]}")
     if len(scenes) > _MAX_SCENES:
         notes.append(f"{file.name} holds {len(scenes)} images. The first {_MAX_SCENES} are open.")
     return images, notes
