@@ -121,7 +121,9 @@ def test_hot_pixels_set_neither_scale_nor_noise(split, image, heat):
 
 def test_a_constant_border_does_not_hide_the_noise(split, image):
     parts = split(np.pad(image, 70))
-    assert parts.oscillatory[70:-70, 70:-70].std() == pytest.approx(12 / 255, rel=0.2)
+    plain = decompose(image).oscillatory.std()
+    assert parts.oscillatory[70:-70, 70:-70].std() == pytest.approx(plain, rel=0.05)
+    assert decompose(np.pad(image, 70)).parameters.noise_level == pytest.approx(12 / 255, rel=0.2)
 
 
 @pytest.mark.parametrize("kind", ["nan", "inf", "masked"])

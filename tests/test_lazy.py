@@ -106,7 +106,7 @@ def test_only_a_sample_of_a_huge_array_is_read():
 
     huge = da.zeros((30_000, 30_000), chunks=1000).map_blocks(noise, meta=np.empty((0, 0)))
     assert decompose_lazy(huge).structure.shape == huge.shape
-    assert len(reads) <= 36
+    assert len(reads) <= 36 + 16  # nine windows, and the middle
 
 
 def test_content_that_the_sample_misses_is_still_found(image):

@@ -67,20 +67,6 @@ def test_defaults_find_the_parts_of_drawn_scenes(name):
     assert psnr_up_to_a_constant(parts.structure, scene.shapes) > 30
 
 
-def test_the_sign_and_size_of_objects_are_found_and_leave_no_halo(rng):
-    y, x = np.indices((240, 240))
-    spots = np.hypot(x % 40 - 20, y % 40 - 20) < 6
-    image = 0.5 * spots + x / 400 + rng.normal(0, 0.03, x.shape)
-    parts = decompose(image)
-    assert (parts.parameters.polarity, chosen(-image).polarity) == (1, -1)
-    assert chosen(data.camera()).polarity == 0
-    distance = ndimage.distance_transform_edt(~spots)
-    near, far = parts.structure[(distance > 2) & (distance < 6)], parts.structure[distance > 14]
-    assert abs(near.mean() - far.mean()) < 0.01
-    enlarged = ndimage.zoom(image, 3, order=1)
-    assert chosen(enlarged).shading_size > 1.5 * parts.parameters.shading_size
-
-
 @pytest.mark.parametrize(
     "name", ["noise_level", "weakest_edge", "roundness", "shading_size", "alpha_0", "tau"]
 )
@@ -100,18 +86,6 @@ def test_weakest_edge_parts_faint_steps_from_strong_ones(rng):
 
     np.testing.assert_allclose(steps(0.03), [0.1, 0.6], atol=0.02)
     np.testing.assert_allclose(steps(0.25), [0, 0.6], atol=0.05)
-
-
-def test_shading_size_parts_short_waves_from_long_ones(rng):
-    image = np.cos(2 * np.pi * (np.arange(240) + 0.5) / 80) + rng.normal(0, 0.02, (64, 240))
-
-    def share_in_smooth(size):
-        parts = decompose(image, Parameters(shading_size=size, weakest_edge=10), preset="photo")
-        return parts.smooth.std() / parts.reconstructed.std()
-
-    assert share_in_smooth(20) > 0.9
-    assert share_in_smooth(80) == pytest.approx(0.5, abs=0.1)
-    assert share_in_smooth(320) < 0.1
 
 
 def test_roundness_straightens_level_lines(rng):

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from napari_elastica.blocks.lazy import decompose_lazy
     from napari_elastica.viewer.scripting import add_decomposition
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["Parameters", "add_decomposition", "decompose", "decompose_lazy"]
 
 # These load numba, dask or napari, so each is imported on first use.

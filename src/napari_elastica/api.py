@@ -22,6 +22,7 @@ def decompose(
     preset: str | None = None,
     method: str = "elastica",
     shading: str = "additive",
+    mask: Any = None,
     rgb: bool = False,
     channel_axis: int | None = None,
     axes: Sequence[int] | None = None,
@@ -47,8 +48,13 @@ def decompose(
         The kind of image. It is still adapted to each one.
     method : {"elastica", "model-1", "model-2", "model-3", "cep", "hklm"}
         The paper's model, its three ablations, or one of the two that it is compared with.
-    shading : {"additive", "multiplicative"}
+    shading : {"additive", "multiplicative", "auto"}
         Whether the smooth part is added to the structure, like haze, or scales it, like light.
+        With "auto" the image decides, and the result's ``shading`` tells which it was.
+    mask : array-like, optional
+        True where pixels count. The others stay out of the fit and keep their value in
+        ``structure``, as those of a field stop or of padding do without a mask. Its shape is that
+        of one plane or volume, or that of the image without its colours.
     rgb : bool
         Whether the last axis is RGB or RGBA. Colours share their edges; alpha passes through.
     channel_axis : int, optional
@@ -94,7 +100,7 @@ def decompose(
     workers = count_workers(workers)
     check_memory(source, layout, workers)
     array = load(source)
-    plan = Plan.of(layout, settings, survey_channels(array, layout))
+    plan = Plan.of(layout, settings, survey_channels(array, layout, mask))
     steps = run(plan, array, workers)
     return drain(relay(steps, lambda step: progress and progress(step.done, step.total)))
 

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 PRESETS = ("photo", "shapes", "fluorescence", "brightfield", "document")
 METHODS = ("elastica", "model-1", "model-2", "model-3", "cep", "hklm")
-SHADINGS = ("additive", "multiplicative")
+SHADINGS = ("additive", "multiplicative", "auto")
 SCHEDULES = ("fast", "paper")
 
 # Each of these weights is a control in other units, and overrules it.
@@ -106,6 +106,7 @@ class Parameters:
     chroma_gain: float | None = _number(1e-3, 1e3)
     mirrors: int | None = _number(1, 4, whole=True)
 
+    stroke_width: float | None = _number(0, 1e9)
     noise_floor: float | None = _number(0)
     noise_profile: tuple[tuple[float, float], ...] | None = None
     data_range: tuple[float, float] | None = None

@@ -8,8 +8,9 @@ from typing import Any, Generic, TypeVar
 from napari_elastica.parameters import Parameters
 
 MAIN_PARTS = ("structure", "smooth", "oscillatory", "reconstructed")
-PARTS = (*MAIN_PARTS, "texture", "noise", "denoised", "residual")
-SIGNED_PARTS = ("smooth", "oscillatory", "texture", "noise", "residual")
+PARTS = (*MAIN_PARTS, "texture", "noise", "denoised", "residual", "corrected", "foreground")
+SIGNED_PARTS = ("smooth", "oscillatory", "texture", "noise", "residual", "foreground")
+TEXTURE_PARTS = ("texture", "noise", "denoised")
 
 Array = TypeVar("Array", bound=Any)
 
@@ -34,6 +35,10 @@ class Decomposition(Generic[Array]):
         Structure under its light: the image without ``oscillatory``.
     residual
         The share of ``oscillatory`` that the model's oscillating term leaves over.
+    foreground
+        ``corrected`` with its ground at 0. Dark objects are below 0.
+    shading : str
+        The kind that was used, "additive" or "multiplicative".
     parameters : Parameters
         All values in effect. Passing them back, with the same options, repeats the run.
     num_iter : int
@@ -47,7 +52,17 @@ class Decomposition(Generic[Array]):
     residual: Array
     parameters: Parameters
     num_iter: int
+    foreground: Array = field(kw_only=True)
+    shading: str = field(kw_only=True)
     _find_texture: Callable[[Array, Array], Array] = field(kw_only=True)
+
+    @cached_property
+    def corrected(self) -> Array:
+        """The image with only its shading taken out, noise and all: what one measures on."""
+        is_gain = self.shading == "multiplicative"
+        rest = self.oscillatory / self.smooth if is_gain else self.oscillatory
+        corrected: Array = self.structure + rest
+        return corrected
 
     @cached_property
     def texture(self) -> Array:

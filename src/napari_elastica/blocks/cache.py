@@ -10,13 +10,14 @@ from concurrent.futures import Future
 from typing import Any, NamedTuple
 
 import numpy as np
-import psutil
 from dask.sizeof import sizeof
+
+from napari_elastica.job.machine import total_bytes
 
 # Blocks of any plane are kept up to the first limit, and those of the planes last asked for,
 # which are the ones on screen, up to the second.
 _HISTORY_BYTES = 256 * 2**20
-_CURRENT_BYTES = psutil.virtual_memory().total // 4
+_CURRENT_BYTES = total_bytes() // 4
 _CURRENT_UNITS = 4
 
 

@@ -3,6 +3,7 @@
 import sys
 import uuid
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from itertools import product
 from operator import getitem
@@ -19,6 +20,7 @@ from napari_elastica.blocks.overview import reduction
 from napari_elastica.blocks.tiling import Position, Tiling
 from napari_elastica.job.arrays import ArrayLike
 from napari_elastica.job.layout import Index
+from napari_elastica.job.piece import Overlays
 from napari_elastica.job.plan import Plan
 from napari_elastica.job.texture import find_texture
 from napari_elastica.job.unit import STORED_PARTS
@@ -44,7 +46,8 @@ def lazy_parts(
         **graph.arrays(),
         parameters=plan.parameters,
         num_iter=plan.max_num_iter,
-        _find_texture=partial(_lazy_texture, plan, graph.token if remember else None),
+        shading=plan.shading,
+        _find_texture=partial(_lazy_texture, graph.plan, graph.token if remember else None),
     )
 
 
@@ -52,7 +55,9 @@ class _Graph:
     def __init__(
         self, source: ArrayLike, plan: Plan, tiling: Tiling, workers: int, remember: bool
     ) -> None:
-        self.plan, self.tiling, self.workers, self.remember = plan, tiling, workers, remember
+        # Each task carries its plan, so what is large stays with the one reader.
+        self.plan = replace(plan, overlays=Overlays(), thumbnail=None)
+        self.tiling, self.workers, self.remember = tiling, workers, remember
         self.token = uuid.uuid4().hex
         self.tasks: dict[Any, Any] = {}
         self.blocks: dict[Position, TaskRef] = {}
@@ -62,12 +67,13 @@ class _Graph:
         )
         self.sizes = tuple(sizes.get(axis, length) for axis, length in enumerate(layout.shape))
         self.inputs: list[Any] = []
-        self.source, self.reader = source, None
+        self.source, self.reader = source, f"elastica-source-{self.token}"
+        self.is_brought = _is_on_cluster(source)
         if isinstance(source, da.Array) and tiling.is_whole:
             self.inputs.append(source.rechunk(self.sizes))
-        elif not _is_on_cluster(source):
-            self.reader = f"elastica-source-{self.token}"
-            self.tasks[self.reader] = DataNode(self.reader, tasks.Reader(source))
+            self.is_brought = True
+        reader = tasks.Reader(None if self.is_brought else source, plan.overlays)
+        self.tasks[self.reader] = DataNode(self.reader, reader)
 
     def add_whole(self, unit: Index) -> None:
         inputs = (self.plan.piece(unit), self.workers, *self._read(unit))
@@ -115,7 +121,7 @@ class _Graph:
 
     def _add_overview(self, plan: Plan, unit: Index) -> TaskRef:
         origin = self._chunk(unit)
-        sizes = zip(self.tiling.size, reduction(plan.layout), strict=True)
+        sizes = zip(self.tiling.size, reduction(plan), strict=True)
         grid = Tiling(self.tiling.pixels, tuple(-(-size // k) * k for size, k in sizes))
         pieces = [
             self._task(
@@ -140,14 +146,14 @@ class _Graph:
 
     def _read(self, index: Index) -> tuple[Any, Index]:
         """A task's two arguments for getting a piece of the source."""
-        if self.reader is not None:
+        if not self.is_brought:
             return TaskRef(self.reader), index
         if self.tiling.is_whole:
             key: Any = (self.inputs[0].name, *self._chunk(index))
         else:
             self.inputs.append(self.source[index].rechunk(-1))
             key = (self.inputs[-1].name, *(0 for _ in index))
-        return Task(None, tasks.given, TaskRef(key)), index
+        return Task(None, tasks.given, TaskRef(self.reader), TaskRef(key)), index
 
     def _chunk(self, index: Index) -> Position:
         return tuple(cut.start // size for cut, size in zip(index, self.sizes, strict=True))

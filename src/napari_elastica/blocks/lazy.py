@@ -24,6 +24,7 @@ def decompose_lazy(
     preset: str | None = None,
     method: str = "elastica",
     shading: str = "additive",
+    mask: Any = None,
     rgb: bool = False,
     channel_axis: int | None = None,
     axes: Sequence[int] | None = None,
@@ -45,7 +46,7 @@ def decompose_lazy(
         values is solved whole, and larger ones in tiles of 1024², or 160³ for volumes.
     workers : int, optional
         Threads for each block. The default is 1, since dask runs a block on each core.
-    parameters, preset, method, shading, rgb, channel_axis, axes, spacing, data_range
+    parameters, preset, method, shading, mask, rgb, channel_axis, axes, spacing, data_range
         As for ``decompose``.
 
     Examples
@@ -59,5 +60,5 @@ def decompose_lazy(
     source = as_source(array)
     layout = Layout.of(source.shape, rgb, channel_axis, axes, spacing)
     tiling, threads = Tiling.of(layout, tile), 1 if workers is None else count_workers(workers)
-    plan = Plan.of(layout, settings, survey_channels(source, layout))
+    plan = Plan.of(layout, settings, survey_channels(source, layout, mask))
     return lazy_parts(source, plan, tiling, threads)

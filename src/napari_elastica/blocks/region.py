@@ -4,13 +4,15 @@ import math
 from collections.abc import Generator
 from dataclasses import dataclass
 
-from napari_elastica.blocks.overview import binned, reduced_plan, reduction, solve_overview
+from napari_elastica.blocks.overview import reduced_plan, reduction, solve_overview
 from napari_elastica.blocks.tiling import HALO, Box, relative
 from napari_elastica.job.arrays import ArrayLike, load
 from napari_elastica.job.layout import Index, Layout
+from napari_elastica.job.piece import Piece, exact_floats
 from napari_elastica.job.plan import Plan
 from napari_elastica.job.running import assemble, run
-from napari_elastica.job.unit import allocate, solve_unit, write_unit
+from napari_elastica.job.unit import finish_unit, solve_unit
+from napari_elastica.models.light.cells import binned
 from napari_elastica.models.problem import Floats, Parts
 from napari_elastica.result import Decomposition
 
@@ -59,19 +61,22 @@ def solve_region(
     ]
     context = _resized(solved, sides, layout.pixels)
     around = plan.piece(layout.within(unit, context))
-    small = binned(
-        load(source[layout.within(unit, context)]), layout.axes, reduction(around.layout)
-    )
+    small = _read(source, plan, layout.within(unit, context)).binned(layout, reduction(around))
     overview = yield from solve_overview(around, small, workers)
     piece, whole = plan.piece(index), plan.piece(index).layout.index({})
-    pixels = load(source[layout.within(unit, solved)])
-    parts = yield from solve_unit(piece, whole, pixels, workers, overview.mean)
-    kept = overview.align(
-        parts, relative(solved, context), relative(box, context), piece.layout.pixels
+    boxes = relative(solved, context), relative(box, context)
+    wide, shown = (
+        _read(source, plan, layout.within(unit, own)).lit(layout, overview.light, within)
+        for own, within in zip((solved, box), boxes, strict=True)
     )
-    outputs = allocate(piece.layout.shape)
-    yield from write_unit(piece, whole, load(source[index]), Parts(*kept), outputs, overview.centre)
+    parts = yield from solve_unit(piece, whole, wide, workers, overview.mean)
+    kept = Parts(*overview.align(parts, *boxes, piece.layout.pixels))
+    outputs = yield from finish_unit(piece, whole, shown, kept, overview.centre)
     return Region(piece, assemble(piece, outputs, plan.max_num_iter, workers), index, ones)
+
+
+def _read(source: ArrayLike, plan: Plan, index: Index) -> Piece:
+    return plan.overlays.piece(load(source[index]), index)
 
 
 def _solve_reduced(
@@ -82,7 +87,8 @@ def _solve_reduced(
     lengths = {axis: index[axis].stop - index[axis].start for axis in plan.layout.axes}
     wide = [axis for axis, n in lengths.items() if n > max(_SLAB, 4 * stride)]
     thinned = tuple(slice(c.start, c.stop, stride if a in wide else 1) for a, c in enumerate(index))
-    image = binned(load(source[thinned]), wide, [2] * len(wide))
+    pairs = [2 if axis in wide else 1 for axis in range(len(index))]
+    image = binned(exact_floats(load(source[thinned])), pairs)
     factors = tuple(2 * stride if axis in wide else 1 for axis in range(len(index)))
     small = reduced_plan(plan.piece(index), image.shape, [factors[axis] for axis in lengths])
     return Region(small, (yield from run(small, image, workers)), index, factors)

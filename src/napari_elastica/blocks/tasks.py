@@ -1,21 +1,23 @@
 """The work that dask's tasks do. Each takes the plan of one unit."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
-from dask.base import is_dask_collection
 from numpy.typing import NDArray
 
-from napari_elastica.blocks.overview import Overview, binned, reduction, solve_overview
+from napari_elastica.blocks.overview import Overview, reduction, solve_overview
 from napari_elastica.blocks.tiling import Box, Position, Tiling
 from napari_elastica.job.arrays import ArrayLike, load
 from napari_elastica.job.layout import Index
+from napari_elastica.job.piece import Overlays, Piece
 from napari_elastica.job.plan import Plan
-from napari_elastica.job.unit import Outputs, allocate, finish_unit, solve_unit, write_unit
+from napari_elastica.job.unit import Outputs, finish_unit, light_unit, solve_unit
+from napari_elastica.models.light.border import Values
 from napari_elastica.models.problem import Floats, Parts, drain
 
-Read = Callable[[Index], NDArray[Any]]
+Read = Callable[[Index], Piece]
 
 
 class Reader:
@@ -25,36 +27,39 @@ class Reader:
     are solved, and would be read again for tiles that are remembered.
     """
 
-    def __init__(self, source: ArrayLike) -> None:
-        self._source = source
+    def __init__(self, source: ArrayLike, overlays: Overlays) -> None:
+        self._source, self._overlays = source, overlays
 
-    def __call__(self, index: Index) -> NDArray[Any]:
+    def __call__(self, index: Index) -> Piece:
         """Load a piece."""
-        piece = self._source[index]
-        return load(piece.compute(scheduler="synchronous") if is_dask_collection(piece) else piece)
+        return self.around(load(self._source[index], alone=True), index)
+
+    def around(self, pixels: NDArray[Any], index: Index) -> Piece:
+        """The piece whose pixels were read from this index."""
+        return self._overlays.piece(pixels, index)
 
 
-def given(piece: Any) -> Read:
-    """Stand in for a ``Reader`` where the graph has already brought the piece."""
-    return lambda _: load(piece)
+def given(reader: Reader, pixels: Any) -> Read:
+    """Stand in for a ``Reader`` where the graph has already brought the pixels."""
+    return partial(reader.around, load(pixels))
 
 
 def solve_whole(plan: Plan, workers: int, read: Read, index: Index) -> Outputs:
     """The parts of a unit that is not tiled."""
-    unit, whole = read(index), plan.layout.index({})
-    parts = drain(solve_unit(plan, whole, unit, workers))
-    return drain(finish_unit(plan, whole, unit, parts))
+    whole = plan.layout.index({})
+    unit = light_unit(plan, whole, read(index))
+    return drain(finish_unit(plan, whole, unit, drain(solve_unit(plan, whole, unit, workers))))
 
 
-def bin_piece(plan: Plan, read: Read, index: Index) -> NDArray[np.float64]:
+def bin_piece(plan: Plan, read: Read, index: Index) -> Values:
     """One piece of the overview."""
-    return binned(read(index), plan.layout.axes, reduction(plan.layout))
+    return read(index).binned(plan.layout, reduction(plan))
 
 
-def join_overview(plan: Plan, counts: tuple[int, ...], *pieces: NDArray[np.float64]) -> Overview:
+def join_overview(plan: Plan, counts: tuple[int, ...], *pieces: Values) -> Overview:
     """Join the binned pieces of one unit, given in C order, and solve them."""
     joined = list(pieces)
-    for axis, count in reversed(list(zip(plan.layout.axes, counts, strict=True))):
+    for axis, count in reversed(list(enumerate(counts, start=1))):
         joined = [np.concatenate(joined[i : i + count], axis) for i in range(0, len(joined), count)]
     return drain(solve_overview(plan, joined[0]))
 
@@ -70,7 +75,8 @@ def solve_tile(
 ) -> Floats:
     """A tile's v, w and n, stacked, cut to what is kept, and weighted for fading."""
     solved, kept = tiling.solved(position), tiling.kept(position)
-    parts = drain(solve_unit(plan, plan.layout.index({}), read(index), workers, overview.mean))
+    piece = read(index).lit(plan.layout, overview.light, solved)
+    parts = drain(solve_unit(plan, plan.layout.index({}), piece, workers, overview.mean))
     tile = overview.align(parts, solved, kept, tiling.size)
     for weight in tiling.weights(position):
         tile *= weight
@@ -86,11 +92,9 @@ def join_block(
     plan: Plan, read: Read, index: Index, overview: Overview, tile: Floats, *tails: Floats
 ) -> Outputs:
     """A block's parts, from its own tile and the tails of the tiles before it."""
-    piece = read(index)
-    pixels = plan.layout.view(piece).shape[1:]
-    total = cut_tail(tile, tuple(map(slice, pixels)))
+    box = [index[axis] for axis in plan.layout.axes]
+    total = cut_tail(tile, tuple(slice(cut.stop - cut.start) for cut in box))
     for tail in tails:
         total[tuple(map(slice, tail.shape))] += tail
-    outputs = allocate(piece.shape)
-    drain(write_unit(plan, plan.layout.index({}), piece, Parts(*total), outputs, overview.centre))
-    return outputs
+    piece = read(index).lit(plan.layout, overview.light, box)
+    return drain(finish_unit(plan, plan.layout.index({}), piece, Parts(*total), overview.centre))

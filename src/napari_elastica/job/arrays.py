@@ -39,9 +39,11 @@ def in_memory(source: ArrayLike) -> bool:
     return isinstance(source, np.ndarray) and not isinstance(source, np.memmap)
 
 
-def load(piece: ArrayLike) -> NDArray[Any]:
-    """Fetch an array-like. A mask is kept."""
-    return np.asanyarray(piece.compute() if hasattr(piece, "compute") else piece)
+def load(piece: ArrayLike, alone: bool = False) -> NDArray[Any]:
+    """Fetch an array-like. A mask is kept. ``alone`` uses no other thread, as a task must."""
+    if hasattr(piece, "compute"):
+        piece = piece.compute(scheduler="synchronous") if alone else piece.compute()
+    return np.asanyarray(piece)
 
 
 def as_floats(piece: NDArray[Any], dtype: type[np.floating[Any]]) -> NDArray[Any]:

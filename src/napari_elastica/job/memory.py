@@ -6,7 +6,7 @@ from napari_elastica.job.arrays import ArrayLike, in_memory
 from napari_elastica.job.layout import Layout
 from napari_elastica.job.machine import available_bytes as available_bytes
 
-_RESULT_BYTES = 20
+_RESULT_BYTES = 24
 _SOLVER_BYTES = 60
 
 

@@ -1,17 +1,22 @@
 """A decomposition with everything settled, before any of it is solved."""
 
-import os
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Self
 
 from napari_elastica.job.layout import Index, Layout
+from napari_elastica.job.machine import count_cores
+from napari_elastica.job.piece import Overlays
+from napari_elastica.job.sampling import Sample
 from napari_elastica.job.scaling import Scaling
+from napari_elastica.models.light.border import Values
+from napari_elastica.models.light.field import Light, fit_light
+from napari_elastica.models.light.thumbnail import Lighting, Thumbnail
 from napari_elastica.parameters import METHODS, PRESETS, SHADINGS, Parameters, check_choice
 from napari_elastica.result import MAIN_PARTS, PARTS
 from napari_elastica.tuning.choosing import choose
-from napari_elastica.tuning.survey import Survey
+from napari_elastica.tuning.lighting import lighting_of, votes_for_gain, with_objects, with_size
 
 
 @dataclass(frozen=True)
@@ -53,11 +58,16 @@ class Plan:
     layout: Layout
     settings: Settings
     chosen: tuple[Parameters, ...]
+    multiplicative: bool
+    """Whether the smooth part is a gain."""
+    overlays: Overlays = field(default_factory=Overlays)
+    thumbnail: Thumbnail | None = None
+    """That of the image, if it is one unit, with what choosing has already found in it."""
 
     @classmethod
-    def of(cls, layout: Layout, settings: Settings, surveys: Sequence[Survey]) -> Self:
+    def of(cls, layout: Layout, settings: Settings, samples: Sequence[Sample]) -> Self:
         """Choose what the settings leave open."""
-        is_volume = len(layout.axes) == 3
+        preset, method = settings.preset, settings.method
         shared = replace(settings.parameters, channels=())
         own = settings.parameters.channels or (Parameters(),) * layout.channels
         if len(own) != layout.channels:
@@ -65,17 +75,25 @@ class Plan:
                 f"the parameters are for {len(own)} channels, but the image has "
                 f"{layout.channels}; check channel_axis"
             )
-        chosen = tuple(
-            choose(
-                replace(one, **shared.changes()),
-                survey,
-                settings.preset,
-                settings.method,
-                is_volume,
-            )
-            for one, survey in zip(own, surveys, strict=True)
-        )
-        return cls(layout, settings, chosen)
+        given = [replace(one, **shared.changes()) for one in own]
+        multiplicative = settings.shading == "multiplicative"
+        if settings.shading == "auto":
+            votes = 0
+            for one, sample in zip(given, samples, strict=True):
+                seen = with_objects(one, sample.thumbnails, preset)
+                votes += votes_for_gain(seen, sample.thumbnails, preset)
+            multiplicative = votes > 0
+        chosen = []
+        for one, sample in zip(given, samples, strict=True):
+            if _fits_light(method, one):
+                one = with_objects(one, sample.thumbnails, preset)
+                one = with_size(one, sample.thumbnails, preset, multiplicative)
+            survey = sample.survey if one.schedule == "fast" else sample.with_border
+            chosen.append(choose(one, survey, preset, method, len(layout.axes) == 3))
+        first = samples[0]
+        is_known = first.units == [layout.index({})] and chosen[0].schedule == "fast"
+        thumbnail = first.thumbnails[0] if is_known else None
+        return cls(layout, settings, tuple(chosen), multiplicative, first.overlays, thumbnail)
 
     @property
     def parameters(self) -> Parameters:
@@ -83,9 +101,9 @@ class Plan:
         return self.chosen[0] if len(self.chosen) == 1 else Parameters(channels=self.chosen)
 
     @property
-    def multiplicative(self) -> bool:
-        """Whether the smooth part is a gain."""
-        return self.settings.shading == "multiplicative"
+    def shading(self) -> str:
+        """The kind of shading in effect."""
+        return "multiplicative" if self.multiplicative else "additive"
 
     @property
     def max_num_iter(self) -> int:
@@ -95,18 +113,44 @@ class Plan:
     def piece(self, index: Index) -> "Plan":
         """The plan for a piece of one channel, as an image of its own."""
         layout = replace(self.layout, shape=tuple(cut.stop - cut.start for cut in index))
-        return Plan(layout, self.settings, (self.chosen[self.layout.channel_of(index)],))
+        chosen, overlays = (self._chosen(index),), self.overlays.cut(index)
+        thumbnail = self.thumbnail if layout == self.layout else None
+        return replace(self, layout=layout, chosen=chosen, overlays=overlays, thumbnail=thumbnail)
+
+    def fits_light(self, index: Index) -> bool:
+        """Whether a unit's smooth part is fitted to its ground, or is the solver's own."""
+        return _fits_light(self.settings.method, self._chosen(index))
 
     def scaling(self, index: Index) -> Scaling:
         """The scaling, and with it the parameters, of a unit."""
-        return Scaling(self.chosen[self.layout.channel_of(index)], self.multiplicative)
+        return Scaling(self._chosen(index), self.multiplicative and not self.fits_light(index))
+
+    def light(self, index: Index, values: Values, factors: Sequence[int]) -> Light:
+        """The light of the unit at an index, from its pixels binned by these factors."""
+        chosen, grid = self._chosen(index), (self.layout.pixels, self.layout.spacing)
+        thumbnail = Thumbnail(values, grid, factors, has_border=chosen.schedule == "fast")
+        return fit_light(thumbnail, self.lighting(index))
+
+    def lighting(self, index: Index) -> Lighting:
+        """How the light of a unit is fitted. Where that only gives the ground's level, stiffly."""
+        lighting = lighting_of(self._chosen(index), self.multiplicative)
+        if self.fits_light(index):
+            return lighting
+        return replace(lighting, size=max(self.layout.pixels) / 2)
+
+    def _chosen(self, index: Index) -> Parameters:
+        return self.chosen[self.layout.channel_of(index)]
+
+
+def _fits_light(method: str, parameters: Parameters) -> bool:
+    """The published scheme and the models that it is compared with keep their own smooth part."""
+    return parameters.schedule == "fast" and method in ("elastica", "model-2")
 
 
 def count_workers(workers: int | None) -> int:
     """The number of threads to use: by default, the cores that this process may run on."""
     if workers is None:
-        affinity = getattr(os, "sched_getaffinity", None)
-        return len(affinity(0)) if affinity else os.cpu_count() or 1
+        return count_cores()
     if isinstance(workers, bool) or not isinstance(workers, Integral) or workers < 1:
         raise ValueError(f"workers must be a whole number of at least 1, or None, not {workers!r}")
     return int(workers)

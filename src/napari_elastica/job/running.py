@@ -14,7 +14,15 @@ from numpy.typing import NDArray
 from napari_elastica.job.layout import Index
 from napari_elastica.job.plan import Plan
 from napari_elastica.job.texture import find_texture
-from napari_elastica.job.unit import STAGE, Outputs, allocate, finish_unit, solve_unit, write_unit
+from napari_elastica.job.unit import (
+    STAGE,
+    Outputs,
+    allocate,
+    finish_unit,
+    light_unit,
+    solve_unit,
+    write_unit,
+)
 from napari_elastica.models.problem import Floats, Iterate, Parts, drain, relay
 from napari_elastica.result import Decomposition
 
@@ -48,6 +56,7 @@ def assemble(plan: Plan, outputs: Outputs, num_iter: int, workers: int) -> Decom
         **outputs,
         parameters=plan.parameters,
         num_iter=num_iter,
+        shading=plan.shading,
         _find_texture=partial(find_texture, plan, workers),
     )
 
@@ -57,10 +66,10 @@ def _run_one(
 ) -> Generator[Progress, None, tuple[Outputs, int]]:
     """All workers share one solve."""
     index = plan.layout.index({})
-    num_iter = 0
+    unit, num_iter = light_unit(plan, index, plan.overlays.piece(image, index)), 0
 
     def so_far(parts: Callable[[], Parts], pause: Callable[..., object]) -> Outputs:
-        return drain(relay(finish_unit(plan, index, image, parts()), pause))
+        return drain(relay(finish_unit(plan, index, unit, parts()), pause))
 
     def report(step: Iterate) -> Progress:
         nonlocal num_iter
@@ -68,8 +77,8 @@ def _run_one(
         snapshot = None if parts is None else partial(so_far, parts)
         return Progress(num_iter, plan.max_num_iter, step.change, snapshot)
 
-    parts = yield from relay(solve_unit(plan, index, image, workers), report)
-    outputs = yield from relay(finish_unit(plan, index, image, parts), lambda _: report(STAGE))
+    parts = yield from relay(solve_unit(plan, index, unit, workers), report)
+    outputs = yield from relay(finish_unit(plan, index, unit, parts), lambda _: report(STAGE))
     return outputs, num_iter
 
 
@@ -86,9 +95,10 @@ def _run_many(
     stop = threading.Event()
 
     def solve(index: Index) -> Generator[Iterate, None, None]:
-        parts = yield from solve_unit(plan, index, image[index], workers // threads)
+        unit = light_unit(plan, index, plan.overlays.piece(image[index], index))
+        parts = yield from solve_unit(plan, index, unit, workers // threads)
         own = {name: part[index] for name, part in outputs.items()}
-        yield from (STAGE for _ in write_unit(plan, index, image[index], parts, own))
+        yield from (STAGE for _ in write_unit(plan, index, unit, parts, own))
 
     def work() -> int:
         longest = 0

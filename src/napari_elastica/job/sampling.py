@@ -1,14 +1,20 @@
 """Read a bounded sample of an image, from which its scale and parameters are chosen."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import product
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from napari_elastica.job.arrays import ArrayLike, as_floats, load
-from napari_elastica.job.layout import Layout
+from napari_elastica.job.layout import Index, Layout
+from napari_elastica.job.overlay import as_mask
+from napari_elastica.job.piece import Overlays
+from napari_elastica.models.light.cells import grown, repeated
+from napari_elastica.models.light.thumbnail import Thumbnail, reduction
 from napari_elastica.tuning.survey import Survey
 
 _SIDE = 256
@@ -16,34 +22,112 @@ _BUDGET = 9 * _SIDE**2
 _MAX_WINDOWS = 32
 _SEARCH_SIDE = 2048
 _GOLDEN = (math.sqrt(5) - 1) / 2
+# Up to this many units are read whole, within this many pixels. Of a larger one, the middle is.
+_MAX_UNITS, _WHOLE_PIXELS, _MIDDLE_PIXELS = 3, 2**25, 2048**2
 
 
-def survey_channels(source: ArrayLike, layout: Layout) -> list[Survey]:
-    """Survey each channel from windows spread over its planes and across them."""
-    surveys = [Survey(_windows(source, layout, channel)) for channel in range(layout.channels)]
-    if all(survey.is_empty for survey in surveys):
-        raise ValueError("every pixel is missing (NaN, infinite or masked), so nothing can be fit")
-    return surveys
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """What was read of one channel."""
+
+    survey: Survey
+    """Of what lies inside the mask and the border."""
+    with_border: Survey
+    thumbnails: list[Thumbnail]
+    """Of a few units."""
+    units: list[Index]
+    """Where each thumbnail is from."""
+    overlays: Overlays
+
+    def saw_the_same(self, other: "Sample") -> bool:
+        """Whether another sample of the same source would measure the same."""
+        pairs = zip(self.thumbnails, other.thumbnails, strict=False)
+        return (
+            self.overlays.mask is other.overlays.mask is None
+            and self.units == other.units
+            and self.survey.saw_the_same(other.survey)
+            and all(a.is_like(b) for a, b in pairs)
+        )
 
 
-def _windows(source: ArrayLike, layout: Layout, channel: int) -> list[NDArray[np.float64]]:
+def survey_channels(source: ArrayLike, layout: Layout, mask: Any = None) -> list[Sample]:
+    """Sample each channel: a few units in small, and windows spread over and across its planes."""
+    overlays = Overlays(as_mask(mask, layout))
+    samples = [_sample(source, layout, overlays, channel) for channel in range(layout.channels)]
+    if all(sample.survey.is_empty for sample in samples):
+        cause = "outside the mask, or missing" if overlays.mask else "missing"
+        raise ValueError(f"every pixel is {cause} (NaN, infinite or masked), so nothing can be fit")
+    return samples
+
+
+def _sample(source: ArrayLike, layout: Layout, overlays: Overlays, channel: int) -> Sample:
+    def read(index: Index) -> NDArray[np.float64]:
+        return as_floats(
+            layout.view(overlays.piece(load(source[index]), index).counted), np.float64
+        )
+
+    units, thumbnails = list(_units(layout, channel)), []
+    for index in units:
+        own = replace(layout, shape=tuple(cut.stop - cut.start for cut in index))
+        factors = reduction(own.pixels, own.spacing)
+        values = overlays.piece(load(source[index]), index).binned(own, factors)
+        is_whole = own.pixels == layout.pixels
+        thumbnails.append(Thumbnail(values, (own.pixels, own.spacing), factors, is_whole))
+    survey = with_border = Survey(_windows(read, layout, channel))
+    if borders := [one.border.cells for one in thumbnails if one.border is not None]:
+        border = grown(np.logical_or.reduce(borders), 2)
+
+        def read_inside(index: Index) -> NDArray[np.float64]:
+            box = [index[axis] for axis in layout.axes]
+            return np.where(repeated(border, factors, box), np.nan, read(index))
+
+        inside = Survey(_windows(read_inside, layout, channel))
+        survey = with_border if inside.is_empty else inside
+    return Sample(survey, with_border, thumbnails, units, overlays)
+
+
+def _units(layout: Layout, channel: int) -> Iterator[Index]:
+    """A few of a channel's units, evenly spread, or the middle of one that is very large."""
+    sides = list(layout.pixels)
+    lengths = [layout.shape[axis] for axis in layout.outer_axes if axis != layout.channel_axis]
+    count = min(math.prod(lengths), _MAX_UNITS, _WHOLE_PIXELS // math.prod(sides))
+    while not count and math.prod(sides) > _MIDDLE_PIXELS:
+        sides[sides.index(max(sides))] = int(0.9 * max(sides))
+    box = {
+        axis: slice((length - side) // 2, (length + side) // 2)
+        for axis, length, side in zip(layout.axes, layout.pixels, sides, strict=True)
+    }
+    for k in range(count or 1):
+        number = int((k + 0.5) * math.prod(lengths) / (count or 1))
+        yield layout.index(_position(layout, layout.outer_axes, channel, number) | box)
+
+
+def _position(layout: Layout, axes: Sequence[int], channel: int, number: int) -> dict[int, slice]:
+    """The cuts for one of a channel's positions, counted through these axes."""
+    counted = [axis for axis in axes if axis != layout.channel_axis]
+    lengths = [layout.shape[axis] for axis in counted]
+    at = dict(zip(counted, map(int, np.unravel_index(number, lengths)), strict=True))
+    if layout.channel_axis is not None:
+        at[layout.channel_axis] = channel
+    return {axis: slice(i, i + 1) for axis, i in at.items()}
+
+
+def _windows(
+    fetch: Callable[[Index], NDArray[np.float64]], layout: Layout, channel: int
+) -> list[NDArray[np.float64]]:
     *depth, down, across = layout.axes
-    stacked = [axis for axis in (*layout.outer_axes, *depth) if axis != layout.channel_axis]
-    lengths = [layout.shape[axis] for axis in stacked]
-    planes = math.prod(lengths)
+    stacked = (*layout.outer_axes, *depth)
+    planes = math.prod(layout.shape[axis] for axis in stacked) // layout.channels
     height, width = layout.pixels[-2:]
 
     def read(plane: int, corner: tuple[int, int], size: tuple[int, int]) -> NDArray[np.float64]:
         y, x = corner
-        at = dict(zip(stacked, map(int, np.unravel_index(plane, lengths)), strict=True))
-        if layout.channel_axis is not None:
-            at[layout.channel_axis] = channel
-        cuts = {axis: slice(i, i + 1) for axis, i in at.items()}
+        cuts = _position(layout, stacked, channel, plane)
         cuts |= {
             down: slice(y, min(y + size[0], height)),
             across: slice(x, min(x + size[1], width)),
         }
-        window = as_floats(layout.view(load(source[layout.index(cuts)])), np.float64)
+        window = fetch(layout.index(cuts))
         return window.reshape(layout.colours, *window.shape[-2:])
 
     whole = planes * height * width <= _BUDGET

@@ -6,17 +6,20 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from napari_elastica.job.arrays import as_floats
 from napari_elastica.job.layout import Index
+from napari_elastica.job.piece import Piece
 from napari_elastica.job.plan import Plan
 from napari_elastica.job.scaling import LIMIT, Scaling, from_opponent
+from napari_elastica.models.light.cells import Flags
+from napari_elastica.models.light.field import fit_light
+from napari_elastica.models.light.thumbnail import reduction
 from napari_elastica.models.problem import Floats, Iterate, Parts, Solve, relay
 from napari_elastica.result import MAIN_PARTS
 from napari_elastica.tuning.methods import start_solver
 
-STORED_PARTS = (*MAIN_PARTS, "residual")
+STORED_PARTS = (*MAIN_PARTS, "residual", "foreground")
 Outputs = dict[str, Floats]
 
 STAGE = Iterate(0, math.nan)
@@ -30,12 +33,21 @@ class Centre:
     gain: Floats | None
 
 
+def light_unit(plan: Plan, index: Index, unit: Piece) -> Piece:
+    """A whole unit with its light."""
+    layout = plan.layout
+    if plan.thumbnail is not None:
+        return unit.lit(layout, fit_light(plan.thumbnail, plan.lighting(index)))
+    factors = reduction(layout.pixels, layout.spacing)
+    return unit.lit(layout, plan.light(index, unit.binned(layout, factors), factors))
+
+
 def solve_unit(
-    plan: Plan, index: Index, unit: NDArray[Any], workers: int, mean: Floats | None = None
+    plan: Plan, index: Index, unit: Piece, workers: int, mean: Floats | None = None
 ) -> Solve:
     """Solve the unit at an index, or a piece of it. The parts are on the models' scale."""
     scaling = plan.scaling(index)
-    linear = scaling.linear(plan.layout.view(unit))
+    linear = scaling.linear(plan.layout.view(unit.counted))
     yield STAGE
     posing = scaling.problem(linear, plan.layout.spacing, workers)
     problem = yield from relay(posing, lambda _: STAGE)
@@ -50,52 +62,63 @@ def solve_unit(
     )
 
 
-def centre_of(scaling: Scaling, smooth: Floats, known: NDArray[np.bool_] | bool = True) -> Centre:
+def centre_of(scaling: Scaling, smooth: Floats, known: Flags | bool = True) -> Centre:
     """The constants that give a smooth part mean 0, or its gain mean 1, over the known pixels."""
-
-    def mean(values: Floats) -> Floats:
-        axes = tuple(range(1, values.ndim))
-        count = values[0].size if known is True else np.sum(known, axes, keepdims=True)
-        total = values.sum(axes, float, keepdims=True, where=known)
-        return np.asarray(total / np.maximum(count, 1), np.float32)
-
-    offset = mean(smooth)
+    offset = _mean(smooth, known, 0)
     if not scaling.multiplicative:
         return Centre(offset, None)
-    gain = mean(scaling.gain(smooth - offset))
-    return Centre(offset, np.where(gain > 0, gain, np.float32(1)))
+    return Centre(offset, _mean(scaling.gain(smooth - offset), known, 1))
+
+
+def _mean(values: Floats, known: Flags | bool, default: float) -> Floats:
+    axes = tuple(range(1, values.ndim))
+    count = values[0].size if known is True else np.sum(known, axes, keepdims=True)
+    total = values.sum(axes, float, keepdims=True, where=known)
+    return np.where(count, total / np.maximum(count, 1), default).astype(np.float32)
 
 
 def write_unit(
     plan: Plan,
     index: Index,
-    unit: NDArray[Any],
+    unit: Piece,
     parts: Parts,
     outputs: Outputs,
     centre: Centre | None = None,
 ) -> Generator[None, None, None]:
-    """Fill zeroed outputs of the unit's shape, in stages. ``parts`` is used up."""
-    scaling = plan.scaling(index)
+    """Fill zeroed outputs of the unit's shape, in stages. ``parts`` is used up.
+
+    A piece of a unit needs the ``centre`` of the whole.
+    """
+    assert unit.light is not None
+    scaling, view = plan.scaling(index), plan.layout.view
     low, span = np.float32(scaling.low), np.float32(scaling.span)
-    structure, smooth, oscillatory, reconstructed, residual = (
-        plan.layout.view(outputs[name]) for name in STORED_PARTS
+    structure, smooth, oscillatory, reconstructed, residual, foreground = (
+        view(outputs[name]) for name in STORED_PARTS
     )
     v, w, n = map(from_opponent, parts)
-    image = scaling.linear(plan.layout.view(unit))
+    image = scaling.linear(view(unit.counted))
     holes = np.isnan(image)
-    has_holes, is_clipped = holes.any(), (np.abs(image) >= LIMIT).any()
+    known, is_clipped = ~holes if holes.any() else True, (np.abs(image) >= LIMIT).any()
     yield
-    centre = centre or centre_of(scaling, w, ~holes if has_holes else True)
     v += w
-    w -= centre.offset
+    if not plan.fits_light(index):
+        centre = centre or centre_of(scaling, w, known)
+        w -= centre.offset
+        smooth[...] = w * span if centre.gain is None else scaling.gain(w) / centre.gain
+    else:
+        smooth[...] = unit.light.at(unit.box)
+        if centre is None and plan.multiplicative:
+            smooth /= _mean(smooth, known, 1)
+        elif centre is None:
+            smooth -= _mean(smooth, known, 0)
     if scaling.multiplicative:
         yield
         n = scaling.from_logarithm(v + n)
         yield
         v = scaling.from_logarithm(v)
         n -= v
-    if has_holes:
-        v[holes] = w[holes] = np.nan
+    if known is not True:
+        v[holes] = smooth[holes] = np.nan
     yield
     image -= v
     np.multiply(image, span, out=oscillatory)
@@ -104,21 +127,32 @@ def write_unit(
     yield
     v *= span
     np.add(v, low, out=reconstructed)
-    if centre.gain is None:
-        np.multiply(w, span, out=smooth)
-        np.subtract(reconstructed, smooth, out=structure)
-    else:
-        np.divide(scaling.gain(w), centre.gain, out=smooth)
-        np.divide(reconstructed, smooth, out=structure)
-    yield
     if is_clipped:
-        excess = as_floats(plan.layout.view(unit), np.float32) - reconstructed - oscillatory
+        excess = as_floats(view(unit.pixels), np.float32) - reconstructed - oscillatory
         oscillatory += excess
         residual += excess
-    if plan.layout.rgb and unit.shape[-1] == 4:
-        outputs["smooth"][..., 3] = plan.multiplicative
-        outputs["structure"][..., 3] = as_floats(unit[..., 3], np.float32)
-        outputs["reconstructed"][..., 3] = outputs["structure"][..., 3]
+    yield
+    take_out = np.divide if plan.multiplicative else np.subtract
+    take_out(reconstructed, smooth, out=structure)
+    take_out(np.add(reconstructed, oscillatory, out=foreground), smooth, out=foreground)
+    foreground -= unit.light.level.astype(np.float32)
+    yield
+    _pass_through(plan, unit, outputs)
+
+
+def _pass_through(plan: Plan, unit: Piece, outputs: Outputs) -> None:
+    """Alpha, and pixels outside, keep their value in the pictures and are neutral in the rest."""
+
+    def put(where: Any) -> None:
+        values = as_floats(unit.pixels[where], np.float32)
+        for name, part in outputs.items():
+            neutral = 0 * values + (name == "smooth" and plan.multiplicative)
+            part[where] = values if name in ("structure", "reconstructed") else neutral
+
+    if unit.outside is not None:
+        put(np.broadcast_to(unit.outside, unit.pixels.shape))
+    if plan.layout.rgb and unit.pixels.shape[-1] == 4:
+        put(np.s_[..., 3])
 
 
 def allocate(shape: tuple[int, ...]) -> Outputs:
@@ -127,9 +161,9 @@ def allocate(shape: tuple[int, ...]) -> Outputs:
 
 
 def finish_unit(
-    plan: Plan, index: Index, unit: NDArray[Any], parts: Parts
+    plan: Plan, index: Index, unit: Piece, parts: Parts, centre: Centre | None = None
 ) -> Generator[None, None, Outputs]:
     """``write_unit`` into new arrays."""
-    outputs = allocate(unit.shape)
-    yield from write_unit(plan, index, unit, parts, outputs)
+    outputs = allocate(unit.pixels.shape)
+    yield from write_unit(plan, index, unit, parts, outputs, centre)
     return outputs

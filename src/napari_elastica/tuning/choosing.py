@@ -52,7 +52,7 @@ def choose(
     if is_volume:
         recipe = recipe.scaled(**kinds.VOLUME)
     values = recipe.values(noise, span)
-    if given.shading_size is not None:
+    if given.shading_size is not None and method in kinds.RIVALS:
         values["draft_size"] = given.shading_size
     if given.tau is not None:
         values["tau_start"] = min(max(values["tau_start"] * given.tau / values["tau"], 1e-6), 1e6)

@@ -3,8 +3,7 @@
 import threading
 
 from napari_elastica.job.plan import Plan, Settings
-from napari_elastica.job.sampling import survey_channels
-from napari_elastica.tuning.survey import Survey
+from napari_elastica.job.sampling import Sample, survey_channels
 from napari_elastica.viewer.decomposition.source import Source
 
 
@@ -14,7 +13,7 @@ class Planner:
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._source: Source | None = None
-        self._surveys: list[Survey] = []
+        self._surveys: list[Sample] = []
 
     def plan(self, source: Source, settings: Settings, fresh: bool = False) -> Plan:
         """With ``fresh`` the sample is read again, in case the pixels were changed in place."""
@@ -22,7 +21,7 @@ class Planner:
             if fresh or source is not self._source:
                 surveys = survey_channels(source.data, source.layout)
                 known = len(surveys) == len(self._surveys)
-                if not (known and all(map(Survey.saw_the_same, surveys, self._surveys))):
+                if not (known and all(map(Sample.saw_the_same, surveys, self._surveys))):
                     self._surveys = surveys
                 self._source = source
             return Plan.of(source.layout, settings, self._surveys)

@@ -20,9 +20,8 @@ from napari_elastica.job.layout import Index
 from napari_elastica.job.plan import Plan
 from napari_elastica.job.running import Progress, run
 from napari_elastica.job.texture import texture_steps
-from napari_elastica.job.unit import STORED_PARTS
 from napari_elastica.models.problem import Floats, drain, relay
-from napari_elastica.result import Decomposition
+from napari_elastica.result import TEXTURE_PARTS, Decomposition
 from napari_elastica.viewer.decomposition.source import Source
 
 Report = Callable[[Progress], object]
@@ -112,7 +111,7 @@ def _finished(
     workers: int,
 ) -> Generator[object, None, Solved]:
     wanted = plan.settings.parts
-    if set(wanted) - set(STORED_PARTS):
+    if set(wanted) & set(TEXTURE_PARTS):
         texture = yield from texture_steps(piece, workers, parts.reconstructed, parts.oscillatory)
         parts = replace(parts, _find_texture=lambda *_: texture)
     solved = ready_to_show(source, plan, index, {name: getattr(parts, name) for name in wanted})

@@ -99,7 +99,7 @@ class SettingsPanels:
         for name, control in self.controls.items():
             self.plain.add(CONTROLS[name][0], control.row)
         boxes = list(self.parts.values())
-        for pair in zip(boxes[:4], boxes[4:], strict=True):
+        for pair in zip(boxes[:5], boxes[5:], strict=True):
             self.outputs.add(None, row(*pair))
         self.outputs.add(None, self.keep)
         self.advanced.add("method", self.method)

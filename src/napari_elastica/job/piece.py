@@ -1,0 +1,80 @@
+"""A unit, or a box of one, with all that is known about its pixels."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from napari_elastica.job.arrays import as_floats
+from napari_elastica.job.layout import Index, Layout
+from napari_elastica.job.overlay import Overlay
+from napari_elastica.models.light.border import Values
+from napari_elastica.models.light.cells import Flags, binned
+from napari_elastica.models.light.field import Light
+
+_SLAB_VALUES = 2**22
+
+
+@dataclass(frozen=True)
+class Overlays:
+    """What lies over an image."""
+
+    mask: Overlay | None = None
+
+    def cut(self, index: Index) -> Self:
+        """For a piece of the image."""
+        return type(self)(**{k: v and v.cut(index) for k, v in vars(self).items()})
+
+    def coarser(self, factors: dict[int, float]) -> Self:
+        """For a copy of the image whose pixels are larger by a factor along some axes."""
+        return type(self)(**{k: v and v.coarser(factors) for k, v in vars(self).items()})
+
+    def piece(self, pixels: NDArray[Any], index: Index) -> "Piece":
+        """The piece whose pixels were read from this index."""
+        return Piece(pixels, None if self.mask is None else self.mask.read(index) == 0)
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Pixels with all of the image's axes."""
+
+    pixels: NDArray[Any]
+    outside: Flags | None = None
+    """The pixels that stay out of the fit and keep their value. It broadcasts against them."""
+    light: Light | None = None
+    box: tuple[slice, ...] = ()
+    """Where the pixels lie in the light."""
+
+    @property
+    def counted(self) -> NDArray[Any]:
+        """The pixels, masked where they are outside."""
+        if self.outside is None:
+            return self.pixels
+        hidden = np.broadcast_to(self.outside, self.pixels.shape)
+        return np.ma.masked_array(self.pixels, hidden | np.ma.getmaskarray(self.pixels))
+
+    def lit(self, layout: Layout, light: Light, box: Sequence[slice] | None = None) -> Self:
+        """With the light of the unit in which it is this box, and without that unit's border."""
+        box = tuple(box or (slice(0, length) for length in layout.pixels))
+        outside = self.outside
+        if light.border is not None:
+            brightness = exact_floats(layout.view(self.pixels)).mean(axis=0)
+            border = light.border.pixels(brightness, light.border_factors, box)
+            others = [axis for axis in range(self.pixels.ndim) if axis not in layout.axes]
+            outside = np.expand_dims(border, others) | (False if outside is None else outside)
+        return replace(self, outside=outside, light=light, box=box)
+
+    def binned(self, layout: Layout, factors: Sequence[int]) -> Values:
+        """The means of the pixels that count, in bins along the solved axes, colours first."""
+        values = layout.view(self.counted)
+        rows = factors[0] * max(_SLAB_VALUES // (factors[0] * values[:, 0].size), 1)
+        slabs = (values[:, start : start + rows] for start in range(0, values.shape[1], rows))
+        return np.concatenate([binned(exact_floats(slab), factors) for slab in slabs], axis=1)
+
+
+def exact_floats(values: NDArray[Any]) -> Values:
+    """``as_floats``, in float32 for whole numbers that it holds, and else in float64."""
+    is_small = values.dtype.kind != "f" and np.can_cast(values.dtype, np.float32)
+    return as_floats(values, np.float32 if is_small else np.float64)

@@ -1,0 +1,1 @@
+"""The smooth part, fitted on a coarse grid to what lies between the edges."""

@@ -1,0 +1,91 @@
+"""Between pixels and the coarser cells on which light is fitted. Arrays are (colours, *grid)."""
+
+from collections.abc import Sequence
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from napari_elastica.models.problem import Floats
+
+Flags = NDArray[np.bool_]
+
+_SAMPLE = 6000
+
+
+def binned(values: NDArray[Any], factors: Sequence[int]) -> NDArray[Any]:
+    """The means of the known values in bins of these sizes along the last axes, or NaN."""
+    if max(factors) == 1:
+        return values
+    lengths = values.shape[-len(factors) :]
+    total = _summed(values, factors)
+    if np.isnan(total).any():
+        known = ~np.isnan(values)
+        total = _summed(np.where(known, values, 0), factors)
+        count = _summed(known.astype(total.dtype), factors)
+        count[count == 0] = np.nan
+    else:
+        sides = (
+            np.minimum(k, n - np.arange(0, n, k)) for n, k in zip(lengths, factors, strict=True)
+        )
+        count = reduce(np.multiply.outer, sides).astype(total.dtype)
+    total /= count
+    return total
+
+
+def _summed(values: NDArray[Any], factors: Sequence[int]) -> NDArray[Any]:
+    for axis, factor in enumerate(factors, values.ndim - len(factors)):
+        along = np.moveaxis(values, axis, 0)
+        total = along[::factor].copy(order="K")
+        for start in range(1, factor):
+            total[: len(along[start::factor])] += along[start::factor]
+        values = np.moveaxis(total, 0, axis)
+    return values
+
+
+def enlarged(
+    cells: Floats, factors: Sequence[int], box: Sequence[slice], run_on: bool = True
+) -> Floats:
+    """The values at the pixels of a box, by linear interpolation, which may run on at borders."""
+    for axis, (cut, factor) in enumerate(zip(box, factors, strict=True), start=1):
+        last = cells.shape[axis] - 1
+        at = (np.arange(cut.start, cut.stop) + 0.5) / factor - 0.5
+        at = at if run_on else np.clip(at, 0, last)
+        below = np.clip(at.astype(int), 0, max(last - 1, 0))
+        share = (at - below).astype(np.float32).reshape(-1, *[1] * (cells.ndim - axis - 1))
+        low, cells = cells.take(below, axis), cells.take(np.minimum(below + 1, last), axis)
+        cells -= low
+        cells *= share
+        cells += low
+    return cells
+
+
+def repeated(flags: Flags, factors: Sequence[int], box: Sequence[slice]) -> Flags:
+    """For each pixel of a box, the flag of its cell."""
+    for axis, (cut, factor) in enumerate(zip(box, factors, strict=True)):
+        flags = flags.take(np.arange(cut.start, cut.stop) // factor, axis, mode="clip")
+    return flags
+
+
+def grown(flags: Flags, steps: int) -> Flags:
+    """Flags spread by so many cells along each axis."""
+    for axis in range(flags.ndim):
+        along = np.moveaxis(flags, axis, 0)
+        spread = along.copy(order="K")
+        for step in range(1, steps + 1):
+            spread[step:] |= along[:-step]
+            spread[:-step] |= along[step:]
+        flags = np.moveaxis(spread, 0, axis)
+    return flags
+
+
+def quantiles(values: NDArray[Any], *shares: float) -> list[float]:
+    """Quantiles of an even sample of the known values; 0 if there are none."""
+    sample = np.sort(values.ravel()[:: 1 + 2 * (values.size // (2 * _SAMPLE))])
+    count = int(np.searchsorted(sample, np.nan))
+    if not count:
+        return [0.0] * len(shares)
+    at = np.multiply(shares, count - 1)
+    found: list[float] = np.interp(at, np.arange(count), sample[:count]).tolist()
+    return found
