@@ -10,7 +10,9 @@ import numpy as np
 import pytest
 import tifffile
 import zarr
+from PIL import Image
 
+from napari_elastica import decompose
 from napari_elastica.cli import main
 from napari_elastica.files.formats import read_image, read_record
 from napari_elastica.files.raw import RawArray
@@ -223,3 +225,59 @@ def test_on_a_cluster_one_host_writes_all_of_a_tiff(cluster, monkeypatch, form):
     assert run("in", "--scheduler", cluster, "--format", form, "--tile", 32) == 0
     assert sum(written) == 2 * 3 * 24 * 40
     assert_restores({"b0": np.stack(list(pixels.values()))})
+
+
+def lit_unevenly(rng):
+    """Bright squares under a lamp, in photon counts."""
+    y, x = np.mgrid[:96, :96]
+    squares = 400 + 1200 * ((y % 24 < 8) & (x % 24 < 8))
+    return rng.poisson(squares * (1 - 0.6 * (x / 96) ** 2)).astype(np.uint16)
+
+
+def test_auto_shading_is_recorded_and_only_corrected_is_a_picture(rng):
+    np.save("in/a.npy", image := lit_unevenly(rng))
+    options = ("in", "--shading", "auto", "--dtype", "input", "--figure")
+    assert run(*options, parts=("corrected", "foreground", "smooth")) == 0
+    expected, record = decompose(image, shading="auto"), read_record(Path("out/a_smooth.tif"))
+    assert (record["settings"]["shading"], record["shading"]) == ("auto", "multiplicative")
+    for part, values in {
+        "corrected": np.rint(expected.corrected).astype(np.uint16),
+        "foreground": expected.foreground,
+        "smooth": expected.smooth,
+    }.items():
+        np.testing.assert_array_equal(tifffile.imread(f"out/a_{part}.tif"), values, strict=True)
+
+
+def test_a_mask_is_applied_and_recorded_and_is_no_input(rng, capsys):
+    np.save("in/a.npy", image := lit_unevenly(rng))
+    inside = np.indices(image.shape).sum(0) < 120
+    painted = np.dstack([0 * inside, 0 * inside, 0 * inside + 9, inside * 255]).astype(np.uint8)
+    Image.fromarray(painted).save("in/mask.png")
+    for _ in range(2):
+        assert run("in", "--mask", "in/mask.png", parts=("structure",)) == 0
+    assert "not read: 1 given as an option\n0 done, 1 skipped" in capsys.readouterr().out
+    expected = decompose(image, mask=inside).structure
+    np.testing.assert_array_equal(tifffile.imread("out/a_structure.tif"), expected)
+    Image.fromarray(~inside).save("in/mask.png")
+    for options in (["--mask", "in/mask.png"], []):
+        assert run("in/a.npy", *options, parts=("structure",)) == 1
+        assert "another mask" in capsys.readouterr().err
+
+
+def test_a_mask_follows_the_names_of_its_axes_also_on_a_cluster(cluster):
+    stack, inside = planes(2, 2), np.ones((2, 24, 40), np.uint8)
+    inside[0, :12], inside[1, :, :20] = 0, 0
+    tifffile.imwrite("in/a.ome.tif", stack, metadata={"axes": "TCYX"})
+    tifffile.imwrite("mask.ome.tif", inside, metadata={"axes": "TYX"})
+    assert run("in", "--mask", "mask.ome.tif", "--scheduler", cluster, parts=("structure",)) == 0
+    expected = decompose(stack, channel_axis=1, mask=inside[:, np.newaxis]).structure
+    np.testing.assert_array_equal(tifffile.imread("out/a_structure.tif"), expected)
+
+
+def test_a_mask_that_is_missing_or_does_not_fit(capsys):
+    np.save("in/a.npy", planes())
+    assert run("in", "--mask", "mask.npy") == 2
+    assert "cannot use the mask mask.npy: there is no such file" in capsys.readouterr().err
+    np.save("mask.npy", planes().T)
+    assert run("in", "--mask", "mask.npy") == 1
+    assert "mask has shape (40, 24)" in capsys.readouterr().err

@@ -30,6 +30,12 @@ def test_version_1_opens_whole_however_it_was_saved(tmp_path, encoding, newline)
     assert load_settings(tmp_path / "s.json") == ITS_MEANING
 
 
+def test_version_2_opens_whole():
+    parameters = Parameters(roundness=3, stroke_width=5)
+    meaning = Settings(parameters, shading="auto", parts=("corrected", "foreground"))
+    assert load_settings(VERSION_1.with_name("settings-v2.json")) == meaning
+
+
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [

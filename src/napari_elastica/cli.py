@@ -81,7 +81,17 @@ def _parser() -> argparse.ArgumentParser:
     add("--settings", type=Path, metavar="FILE", help="a settings file saved by the widget")
     add("--preset", choices=PRESETS, help="the kind of image (default: told from each image)")
     add("--method", choices=METHODS, help="the model (default: elastica)")
-    add("--shading", choices=SHADINGS, help="haze adds, and light multiplies (default: additive)")
+    add(
+        "--shading",
+        choices=SHADINGS,
+        help="haze adds, light multiplies, and auto tells which (default: additive)",
+    )
+    add(
+        "--mask",
+        type=Path,
+        metavar="FILE",
+        help="an image that is 0 where pixels stay out of the fit",
+    )
     add("--volume", action=argparse.BooleanOptionalAction, help="solve z-stacks in 3-D")
     add = batch.add_argument_group("what to write").add_argument
     add("-o", "--output", type=Path, required=True, metavar="FOLDER", help="made if it is missing")
@@ -156,7 +166,16 @@ def _decompose(options: argparse.Namespace) -> int:
         replace(settings, **{name: value for name, value in given.items() if value is not None}),
         **{
             name: getattr(options, name)
-            for name in ("format", "dtype", "figure", "overwrite", "tile", "workers", "scheduler")
+            for name in (
+                "format",
+                "dtype",
+                "figure",
+                "overwrite",
+                "mask",
+                "tile",
+                "workers",
+                "scheduler",
+            )
         },
     )
     inputs = find_inputs([path for word in options.inputs for path in _expanded(word)])

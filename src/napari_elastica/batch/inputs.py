@@ -36,6 +36,15 @@ class Inputs:
     def __len__(self) -> int:
         return len(self.files)
 
+    def without(self, aids: Sequence[Path]) -> "Inputs":
+        """Without a mask or field that lies among the images."""
+        left_out = set(map(_real, aids))
+        files = [one for one in self.files if _real(one.path) not in left_out]
+        among = [one.path for one in self.files if _real(one.path) in left_out]
+        return Inputs(
+            files, self.unread + [Outcome(p, "unread", "given as an option") for p in among]
+        )
+
 
 def find_inputs(named: Sequence[Path]) -> Inputs:
     """The files named and the images in the folders named, whose subfolders are mirrored.

@@ -23,9 +23,15 @@ class Batch:
     scheduler: str | None = None
     dtype: str = "float32"
     """A format that has no floats takes the input's type, whatever this says."""
+    mask: Path | None = None
 
     def __post_init__(self) -> None:
         check_choice("format", self.format, FILE_FORMATS)
         check_choice("dtype", self.dtype, FILE_TYPES)
         if not FORMATS[self.format].has_floats:
             object.__setattr__(self, "dtype", "input")
+
+    @property
+    def aids(self) -> list[Path]:
+        """The files that serve the other inputs, and are not decomposed themselves."""
+        return [path for path in (self.mask,) if path is not None]

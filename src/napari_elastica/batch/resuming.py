@@ -81,6 +81,8 @@ def _conflict(batch: Batch, record: Record, provenance: dict[str, Any], part: st
         return "was made from another image, or in other tiles"
     if settings != batch.settings:
         return "was made with other settings"
+    if record.get("mask") != provenance.get("mask"):
+        return "was made with another mask, or none"
     if stored != output and part != FIGURE:
         return "was written in another format or type"
     return ""

@@ -87,6 +87,17 @@ def read_image(path: Path) -> ImageFile:
     return own_images(path)[0].open()
 
 
+def read_only_image(path: Path, role: str) -> ImageFile:
+    """Open a file that must hold just one image. Errors name the file and what it is for."""
+    try:
+        first, *others = own_images(path)
+        if others:
+            raise ValueError(f"it holds {len(others) + 1} images, not one")
+        return first.open()
+    except ValueError as error:
+        raise ValueError(f"cannot use the {role} {path}: {error}") from error
+
+
 def one_line(error: BaseException) -> str:
     """An error's message without line breaks."""
     return " ".join(str(error).split()) or type(error).__name__

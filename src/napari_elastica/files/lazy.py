@@ -74,26 +74,25 @@ class Planes(LazyArray):
 class Rearranged(LazyArray):
     """An array with its axes in another order, which may leave out those of length 1.
 
-    The source's axes in ``flipped`` run backwards.
+    None in the order adds such an axis. The source's axes in ``flipped`` run backwards.
     """
 
     def __init__(
-        self, source: ArrayLike, order: Sequence[int], flipped: Collection[int] = ()
+        self, source: ArrayLike, order: Sequence[int | None], flipped: Collection[int] = ()
     ) -> None:
-        super().__init__([source.shape[axis] for axis in order], source.dtype)
+        super().__init__([1 if a is None else source.shape[a] for a in order], source.dtype)
         self._source, self._order, self._flipped = source, list(order), tuple(flipped)
 
     def read(self, box: Index) -> NDArray[Any]:
         """The box, from where it lies in the source."""
-        cuts = [slice(0, 1)] * len(self._source.shape)
-        for axis, cut in zip(self._order, box, strict=True):
-            cuts[axis] = cut
+        taken = {axis: cut for axis, cut in zip(self._order, box, strict=True) if axis is not None}
+        cuts = [taken.get(axis, slice(0, 1)) for axis in range(len(self._source.shape))]
         for axis in self._flipped:
             length = self._source.shape[axis]
             cuts[axis] = slice(length - cuts[axis].stop, length - cuts[axis].start)
         values = np.flip(self._source[tuple(cuts)], self._flipped)
-        left_out = [axis for axis in range(len(cuts)) if axis not in self._order]
-        return values.transpose(left_out + self._order)[(0,) * len(left_out)]
+        values = np.moveaxis(values, list(taken), range(len(taken)))
+        return values.reshape([cut.stop - cut.start for cut in box])
 
 
 class Converted(LazyArray):

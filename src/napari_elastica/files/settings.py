@@ -10,7 +10,7 @@ from typing import Any
 
 from napari_elastica import __version__
 from napari_elastica.files.staging import staged
-from napari_elastica.job.plan import Settings
+from napari_elastica.job.plan import Plan, Settings
 from napari_elastica.parameters import Parameters
 
 # Version 2 only adds keys and values, so version 1 is read as it stands.
@@ -71,6 +71,11 @@ def make_record(settings: Settings, chosen: Parameters, part: str, **more: Any) 
         "parameters": encode_parameters(chosen),
         **more,
     }
+
+
+def plan_record(plan: Plan, part: str, **more: Any) -> dict[str, Any]:
+    """The record of a plan's result, with the kind of shading that was used."""
+    return make_record(plan.settings, plan.parameters, part, shading=plan.shading) | more
 
 
 def save_settings(path: Path, settings: Settings) -> None:
