@@ -11,7 +11,8 @@ import napari_elastica
 
 ROOT = Path(napari_elastica.__file__).parent
 LAYERS = (
-    "__main__ cli viewer batch files blocks api job tuning models display scenes result parameters"
+    "__main__ cli viewer batch files blocks api flatfield job tuning models display scenes "
+    "result shading parameters"
 )
 
 

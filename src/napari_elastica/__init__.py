@@ -8,14 +8,25 @@ from napari_elastica.parameters import Parameters
 if TYPE_CHECKING:
     from napari_elastica.api import decompose
     from napari_elastica.blocks.lazy import decompose_lazy
+    from napari_elastica.flatfield.estimating import estimate_shading
+    from napari_elastica.shading import Shading
     from napari_elastica.viewer.scripting import add_decomposition
 
 __version__ = "0.2.0"
-__all__ = ["Parameters", "add_decomposition", "decompose", "decompose_lazy"]
+__all__ = [
+    "Parameters",
+    "Shading",
+    "add_decomposition",
+    "decompose",
+    "decompose_lazy",
+    "estimate_shading",
+]
 
-# These load numba, dask or napari, so each is imported on first use.
+# These load NumPy, numba, dask or napari, so each is imported on first use.
 _MODULES = {
+    "Shading": "shading",
     "decompose": "api",
+    "estimate_shading": "flatfield.estimating",
     "decompose_lazy": "blocks.lazy",
     "add_decomposition": "viewer.scripting",
 }

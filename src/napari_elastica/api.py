@@ -7,12 +7,13 @@ from typing import Any
 from napari_elastica.job.arrays import as_source, load
 from napari_elastica.job.layout import Layout
 from napari_elastica.job.memory import check_memory
-from napari_elastica.job.plan import Plan, Settings, count_workers
+from napari_elastica.job.plan import SHARED, Plan, Settings, count_workers
 from napari_elastica.job.running import run
 from napari_elastica.job.sampling import survey_channels
 from napari_elastica.models.problem import Floats, drain, relay
 from napari_elastica.parameters import Parameters
 from napari_elastica.result import Decomposition
+from napari_elastica.shading import Shading
 
 
 def decompose(
@@ -21,7 +22,7 @@ def decompose(
     *,
     preset: str | None = None,
     method: str = "elastica",
-    shading: str = "additive",
+    shading: str | Shading = "additive",
     mask: Any = None,
     rgb: bool = False,
     channel_axis: int | None = None,
@@ -48,9 +49,10 @@ def decompose(
         The kind of image. It is still adapted to each one.
     method : {"elastica", "model-1", "model-2", "model-3", "cep", "hklm"}
         The paper's model, its three ablations, or one of the two that it is compared with.
-    shading : {"additive", "multiplicative", "auto"}
+    shading : {"additive", "multiplicative", "auto"} or Shading
         Whether the smooth part is added to the structure, like haze, or scales it, like light.
         With "auto" the image decides, and the result's ``shading`` tells which it was.
+        A ``Shading``, as from ``estimate_shading``, is taken out of every plane, and no more.
     mask : array-like, optional
         True where pixels count. The others stay out of the fit and keep their value in
         ``structure``, as those of a field stop or of padding do without a mask. Its shape is that
@@ -100,7 +102,7 @@ def decompose(
     workers = count_workers(workers)
     check_memory(source, layout, workers)
     array = load(source)
-    plan = Plan.of(layout, settings, survey_channels(array, layout, mask))
+    plan = Plan.of(layout, settings, survey_channels(array, layout, mask, shading))
     steps = run(plan, array, workers)
     return drain(relay(steps, lambda step: progress and progress(step.done, step.total)))
 
@@ -109,11 +111,12 @@ def make_settings(
     parameters: Parameters | None = None,
     preset: str | None = None,
     method: str = "elastica",
-    shading: str = "additive",
+    shading: str | Shading = "additive",
     data_range: tuple[float, float] | None = None,
 ) -> Settings:
     """Check and bundle the options of ``decompose`` that do not depend on the image's axes."""
-    settings = Settings(Parameters() if parameters is None else parameters, preset, method, shading)
+    kind = SHARED if isinstance(shading, Shading) else shading
+    settings = Settings(Parameters() if parameters is None else parameters, preset, method, kind)
     if data_range is None:
         return settings
     return replace(settings, parameters=replace(settings.parameters, data_range=data_range))

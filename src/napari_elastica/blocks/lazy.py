@@ -14,6 +14,7 @@ from napari_elastica.job.plan import Plan, count_workers
 from napari_elastica.job.sampling import survey_channels
 from napari_elastica.parameters import Parameters
 from napari_elastica.result import Decomposition
+from napari_elastica.shading import Shading
 
 
 def decompose_lazy(
@@ -23,7 +24,7 @@ def decompose_lazy(
     parameters: Parameters | None = None,
     preset: str | None = None,
     method: str = "elastica",
-    shading: str = "additive",
+    shading: str | Shading = "additive",
     mask: Any = None,
     rgb: bool = False,
     channel_axis: int | None = None,
@@ -60,5 +61,5 @@ def decompose_lazy(
     source = as_source(array)
     layout = Layout.of(source.shape, rgb, channel_axis, axes, spacing)
     tiling, threads = Tiling.of(layout, tile), 1 if workers is None else count_workers(workers)
-    plan = Plan.of(layout, settings, survey_channels(source, layout, mask))
+    plan = Plan.of(layout, settings, survey_channels(source, layout, mask, shading))
     return lazy_parts(source, plan, tiling, threads)

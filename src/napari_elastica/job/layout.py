@@ -107,6 +107,15 @@ class Layout:
         """The unit that holds a pixel."""
         return self.index({a: slice(position[a], position[a] + 1) for a in self.outer_axes})
 
+    def position(self, axes: Sequence[int], channel: int, number: int) -> dict[int, slice]:
+        """The cuts for one of a channel's positions, counted through these axes."""
+        counted = [axis for axis in axes if axis != self.channel_axis]
+        lengths = [self.shape[axis] for axis in counted]
+        at = dict(zip(counted, map(int, np.unravel_index(number, lengths)), strict=True))
+        if self.channel_axis is not None:
+            at[self.channel_axis] = channel
+        return {axis: slice(i, i + 1) for axis, i in at.items()}
+
     def channel_of(self, index: Index) -> int:
         """The channel that a unit belongs to."""
         return 0 if self.channel_axis is None else int(index[self.channel_axis].start)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from napari_elastica.job.arrays import ArrayLike, as_source, load
 from napari_elastica.job.layout import Index, Layout
+from napari_elastica.shading import Shading
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,3 +72,20 @@ def as_mask(mask: Any, layout: Layout) -> Overlay | None:
         return Overlay.along(data, last)
     shapes = " or ".join(map(str, dict.fromkeys([layout.pixels, full])))
     raise ValueError(f"mask has shape {shape}, but this image needs {shapes}")
+
+
+def as_field(shading: Shading, layout: Layout) -> tuple[Overlay, Overlay]:
+    """A shading's gain and offset over an image, or an error that says how they differ."""
+    axes, shape = layout.axes[-2:], layout.pixels[-2:]
+    if layout.rgb:
+        axes, shape = (*axes, len(layout.shape) - 1), (*shape, 3)
+    elif layout.channel_axis is not None and (layout.channels > 1 or shading.gain.ndim == 3):
+        axes, shape = (layout.channel_axis, *axes), (layout.channels, *shape)
+    if shading.gain.shape != shape:
+        kind = "in colour" if layout.rgb else f"in {layout.channels} channel(s)"
+        raise ValueError(
+            f"the shading has shape {shading.gain.shape}, but planes of {layout.pixels[-2:]} "
+            f"{kind} need {shape}; check that it is from the same instrument, and rgb and "
+            "channel_axis"
+        )
+    return Overlay.along(shading.gain, axes), Overlay.along(shading.offset, axes)

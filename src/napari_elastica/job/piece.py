@@ -1,6 +1,6 @@
 """A unit, or a box of one, with all that is known about its pixels."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -13,6 +13,7 @@ from napari_elastica.job.overlay import Overlay
 from napari_elastica.models.light.border import Values
 from napari_elastica.models.light.cells import Flags, binned
 from napari_elastica.models.light.field import Light
+from napari_elastica.models.problem import Floats
 
 _SLAB_VALUES = 2**22
 
@@ -22,18 +23,29 @@ class Overlays:
     """What lies over an image."""
 
     mask: Overlay | None = None
+    gain: Overlay | None = None
+    offset: Overlay | None = None
+    fingerprint: str | None = None
+    """That of the shading whose gain and offset these are."""
 
     def cut(self, index: Index) -> Self:
         """For a piece of the image."""
-        return type(self)(**{k: v and v.cut(index) for k, v in vars(self).items()})
+        return self._changed(lambda overlay: overlay.cut(index))
 
     def coarser(self, factors: dict[int, float]) -> Self:
         """For a copy of the image whose pixels are larger by a factor along some axes."""
-        return type(self)(**{k: v and v.coarser(factors) for k, v in vars(self).items()})
+        return self._changed(lambda overlay: overlay.coarser(factors))
 
     def piece(self, pixels: NDArray[Any], index: Index) -> "Piece":
         """The piece whose pixels were read from this index."""
-        return Piece(pixels, None if self.mask is None else self.mask.read(index) == 0)
+        outside = None if self.mask is None else self.mask.read(index) == 0
+        if self.gain is None or self.offset is None:
+            return Piece(pixels, outside)
+        return Piece(pixels, outside, (self.gain.read(index), self.offset.read(index)))
+
+    def _changed(self, change: Callable[[Overlay], Overlay]) -> Self:
+        mask, gain, offset = (one and change(one) for one in (self.mask, self.gain, self.offset))
+        return replace(self, mask=mask, gain=gain, offset=offset)
 
 
 @dataclass(frozen=True)
@@ -43,6 +55,8 @@ class Piece:
     pixels: NDArray[Any]
     outside: Flags | None = None
     """The pixels that stay out of the fit and keep their value. It broadcasts against them."""
+    field: tuple[Floats, Floats] | None = None
+    """The gain and the offset of a shading that was given. They broadcast too."""
     light: Light | None = None
     box: tuple[slice, ...] = ()
     """Where the pixels lie in the light."""
@@ -67,8 +81,11 @@ class Piece:
         return replace(self, outside=outside, light=light, box=box)
 
     def binned(self, layout: Layout, factors: Sequence[int]) -> Values:
-        """The means of the pixels that count, in bins along the solved axes, colours first."""
+        """The means of the pixels that count, less any given shading, as (colours, *bins)."""
         values = layout.view(self.counted)
+        if self.field is not None:
+            gain, offset = map(layout.view, self.field)
+            values = (exact_floats(values) - offset) / gain
         rows = factors[0] * max(_SLAB_VALUES // (factors[0] * values[:, 0].size), 1)
         slabs = (values[:, start : start + rows] for start in range(0, values.shape[1], rows))
         return np.concatenate([binned(exact_floats(slab), factors) for slab in slabs], axis=1)

@@ -1,22 +1,28 @@
 """A decomposition with everything settled, before any of it is solved."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Self
 
+from napari_elastica.job.fields import Fields, Images
 from napari_elastica.job.layout import Index, Layout
 from napari_elastica.job.machine import count_cores
 from napari_elastica.job.piece import Overlays
-from napari_elastica.job.sampling import Sample
+from napari_elastica.job.sampling import Sample, survey_channels
 from napari_elastica.job.scaling import Scaling
 from napari_elastica.models.light.border import Values
 from napari_elastica.models.light.field import Light, fit_light
 from napari_elastica.models.light.thumbnail import Lighting, Thumbnail
 from napari_elastica.parameters import METHODS, PRESETS, SHADINGS, Parameters, check_choice
 from napari_elastica.result import MAIN_PARTS, PARTS
+from napari_elastica.shading import Shading
 from napari_elastica.tuning.choosing import choose
 from napari_elastica.tuning.lighting import lighting_of, votes_for_gain, with_objects, with_size
+
+SHARED = "shared"
+_GROUP_UNITS = 32
 
 
 @dataclass(frozen=True)
@@ -27,6 +33,7 @@ class Settings:
     preset: str | None = None
     method: str = "elastica"
     shading: str = "additive"
+    """One of ``SHADINGS``, or ``SHARED`` where a ``Shading`` comes with the image."""
     volume: bool = False
     """Whether a layer or file that has a depth axis is solved in 3-D."""
     parts: tuple[str, ...] = MAIN_PARTS
@@ -41,7 +48,8 @@ class Settings:
         if self.preset is not None:
             check_choice("preset", self.preset, PRESETS)
         check_choice("method", self.method, METHODS)
-        check_choice("shading", self.shading, SHADINGS)
+        if self.shading != SHARED:
+            check_choice("shading", self.shading, SHADINGS)
         if not isinstance(self.volume, bool):
             raise TypeError(f"volume must be true or false, not {self.volume!r}")
         if not isinstance(self.parts, tuple | list) or not self.parts:
@@ -76,7 +84,12 @@ class Plan:
                 f"{layout.channels}; check channel_axis"
             )
         given = [replace(one, **shared.changes()) for one in own]
-        multiplicative = settings.shading == "multiplicative"
+        is_shared = settings.shading == SHARED
+        if is_shared != (samples[0].overlays.gain is not None):
+            raise ValueError(
+                f"shading={SHARED!r} needs its field: pass shading=estimate_shading(images)"
+            )
+        multiplicative = is_shared or settings.shading == "multiplicative"
         if settings.shading == "auto":
             votes = 0
             for one, sample in zip(given, samples, strict=True):
@@ -87,6 +100,7 @@ class Plan:
         for one, sample in zip(given, samples, strict=True):
             if _fits_light(method, one):
                 one = with_objects(one, sample.thumbnails, preset)
+            if _fits_light(method, one) and not is_shared:
                 one = with_size(one, sample.thumbnails, preset, multiplicative)
             survey = sample.survey if one.schedule == "fast" else sample.with_border
             chosen.append(choose(one, survey, preset, method, len(layout.axes) == 3))
@@ -106,6 +120,11 @@ class Plan:
         return "multiplicative" if self.multiplicative else "additive"
 
     @property
+    def fingerprint(self) -> str | None:
+        """That of the ``Shading`` in effect, if there is one."""
+        return self.overlays.fingerprint
+
+    @property
     def max_num_iter(self) -> int:
         """The most iterations that one unit may take."""
         return max((one.max_num_iter or 1) * (one.mirrors or 1) for one in self.chosen)
@@ -118,8 +137,10 @@ class Plan:
         return replace(self, layout=layout, chosen=chosen, overlays=overlays, thumbnail=thumbnail)
 
     def fits_light(self, index: Index) -> bool:
-        """Whether a unit's smooth part is fitted to its ground, or is the solver's own."""
-        return _fits_light(self.settings.method, self._chosen(index))
+        """Whether a unit's smooth part is given or fitted to its ground, or is the solver's own."""
+        return self.settings.shading == SHARED or _fits_light(
+            self.settings.method, self._chosen(index)
+        )
 
     def scaling(self, index: Index) -> Scaling:
         """The scaling, and with it the parameters, of a unit."""
@@ -128,18 +149,28 @@ class Plan:
     def light(self, index: Index, values: Values, factors: Sequence[int]) -> Light:
         """The light of the unit at an index, from its pixels binned by these factors."""
         chosen, grid = self._chosen(index), (self.layout.pixels, self.layout.spacing)
-        thumbnail = Thumbnail(values, grid, factors, has_border=chosen.schedule == "fast")
+        has_border = chosen.schedule == "fast" and self.settings.shading != SHARED
+        thumbnail = Thumbnail(values, grid, factors, has_border)
         return fit_light(thumbnail, self.lighting(index))
 
     def lighting(self, index: Index) -> Lighting:
         """How the light of a unit is fitted. Where that only gives the ground's level, stiffly."""
         lighting = lighting_of(self._chosen(index), self.multiplicative)
+        if self.settings.shading == SHARED:
+            return replace(lighting, multiplicative=False, size=math.inf)
         if self.fits_light(index):
             return lighting
         return replace(lighting, size=max(self.layout.pixels) / 2)
 
     def _chosen(self, index: Index) -> Parameters:
         return self.chosen[self.layout.channel_of(index)]
+
+
+def shared_parameters(images: Images, settings: Settings, shading: Shading) -> Parameters:
+    """Complete parameters for a group of images, from a bounded sample of them all."""
+    fields = Fields(images, _GROUP_UNITS, by_plane=False)
+    samples = survey_channels(fields, fields.layout, shading=shading)
+    return Plan.of(fields.layout, replace(settings, shading=SHARED), samples).parameters
 
 
 def _fits_light(method: str, parameters: Parameters) -> bool:

@@ -1,7 +1,7 @@
 """Read a bounded sample of an image, from which its scale and parameters are chosen."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 
 from napari_elastica.job.arrays import ArrayLike, as_floats, load
 from napari_elastica.job.layout import Index, Layout
-from napari_elastica.job.overlay import as_mask
+from napari_elastica.job.overlay import as_field, as_mask
 from napari_elastica.job.piece import Overlays
 from napari_elastica.models.light.cells import grown, repeated
 from napari_elastica.models.light.thumbnail import Thumbnail, reduction
+from napari_elastica.shading import Shading
 from napari_elastica.tuning.survey import Survey
 
 _SIDE = 256
@@ -44,15 +45,23 @@ class Sample:
         pairs = zip(self.thumbnails, other.thumbnails, strict=False)
         return (
             self.overlays.mask is other.overlays.mask is None
+            and self.overlays.fingerprint == other.overlays.fingerprint
             and self.units == other.units
             and self.survey.saw_the_same(other.survey)
             and all(a.is_like(b) for a, b in pairs)
         )
 
 
-def survey_channels(source: ArrayLike, layout: Layout, mask: Any = None) -> list[Sample]:
-    """Sample each channel: a few units in small, and windows spread over and across its planes."""
+def survey_channels(
+    source: ArrayLike, layout: Layout, mask: Any = None, shading: object = None
+) -> list[Sample]:
+    """Sample each channel: a few units in small, and windows spread over and across its planes.
+
+    Of the option ``shading``, only a ``Shading`` matters here.
+    """
     overlays = Overlays(as_mask(mask, layout))
+    if isinstance(shading, Shading):
+        overlays = Overlays(overlays.mask, *as_field(shading, layout), shading.fingerprint)
     samples = [_sample(source, layout, overlays, channel) for channel in range(layout.channels)]
     if all(sample.survey.is_empty for sample in samples):
         cause = "outside the mask, or missing" if overlays.mask else "missing"
@@ -71,8 +80,8 @@ def _sample(source: ArrayLike, layout: Layout, overlays: Overlays, channel: int)
         own = replace(layout, shape=tuple(cut.stop - cut.start for cut in index))
         factors = reduction(own.pixels, own.spacing)
         values = overlays.piece(load(source[index]), index).binned(own, factors)
-        is_whole = own.pixels == layout.pixels
-        thumbnails.append(Thumbnail(values, (own.pixels, own.spacing), factors, is_whole))
+        has_border = own.pixels == layout.pixels and overlays.gain is None
+        thumbnails.append(Thumbnail(values, (own.pixels, own.spacing), factors, has_border))
     survey = with_border = Survey(_windows(read, layout, channel))
     if borders := [one.border.cells for one in thumbnails if one.border is not None]:
         border = grown(np.logical_or.reduce(borders), 2)
@@ -99,17 +108,7 @@ def _units(layout: Layout, channel: int) -> Iterator[Index]:
     }
     for k in range(count or 1):
         number = int((k + 0.5) * math.prod(lengths) / (count or 1))
-        yield layout.index(_position(layout, layout.outer_axes, channel, number) | box)
-
-
-def _position(layout: Layout, axes: Sequence[int], channel: int, number: int) -> dict[int, slice]:
-    """The cuts for one of a channel's positions, counted through these axes."""
-    counted = [axis for axis in axes if axis != layout.channel_axis]
-    lengths = [layout.shape[axis] for axis in counted]
-    at = dict(zip(counted, map(int, np.unravel_index(number, lengths)), strict=True))
-    if layout.channel_axis is not None:
-        at[layout.channel_axis] = channel
-    return {axis: slice(i, i + 1) for axis, i in at.items()}
+        yield layout.index(layout.position(layout.outer_axes, channel, number) | box)
 
 
 def _windows(
@@ -122,7 +121,7 @@ def _windows(
 
     def read(plane: int, corner: tuple[int, int], size: tuple[int, int]) -> NDArray[np.float64]:
         y, x = corner
-        cuts = _position(layout, stacked, channel, plane)
+        cuts = layout.position(stacked, channel, plane)
         cuts |= {
             down: slice(y, min(y + size[0], height)),
             across: slice(x, min(x + size[1], width)),

@@ -105,6 +105,8 @@ def write_unit(
         centre = centre or centre_of(scaling, w, known)
         w -= centre.offset
         smooth[...] = w * span if centre.gain is None else scaling.gain(w) / centre.gain
+    elif unit.field is not None:
+        smooth[...] = view(unit.field[0])
     else:
         smooth[...] = unit.light.at(unit.box)
         if centre is None and plan.multiplicative:
@@ -133,8 +135,9 @@ def write_unit(
         residual += excess
     yield
     take_out = np.divide if plan.multiplicative else np.subtract
-    take_out(reconstructed, smooth, out=structure)
-    take_out(np.add(reconstructed, oscillatory, out=foreground), smooth, out=foreground)
+    np.subtract(reconstructed, 0 if unit.field is None else view(unit.field[1]), out=structure)
+    take_out(np.add(structure, oscillatory, out=foreground), smooth, out=foreground)
+    take_out(structure, smooth, out=structure)
     foreground -= unit.light.level.astype(np.float32)
     yield
     _pass_through(plan, unit, outputs)

@@ -46,7 +46,7 @@ def find_edges(cells: Floats, noise: float, contrast: float, least: float, windo
         red, green, blue = cells
         turned = _HUE * (red - blue) / 6**0.5, _HUE * (red - 2 * green + blue) / 18**0.5
         cells, spread = np.stack([cells.mean(axis=0), *turned]), (1 + 2 * _HUE**2) ** 0.5
-    slopes = np.stack([_differences(cells, axis) for axis in range(1, cells.ndim)])
+    slopes = np.stack([differences(cells, axis) for axis in range(1, cells.ndim)])
     known = ~np.isnan(slopes).any(axis=(0, 1))
     slopes[:, :, ~known] = 0
     axes = tuple(range(-known.ndim, 0))
@@ -55,7 +55,7 @@ def find_edges(cells: Floats, noise: float, contrast: float, least: float, windo
         judged, scatter = ndimage.uniform_filter(slopes, 3, axes=axes), 0.45 * noise * spread
     shared = np.zeros_like(slopes)
 
-    bends = sum(_differences(slope, axis) ** 2 for axis, slope in enumerate(judged, start=1))
+    bends = sum(differences(slope, axis) ** 2 for axis, slope in enumerate(judged, start=1))
     sharpness = _WIDEST**2 * ndimage.uniform_filter(np.sum(bends, axis=0), 3)
 
     def steepness() -> Floats:
@@ -74,7 +74,7 @@ def find_edges(cells: Floats, noise: float, contrast: float, least: float, windo
         shared += _blurred(weights * (slopes - shared), width * window, axes) / support
     plain = known & (steepness() < 1)
     structure, *hues = (
-        colour - _integrated(shared[:, number]) for number, colour in enumerate(cells)
+        colour - integrated(shared[:, number]) for number, colour in enumerate(cells)
     )
     if not hues:
         return Edges(plain, structure, np.zeros_like(structure))
@@ -82,7 +82,7 @@ def find_edges(cells: Floats, noise: float, contrast: float, least: float, windo
     return Edges(plain, structure, np.maximum(tint - 3 * quantiles(tint[plain], 0.5)[0], 0))
 
 
-def _differences(cells: Floats, axis: int) -> Floats:
+def differences(cells: Floats, axis: int) -> Floats:
     """Forward differences, and backward ones on the far face."""
     steps = np.diff(cells, axis=axis)
     return np.concatenate([steps, steps.take([-1], axis)], axis)
@@ -94,7 +94,7 @@ def _blurred(values: Floats, width: int, axes: tuple[int, ...]) -> Floats:
     return values
 
 
-def _integrated(slopes: Floats) -> Floats:
+def integrated(slopes: Floats) -> Floats:
     """The surface whose forward differences are closest to these."""
     source = np.zeros_like(slopes[0])
     for axis, slope in enumerate(slopes):

@@ -51,7 +51,7 @@ class Regions:
         """
         bases, squares = [], []
         for length, step in zip(self.labels.shape, self.spacing, strict=True):
-            basis, rates = _beam(length, min(length, int(5 * length * step / size) + 3))
+            basis, rates = beam_modes(length, min(length, int(5 * length * step / size) + 3))
             bases.append(basis)
             squares.append((rates / step * size / math.tau) ** 2)
         return self._fit(values, bases, reduce(np.add.outer, squares) ** 2 + _TETHER)
@@ -92,7 +92,7 @@ def _powers(length: int) -> Floats:
 
 
 @lru_cache(maxsize=64)
-def _beam(length: int, count: int) -> tuple[Floats, NDArray[np.float64]]:
+def beam_modes(length: int, count: int) -> tuple[Floats, NDArray[np.float64]]:
     """The first modes of a beam with free ends, and their frequencies in radians a cell.
 
     Cosines would bend every slope flat at the border, which is where a vignette is steepest.

@@ -1,0 +1,108 @@
+"""The ground that fields have in common."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from napari_elastica.models.light.cells import quantiles
+from napari_elastica.models.light.plate import Regions, beam_modes
+
+Planes = NDArray[np.floating[Any]]
+
+# The ground is where this share of the fields lie closest together.
+_CLUSTER = 0.3
+_ROUNDS = 3
+# Tukey's weights end at this many standard deviations.
+_OUTLIER = 6.0
+
+
+def white_noise(fields: Planes) -> float:
+    """The standard deviation of the noise, where the fields are plain."""
+    twists = abs(np.diff(np.diff(fields[:: 1 + len(fields) // 12], axis=1), axis=2))
+    return quantiles(twists, 0.3)[0] / 0.77
+
+
+def common_ground(fields: Planes, noise: float) -> Planes:
+    """A robust mean over the fields, with as much detail as they agree on."""
+    known = ~np.isnan(fields)
+    seen = np.asarray(known.any(axis=0))
+    regions = Regions(seen.astype(np.intp), (1.0, 1.0))
+    ground = _densest(fields)
+    ground = _filled(np.nan_to_num(ground), regions)
+    fields = np.where(known, fields, 0)
+    scatter = np.ones(seen.shape, np.float32)
+    for _ in range(_ROUNDS):
+        excess = fields - ground
+        left, spreads = _residuals(excess, known, ground, noise)
+        # The scatter follows the light. Weights that did not would tilt a skewed specimen's mean.
+        local = np.mean(np.minimum(abs(left) / (spreads * scatter), 3), axis=0, where=known | ~seen)
+        scatter = (local * scatter).astype(np.float32)
+        scatter = np.clip(1 + regions.quadratic(scatter) / (scatter.mean() + 1e-9), 0.2, 3)
+        spreads = spreads * scatter
+        squares = np.minimum((left / (_OUTLIER * spreads)) ** 2, 1)
+        trust = known * (1 - squares) / spreads**2
+        weights = trust * (1 - squares)
+        total = weights.sum(axis=0)
+        weights /= total + 1e-3 * total.mean() + 1e-30
+        step = np.einsum("kyx,kyx->yx", weights, left)
+        # The levels were taken off with the offset in them, so they must cancel on the whole.
+        shares = weights.mean(axis=(1, 2))
+        ground = ground + step + np.tensordot(shares / (shares.sum() + 1e-30), excess - left, 1)
+    # The error of a reweighted mean goes with the slope of its pull, not with its weights.
+    looseness = total.sum() / max(np.sum(trust * (1 - 5 * squares)), 0.2 * total.sum(), 1e-30)
+    return _denoised(_filled(ground, regions), looseness * weights * (left - step), regions)
+
+
+def _densest(fields: Planes) -> Planes:
+    """The quantile over the fields at which they crowd: low for sparse bright objects."""
+    ranked = np.sort(fields, axis=0)
+    counts = np.count_nonzero(~np.isnan(fields), axis=0)
+
+    def at(share: float) -> Planes:
+        return np.take_along_axis(ranked, np.rint(share * (counts - 1)).astype(int)[None], 0)[0]
+
+    starts = np.linspace(0, 1 - _CLUSTER, 8)
+    widths = [np.nanmean(at(start + _CLUSTER) - at(start)) for start in starts]
+    return at(starts[np.argmin(widths)] + _CLUSTER / 2)
+
+
+def _residuals(
+    excess: Planes, known: NDArray[np.bool_], ground: Planes, noise: float
+) -> tuple[Planes, Planes]:
+    """What is left once each field has its own level, and how widely that scatters in each."""
+    shape = (ground / ground.mean() if ground.min() > 0 else np.ones_like(ground)).astype("f4")
+    left, spreads = excess.copy(), []
+    for field, counted in zip(left, known, strict=True):
+        values = np.sort((field / shape)[counted][::7])
+        half = max(len(values) // 3, 1)
+        widths = values[half:] - values[:-half] if len(values) > 1 else np.zeros(1)
+        start = int(np.argmin(widths))
+        field -= values[start + half // 2] * shape
+        spreads.append(max(widths[start] / 0.86, noise, 1e-6))
+    return left, np.array(spreads, np.float32)[:, None, None]
+
+
+def _filled(ground: Planes, regions: Regions) -> Planes:
+    """With a quadratic where no field has a value."""
+    seen = regions.labels > 0
+    if seen.all():
+        return ground
+    trend = regions.quadratic(ground.astype(np.float32))
+    return np.where(seen, ground, trend + np.mean(ground - trend, where=seen))
+
+
+def _denoised(ground: Planes, errors: Planes, regions: Regions) -> Planes:
+    """Keep the bands of frequency that stand clear of their error.
+
+    ``errors`` are the fields' shares in that error.
+    """
+    trend = regions.quadratic(ground.astype(np.float32)) + ground.mean()
+    (down, rates_y), (across, rates_x) = (beam_modes(n, n) for n in ground.shape)
+    spectrum = down.T @ (ground - trend) @ across
+    variance = np.sum((down.T @ errors.astype(np.float32) @ across) ** 2, axis=0)
+    waves = np.hypot.outer(rates_y, rates_x) * max(ground.shape) / np.pi
+    bands = np.floor(2 * np.log2(np.maximum(waves, 2) / 2)).astype(np.intp)
+    power, of_errors = (np.bincount(bands.ravel(), a.ravel()) for a in (spectrum**2, variance))
+    kept = np.maximum(1 - (2 * of_errors / (power + 1e-30)) ** 2, 0)
+    return np.asarray(trend + down @ (kept[bands] * spectrum) @ across.T)

@@ -1,0 +1,31 @@
+"""The gain from fields that the specimen covers, as tissue does."""
+
+import numpy as np
+
+from napari_elastica.flatfield.common import Planes
+from napari_elastica.models.light.cells import binned, enlarged
+from napari_elastica.models.light.edges import differences, integrated
+
+_CELLS = 32
+_LEAST_FIELDS = 4
+
+
+def gain_under_cover(excess: Planes, least: float) -> Planes | None:
+    """Integrate the median slope of the logarithm (Weiss, ICCV 2001), for a gain of mean 1.
+
+    A specimen's edges and its brightness in each field drop out of that median. Returns None
+    unless several fields stand above the ground by ``least`` nearly everywhere.
+    """
+    factors = [-(-length // _CELLS) for length in excess.shape[1:]]
+    above = excess > least
+    covered = binned(above.astype(np.float32), factors) == 1
+    covered[above.mean(axis=(1, 2)) < 0.3] = False
+    if np.mean(covered.sum(axis=0) >= _LEAST_FIELDS) < 0.8:
+        return None
+    logs = np.log(np.where(covered, binned(excess, factors), np.nan)).astype(np.float32)
+    slopes = np.stack([differences(logs, axis) for axis in (1, 2)])
+    slopes[:, 0][np.isnan(slopes).all(axis=1)] = 0
+    logarithm = integrated(np.nanmedian(slopes, axis=1))
+    box = [slice(0, length) for length in excess.shape[1:]]
+    gain = np.exp(enlarged(logarithm[np.newaxis], factors, box)[0])
+    return np.asarray(gain / gain.mean())

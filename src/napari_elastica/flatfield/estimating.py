@@ -1,0 +1,110 @@
+"""``estimate_shading``."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from napari_elastica.flatfield.photons import measure_patches, offset_from_noise
+from napari_elastica.flatfield.separating import separate
+from napari_elastica.job.arrays import ArrayLike, as_source
+from napari_elastica.job.fields import Fields, Images
+from napari_elastica.job.layout import Layout
+from napari_elastica.job.piece import Piece
+from napari_elastica.models.light.cells import enlarged
+from napari_elastica.shading import LEAST_GAIN, Shading
+
+_MOST_FIELDS = 96
+_CELLS = 128
+
+
+def estimate_shading(images: Any, *, rgb: bool = False, channel_axis: int | None = None) -> Shading:
+    """Find the gain and the offset that many fields of one instrument share.
+
+    What stays the same from field to field is taken for the instrument's, so the fields must show
+    different things: the wells of a plate, the tiles of a mosaic, or a time-lapse that moves.
+
+    Parameters
+    ----------
+    images : array-like or sequence of array-like
+        A stack, which may be lazy, or a list of fields or stacks. At most 96 planes of each
+        channel are read.
+    rgb : bool
+        Whether the last axis is RGB or RGBA. Each colour gets its own gain and offset.
+    channel_axis : int, optional
+        An axis of channels: of the stack, or of each entry of the list.
+
+    Returns
+    -------
+    Shading
+        For ``shading=`` in ``decompose``. The gain of each channel has mean 1.
+
+    Raises
+    ------
+    ValueError
+        If there are too few fields, or they all show the same scene.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> gain = np.linspace(0.5, 1.5, 64)
+    >>> fields = rng.poisson(rng.uniform(200, 900, (20, 1, 1)) * gain, (20, 64, 64)) + 100
+    >>> shading = estimate_shading(fields)
+    >>> bool(np.allclose(shading.gain, gain, atol=0.02))
+    True
+    """
+    if isinstance(images, str) or not (hasattr(images, "shape") or isinstance(images, Sequence)):
+        raise TypeError(
+            f"images must be a stack or a list of fields, not a {type(images).__name__}"
+        )
+    return estimate_from(
+        _Opened([images] if hasattr(images, "shape") else images, rgb, channel_axis)
+    )
+
+
+def estimate_from(images: Images) -> Shading:
+    """``estimate_shading`` for images whose axes are settled."""
+    fields = Fields(images, _MOST_FIELDS, by_plane=True)
+    layout = fields.layout
+    if layout.rgb and layout.channels > 1:
+        raise ValueError("a shading is for colours or for channels, not for both")
+    factors = [math.ceil(length / _CELLS) for length in layout.pixels]
+    cells, patches = defaultdict(list), defaultdict(list)
+    for unit in layout.units():
+        pixels = fields[unit]
+        planes = zip(layout.view(pixels), Piece(pixels).binned(layout, factors), strict=True)
+        for colour, (plane, binned) in enumerate(planes):
+            cells[layout.channel_of(unit), colour].append(binned)
+            patches[layout.channel_of(unit), colour].append(measure_patches(plane))
+    found = []
+    for key in list(cells):
+        try:
+            guess = offset_from_noise(np.hstack(patches.pop(key)))
+            found.append(separate(np.array(cells.pop(key)), guess))
+        except ValueError as error:
+            where = f"in channel {key[0]}, " if layout.channels > 1 else ""
+            raise ValueError(f"{where}{error}") from None
+    box = [slice(0, length) for length in layout.pixels]
+    gain, offset = (
+        enlarged(np.array(a, np.float32), factors, box) for a in zip(*found, strict=True)
+    )
+    gain = np.maximum(gain / gain.mean((1, 2), float, keepdims=True), LEAST_GAIN)
+    if layout.rgb:
+        return Shading(np.moveaxis(gain, 0, -1), np.moveaxis(offset, 0, -1))
+    return Shading(gain, offset) if fields.has_channels else Shading(gain[0], offset[0])
+
+
+class _Opened(Sequence[tuple[ArrayLike, Layout]]):
+    """Arrays with their layouts, each checked when it is first asked for."""
+
+    def __init__(self, arrays: Sequence[Any], rgb: bool, channel_axis: int | None) -> None:
+        self._arrays, self._options = arrays, (rgb, channel_axis)
+
+    def __len__(self) -> int:
+        return len(self._arrays)
+
+    def __getitem__(self, number: Any) -> Any:
+        source = as_source(self._arrays[number])
+        return source, Layout.of(source.shape, *self._options)

@@ -1,0 +1,125 @@
+"""The shading that all fields of one instrument share."""
+
+import hashlib
+from dataclasses import dataclass
+from functools import cached_property
+from importlib import import_module
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+# No gain is below this share of the mean, so that a dead pixel is not divided by 0.
+LEAST_GAIN = 0.01
+
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class Shading:
+    """What an instrument does to every field: ``image = specimen * gain + offset``.
+
+    Parameters
+    ----------
+    gain : array-like
+        Above 0, and usually of mean 1. Its shape is (Y, X), (Y, X, 3) for colour, or (C, Y, X)
+        for channels, wherever the image has its channel axis.
+    offset : array-like or float
+        In the image's units. It broadcasts against the gain.
+
+    Examples
+    --------
+    >>> shading = Shading.from_fields(flat=[[150, 250], [250, 150]], dark=100)
+    >>> shading.gain.tolist()
+    [[0.5, 1.5], [1.5, 0.5]]
+    """
+
+    gain: NDArray[np.float32]
+    offset: NDArray[np.float32]
+
+    def __init__(self, gain: Any, offset: Any = 0.0) -> None:
+        gain = _field("gain", gain)
+        if not (gain > 0).all():
+            raise ValueError(
+                f"the gain must be above 0 everywhere, but goes down to {gain.min():g}"
+            )
+        gain.flags.writeable = False
+        object.__setattr__(self, "gain", gain)
+        object.__setattr__(self, "offset", _like("offset", offset, "gain", gain))
+
+    @classmethod
+    def from_fields(cls, flat: Any, dark: Any = None) -> "Shading":
+        """From an image of an even specimen, and one taken with no light or the camera's offset.
+
+        The gain of each channel gets mean 1. Average several exposures of each first.
+        """
+        light = _field("flat field", flat)
+        offset = _like("dark field", 0 if dark is None else dark, "flat field", light)
+        light -= offset
+        is_rgb = light.ndim == 3 and light.shape[-1] == 3
+        mean = light.mean((0, 1) if is_rgb else (-2, -1), float, keepdims=True)
+        if not (mean > 0).all():
+            raise ValueError("the flat field is no brighter than the dark field; are they swapped?")
+        return cls(np.maximum(light / mean, LEAST_GAIN), offset)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A hash of the values, by which records name it."""
+        digest = hashlib.sha256(repr(self.gain.shape).encode())
+        for values in (self.gain, self.offset):
+            digest.update(np.ascontiguousarray(values, "<f4").data)
+        return digest.hexdigest()[:16]
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write a TIFF that ``load``, ``--flat-field`` and ImageJ read, whole or not at all."""
+        _files().save_shading(Path(path), self)
+
+    @staticmethod
+    def load(path: str | PathLike[str]) -> "Shading":
+        """Read what ``save`` or the command line wrote."""
+        shading: Shading = _files().load_shading(Path(path))
+        return shading
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Shading) and self.fingerprint == other.fingerprint
+
+    def __hash__(self) -> int:
+        return hash(self.fingerprint)
+
+    def __repr__(self) -> str:
+        return f"<Shading of shape {self.gain.shape}, {self.fingerprint}>"
+
+
+def _files() -> Any:
+    """The file formats lie above this module, and are slow to import."""
+    return import_module("napari_elastica.files.shading")
+
+
+def _numbers(name: str, values: Any) -> NDArray[np.float32]:
+    array = np.asarray(values)
+    if array.dtype.kind not in "biuf":
+        raise TypeError(f"the {name} must be an array of real numbers, not of {array.dtype}")
+    with np.errstate(over="ignore"):
+        numbers = np.array(array, np.float32, order="C")
+    if not np.isfinite(numbers).all():
+        raise ValueError(f"the {name} has values that are NaN or infinite")
+    return numbers
+
+
+def _field(name: str, values: Any) -> NDArray[np.float32]:
+    field = _numbers(name, values)
+    if field.ndim not in (2, 3) or not field.size:
+        raise ValueError(
+            f"the {name} must have the shape (Y, X), (Y, X, 3) or (C, Y, X), not {field.shape}"
+        )
+    return field
+
+
+def _like(name: str, values: Any, other: str, field: NDArray[np.float32]) -> NDArray[np.float32]:
+    numbers = _numbers(name, values)
+    try:
+        return np.broadcast_to(numbers, field.shape)
+    except ValueError:
+        raise ValueError(
+            f"the {name} has shape {numbers.shape}, but the {other} has {field.shape}"
+        ) from None
