@@ -5,7 +5,7 @@ import glob
 import os
 import sys
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import TextIO
 
@@ -19,6 +19,7 @@ examples:
   napari-elastica decompose cells.tif -o results
   napari-elastica decompose plates/ -o results --preset fluorescence --parts structure --figure
   napari-elastica decompose slide.ome.zarr -o results --settings tuned.json --format zarr
+  napari-elastica decompose plate.ome.zarr -o results --shading shared --parts corrected
   napari-elastica decompose "*.jpg" -o clean --preset photo --parts denoised --format png
 
 Inputs are TIFF (also ImageJ, OME and Micro-Manager), PNG, JPEG, BMP, .npy, zarr and OME-Zarr,
@@ -83,8 +84,21 @@ def _parser() -> argparse.ArgumentParser:
     add("--method", choices=METHODS, help="the model (default: elastica)")
     add(
         "--shading",
-        choices=SHADINGS,
-        help="haze adds, light multiplies, and auto tells which (default: additive)",
+        choices=(*SHADINGS, "shared"),
+        help="haze adds, light multiplies, and auto tells which; shared finds one shading for all "
+        "images of one shape and channel (default: additive)",
+    )
+    add(
+        "--flat-field",
+        type=Path,
+        metavar="FILE",
+        help="share this image of even light, or a saved shading",
+    )
+    add(
+        "--dark-field",
+        type=Path,
+        metavar="FILE",
+        help="an image without light, for the shared shading",
     )
     add(
         "--mask",
@@ -159,24 +173,15 @@ def _decompose(options: argparse.Namespace) -> int:
 
     settings = load_settings(options.settings) if options.settings else Settings()
     given = {name: getattr(options, name) for name in ("preset", "method", "shading", "volume")}
+    if options.flat_field:
+        given["shading"] = options.shading or "shared"
     if options.parts:
         given["parts"] = [part for word in options.parts for part in word.split(",")]
+    passed_on = {field.name for field in fields(Batch)} - {"folder", "settings"}
     batch = Batch(
         options.output,
         replace(settings, **{name: value for name, value in given.items() if value is not None}),
-        **{
-            name: getattr(options, name)
-            for name in (
-                "format",
-                "dtype",
-                "figure",
-                "overwrite",
-                "mask",
-                "tile",
-                "workers",
-                "scheduler",
-            )
-        },
+        **{name: getattr(options, name) for name in passed_on},
     )
     inputs = find_inputs([path for word in options.inputs for path in _expanded(word)])
     outcomes = []

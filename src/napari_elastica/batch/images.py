@@ -29,8 +29,9 @@ class BatchImage:
     """Where it starts and ends in the count of files that are done."""
     notes: tuple[str, ...]
     """What there is to say of its whole file, if it is the first image of it."""
-    is_first: bool
-    """Whether it is the first image of its file or set."""
+    listed_in: Path
+    number: int
+    """The file that was opened to list it, and its place in that list."""
     fingerprint: Callable[[Path], str]
 
     def source(self) -> dict[str, Any]:
@@ -61,18 +62,21 @@ def find_images(inputs: Inputs) -> Iterator[BatchImage | Outcome]:
             del waiting[real]
             yield Outcome(one.path, "failed", one_line(error))
             continue
-        owned = [(owner, s) for s in contents.scenes if (owner := _owner(s, real, waiting))]
-        if all(owner is not one for owner, _ in owned):
+        owners = [_owner(scene, real, waiting) for scene in contents.scenes]
+        owned = [(number, owner) for number, owner in enumerate(owners) if owner]
+        if one not in owners:
             yield Outcome(one.path, "failed", "the description of its set gives it no plane")
-        for file in [real, *(file for _, scene in owned for file in scene.files)]:
+        for file in [
+            real,
+            *(file for number, _ in owned for file in contents.scenes[number].files),
+        ]:
             waiting.pop(file, None)
         step = (len(inputs) - len(waiting) - done) / max(len(owned), 1)
         remembered = cache(fingerprint)
-        for number, (owner, scene) in enumerate(owned):
-            span = done + number * step, done + (number + 1) * step
-            notes = () if number else tuple(contents.notes)
-            stem, is_first = _stem(owner, scene, taken), scene is contents.scenes[0]
-            yield BatchImage(owner.path, scene, stem, span, notes, is_first, remembered)
+        for count, (number, owner) in enumerate(owned):
+            scene, span = contents.scenes[number], (done + count * step, done + (count + 1) * step)
+            stem, notes = _stem(owner, scene, taken), () if count else tuple(contents.notes)
+            yield BatchImage(owner.path, scene, stem, span, notes, one.path, number, remembered)
 
 
 def fingerprint(path: Path) -> str:

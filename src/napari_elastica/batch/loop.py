@@ -3,8 +3,9 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
+from typing import Literal
 
 from napari_elastica.batch.guard import Guard
 from napari_elastica.batch.images import BatchImage, find_images, fingerprint
@@ -12,18 +13,19 @@ from napari_elastica.batch.inputs import Inputs
 from napari_elastica.batch.options import Batch
 from napari_elastica.batch.outcomes import Outcome
 from napari_elastica.batch.resuming import FIGURE, doubts, find_work
+from napari_elastica.batch.sharing import Shared, Sharing
 from napari_elastica.blocks.computing import Compute, Report, as_dask, computer
 from napari_elastica.blocks.graph import lazy_parts
 from napari_elastica.blocks.tiling import Tiling
 from napari_elastica.files.formats import one_line
 from napari_elastica.files.image import ImageFile
 from napari_elastica.files.masks import laid_over, read_mask
-from napari_elastica.files.settings import plan_record
+from napari_elastica.files.settings import encode, plan_record
 from napari_elastica.files.staging import remove_leftovers
 from napari_elastica.files.writers.figure import lay_out_figure
 from napari_elastica.files.writers.output import Record, Result
 from napari_elastica.files.writers.results import FORMATS, check_room, stored_type, write_together
-from napari_elastica.job.plan import Plan, count_workers
+from napari_elastica.job.plan import SHARED, Plan, count_workers
 from napari_elastica.job.sampling import survey_channels
 
 
@@ -36,7 +38,7 @@ def run_batch(batch: Batch, inputs: Inputs, report: Callable[[float], object]) -
     count, inputs = len(inputs), inputs.without(batch.aids)
     with computer(count_workers(batch.workers), batch.scheduler) as compute:
         worker = _Worker(batch, inputs, compute)
-        for folder in {(batch.folder / one.stem).parent for one in inputs.files}:
+        for folder in {batch.folder, *((batch.folder / one.stem).parent for one in inputs.files)}:
             remove_leftovers(folder)
         for one in find_images(inputs):
             if isinstance(one, Outcome):
@@ -64,6 +66,8 @@ class _Worker:
         self._guard = Guard()
         self._guard.protect([*batch.aids, *(one.path for one in inputs.files)])
         self._mask = read_mask(batch.mask) if batch.mask else None
+        is_shared = batch.settings.shading == SHARED
+        self._sharing = Sharing(batch, inputs, self._guard) if is_shared else None
         self._provenance: Record = {"output": {"format": batch.format, "dtype": batch.dtype}}
         if batch.mask:
             self._provenance["mask"] = fingerprint(batch.mask)
@@ -71,20 +75,22 @@ class _Worker:
     def run(self, one: BatchImage, report: Report) -> Outcome:
         batch, targets = self._batch, self._targets(one)
         provenance = self._provenance | {"source": one.source() | {"tile": batch.tile}}
+        opened, shared, notes = cache(one.scene.open), None, list[str]()
+        if self._sharing:
+            shared, notes = self._sharing.of(one.path, opened(), partial(report, 0))
+            provenance |= shared.provenance
         due, kept = find_work(batch, targets, provenance)
-        outcome = Outcome(one.path, "done" if due else "skipped", kept=frozenset(kept.values()))
-        if not due and not kept:
-            return outcome
-        image = one.scene.open()
-        notes = [*image.notes, *doubts(kept, image, one.is_first)]
+        if due or kept:
+            notes += [*opened().notes, *doubts(kept, opened(), is_first=not one.number)]
         if due:
-            clipped = self._write(image, due, provenance, report)
+            clipped = self._write(opened(), due, provenance, shared, report)
             notes += [
-                f"{count:,} of the {math.prod(image.data.shape):,} values of {part} were clipped"
+                f"{count:,} of the {math.prod(opened().data.shape):,} values of {part} were clipped"
                 for part, target in due.items()
                 if (count := clipped[target])
             ]
-        return outcome._replace(notes=tuple(notes))
+        status: Literal["done", "skipped"] = "done" if due else "skipped"
+        return Outcome(one.path, status, notes=tuple(notes), kept=frozenset(kept.values()))
 
     def _targets(self, one: BatchImage) -> dict[str, Path]:
         batch = self._batch
@@ -99,7 +105,12 @@ class _Worker:
         return targets
 
     def _write(
-        self, image: ImageFile, due: dict[str, Path], provenance: Record, report: Report
+        self,
+        image: ImageFile,
+        due: dict[str, Path],
+        provenance: Record,
+        shared: Shared | None,
+        report: Report,
     ) -> dict[Path, int]:
         batch = self._batch
         layout = image.layout(batch.settings.volume)
@@ -110,11 +121,15 @@ class _Worker:
         check_room(folder, batch.format, layout.shape, types.values())
         tiling = Tiling.of(layout, batch.tile)
         mask = self._mask and laid_over(self._mask, image)
-        plan = Plan.of(layout, batch.settings, survey_channels(image.data, layout, mask))
+        samples = survey_channels(image.data, layout, mask, shared.shading if shared else None)
+        settings = (
+            replace(batch.settings, parameters=shared.parameters) if shared else batch.settings
+        )
+        plan = Plan.of(layout, settings, samples)
         blocks = layout.num_units * math.prod(tiling.counts)
         threads = 1 if batch.scheduler else max(1, count_workers(batch.workers) // blocks)
         parts = lazy_parts(image.data, plan, tiling, threads, remember=False)
-        record = partial(plan_record, plan, **provenance)
+        record = partial(plan_record, plan, settings=encode(batch.settings), **provenance)
 
         outputs = {}
         for part, dtype in types.items():

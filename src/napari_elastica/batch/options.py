@@ -5,7 +5,7 @@ from pathlib import Path
 
 from napari_elastica.batch.choices import FILE_FORMATS, FILE_TYPES
 from napari_elastica.files.writers.results import FORMATS
-from napari_elastica.job.plan import Settings
+from napari_elastica.job.plan import SHARED, Settings
 from napari_elastica.parameters import check_choice
 
 
@@ -24,14 +24,21 @@ class Batch:
     dtype: str = "float32"
     """A format that has no floats takes the input's type, whatever this says."""
     mask: Path | None = None
+    flat_field: Path | None = None
+    dark_field: Path | None = None
+    """Both need settings whose shading is shared. Without a flat field, the gain is estimated."""
 
     def __post_init__(self) -> None:
         check_choice("format", self.format, FILE_FORMATS)
         check_choice("dtype", self.dtype, FILE_TYPES)
+        if (self.flat_field or self.dark_field) and self.settings.shading != SHARED:
+            raise ValueError(
+                f"a flat or dark field goes with --shading {SHARED}, not {self.settings.shading}"
+            )
         if not FORMATS[self.format].has_floats:
             object.__setattr__(self, "dtype", "input")
 
     @property
     def aids(self) -> list[Path]:
         """The files that serve the other inputs, and are not decomposed themselves."""
-        return [path for path in (self.mask,) if path is not None]
+        return [path for path in (self.mask, self.flat_field, self.dark_field) if path is not None]

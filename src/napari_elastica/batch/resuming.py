@@ -18,6 +18,13 @@ from napari_elastica.files.writers.output import Record
 FIGURE = "parts"
 # All that records of version 1 say of their source.
 _FIRST_SOURCE = ("name", "fingerprint", "tile")
+_CONFLICTS = {
+    "source": "was made from another image, or in other tiles",
+    "mask": "was made with another mask, or none",
+    "field": "was made with another shading",
+    "group": "was made with the parameters of another group of images",
+    "output": "was written in another format or type",
+}
 
 
 class Work(NamedTuple):
@@ -37,10 +44,7 @@ def find_work(batch: Batch, targets: dict[str, Path], provenance: dict[str, Any]
         record = read_record(target) or {}
         conflict = _conflict(batch, record, provenance, part)
         if conflict and not batch.overwrite:
-            raise FileExistsError(
-                f"{target} exists and {conflict}; choose another folder, or overwrite with "
-                "--overwrite"
-            )
+            raise refusal(target, conflict)
         made_by = record.get("package_version"), record.get("version")
         is_older = made_by != (__version__, FORMAT_VERSION)
         if conflict or (is_older and batch.overwrite):
@@ -61,28 +65,33 @@ def doubts(kept: dict[Path, str], image: ImageFile, is_first: bool) -> Iterator[
             yield f"{target} is kept, but holds only a part of it"
 
 
-def _conflict(batch: Batch, record: Record, provenance: dict[str, Any], part: str) -> str:
-    """How a result differs from the one asked for, if it does."""
+def refusal(target: Path, conflict: str) -> FileExistsError:
+    """The error for a file that stands in the way."""
+    return FileExistsError(
+        f"{target} exists and {conflict}; choose another folder, or overwrite with --overwrite"
+    )
+
+
+def settings_conflict(batch: Batch, record: Record) -> str:
+    """How the settings in a record differ from those asked for, if they do."""
     if not record:
         return "is not a result of napari-elastica"
-    source, output = provenance["source"], provenance["output"]
-    stored = record.get("output")
-    if record.get("version") == 1:
-        source = {key: source[key] for key in _FIRST_SOURCE}
-        stored = {
-            "format": "zarr" if batch.format.startswith("zarr") else "tif",
-            "dtype": "float32",
-        }
     try:
         settings = replace(decode(record.get("settings")), parts=batch.settings.parts)
     except (TypeError, ValueError):
         return "was made by a newer version, or with settings that cannot be read"
-    if record.get("source") != source:
-        return "was made from another image, or in other tiles"
-    if settings != batch.settings:
-        return "was made with other settings"
-    if record.get("mask") != provenance.get("mask"):
-        return "was made with another mask, or none"
-    if stored != output and part != FIGURE:
-        return "was written in another format or type"
+    return "" if settings == batch.settings else "was made with other settings"
+
+
+def _conflict(batch: Batch, record: Record, provenance: dict[str, Any], part: str) -> str:
+    """How a result differs from the one asked for, if it does."""
+    if conflict := settings_conflict(batch, record):
+        return conflict
+    if record.get("version") == 1:
+        form = "zarr" if batch.format.startswith("zarr") else "tif"
+        record = record | {"output": {"format": form, "dtype": "float32"}}
+        provenance = provenance | {"source": {k: provenance["source"][k] for k in _FIRST_SOURCE}}
+    for key, conflict in _CONFLICTS.items():
+        if record.get(key) != provenance.get(key) and (key, part) != ("output", FIGURE):
+            return conflict
     return ""

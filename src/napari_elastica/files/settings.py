@@ -74,8 +74,9 @@ def make_record(settings: Settings, chosen: Parameters, part: str, **more: Any) 
 
 
 def plan_record(plan: Plan, part: str, **more: Any) -> dict[str, Any]:
-    """The record of a plan's result, with the kind of shading that was used."""
-    return make_record(plan.settings, plan.parameters, part, shading=plan.shading) | more
+    """The record of a plan's result, with the kind of shading and any field that was used."""
+    used = {"shading": plan.shading} | ({"field": plan.fingerprint} if plan.fingerprint else {})
+    return make_record(plan.settings, plan.parameters, part, **used) | more
 
 
 def save_settings(path: Path, settings: Settings) -> None:

@@ -1,0 +1,115 @@
+"""One shading and one set of parameters for each group of images, kept beside the results."""
+
+import hashlib
+import json
+import os
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+from napari_elastica.batch.groups import Group, Member, find_groups, group_name
+from napari_elastica.batch.guard import Guard
+from napari_elastica.batch.images import fingerprint
+from napari_elastica.batch.inputs import Inputs
+from napari_elastica.batch.options import Batch
+from napari_elastica.batch.resuming import refusal, settings_conflict
+from napari_elastica.files.formats import one_line
+from napari_elastica.files.image import ImageFile
+from napari_elastica.files.records import read_record
+from napari_elastica.files.settings import decode_parameters, encode, encode_parameters
+from napari_elastica.files.shading import (
+    load_shading,
+    read_dark_field,
+    read_flat_field,
+    save_shading,
+)
+from napari_elastica.flatfield.estimating import estimate_from
+from napari_elastica.job.overlay import as_field
+from napari_elastica.job.plan import shared_parameters
+from napari_elastica.parameters import Parameters
+from napari_elastica.shading import Shading
+
+
+class Shared(NamedTuple):
+    """What the images of a group have in common."""
+
+    shading: Shading
+    parameters: Parameters
+
+    @property
+    def provenance(self) -> dict[str, str]:
+        """How the records of their results name it."""
+        text = json.dumps(encode_parameters(self.parameters), sort_keys=True)
+        mark = hashlib.sha256(text.encode()).hexdigest()[:16]
+        return {"field": self.shading.fingerprint, "group": mark}
+
+
+class Sharing:
+    """Finds what a group shares when its first image comes: in an earlier run's file, or anew."""
+
+    def __init__(self, batch: Batch, inputs: Inputs, guard: Guard) -> None:
+        self._batch, self._inputs, self._guard = batch, inputs, guard
+        flat, dark = batch.flat_field, batch.dark_field
+        self._given = read_flat_field(flat, dark) if flat else None
+        self._dark = read_dark_field(dark) if dark and not flat else None
+        self._marks = [path and fingerprint(path) for path in (flat, dark)]
+        self._groups: dict[str, list[Member]] | None = None
+        self._found: dict[str, Shared | str] = {}
+
+    def of(
+        self, path: Path, image: ImageFile, pause: Callable[[], object]
+    ) -> tuple[Shared, list[str]]:
+        """What an image shares, and a note if it is the first of its group."""
+        name, notes = group_name(path, image, self._batch.settings.volume), []
+        if name not in self._found:
+            try:
+                self._found[name], note = self._find(name, pause)
+                notes.append(note)
+            except (ValueError, OSError) as error:
+                self._found[name] = f"no shading for the images of {name}: {one_line(error)}"
+        if isinstance(found := self._found[name], str):
+            raise ValueError(found)
+        return found, notes
+
+    def _find(self, name: str, pause: Callable[[], object]) -> tuple[Shared, str]:
+        batch = self._batch
+        target = batch.folder / f"shading_{name}.tif"
+        if os.path.lexists(target) and not batch.overwrite:
+            return self._stored(target), f"its group keeps the shading of an earlier run, {target}"
+        self._guard.check(target)
+        if self._groups is None:
+            self._groups = find_groups(self._inputs, batch.settings.volume, pause)
+        members = self._groups[name]
+        shading = self._given or self._estimate(members)
+        pause()
+        # Volumes are sampled as one array, so those of the commonest depth stand for all.
+        ((usual, _),) = Counter(member.pixels for member in members).most_common(1)
+        alike = Group([one for one in members if one.pixels == usual], batch.settings.volume)
+        as_field(shading, alike[0][1])  # says how a given one differs from these images
+        parameters = shared_parameters(alike, batch.settings, shading)
+        batch.folder.mkdir(parents=True, exist_ok=True)
+        save_shading(
+            target,
+            shading,
+            batch.overwrite,
+            settings=encode(batch.settings),
+            parameters=encode_parameters(parameters),
+            given=self._marks,
+        )
+        note = f"its group of {len(members)} has its shading and parameters in {target}"
+        return Shared(shading, parameters), note
+
+    def _stored(self, target: Path) -> Shared:
+        record = read_record(target) or {}
+        conflict = settings_conflict(self._batch, record)
+        if not conflict and record.get("given") != self._marks:
+            conflict = "was made with another flat field or dark field, or none"
+        if conflict:
+            raise refusal(target, conflict)
+        return Shared(load_shading(target), decode_parameters(record["parameters"]))
+
+    def _estimate(self, members: list[Member]) -> Shading:
+        found = estimate_from(Group(members, self._batch.settings.volume, self._dark))
+        return found if self._dark is None else replace(found, offset=found.offset + self._dark)
