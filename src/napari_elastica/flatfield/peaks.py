@@ -22,7 +22,6 @@ _DEGREES = (2, 4, 6)
 _DIMMEST = 0.05
 # A freer gain must predict the fields that it has not seen better, by this many standard errors.
 _SURE = 2.5
-_REFUTED = 5.0
 
 
 @dataclass(frozen=True)
@@ -81,14 +80,15 @@ class Peaks:
         return np.asarray(gain / gain.mean())
 
     def _less_offset(self, ground: Planes, guess: Guess | None) -> Planes:
-        """The likeliest offset, by the peaks and by a guess that they do not refute."""
+        """The likeliest offset, by the peaks and by a guess."""
         darkest = ground.min()
         offsets = darkest - np.geomspace(darkest, min(0.1 * np.ptp(ground), darkest), 240)
         losses = self._losses(self.logs - np.log(ground[self.places] - offsets[:, np.newaxis]))
         # Peaks of one object are not independent, so they count for less.
         total = losses.sum(axis=1) / 4
         if guess is not None:
-            total += np.minimum(((offsets - guess.value) / guess.error) ** 2, _REFUTED**2)
+            # Student's distribution, whose long tails allow for an older, noisier camera.
+            total += 4 * np.log1p(((offsets - guess.value) / guess.error) ** 2 / 3)
         return np.asarray(ground - offsets[np.argmin(total)])
 
     def _fit(self, terms: Planes, is_log: bool) -> tuple[Planes, Samples]:

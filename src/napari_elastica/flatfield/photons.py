@@ -10,8 +10,8 @@ from napari_elastica.job.arrays import as_floats
 
 _SIDE, _PATCHES = 4, 40
 _BINS = 12
-# A camera's read noise acts like this many photons, give or take as many.
-_READ = 10
+# The read noise of today's cameras acts like about so many photons, give or take so many.
+_READ, _READ_SPREAD = 1.5, 3
 
 _BASIS = fft.dct(np.eye(_SIDE), norm="ortho", axis=0)
 _ORDER = np.add.outer(range(_SIDE), range(_SIDE)).ravel()
@@ -65,5 +65,5 @@ def offset_from_noise(patches: NDArray[np.float32]) -> Guess | None:
         weights = 1 / (errors**2 + (misses / 2) ** 2)
     if not slope > 8 * slope_error:
         return None
-    error = np.hypot(usual / slope * slope_error / slope, _READ * slope)
-    return Guess(float(middle - usual / slope + _READ * slope / 2), float(error))
+    error = np.hypot(usual / slope * slope_error / slope, _READ_SPREAD * slope)
+    return Guess(float(middle - usual / slope + _READ * slope), float(error))
