@@ -1,0 +1,1 @@
+"""Quality on real images with ground truth, beside what people run instead."""
