@@ -3,7 +3,7 @@ BIN := .venv/bin
 LOWEST := .venv-lowest
 # What pytest runs. By default, everything.
 TESTS ?=
-PYTEST := -m pytest --numprocesses auto --maxprocesses 4 $(TESTS)
+PYTEST := -m pytest --numprocesses logical --maxprocesses 4 $(TESTS)
 
 .PHONY: demo test test-lowest lint screenshots system
 
