@@ -35,6 +35,7 @@ def split(request):
             widget = ElasticaWidget(viewer)
             qtbot.addWidget(widget.native)
             widget.input.channels.value = channel_axis
+            widget.form.shading.value = "additive"
             widget.actions.run.native.click()
             qtbot.waitUntil(lambda: widget.is_quiet, timeout=60_000)
             if len(viewer.layers) == 1:

@@ -8,7 +8,7 @@ from scipy import fft
 
 from napari_elastica.job.arrays import as_floats
 
-_SIDE, _PATCHES = 4, 40
+_SIDE, _PATCHES = 4, 64
 _BINS = 12
 # The read noise of today's cameras acts like about so many photons, give or take so many.
 _READ, _READ_SPREAD = 1.5, 3
@@ -31,7 +31,8 @@ def measure_patches(plane: NDArray[Any]) -> NDArray[np.float32]:
     patches = as_floats(plane[y[:, None, :, None], x[None, :, None, :]], np.float64)
     spectra = patches.reshape(-1, _SIDE**2) @ np.kron(_BASIS, _BASIS).T
     coarse, fine = (
-        np.mean(spectra[:, band] ** 2, axis=1) for band in ((_ORDER > 0) & (_ORDER < 4), _ORDER > 4)
+        np.mean(spectra[:, band] ** 2, axis=1)
+        for band in ((_ORDER > 0) & (_ORDER < 4), _ORDER >= 4)
     )
     with np.errstate(over="ignore"):
         return np.array([spectra[:, 0] / _SIDE, coarse, fine], np.float32)
@@ -47,10 +48,10 @@ def offset_from_noise(patches: NDArray[np.float32]) -> Guess | None:
     rows = []
     for level, coarse, fine in np.array_split(patches[:, np.argsort(patches[0])], _BINS, axis=1):
         usual = np.median(fine)
-        flat = (coarse < 3 * usual) & (fine < 12 * usual)
+        flat = (coarse < 3 * usual) & (fine < 8 * usual)
         if np.count_nonzero(flat) > 0.1 * len(flat):
             variance = fine[flat].mean(dtype=float)
-            error = variance * np.hypot((2 / 3 / np.count_nonzero(flat)) ** 0.5, 0.01)
+            error = variance * np.hypot((1 / 3 / np.count_nonzero(flat)) ** 0.5, 0.005)
             rows.append((level[flat].mean(dtype=float), variance, error))
     if len(rows) < _BINS // 2:
         return None

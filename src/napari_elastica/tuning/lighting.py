@@ -42,8 +42,8 @@ def with_objects(
         is_page = preset == "document"
         width = may_be_dark and median_low(_stroke_width(one, is_page) for one in thumbnails)
     if polarity is None:
-        polarity = -1 if width else int(np.sign(sum(map(_object_sign, thumbnails))))
-        polarity = polarity or _SIGNS.get(preset or "", 0)
+        usual = _SIGNS.get(preset or "", 0)
+        polarity = -1 if width else int(np.sign(sum(_object_sign(t, usual) for t in thumbnails)))
     return replace(given, polarity=polarity, stroke_width=float(width))
 
 
@@ -90,8 +90,11 @@ def _has_stop(thumbnail: Thumbnail) -> bool:
     return thumbnail.border is not None and thumbnail.border.low == -math.inf
 
 
-def _object_sign(thumbnail: Thumbnail) -> int:
-    """1 if what leaves the plain cells' level is mostly brighter, -1 if darker, or else 0."""
+def _object_sign(thumbnail: Thumbnail, usual: int) -> int:
+    """1 if what leaves the plain cells' level is mostly brighter, -1 if darker, or else 0.
+
+    A ``usual`` sign stands unless the evidence is overwhelming.
+    """
     _, (plain, structure, _) = thumbnail.edges(Lighting())
     _, contrast = thumbnail.levels(Lighting())
     heights = np.nan_to_num(structure - quantiles(structure[plain], 0.5)[0]) / contrast
@@ -101,8 +104,10 @@ def _object_sign(thumbnail: Thumbnail) -> int:
     )
     heights = np.clip(heights - drift / (support + 0.02), -1, 1)[~np.isnan(structure)]
     balance = np.sum(heights * abs(heights)) / (np.sum(heights**2) + 1e-30)
-    if abs(balance) > 0.5:
+    if abs(balance) > (0.9 if usual else 0.5):
         return int(np.sign(balance))
+    if usual:
+        return usual
     skew = thumbnail.scales.skew
     return int(np.sign(skew)) if abs(skew) > 0.12 else 0
 

@@ -41,6 +41,8 @@ def shading_size(thumbnail: Thumbnail, lighting: Lighting, has_ground: bool) -> 
         is_safe = cover > 0.65 or (are_islands and sizes[rung] > 3 * ground.reach)
         if is_steep or (is_safe and fall < 0.6 and left[rung] < 1.8 * _FLAT):
             return sizes[min(rung + 1, len(sizes) - 1)]
+    if has_ground and ground.is_scarce:
+        return QUADRATIC * ground.length
     if len(sizes) == 1 or not (is_enclosed or reach < _FAR):
         return sizes[0]
     return sizes[1 if left[1] < (0.75 if has_ground or is_bare else 0.3) * left[0] else 0]

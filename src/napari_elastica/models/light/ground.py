@@ -53,6 +53,15 @@ class Ground:
         """Whether a shading size is too large for any light."""
         return size > math.sqrt(EVEN * QUADRATIC) * self.length
 
+    def is_quadratic(self, size: float) -> bool:
+        """Whether a shading size allows a quadratic and no more."""
+        return size > 1.7 * self.length and not self.is_even(size)
+
+    @property
+    def is_scarce(self) -> bool:
+        """Whether wide stretches of the image have no ground, and few other regions."""
+        return self.reach > 0.15 * self.length and self.regions.cover < 0.4
+
     def levelled(self, surface: Floats, values: Floats) -> Floats:
         """A surface, moved to pass through the values on the ground."""
         where = self.is_ground if self.is_ground.any() else self.known

@@ -60,6 +60,17 @@ def find_ground(
     return Ground(cells, Regions(labels, spacing), *levels)
 
 
+def on_envelope(ground: Ground, sign: int) -> Ground:
+    """For a specimen that leaves few plain cells: the ground is wherever it is thinnest."""
+    weights, spacing = ground.known, ground.regions.spacing
+    for share in (0.6, 0.4, 0.25, 0.15, 0.15, 0.15, 0.15):
+        light = Regions(weights.astype(np.intp), spacing).quadratic(ground.cells)
+        heights = sign * (ground.cells - light)
+        weights = ground.known & (heights <= quantiles(heights[ground.known], share)[0])
+    cells = np.where(ground.known, ground.colours, np.float32(np.nan))
+    return Ground(cells, Regions(weights.astype(np.intp), spacing), ground.noise, ground.contrast)
+
+
 def _by_area(edges: Edges) -> Labels:
     """For objects of either sign: each patch between edges is a region, the largest the ground."""
     patches, areas = _patches(edges.plain)

@@ -11,7 +11,13 @@ from napari_elastica.models.light.border import Values, find_border
 from napari_elastica.models.light.cells import binned, grown, quantiles
 from napari_elastica.models.light.edges import Edges, find_edges
 from napari_elastica.models.light.ground import Ground
-from napari_elastica.models.light.labelling import AMONG_OBJECTS, AMONG_STROKES, Least, find_ground
+from napari_elastica.models.light.labelling import (
+    AMONG_OBJECTS,
+    AMONG_STROKES,
+    Least,
+    find_ground,
+    on_envelope,
+)
 from napari_elastica.models.light.scales import Scales, measure_scales
 from napari_elastica.models.light.strokes import fill_strokes, find_doubtful
 from napari_elastica.models.problem import Floats
@@ -153,7 +159,10 @@ class Thumbnail:
             steps, levels = self.cell_spacing(lighting), self.levels(lighting)
             found = find_ground(*self.edges(lighting), lighting.sign, steps, levels, lighting.least)
             self._grounds[key] = found
-        return self._grounds[key]
+        ground = self._grounds[key]
+        if lighting.sign and ground.is_quadratic(lighting.size) and ground.is_scarce:
+            return on_envelope(ground, lighting.sign)
+        return ground
 
     def cell_spacing(self, lighting: Lighting) -> list[float]:
         """The lengths of a cell, in the image's pixels."""
