@@ -6,17 +6,25 @@ Each action is printed before it is taken, so the last lines before a crash say 
 
 import argparse
 import faulthandler
+import re
 import sys
+import tempfile
 from collections.abc import Callable, Sequence
 from typing import Any
+from unittest import mock
 
 import dask.array as da
 import napari
 import numpy as np
+from napari.layers import Image
 from napari.utils.notifications import NotificationSeverity, notification_manager
 from qtpy.QtTest import QTest
+from qtpy.QtWidgets import QFileDialog
 
 from napari_elastica import scenes
+from napari_elastica.job import memory
+
+_REFUSALS = "to save; Run makes it|a preview is not saved|holds one plane"
 
 
 class Walk:
@@ -43,7 +51,19 @@ class Walk:
             "run": (6, actions.run.native.click),
             "cancel": (1, actions.cancel.native.click),
             "grid": (2, actions.grid.native.click),
-            "sweep": (1, compare.sweep.native.click),
+            "sweep": (2, compare.sweep.native.click),
+            "use": (2, compare.use.native.click),
+            "preset": (1, lambda: self.choose(widget.form.preset)),
+            "keep": (1, widget.form.keep.native.click),
+            "rename": (1, self.rename),
+            "contrast": (1, self.narrow),
+            "wipe": (2, compare.wipe.native.click),
+            "divider": (1, lambda: widget.display.wipe.move(self.rng.random())),
+            "hold": (2, lambda: widget.display.wipe.hold(self.pick([True, False, False]))),
+            "profile": (2, compare.profile.native.click),
+            "line": (2, self.move_line),
+            "save": (1, self.save),
+            "short of memory": (1, self.run_short_of_memory),
             "wait": (5, self.settle),
         }
 
@@ -105,6 +125,40 @@ class Walk:
         if self.viewer.layers:
             layer = self.pick(self.viewer.layers)
             layer.visible = not layer.visible
+
+    def rename(self) -> None:
+        """Rename a layer."""
+        if self.viewer.layers:
+            self.pick(self.viewer.layers).name += " mine"
+
+    def narrow(self) -> None:
+        """Change an image's contrast."""
+        if images := [layer for layer in self.viewer.layers if isinstance(layer, Image)]:
+            layer = self.pick(images)
+            layer.contrast_limits = np.interp((0.1, 0.8), (0, 1), layer.contrast_limits).tolist()
+
+    def move_line(self) -> None:
+        """Move the ends of the profile's line."""
+        if (line := self.widget.profile.line) and line.nshapes and self.viewer.dims.ndisplay == 2:
+            ends = line.data[0].copy()
+            ends[:, -2:] += self.rng.normal(0, 100 / self.shrink, (2, 2))
+            line.data = [ends]
+
+    def save(self) -> None:
+        """Press Save result. Refusals, such as of a stack as a PNG, are no faults."""
+        with tempfile.TemporaryDirectory() as folder:
+            name = f"{folder}/result{self.pick(['.tif', '.png', '.zarr'])}"
+            with mock.patch.object(QFileDialog, "getSaveFileName", lambda *_: (name, "")):
+                self.widget.files.save_result.native.click()
+            self.settle()
+        records = notification_manager.records
+        records[:] = [one for one in records if not re.search(_REFUSALS, one.message)]
+
+    def run_short_of_memory(self) -> None:
+        """Press Run as if the image did not fit, which gives lazy layers."""
+        with mock.patch.object(memory, "needed_bytes", lambda *_: 10**18):
+            self.widget.actions.run.native.click()
+            self.settle()
 
     def slide(self) -> None:
         """Move a slider under the canvas."""

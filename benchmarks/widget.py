@@ -1,17 +1,25 @@
-"""The widget in a real window against the headless call. Needs a display, or ``xvfb-run``."""
+"""The widget in a real window against the headless call. Needs a display, or ``xvfb-run``.
 
+Name some of run, preview, lazy and cancel to measure only those.
+"""
+
+import sys
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
+from unittest import mock
 
+import dask.array as da
 import napari
 import numpy as np
+from dask import delayed
 from qtpy.QtCore import QEventLoop, QTimer
 
 from benchmarks.common import machine, ratio, seconds, side_by_side, table
 from benchmarks.speed import BURST, Row, camera, iterations
 from napari_elastica import Parameters, decompose
+from napari_elastica.job import memory
 from napari_elastica.job.plan import Settings
 
 
@@ -92,6 +100,44 @@ class Bench:
         self.widget.actions.preview.value = False
         yield "changed control to preview / headless call, 512²", ratio(t["move"], t["call"])
 
+    def heartbeat(self, layer: Any) -> float:
+        """The longest gap in the beats of a 10 ms timer while the slider passes five planes."""
+        beats, timer = [], QTimer()
+        timer.timeout.connect(lambda: beats.append(time.perf_counter()))
+        timer.start(10)
+        pause(0.05)
+        for _ in range(5):
+            self.viewer.dims.set_current_step(0, self.viewer.dims.current_step[0] + 1)
+            pause(0.05)
+            while not layer.loaded:
+                pause(0.05)
+            pause(0.15)
+        return float(np.diff(beats).max())
+
+    def lazy_rows(self) -> Iterator[Row]:
+        """Every plane is a new one. The result is made lazy by pretending that it does not fit."""
+        for shape in ((512, 512), (1040, 1388), (2048, 2048)):
+            self.viewer.layers.clear()
+            self.widget.form.load(Settings())
+            plane = (255 * camera(*shape)).clip(0, 255).astype(np.uint8)
+            frames = [
+                da.from_delayed(delayed(np.roll)(plane, t), shape, np.uint8) for t in range(99)
+            ]
+            source = self.viewer.add_image(da.stack(frames))
+            self.viewer.dims.set_current_step(0, 0)
+            with mock.patch.object(memory, "needed_bytes", lambda *_: 10**18):
+                self.run()
+            result, gaps = self.viewer.layers[1], []
+            for shown in (source, result) * 5:
+                result.visible = shown is result
+                self.rest()
+                gaps.append(self.heartbeat(shown))
+            alone, over = np.reshape(gaps, (-1, 2)).T
+            yield (
+                f"longest block at a slider step, lazy result / its source, {shape[0]}×{shape[1]}",
+                f"{ratio(over, alone):.2f} ({1e3 * np.median(over):.0f} ms)",
+            )
+
     def cancel_rows(self) -> Iterator[Row]:
         """From Cancel until the thread has ended, at moments spread over a whole run."""
         for side in (512, 4096):
@@ -115,9 +161,7 @@ class Bench:
 if __name__ == "__main__":
     bench = Bench()
     print(machine())
-    print(
-        table(
-            ["measure", "value"], [*bench.run_rows(), *bench.preview_rows(), *bench.cancel_rows()]
-        )
-    )
+    kinds = sys.argv[1:] or ["run", "preview", "lazy", "cancel"]
+    rows = [row for kind in kinds for row in getattr(bench, f"{kind}_rows")()]
+    print(table(["measure", "value"], rows))
     bench.viewer.close()

@@ -1,3 +1,5 @@
+import gc
+
 import numpy as np
 import pytest
 from hypothesis import settings
@@ -31,3 +33,52 @@ def cluster():
     }
     with LocalCluster(n_workers=2, threads_per_worker=1, **options) as local:
         yield local.scheduler_address
+
+
+@pytest.fixture
+def user(qtbot, image, monkeypatch):
+    """A user at a real window that shows the image as "a"."""
+    import napari
+
+    from napari_elastica.viewer.background import jobs
+    from tests.session import Session
+
+    monkeypatch.setattr(jobs, "_FORMING_PERIOD", 0.3)
+    monkeypatch.setattr(jobs, "_FORMING_SHARE", 1)
+    viewer = napari.Viewer()
+    viewer.add_image(image, name="a")
+    _, widget = viewer.window.add_plugin_dock_widget("napari-elastica")
+    session = Session(viewer, widget, qtbot)
+    session.settle()
+    yield session
+    if napari.current_viewer() is viewer:
+        viewer.close()
+    session.settle()
+    gc.collect()
+
+
+@pytest.fixture
+def desk(qtbot, image):
+    """The same with the widget alone, which is much quicker where no canvas is looked at."""
+    from napari.components import ViewerModel
+
+    from napari_elastica.viewer.widget import ElasticaWidget
+    from tests.session import Session
+
+    viewer = ViewerModel()
+    viewer.add_image(image, name="a")
+    session = Session(viewer, ElasticaWidget(viewer), qtbot)
+    session.widget.native.show()
+    session.settle()
+    yield session
+    session.settle()
+    session.widget.native.close()
+
+
+@pytest.fixture
+def notices():
+    from napari.utils.notifications import notification_manager
+
+    with notification_manager:
+        notification_manager.records.clear()
+        yield notification_manager.records

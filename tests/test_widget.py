@@ -4,14 +4,11 @@ import gc
 import weakref
 from pathlib import Path
 
-import napari
 import numpy as np
 import pytest
 import tifffile
 from napari.components import ViewerModel
-from napari.utils.notifications import notification_manager
 from npe2 import PluginManifest
-from qtpy.QtCore import Qt
 from qtpy.QtGui import QOpenGLContext
 from qtpy.QtWidgets import QApplication, QFileDialog
 from vispy.gloo.glir import GlirParser
@@ -22,81 +19,13 @@ from napari_elastica.blocks import region
 from napari_elastica.job import unit
 from napari_elastica.job.plan import Settings
 from napari_elastica.parameters import METHODS
-from napari_elastica.viewer.background import jobs
 from napari_elastica.viewer.launching import open_window
 from napari_elastica.viewer.widget import ElasticaWidget
-from tests.helpers import ENDLESS, psnr
+from tests.helpers import psnr
+from tests.session import Session
 from tests.test_files import HYPERSTACKS, STACK
 from tests.test_layers import GEOMETRY
 from tests.test_settings import ITS_MEANING, VERSION_1
-
-
-class Session:
-    """A user at the window."""
-
-    def __init__(self, viewer, widget, qtbot):
-        self.viewer, self.widget, self.qtbot = viewer, widget, qtbot
-
-    def click(self, button):
-        for section in self.widget.sections.values():
-            if section.isAncestorOf(button.native):
-                section.expand(animate=False)
-        self.until(lambda: button.native.height() >= button.native.minimumSizeHint().height())
-        assert button.enabled
-        self.qtbot.mouseClick(button.native, Qt.MouseButton.LeftButton)
-
-    def type(self, name, text):
-        box = self.widget.form.fields[name].text.native
-        box.clear()
-        self.qtbot.keyClicks(box, text)
-        self.qtbot.keyClick(box, Qt.Key.Key_Return)
-
-    def until(self, condition):
-        self.qtbot.waitUntil(lambda: bool(condition()), timeout=60_000)
-
-    def settle(self):
-        self.until(lambda: self.widget.is_quiet)
-
-    def run(self):
-        self.click(self.widget.actions.run)
-        self.settle()
-
-    def start_endless_run(self):
-        self.widget.form.load(Settings(ENDLESS))
-        self.click(self.widget.actions.run)
-        self.until(lambda: len(self.viewer.layers) > 4)
-        self.widget.form.load(Settings())
-
-    @property
-    def status(self):
-        return self.widget.actions.status.value
-
-    @property
-    def names(self):
-        return [layer.name for layer in self.viewer.layers]
-
-
-@pytest.fixture
-def user(qtbot, image, monkeypatch):
-    monkeypatch.setattr(jobs, "_FORMING_PERIOD", 0.3)
-    monkeypatch.setattr(jobs, "_FORMING_SHARE", 1)
-    viewer = napari.Viewer()
-    viewer.add_image(image, name="a")
-    _, widget = viewer.window.add_plugin_dock_widget("napari-elastica")
-    session = Session(viewer, widget, qtbot)
-    session.settle()
-    yield session
-    if napari.current_viewer() is viewer:
-        viewer.close()
-    session.settle()
-    gc.collect()
-
-
-@pytest.fixture
-def notices():
-    with notification_manager:
-        notification_manager.records.clear()
-        yield notification_manager.records
 
 
 def test_run_adds_four_layers_and_reports(user, image):
@@ -280,7 +209,7 @@ def test_an_error_in_the_worker_is_a_notification(user, notices, monkeypatch):
 )
 def test_a_bad_number_is_refused_and_changes_nothing(user, notices, name, text):
     user.type(name, text)
-    assert name in notices[0].message
+    assert name.replace("noise_level", "Noise") in notices[0].message
     assert user.widget.form.settings() == Settings()
 
 
@@ -405,7 +334,7 @@ def test_settings_go_to_a_file_and_to_a_folder(user, image, tmp_path, monkeypatc
 
 def test_loaded_settings_are_kept_whole_whatever_the_layer(user):
     user.widget.load_settings(VERSION_1)
-    assert user.widget._settings() == ITS_MEANING
+    assert user.widget._context.settings() == ITS_MEANING
     user.viewer.add_image(scenes.solids(16).noisy())
     assert user.widget.input.source.layout.axes == (0, 1, 2)
 

@@ -1,6 +1,7 @@
 """Contrast limits that show a part well."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,36 @@ from napari_elastica.result import SIGNED_PARTS
 _SAMPLE = 40_000
 
 Limits = tuple[float, float]
+
+
+class Contrast(NamedTuple):
+    """Limits to draw with, and the range of a slider for them."""
+
+    limits: Limits
+    reach: Limits
+
+
+def has_image_levels(part: str) -> bool:
+    """Whether a part's values can be read on the same scale as its image's."""
+    return part not in SIGNED_PARTS
+
+
+def spanning(*ranges: Sequence[float]) -> Limits:
+    """The smallest range that holds these."""
+    return float(min(low for low, _ in ranges)), float(max(high for _, high in ranges))
+
+
+def reach(values: NDArray[Any], around: Sequence[float]) -> Limits:
+    """A range, widened to hold all values that are not NaN."""
+    low, high = np.fmin.reduce(values, None), np.fmax.reduce(values, None)
+    return spanning(around, (low, high) if np.isfinite([low, high]).all() else around)
+
+
+def contrast(values: NDArray[Any], part: str, multiplicative: bool = False) -> Contrast:
+    """Limits that show a part well, and a slider that reaches beyond them and to every value."""
+    low, high = contrast_limits(values, part, multiplicative)
+    margin = (high - low) / 2
+    return Contrast((low, high), reach(values, (low - margin, high + margin)))
 
 
 def contrast_limits(values: NDArray[Any], part: str, multiplicative: bool = False) -> Limits:

@@ -3,6 +3,9 @@ display_name: Elastica
 categories: ["Image Processing"]
 contributions:
   commands:
+    - id: napari-elastica.write
+      title: Save a result like its source
+      python_name: napari_elastica.viewer.export.files:write_layer
     - id: napari-elastica.widget
       title: Decompose into structure, smooth and oscillatory
       python_name: napari_elastica.viewer.widget:ElasticaWidget
@@ -33,12 +36,20 @@ contributions:
     - id: napari-elastica.vignetted
       title: Open the sample vignetted
       python_name: napari_elastica.viewer.samples:vignetted
+    - id: napari-elastica.channels
+      title: Open the sample channels
+      python_name: napari_elastica.viewer.samples:channels
     - id: napari-elastica.camera
       title: Open the sample camera
       python_name: napari_elastica.viewer.samples:camera
     - id: napari-elastica.astronaut
       title: Open the sample astronaut
       python_name: napari_elastica.viewer.samples:astronaut
+  writers:
+    - command: napari-elastica.write
+      display_name: result in its source's type
+      layer_types: ["image"]
+      filename_extensions: [".tif", ".tiff", ".png", ".jpg", ".jpeg", ".zarr"]
   widgets:
     - command: napari-elastica.widget
       display_name: Decompose
@@ -73,6 +84,9 @@ contributions:
     - key: vignetted
       display_name: Micrograph with an added vignette
       command: napari-elastica.vignetted
+    - key: channels
+      display_name: Cells in three channels (drawn)
+      command: napari-elastica.channels
     - key: camera
       display_name: Cameraman with added noise
       command: napari-elastica.camera

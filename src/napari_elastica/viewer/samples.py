@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from skimage import data
+from skimage.filters import gaussian
 
 from napari_elastica import scenes
 
@@ -69,6 +70,28 @@ def vignetted() -> Sample:
     light = 1 / (1 + 0.8 * (x**2 + y**2)) ** 2
     micrograph = data.immunohistochemistry()[..., 2] * light
     return _sample("vignetted", np.random.default_rng(0).poisson(8 * micrograph).astype(np.uint16))
+
+
+def channels() -> Sample:
+    """Drawn cells in three stains, each with a haze of its own, as photon counts."""
+    rng, (y, x) = np.random.default_rng(0), np.mgrid[:384, :512]
+    centres = np.mgrid[48:384:96, 52:512:102].reshape(2, -1).T + rng.normal(0, 9, (20, 2))
+    stains = np.zeros((3, *y.shape))
+    for row, column in centres:
+        angle = np.arctan2(y - row, x - column) + rng.uniform(0, 7)
+        radius = (
+            np.hypot(y - row, x - column) * (1 + 0.12 * np.cos(2 * angle)) / rng.uniform(30, 38)
+        )
+        stains[0] += rng.uniform(0.6, 1) * (radius < 0.42)
+        stains[1] += rng.uniform(0.6, 1) * (abs(radius + 0.05 * np.cos(5 * angle) - 1) < 0.09)
+        for down, across in rng.normal(0, 14, (4, 2)):
+            stains[2] += np.hypot(y - row - down, x - column - across) < 3
+    glows = [
+        np.exp(-((y - a) ** 2 + (x - b) ** 2) / 6e4) for a, b in ((0, 0), (384, 200), (90, 512))
+    ]
+    counts = rng.poisson(4 + 50 * gaussian(stains, 1, channel_axis=0) + 25 * np.array(glows))
+    options = {"name": ["nuclei", "membranes", "spots"], "colormap": ["cyan", "magenta", "yellow"]}
+    return [(counts.astype(np.uint16), {"channel_axis": 0, **options}, "image")]
 
 
 def camera() -> Sample:

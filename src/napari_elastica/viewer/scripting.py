@@ -15,7 +15,15 @@ from napari_elastica.parameters import Parameters
 from napari_elastica.result import MAIN_PARTS
 from napari_elastica.viewer.decomposition.solved import solve_source
 from napari_elastica.viewer.decomposition.source import Source
-from napari_elastica.viewer.layers.results import show_result
+from napari_elastica.viewer.layers import look, marks, visibility
+from napari_elastica.viewer.layers.results import put_result
+from napari_elastica.viewer.wording import parts_of_preset
+
+IMPORTS = """import napari
+from napari_elastica import Parameters, add_decomposition
+
+viewer = napari.current_viewer()
+"""
 
 
 def add_decomposition(
@@ -54,6 +62,7 @@ def add_decomposition(
         Solve one plane or volume only: its index along each axis that is not solved over.
     replace : bool
         Whether the layers of this layer's last result are reused, or kept beside the new ones.
+        Those that were renamed are always kept.
     rgb, axes, spacing
         As for ``decompose``, but by default the layer's own ``rgb``, its displayed axes and its
         scale.
@@ -89,12 +98,21 @@ def add_decomposition(
         source.current_unit(viewer) if plane is None else index,
         count_workers(workers),
         lambda step: progress and progress(step.done, step.total),
+        stay_lazy=True,
     )
-    return show_result(viewer, source, solved, replace)
+    seen = [
+        part for part, one in marks.own_layers(viewer, layer, marks.RESULT).items() if one.visible
+    ]
+    made = put_result(viewer, source, solved, replace)
+    first = (*seen[::-1], *(parts_of_preset(preset) if parts is MAIN_PARTS else ()), *made)
+    visibility.show_only(viewer, layer, next(made[part] for part in first if part in made))
+    if look.is_channel(viewer, layer):
+        visibility.uncover(viewer, [layer], marks.RESULT)
+    return list(made.values())
 
 
 def as_python(source: Source, settings: Settings, index: Index) -> str:
-    """A script for napari's console that decomposes this source with these settings."""
+    """The lines that follow ``IMPORTS`` to decompose this source with these settings."""
     layout = source.layout
     options: dict[str, Any] = {
         "preset": settings.preset,
@@ -108,10 +126,6 @@ def as_python(source: Source, settings: Settings, index: Index) -> str:
     if index != layout.index({}):
         options["plane"] = tuple(index[axis].start for axis in layout.outer_axes)
     lines = [
-        "import napari",
-        "from napari_elastica import Parameters, add_decomposition",
-        "",
-        "viewer = napari.current_viewer()",
         "parameters = Parameters(",
         *(f"    {name}={value!r}," for name, value in settings.parameters.changes().items()),
         ")",

@@ -1,28 +1,23 @@
-"""The widget's long jobs: a run, a stack of variants and a folder. One runs at a time."""
+"""The widget's long jobs: a run, a stack of variants, and writing files. One runs at a time."""
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from napari.components import ViewerModel
-from napari.layers import Layer
+from napari.layers import Image, Layer
 from psygnal import Signal
 
-from napari_elastica.batch.inputs import find_inputs
-from napari_elastica.batch.loop import run_batch
-from napari_elastica.batch.options import Batch
-from napari_elastica.batch.outcomes import Outcome
 from napari_elastica.job.arrays import ArrayLike
 from napari_elastica.job.layout import Index
 from napari_elastica.job.plan import Plan, Settings, count_workers
 from napari_elastica.job.running import Progress
 from napari_elastica.job.unit import Outputs
 from napari_elastica.viewer.background.lane import Lane, Ticket
-from napari_elastica.viewer.comparison.stacks import Variant, describe_variant, show_stack
+from napari_elastica.viewer.comparison.stacks import Variant, describe_variant
 from napari_elastica.viewer.decomposition.planner import Planner
 from napari_elastica.viewer.decomposition.solved import (
     Solved,
@@ -34,6 +29,9 @@ from napari_elastica.viewer.decomposition.source import Source
 from napari_elastica.viewer.layers import marks
 from napari_elastica.viewer.layers.unfinished import Forming
 
+Report = Callable[[float], None]
+"""Takes the share that is done. It raises when the job is cancelled."""
+
 # Seconds between two redraws of the progress bar, and of the parts as they form.
 _PROGRESS_PERIOD = 0.25
 _FORMING_PERIOD = 0.7
@@ -41,117 +39,129 @@ _FORMING_PERIOD = 0.7
 _FORMING_SHARE = 0.04
 # It is not worth it when a run has fewer seconds left than this.
 _WORTH_FORMING = 1.5
+# The pace is watched for this many seconds before the time that is left is told from it.
+_WATCHING = 2.0
 _TARGETS = (marks.RESULT, marks.FORMING)
 
 
 class Runner:
-    """Starts jobs, and puts their results into the viewer."""
+    """Starts jobs, and puts a run's results into their layers."""
 
     state_changed = Signal()
-    progressed = Signal(float)
-    solved = Signal(object, object)
-    """The source and its ``Solved``."""
-    compared = Signal(object)
-    """The labels of a stack."""
-    batched = Signal(object)
-    """The outcomes of a folder."""
+    progressed = Signal(float, object)
+    """The share that is done, and the seconds that are left if they can be told yet."""
+    solved = Signal(object)
+    """Each source of a run with its ``Solved``."""
     failed = Signal(object)
 
     def __init__(self, viewer: ViewerModel, planner: Planner) -> None:
         self._viewer, self._planner = viewer, planner
         self.lane = Lane(self._fail)
-        self._source: Source | None = None
+        self.doing = ""
+        """A word for the job under way."""
+        self._reads: list[Image] = []
         self._forming: Forming | None = None
         self._started = self._next_progress = self._next_forming = 0.0
+        self._first_step: tuple[float, float] | None = None
 
-    def run(self, source: Source, settings: Settings, index: Index, keep: bool) -> None:
-        """Decompose the source at an index."""
-        shown = source.current_unit(self._viewer)
-        forming = self._forming = Forming(self._viewer, source, keep)
+    def run(self, targets: dict[Source, Index], settings: Settings, keep: bool, part: str) -> None:
+        """Decompose some sources, each at an index. This part is shown as it forms."""
+        shown = {source: source.current_unit(self._viewer) for source in targets}
+        self.abandon()
+        forming = self._forming = Forming(self._viewer, list(targets), keep, part)
         self._next_forming = time.perf_counter() + _FORMING_PERIOD
 
-        def work(ticket: Ticket) -> Solved:
-            plan = self._planner.plan(source, settings, fresh=True)
+        def solve(ticket: Ticket, number: int, source: Source) -> Solved:
+            plan, index = self._planner.plan(source, settings, fresh=True), targets[source]
 
             def report(step: Progress) -> None:
-                self._report(ticket, step.done / step.total)
-                self._offer_parts(
-                    ticket, forming, partial(ready_to_show, source, plan, index), settings, step
-                )
+                share = (number + step.done / step.total) / len(targets)
+                self._report(ticket, share)
+                if step.snapshot is not None and self._is_forming_due(share):
+                    ready = partial(ready_to_show, source, plan, index)
+                    self._offer(
+                        ticket, partial(forming.show, source), ready, settings, step.snapshot
+                    )
 
-            return solve_source(source, plan, index, shown, count_workers(None), report)
+            solved = solve_source(source, plan, index, shown[source], count_workers(None), report)
+            if source in forming.begun and number + 1 < len(targets):
+                ticket.post(forming.show, source, solved)
+            return solved
 
-        def show(solved: Solved) -> None:
-            forming.finish(solved)
-            self.solved.emit(source, solved)
+        def work(ticket: Ticket) -> list[tuple[Source, Solved]]:
+            return [(one, solve(ticket, number, one)) for number, one in enumerate(targets)]
 
-        self._start(source, work, show)
+        def show(done: list[tuple[Source, Solved]]) -> None:
+            forming.finish(done)
+            self.solved.emit(done)
+
+        self._start("Solving", forming.sources, work, show)
 
     def compare(
         self,
-        source: Source,
+        sources: Sequence[Source],
         settings: Settings,
         vary: Callable[[Plan], dict[str, Settings]],
-        axis: str,
         truth: ArrayLike | None,
+        then: Callable[[dict[Source, list[Variant]]], object],
     ) -> None:
-        """Solve what is on screen for some variants of the settings, and stack their first part."""
-        unit, box = source.current_unit(self._viewer), source.visible_box(self._viewer)
+        """Solve what is on screen for the variants that the first source's plan gives."""
+        viewer, first = self._viewer, sources[0]
+        places = {one: (one.current_unit(viewer), one.visible_box(viewer)) for one in sources}
 
-        def work(ticket: Ticket) -> list[Variant]:
-            variants = vary(self._planner.plan(source, settings, fresh=True).piece(unit))
-            done: list[Variant] = []
-            for title, own in variants.items():
-                self._report(ticket, len(done) / len(variants))
-                plan = self._planner.plan(source, replace(own, parts=(*own.parts, "reconstructed")))
-                solved = solve_visible(source, plan, unit, box, count_workers(None), ticket.check)
-                done.append(describe_variant(title, solved, truth))
+        def work(ticket: Ticket) -> dict[Source, list[Variant]]:
+            variants = vary(self._planner.plan(first, settings, fresh=True).piece(places[first][0]))
+            done: dict[Source, list[Variant]] = {source: [] for source in sources}
+            for number, (title, own) in enumerate(variants.items()):
+                self._report(ticket, number / len(variants))
+                for source, place in places.items():
+                    scored = replace(own, parts=(*own.parts, "reconstructed"))
+                    plan = self._planner.plan(source, scored)
+                    solved = solve_visible(source, plan, *place, count_workers(None), ticket.check)
+                    reference = truth if source is first else None
+                    done[source].append(describe_variant(title, solved, reference))
             return done
 
-        def show(variants: list[Variant]) -> None:
-            show_stack(self._viewer, source, variants, settings.parts[0], axis)
-            self.compared.emit([variant.label for variant in variants])
+        self.abandon()
+        self._start("Solving", [source.layer for source in sources], work, then)
 
-        self._start(source, work, show)
-
-    def run_folder(self, folder: Path, batch: Batch) -> None:
-        """Decompose a folder as the command line does."""
-
-        def work(ticket: Ticket) -> list[Outcome]:
-            inputs = find_inputs([folder])
-            return list(run_batch(batch, inputs, lambda n: self._report(ticket, n / len(inputs))))
-
-        self._start(None, work, self.batched.emit)
+    def write(
+        self, doing: str, work: Callable[[Report], Any], then: Callable[[Any], object]
+    ) -> None:
+        """Do a job that changes no layer."""
+        self.abandon()
+        self._start(doing, [], lambda ticket: work(partial(self._report, ticket)), then)
 
     def depends_on(self, layer: Layer) -> bool:
         """Whether the job under way reads this layer or would write to it."""
-        if self._source is None:
-            return False
-        mark, source = marks.mark_of(layer), self._source.layer
-        is_target = mark and mark.source == source.unique_id and mark.role in _TARGETS
-        return layer is source or bool(is_target)
+        mark = marks.mark_of(layer)
+        target = mark.source if mark and mark.role in _TARGETS and self._forming else None
+        return any(one is layer or one.unique_id == target for one in self._reads)
 
     def abandon(self) -> None:
         """``cancel`` with no signal, for when the widget is gone."""
         self.lane.cancel()
-        forming, self._forming = self._forming, None
+        forming, self._forming, self._reads = self._forming, None, []
         if forming is not None:
             forming.take_back()
 
     def cancel(self) -> None:
         """Stop the job, and take away what it had shown."""
         self.abandon()
-        self._source = None
         self.state_changed.emit()
 
     def _start(
-        self, source: Source | None, work: Callable[[Ticket], Any], show: Callable[[Any], object]
+        self,
+        doing: str,
+        reads: list[Image],
+        work: Callable[[Ticket], Any],
+        show: Callable[[Any], object],
     ) -> None:
         def finish(result: Any) -> None:
             show(result)
             self.cancel()
 
-        self._source = source
+        self.doing, self._reads, self._first_step = doing, reads, None
         self._started = time.perf_counter()
         self._next_progress = self._started + _PROGRESS_PERIOD
         self.lane.start(work, finish)
@@ -163,32 +173,41 @@ class Runner:
 
     def _report(self, ticket: Ticket, share: float) -> None:
         ticket.check()
-        if time.perf_counter() > self._next_progress:
-            self._next_progress = time.perf_counter() + _PROGRESS_PERIOD
-            ticket.post(self.progressed.emit, share)
+        now = time.perf_counter()
+        if (
+            share > 0 and self._first_step is None
+        ):  # what came before, such as compiling, is no guide
+            self._first_step = now, share
+        if now > self._next_progress:
+            self._next_progress = now + _PROGRESS_PERIOD
+            since, then = self._first_step or (now, share)
+            is_known = now - since > _WATCHING and share > then
+            left = (now - since) * (1 - share) / (share - then) if is_known else None
+            ticket.post(self.progressed.emit, share, left)
 
-    def _offer_parts(
+    def _is_forming_due(self, share: float) -> bool:
+        now = time.perf_counter()
+        return now > self._next_forming and (
+            (now - self._started) * (1 - share) >= _WORTH_FORMING * share
+        )
+
+    def _offer(
         self,
         ticket: Ticket,
-        forming: Forming,
+        show: Callable[[Solved], object],
         ready: Callable[[Outputs], Solved],
         settings: Settings,
-        step: Progress,
+        snapshot: Callable[[Callable[..., object]], Outputs],
     ) -> None:
-        """Show the parts so far, when that is due. The next time waits until these are drawn."""
-        started = time.perf_counter()
-        if step.snapshot is None or started < self._next_forming:
-            return
-        if (started - self._started) * (step.total - step.done) < _WORTH_FORMING * step.done:
-            return
-        self._next_forming = math.inf
-        parts = step.snapshot(ticket.check)
+        """Show the parts so far. The next time waits until these are drawn."""
+        started, self._next_forming = time.perf_counter(), math.inf
+        parts = snapshot(ticket.check)
         wanted = {name: parts[name] for name in settings.parts if name in parts}
         solved = ready(wanted or {"structure": parts["structure"]})
 
-        def show() -> None:
-            forming.show(solved)
+        def draw() -> None:
+            show(solved)
             now = time.perf_counter()
             self._next_forming = now + max(_FORMING_PERIOD, (now - started) / _FORMING_SHARE)
 
-        ticket.post(show)
+        ticket.post(draw)

@@ -1,74 +1,91 @@
 """Keep the automatic values and the live preview up to date."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from napari.components import ViewerModel
+from psygnal import Signal
 
 from napari_elastica.api import decompose
 from napari_elastica.blocks.region import wanted_box
 from napari_elastica.job.plan import Settings, count_workers
-from napari_elastica.parameters import Parameters
 from napari_elastica.viewer.background.lane import Lane, Ticket
 from napari_elastica.viewer.decomposition.planner import Planner
 from napari_elastica.viewer.decomposition.solved import Solved, solve_visible
 from napari_elastica.viewer.decomposition.source import Source
-from napari_elastica.viewer.layers import marks, results
+from napari_elastica.viewer.layers import marks, results, visibility
 
 # While a control is dragged, a quick preview may finish once the picture is this many seconds old.
 _PATIENCE = 0.3
 
 
 class Previewer:
-    """Answers each change with the values in effect and, if asked, with a preview layer."""
+    """Answers each change with the values in effect and, if asked, with preview layers."""
 
-    def __init__(
-        self,
-        viewer: ViewerModel,
-        planner: Planner,
-        on_chosen: Callable[[Parameters | None], object],
-        on_error: Callable[[Exception], object],
-    ) -> None:
-        self._viewer, self._planner, self._on_chosen = viewer, planner, on_chosen
-        self.lane, self.compiler = Lane(on_error), Lane(on_error)
+    planned = Signal(object)
+    """The plan for the first source's plane on screen, or None if there is no source."""
+    changed = Signal()
+    """It began or ended some work."""
+    shown = Signal()
+    failed = Signal(object)
+
+    def __init__(self, viewer: ViewerModel, planner: Planner) -> None:
+        self._viewer, self._planner = viewer, planner
+        self.lane, self.compiler = Lane(self._fail), Lane(self._fail)
         self._asked: object = None
         self._waiting: Callable[[], None] | None = None
         self._stale_since = 0.0
-        self._is_quick = False
-        self.compiler.start(_compile, lambda _: None)
+        self._is_quick = self._is_wanted = False
+        self._state = ""
+        self.compiler.start(_compile, lambda _: self.changed.emit())
 
-    def request(self, source: Source | None, settings: Settings, show: bool) -> None:
-        """Bring the values up to date, and with ``show`` the preview of the settings' parts."""
-        is_shown = show and source and marks.own_layers(self._viewer, source.layer, marks.PREVIEW)
-        if not is_shown:
-            marks.remove_layers(self._viewer, None, marks.PREVIEW)
-        if source is None:
+    def describe(self) -> str:
+        """What it is doing, or how the preview differs from a run."""
+        if self.compiler.is_busy:
+            return "Loading the solver. The first start compiles it, which takes some seconds."
+        if not self._is_wanted:
+            return ""
+        return "Preview: solving…" if self.lane.is_busy else self._state
+
+    def request(self, sources: Sequence[Source], settings: Settings, show: bool) -> None:
+        """Bring the values up to date, and with ``show`` the previews of the settings' part."""
+        viewer, wanted = self._viewer, [source.layer for source in sources if show]
+        self._is_wanted = bool(wanted)
+        previews = marks.made_from(viewer, None, marks.PREVIEW)
+        for owner in {marks.source_of(viewer, layer) for layer in previews} - set(wanted):
+            results.remove_layers(viewer, None if owner in previews else owner, marks.PREVIEW)
+        units = [source.current_unit(viewer) for source in sources]
+        boxes = [wanted_box(one.layout, one.visible_box(viewer)) for one in sources if show]
+        if not sources:
             self.stop()
-            self._on_chosen(None)
+            self.planned.emit(None)
             return
-        unit = source.current_unit(self._viewer)
-        box = wanted_box(source.layout, source.visible_box(self._viewer)) if show else None
-        asked = source, settings, box, unit if show else source.layout.channel_of(unit)
+        first, unit = sources[0], units[0]
+        asked = tuple(sources), settings, boxes, units if show else first.layout.channel_of(unit)
         if asked == self._asked:
             return
         self._asked = asked
 
-        def work(ticket: Ticket) -> Solved | None:
-            plan = self._planner.plan(source, settings)
-            ticket.post(self._on_chosen, plan.chosen[plan.layout.channel_of(unit)])
-            if box is None:
-                return None
-            return solve_visible(source, plan, unit, box, count_workers(None), ticket.check)
+        def work(ticket: Ticket) -> list[Solved]:
+            ticket.post(self.planned.emit, self._planner.plan(first, settings).piece(unit))
+            workers = count_workers(None)
+            return [
+                solve_visible(
+                    one, self._planner.plan(one, settings), at, box, workers, ticket.check
+                )
+                for one, at, box in zip(sources, units, boxes, strict=False)
+            ]
 
         def start() -> None:
             self._waiting = None
-            self.lane.start(work, lambda solved: self._show(source, solved))
+            self.lane.start(work, lambda solved: self._show(sources, solved))
+            self.changed.emit()
 
         if not self.lane.is_busy:
             self._stale_since = time.perf_counter()
         is_overdue = _PATIENCE < time.perf_counter() - self._stale_since < 4 * _PATIENCE
-        if is_shown and self._is_quick and is_overdue:
+        if show and previews and self._is_quick and is_overdue:
             self._waiting = start
         else:
             start()
@@ -77,16 +94,35 @@ class Previewer:
         """Cancel what is under way."""
         self._asked = self._waiting = None
         self.lane.cancel()
+        self.changed.emit()
 
-    def _show(self, source: Source, solved: Solved | None) -> None:
-        self._stale_since = time.perf_counter()
+    def _show(self, sources: Sequence[Source], solved: Sequence[Solved]) -> None:
+        viewer, self._stale_since = self._viewer, time.perf_counter()
         if self._waiting is not None:
             self._waiting()
-        if solved is not None:
-            self._is_quick = solved.seconds < 2 * _PATIENCE
-            (layer,) = results.show_parts(self._viewer, source, solved, marks.PREVIEW)
-            if self._viewer.layers[-1] is not layer:
-                self._viewer.layers.move(self._viewer.layers.index(layer), len(self._viewer.layers))
+        if solved and all(source.layer in viewer.layers for source in sources):
+            self._is_quick = sum(one.seconds for one in solved) < 2 * _PATIENCE
+            self._state = _describe(sources[0], solved[0])
+            for source, own in zip(sources, solved, strict=True):
+                (layer,) = results.put_parts(viewer, source, own, marks.PREVIEW).values()
+                visibility.show_only(viewer, source.layer, layer)
+            visibility.uncover(viewer, [source.layer for source in sources], marks.PREVIEW)
+            self.shown.emit()
+        self.changed.emit()
+
+    def _fail(self, error: Exception) -> None:
+        self._state = "Preview: failed."
+        self.changed.emit()
+        self.failed.emit(error)
+
+
+def _describe(source: Source, solved: Solved) -> str:
+    if (factor := max(solved.factors)) > 1:
+        return f"Preview at 1/{factor} resolution. Zoom in for the full one."
+    sides = tuple(solved.index[axis].stop - solved.index[axis].start for axis in source.layout.axes)
+    return (
+        "Preview: as Run would give." if sides == source.layout.pixels else "Preview of this view."
+    )
 
 
 def _compile(ticket: Ticket) -> None:

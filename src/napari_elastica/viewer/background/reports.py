@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 from napari.layers import Image
 
-from napari_elastica.batch.outcomes import Outcome, tally
+from napari_elastica.batch.outcomes import Outcome, remarks, tally
 from napari_elastica.blocks.tiling import relative
+from napari_elastica.display import has_image_levels
 from napari_elastica.job.layout import Index
-from napari_elastica.result import SIGNED_PARTS
 from napari_elastica.viewer.comparison.scores import reference_data, scores
 from napari_elastica.viewer.decomposition.solved import Solved
 from napari_elastica.viewer.decomposition.source import Source
@@ -29,7 +30,7 @@ class LastRun:
         solved = self.solved
         noise = ", ".join(f"{one.noise_level:.3g}" for one in solved.plan.chosen[:_MAX_NAMED])
         if solved.num_iter is None:
-            return f"Noise {noise}. Lazy layers: other planes and tiles are solved when shown."
+            return f"Noise {noise}. Too large for memory: planes are solved as they are shown."
         return f"Noise {noise}, {solved.num_iter} iterations, {solved.seconds:.2f} s"
 
     def score(self, reference: Image, shown: Index) -> str:
@@ -40,7 +41,7 @@ class LastRun:
         lines = [
             f"{name}: {scores(layout, part[relative(unit, solved.index)], truth)}"
             for name, part in solved.arrays.items()
-            if name not in SIGNED_PARTS and not isinstance(part, list)
+            if has_image_levels(name) and not isinstance(part, list)
         ]
         return "\n".join(lines) or "Scores need reconstructed, structure or denoised, up to 8192²."
 
@@ -52,6 +53,22 @@ class LastRun:
 
 
 def describe_batch(outcomes: Sequence[Outcome]) -> str:
-    """The counts, and the first failures with their causes."""
-    failures = [f"{one.path.name}: {one.cause}" for one in outcomes if one.status == "failed"]
-    return "\n".join([tally(outcomes), *failures[:_MAX_NAMED]])
+    """The counts, the first failures with their causes, and what else the user must hear."""
+    short = [one._replace(path=Path(one.path.name)) for one in outcomes]
+    failures = [f"{one.name}: {one.cause}" for one in short if one.status == "failed"]
+    text = "\n".join([tally(outcomes), *_shortened(failures), *_shortened(remarks(short))])
+    return text.replace("overwrite with --", "tick --").replace("--overwrite", "Overwrite")
+
+
+def describe_runs(runs: Sequence[LastRun]) -> str:
+    """A line for each source."""
+    if len(runs) == 1:
+        return runs[0].describe()
+    return "\n".join(_shortened([f"{run.source.layer.name}: {run.describe()}" for run in runs]))
+
+
+def _shortened(lines: list[str]) -> list[str]:
+    """The first and the last lines, which are those that sum up."""
+    if len(lines) <= _MAX_NAMED + 1:
+        return lines
+    return [*lines[: _MAX_NAMED - 2], f"… {len(lines) - _MAX_NAMED} more …", *lines[-2:]]

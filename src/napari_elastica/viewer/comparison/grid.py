@@ -1,12 +1,13 @@
 """The grid of a source and its parts."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Layer
 
-from napari_elastica.viewer.layers import marks
+from napari_elastica.viewer.layers import marks, visibility
 
 
 class Grid:
@@ -22,24 +23,28 @@ class Grid:
         """Whether there is something to go back to."""
         return bool(self._before)
 
-    def enter(self, source: Layer) -> None:
-        """Show a source and its parts alone, each with its name."""
+    def enter(self, sources: Sequence[Layer]) -> None:
+        """Show some sources and their parts alone, each with its name. Several get a row each."""
         viewer = self._viewer
-        shown = [source, *marks.own_layers(viewer, source, marks.RESULT).values()]
+        rows = [[source, *marks.made_from(viewer, source, marks.RESULT)] for source in sources]
+        shown = [layer for row in rows for layer in row]
+        visibility.lift_veils(viewer, True)
         if not self.is_on:
             self._grid_before = viewer.canvas.grid.enabled, viewer.canvas.grid.shape
         known = [layer for layer, *_ in self._before]
         for layer in viewer.layers:
             if layer not in known:
                 self._before.append((layer, layer.visible, layer.name_overlay.visible))
-            layer.visible = layer.name_overlay.visible = layer in shown
-        viewer.canvas.grid.shape = -1, self._columns(source, len(shown))
+            layer.name_overlay.visible = layer in shown
+            visibility.set_visible(layer, layer in shown)
+        columns = len(rows[0]) if len(rows) > 1 else self._columns(sources[0], len(shown))
+        viewer.canvas.grid.shape = -1, columns
         viewer.canvas.grid.enabled = True
-        viewer.fit_to_view(layers=shown)
+        self._fit()
 
     def _columns(self, source: Layer, count: int) -> int:
         """The number of columns that shows the images largest."""
-        low, high = source.extent.world
+        low, high = self._viewer.layers.get_extent([source]).world
         room = np.divide(self._viewer.canvas.size, np.maximum(high - low, 1e-30)[-2:])
         return max(range(1, count + 1), key=lambda n: min(room / (math.ceil(count / n), n)))
 
@@ -48,6 +53,14 @@ class Grid:
         grid = self._viewer.canvas.grid
         grid.enabled, grid.shape = self._grid_before
         for layer, visible, named in self._before:
-            layer.visible, layer.name_overlay.visible = visible, named
+            layer.name_overlay.visible = named
+            visibility.set_visible(layer, visible)
         self._before = []
-        self._viewer.fit_to_view(layers=[one for one in self._viewer.layers if one.visible] or None)
+        visibility.lift_veils(self._viewer, False)
+        self._fit()
+
+    def _fit(self) -> None:
+        """Fit the visible layers. napari can do that only if one of them has all its axes."""
+        seen = [layer for layer in self._viewer.layers if layer.visible]
+        can = any(layer.ndim == self._viewer.dims.ndim for layer in seen)
+        self._viewer.fit_to_view(layers=seen if can else None)

@@ -1,6 +1,5 @@
 """Variants of one result, as a stack with a slider and a caption."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -8,15 +7,17 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image
 
-from napari_elastica.files.settings import RECORD_KEY, make_record
+from napari_elastica.display import Contrast, spanning
+from napari_elastica.files.settings import make_record
 from napari_elastica.job.arrays import ArrayLike
 from napari_elastica.job.plan import Settings
 from napari_elastica.parameters import WEIGHT_OF, Parameters
 from napari_elastica.viewer.comparison.scores import scores
 from napari_elastica.viewer.decomposition.solved import Solved
 from napari_elastica.viewer.decomposition.source import Source
-from napari_elastica.viewer.layers import marks, results
+from napari_elastica.viewer.layers import marks, results, visibility
 from napari_elastica.viewer.layers.geometry import geometry, with_leading_axes
+from napari_elastica.viewer.wording import CONTROLS
 
 
 class Variant(NamedTuple):
@@ -33,7 +34,7 @@ def sweep_settings(settings: Settings, chosen: Parameters, name: str) -> dict[st
     overruled: dict[str, Any] = {WEIGHT_OF[name]: None} if name in WEIGHT_OF else {}
     values = (float(f"{middle * ratio**step:.3g}") for step in range(-3, 4))
     return {
-        f"{name} {value:g}": replace(
+        f"{CONTROLS[name].label} {value:g}": replace(
             settings, parameters=replace(settings.parameters, **{**overruled, name: value})
         )
         for value in values
@@ -50,34 +51,53 @@ def describe_variant(title: str, solved: Solved, truth: ArrayLike | None) -> Var
     return Variant(label, solved)
 
 
-def show_stack(
-    viewer: ViewerModel, source: Source, variants: Sequence[Variant], part: str, axis: str
+def show_stacks(
+    viewer: ViewerModel, stacks: dict[Source, list[Variant]], part: str, axis: str
 ) -> Image:
-    """Add variants as one layer with a slider of its own, in place of the source's last stack."""
-    marks.remove_layers(viewer, source.layer, marks.STACK)
-    first = variants[0].solved
-    count = 1 + viewer.dims.ndim - source.layer.ndim
+    """Add a layer for each source, in place of the last stacks. They share one new slider.
+
+    Returns the first source's.
+    """
+    results.remove_layers(viewer, None, marks.STACK)
+    places = {
+        source: with_leading_axes(viewer, geometry(source, one.index, one.factors), axis)
+        for source, ((_, one), *_) in stacks.items()
+    }
+    layers = [_put(viewer, one, stacks[one], part, axis, places[one]) for one in stacks]
+    for source, layer in zip(stacks, layers, strict=True):
+        visibility.show_only(viewer, source.layer, layer)
+    visibility.uncover(viewer, [source.layer for source in stacks], marks.STACK)
+    _caption(viewer, layers[0], [variant.label for variant in next(iter(stacks.values()))])
+    return layers[0]
+
+
+def step_of(viewer: ViewerModel, stack: Image) -> int:
+    """The slice of a stack at which its slider stands."""
+    return int(np.clip(round(viewer.dims.point[-stack.ndim]), 0, len(stack.data) - 1))
+
+
+def _put(
+    viewer: ViewerModel,
+    source: Source,
+    variants: list[Variant],
+    part: str,
+    axis: str,
+    place: dict[str, Any],
+) -> Image:
     data = np.stack([variant.solved.arrays[part] for variant in variants])
-    lows, highs = zip(*(variant.solved.limits[part] for variant in variants), strict=True)
-    layer = results.put_layer(
+    limits, reaches = zip(*(variant.solved.contrast[part] for variant in variants), strict=True)
+    plans = [variant.solved.plan for variant in variants]
+    records = [make_record(plan.settings, plan.parameters, part) for plan in plans]
+    return results.put_layer(
         viewer,
         source,
         marks.Mark(source.layer.unique_id, marks.STACK, part),
-        np.expand_dims(data, tuple(range(1, count))),
-        (min(lows), max(highs)),
-        with_leading_axes(viewer, geometry(source, first.index, first.factors), axis),
+        np.expand_dims(data, tuple(range(1, len(place["scale"]) - source.layer.ndim))),
+        Contrast(spanning(*limits), spanning(*reaches)),
+        place,
         f"{part} by {axis}",
+        records[0] | {"labels": [variant.label for variant in variants], "slices": records},
     )
-    plans = [variant.solved.plan for variant in variants]
-    layer.metadata[RECORD_KEY] = make_record(
-        first.plan.settings,
-        first.plan.parameters,
-        part,
-        labels=[variant.label for variant in variants],
-        slices=[make_record(plan.settings, plan.parameters, part) for plan in plans],
-    )
-    _caption(viewer, layer, [variant.label for variant in variants])
-    return layer
 
 
 def _caption(viewer: ViewerModel, layer: Image, labels: list[str]) -> None:
@@ -87,9 +107,7 @@ def _caption(viewer: ViewerModel, layer: Image, labels: list[str]) -> None:
 
     def update() -> None:
         if layer in viewer.layers and viewer.dims.ndim >= layer.ndim:
-            step = round(float(layer.world_to_data(viewer.dims.point)[0]))
-            overlay.text = labels[min(max(step, 0), len(labels) - 1)]
-            overlay.visible = layer.visible
+            overlay.text, overlay.visible = labels[step_of(viewer, layer)], layer.visible
 
     def end(event: Any) -> None:
         if event.value is layer:

@@ -1,27 +1,33 @@
 """Plan for a source without measuring the same image again at every turn of a control."""
 
 import threading
+from collections import OrderedDict
+from collections.abc import Hashable
+from weakref import ref
 
 from napari_elastica.job.plan import Plan, Settings
 from napari_elastica.job.sampling import Sample, survey_channels
 from napari_elastica.viewer.decomposition.source import Source
 
+_MAX_LAYERS = 8
+
 
 class Planner:
-    """Keeps the surveys of the last source. Any thread may call it."""
+    """Keeps the samples of the last few layers. Any thread may call it."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._source: Source | None = None
-        self._surveys: list[Sample] = []
+        self._known: OrderedDict[Hashable, tuple[ref[Source], list[Sample]]] = OrderedDict()
 
     def plan(self, source: Source, settings: Settings, fresh: bool = False) -> Plan:
         """With ``fresh`` the sample is read again, in case the pixels were changed in place."""
         with self._lock:
-            if fresh or source is not self._source:
-                surveys = survey_channels(source.data, source.layout)
-                known = len(surveys) == len(self._surveys)
-                if not (known and all(map(Sample.saw_the_same, surveys, self._surveys))):
-                    self._surveys = surveys
-                self._source = source
-            return Plan.of(source.layout, settings, self._surveys)
+            seen, samples = self._known.pop(source.layer.unique_id, (None, []))
+            if fresh or seen is None or seen() is not source:
+                new = survey_channels(source.data, source.layout)
+                if len(new) != len(samples) or not all(map(Sample.saw_the_same, new, samples)):
+                    samples = new
+            self._known[source.layer.unique_id] = ref(source), samples
+            if len(self._known) > _MAX_LAYERS:
+                self._known.popitem(last=False)
+            return Plan.of(source.layout, settings, samples)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import dask.array as da
 import numpy as np
 
 from napari_elastica.blocks.computing import as_dask, compute_here
@@ -13,7 +14,7 @@ from napari_elastica.blocks.graph import lazy_parts
 from napari_elastica.blocks.overview import reduced_plan
 from napari_elastica.blocks.region import solve_region
 from napari_elastica.blocks.tiling import Box, Tiling
-from napari_elastica.display import Limits, contrast_limits
+from napari_elastica.display import Contrast, contrast
 from napari_elastica.job import memory
 from napari_elastica.job.arrays import ArrayLike, load
 from napari_elastica.job.layout import Index
@@ -39,7 +40,7 @@ class Solved:
     plan: Plan
     index: Index
     arrays: dict[str, Any]
-    limits: dict[str, Limits]
+    contrast: dict[str, Contrast]
     factors: tuple[int, ...] = ()
     num_iter: int | None = None
     """None if the parts are lazy, or are still forming."""
@@ -48,17 +49,24 @@ class Solved:
 
 
 def solve_source(
-    source: Source, plan: Plan, index: Index, shown: Index, workers: int, report: Report
+    source: Source,
+    plan: Plan,
+    index: Index,
+    shown: Index,
+    workers: int,
+    report: Report,
+    stay_lazy: bool = False,
 ) -> Solved:
-    """Solve all of a source or one unit of it: lazily, if it is lazy or too large.
+    """Solve all of a source or one unit of it: lazily, if it is too large for memory.
 
-    ``shown`` is the unit on screen, which a lazy result has ready.
+    ``shown`` is the unit on screen, which a lazy result has ready. With ``stay_lazy`` a lazy
+    source of more than one block gives a lazy result too.
     """
     started = time.perf_counter()
     piece = plan if index == plan.layout.index({}) else plan.piece(index)
     is_small = piece.layout.num_units == 1 and Tiling.of(piece.layout, None).is_whole
     fits = memory.needed_bytes(source.data, piece.layout, workers) < memory.available_bytes() / 2
-    if not (fits and (is_small or isinstance(source.data, np.ndarray))):
+    if not fits or (stay_lazy and not is_small and not isinstance(source.data, np.ndarray)):
         solved = _solve_lazily(source, plan, index, shown, workers, report)
         return replace(solved, seconds=time.perf_counter() - started)
 
@@ -69,7 +77,10 @@ def solve_source(
             changes.append(step.change)
         report(step)
 
-    parts = drain(relay(run(piece, load(source.data[index]), workers), watch))
+    pixels = source.data[index]
+    if isinstance(pixels, da.Array):
+        (pixels,) = compute_here(workers, [pixels], lambda _: report(Progress(0, 1)))
+    parts = drain(relay(run(piece, load(pixels), workers), watch))
     finishing = _finished(source, plan, piece, index, parts, workers)
     solved = drain(relay(finishing, lambda _: report(Progress(1, 1))))
     return replace(solved, seconds=time.perf_counter() - started, changes=changes)
@@ -93,13 +104,13 @@ def solve_visible(
 
 def ready_to_show(source: Source, plan: Plan, index: Index, parts: dict[str, Floats]) -> Solved:
     """Add contrast limits, and give colour parts the alpha that napari draws."""
-    limits = _limits(plan, parts)
+    own = _contrast(plan, parts)
     if plan.layout.rgb and plan.layout.shape[-1] == 4:
         alpha = load(source.data[index])[..., 3:]
         parts = {
             name: _with_alpha(part, _thinned_like(alpha, part)) for name, part in parts.items()
         }
-    return Solved(plan, index, parts, limits)
+    return Solved(plan, index, parts, own)
 
 
 def _finished(
@@ -137,14 +148,19 @@ def _solve_lazily(
             box = (*box[:-2], slice(None), slice(None))
         for name in wanted:
             part = getattr(parts, name)
-            needed.append(part[layout.within(shown, box)])
             if layout.rgb and layout.shape[-1] == 4:
                 part = _with_alpha(part, as_dask(data, part.chunks)[..., 3:])
+            needed.append(part[layout.within(shown, box)])
             pyramids[name].append(part[layout.within(index, [slice(None)] * len(box))])
     found = compute_here(workers, needed, lambda share: report(Progress(int(1000 * share), 1000)))
-    limits = _limits(plan, dict(zip(wanted, found[-len(wanted) :], strict=True)))
+    tops = dict(zip(wanted, found[-len(wanted) :], strict=True))
+    if (
+        len(levels) > 1 and len(layout.shape) - layout.rgb == 2
+    ):  # napari reads this level on the GUI thread
+        for name, top in tops.items():
+            pyramids[name][-1] = da.from_array(top, pyramids[name][-1].chunks)
     arrays = {name: own if len(levels) > 1 else own[0] for name, own in pyramids.items()}
-    return Solved(plan, index, arrays, limits)
+    return Solved(plan, index, arrays, _contrast(plan, tops))
 
 
 def _levels(source: Source) -> list[ArrayLike]:
@@ -167,10 +183,10 @@ def _levels(source: Source) -> list[ArrayLike]:
     return levels
 
 
-def _limits(plan: Plan, parts: dict[str, Floats]) -> dict[str, Limits]:
+def _contrast(plan: Plan, parts: dict[str, Floats]) -> dict[str, Contrast]:
     colours = slice(3 if plan.layout.rgb else None)
     return {
-        name: contrast_limits(part[..., colours], name, plan.multiplicative)
+        name: contrast(part[..., colours], name, plan.multiplicative)
         for name, part in parts.items()
     }
 

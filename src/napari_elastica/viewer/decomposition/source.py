@@ -77,10 +77,8 @@ class Source:
     def visible_box(self, viewer: ViewerModel) -> Box:
         """The pixels of that unit that are on screen."""
         layer, position = self.layer, self.position(viewer)
-        corners = [to_pixels(viewer, layer, corner) for corner in corners_on_screen(viewer)]
-        edges = np.clip(
-            np.add(corners, 0.5) / self.downsampling, 0, self.layout.shape[: layer.ndim]
-        )
+        corners = to_pixels(viewer, layer, corners_on_screen(viewer))
+        edges = np.clip((corners + 0.5) / self.downsampling, 0, self.layout.shape[: layer.ndim])
         first, last = np.floor(edges.min(0)), np.ceil(edges.max(0))
         shown = np.subtract(viewer.dims.displayed, viewer.dims.ndim - layer.ndim)
         box = []

@@ -23,10 +23,14 @@ def unit_factors(viewer: ViewerModel, layer: Layer) -> NDArray[np.float64]:
     return factors
 
 
-def to_pixels(viewer: ViewerModel, layer: Layer, point: ArrayLike) -> NDArray[Any]:
-    """A point of the viewer in the layer's finest pixels."""
-    padded = np.concatenate([np.zeros(layer.ndim), np.asarray(point, float)])[-layer.ndim :]
-    return np.asarray(layer.world_to_data(padded * unit_factors(viewer, layer)))
+def to_pixels(viewer: ViewerModel, layer: Layer, points: ArrayLike) -> NDArray[Any]:
+    """A point of the viewer, or rows of them, in the layer's finest pixels."""
+    given = np.asarray(points, float)[..., -layer.ndim :]
+    own = np.zeros((*given.shape[:-1], layer.ndim))
+    own[..., -given.shape[-1] :] = given
+    origin = np.asarray(layer.data_to_world(np.zeros(layer.ndim)))
+    steps = np.array([layer.data_to_world(step) for step in np.eye(layer.ndim)]) - origin
+    return (own * unit_factors(viewer, layer) - origin) @ np.linalg.inv(steps)
 
 
 def to_viewer(viewer: ViewerModel, layer: Layer, pixel: ArrayLike) -> NDArray[Any]:

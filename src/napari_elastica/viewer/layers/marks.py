@@ -2,14 +2,16 @@
 
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
 from napari_elastica.viewer.layers.opengl import guard_context
 
-RESULT, KEPT, FORMING, PREVIEW, STACK = "result", "kept", "forming", "preview", "stack"
+RESULT, FORMING, PREVIEW, STACK = "result", "forming", "preview", "stack"
+KEPT = "kept"
+"""The role of a layer that the user kept or renamed. It is never changed or removed."""
 
 
 class Mark(NamedTuple):
@@ -26,7 +28,7 @@ _changes: list[None] = []
 
 
 def is_changing() -> bool:
-    """Whether the viewer's events come from our adding or removing a layer, not from the user."""
+    """Whether the viewer's events come from our changing its layers, not from the user."""
     return bool(_changes)
 
 
@@ -49,15 +51,26 @@ def mark_of(layer: Layer) -> Mark | None:
     return _marks.get(layer.unique_id)
 
 
-def own_layers(viewer: ViewerModel, source: Layer | None, role: str) -> dict[str, Image]:
-    """Our layers in a role, by part. A source of None stands for any."""
-    return {
-        mark.part: layer
+def source_of(viewer: ViewerModel, layer: Layer) -> Layer:
+    """The layer that one of ours was made from, while it is there. Any other stands for itself."""
+    mark = mark_of(layer)
+    return next((one for one in viewer.layers if mark and one.unique_id == mark.source), layer)
+
+
+def made_from(viewer: ViewerModel, source: Layer | None, *roles: str) -> list[Image]:
+    """Our layers in these roles, or in any. A source of None stands for any."""
+    return [
+        layer
         for layer in viewer.layers
         if (mark := mark_of(layer))
-        and mark.role == role
+        and (not roles or mark.role in roles)
         and (source is None or mark.source == source.unique_id)
-    }
+    ]
+
+
+def own_layers(viewer: ViewerModel, source: Layer, role: str) -> dict[str, Image]:
+    """A source's layers in a role, by part."""
+    return {_marks[one.unique_id].part: one for one in made_from(viewer, source, role)}
 
 
 def recast(viewer: ViewerModel, source: Layer, old: str, new: str) -> None:
@@ -66,18 +79,13 @@ def recast(viewer: ViewerModel, source: Layer, old: str, new: str) -> None:
         _marks[layer.unique_id] = Mark(source.unique_id, new, part)
 
 
-def remove_layers(viewer: ViewerModel, source: Layer | None, role: str) -> None:
-    """Remove our layers in a role."""
-    for layer in own_layers(viewer, source, role).values():
-        remove(viewer, layer)
-
-
 def add(viewer: ViewerModel, layer: Layer, mark: Mark) -> None:
-    """Add a layer as ours."""
+    """Add a layer as ours. It stays so until the user renames it."""
     _marks[layer.unique_id] = mark
     guard_context(viewer)
     with changing(viewer):
         viewer.layers.append(layer)
+    layer.events.name.connect(_hand_over)
 
 
 def remove(viewer: ViewerModel, layer: Layer) -> None:
@@ -85,3 +93,8 @@ def remove(viewer: ViewerModel, layer: Layer) -> None:
     del _marks[layer.unique_id]
     with changing(viewer):
         viewer.layers.remove(layer)
+
+
+def _hand_over(event: Any) -> None:
+    if mark := mark_of(event.source):
+        _marks[event.source.unique_id] = mark._replace(role=KEPT)

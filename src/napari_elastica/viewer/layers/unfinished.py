@@ -1,13 +1,15 @@
 """Show a run's parts as they form, in a way that can be taken back."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from napari.components import ViewerModel
 from napari.layers import Image
 
+from napari_elastica.display import Contrast
 from napari_elastica.viewer.decomposition.solved import Solved
 from napari_elastica.viewer.decomposition.source import Source
-from napari_elastica.viewer.layers import marks, results
+from napari_elastica.viewer.layers import look, marks, results, visibility
 from napari_elastica.viewer.layers.geometry import geometry
 
 
@@ -17,32 +19,51 @@ class Forming:
     Those are new ones or, if the run replaces a result, that result's own.
     """
 
-    def __init__(self, viewer: ViewerModel, source: Source, keep: bool) -> None:
-        self._viewer, self._source, self._keep = viewer, source, keep
-        self._before: dict[Image, tuple[Any, tuple[float, float]]] = {}
+    def __init__(
+        self, viewer: ViewerModel, sources: Sequence[Source], keep: bool, part: str
+    ) -> None:
+        self._viewer, self._keep, self._part = viewer, keep, part
+        self.sources = [source.layer for source in sources]
+        self._before: dict[Image, tuple[Any, Contrast]] = {}
+        self._covered: list[Image] = []
+        self.begun: set[Source] = set()
 
-    def show(self, solved: Solved) -> None:
-        """Show these parts."""
-        viewer, source = self._viewer, self._source
+    def show(self, source: Source, solved: Solved) -> None:
+        """Show these parts. A preview that the user has turned on meanwhile stays in front."""
+        viewer, is_first = self._viewer, source not in self.begun
+        self.begun.add(source)
         old = {} if self._keep else marks.own_layers(viewer, source.layer, marks.RESULT)
         if not old:
-            results.show_parts(viewer, source, solved, marks.FORMING)
+            layers = results.put_parts(viewer, source, solved, marks.FORMING)
+            if is_first and not marks.made_from(viewer, source.layer, marks.PREVIEW):
+                self._covered += [
+                    one for one in marks.made_from(viewer, source.layer) if one.visible
+                ]
+                shown = layers.get(self._part) or layers.get("reconstructed")
+                visibility.show_only(viewer, source.layer, shown or next(iter(layers.values())))
+                visibility.uncover(viewer, self.sources, marks.FORMING)
         place = geometry(source, solved.index)["translate"]
         for part, layer in old.items():
             data = solved.arrays.get(part)
             fits = data is not None and not layer.multiscale and data.shape == layer.data.shape
             if fits and (layer.translate == place).all():
-                self._before.setdefault(layer, (layer.data, tuple(layer.contrast_limits)))
-                results.refill(layer, data, solved.limits[part])
+                self._before.setdefault(layer, (layer.data, look.contrast_of(layer)))
+                contrast = look.contrast_for(viewer, source.layer, part, solved.contrast[part])
+                results.refill(layer, data, contrast)
 
-    def finish(self, solved: Solved) -> None:
-        """Show the result for good."""
-        results.show_result(self._viewer, self._source, solved, replace=not self._keep)
-        self._before.clear()
+    def finish(self, done: Sequence[tuple[Source, Solved]]) -> None:
+        """Put the results into their layers for good."""
+        for source, solved in done:
+            for layer in results.put_result(self._viewer, source, solved, not self._keep).values():
+                self._before.pop(layer, None)
+        self._covered.clear()
 
     def take_back(self) -> None:
-        """Leave the viewer as the run found it, unless the run has finished."""
-        marks.remove_layers(self._viewer, self._source.layer, marks.FORMING)
+        """Leave all as the run found it, but for the layers that hold a finished result."""
+        for source in self.sources:
+            results.remove_layers(self._viewer, source, marks.FORMING)
         while self._before:
-            layer, (data, limits) = self._before.popitem()
-            results.refill(layer, data, limits)
+            layer, (data, contrast) = self._before.popitem()
+            results.refill(layer, data, contrast)
+        while self._covered:
+            visibility.set_visible(self._covered.pop(), True)

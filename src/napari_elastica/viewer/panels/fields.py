@@ -22,6 +22,7 @@ class Field:
         self._value: float | None = None
         self.text = LineEdit(tooltip=tooltip)
         self.text.native.editingFinished.connect(self._read_text)
+        self.text.native.returnPressed.connect(self.text.native.clearFocus)
         self.show_automatic(None)
 
     @property

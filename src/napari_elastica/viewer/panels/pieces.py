@@ -1,6 +1,8 @@
 """Small building blocks for the panels."""
 
-from collections.abc import Sequence
+import weakref
+from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from magicgui.widgets import ComboBox, Container, Label, Widget
@@ -24,8 +26,22 @@ def combo(choices: Sequence[Any], tooltip: str) -> ComboBox:
     box = ComboBox(choices=choices, tooltip=tooltip)
     box.native.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
     box.native.setMinimumContentsLength(6)
+    box.native.currentIndexChanged.connect(partial(_announce_none, weakref.ref(box)))
+    box.native.setFocusPolicy(Qt.FocusPolicy.TabFocus)  # so that napari's keys work after a click
     box.native.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
     return box
+
+
+def _announce_none(reference: weakref.ref[ComboBox], index: int) -> None:
+    """magicgui is silent when the entry that is chosen is None."""
+    if (box := reference()) is not None and index >= 0 and box.value is None:
+        box.changed.emit(None)
+
+
+def explain(box: ComboBox, tips: Mapping[Any, str]) -> None:
+    """Give each entry of a drop-down list a tooltip."""
+    for number, choice in enumerate(box.choices):
+        box.native.setItemData(number, tips[choice], Qt.ItemDataRole.ToolTipRole)
 
 
 def set_choices(box: Any, choices: list[tuple[str, Any]], value: Any) -> None:
@@ -52,6 +68,12 @@ def note() -> Label:
     label.native.setSizePolicy(policy)
     label.native.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
     return label
+
+
+def write(label: Label, text: str) -> None:
+    """Fill a note that takes no room while it is empty."""
+    label.value = text
+    label.native.setVisible(bool(text))
 
 
 class Form(QWidget):

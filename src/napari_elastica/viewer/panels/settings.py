@@ -11,27 +11,9 @@ from napari_elastica.parameters import METHODS, PRESETS, SCHEDULES, SHADINGS, WE
 from napari_elastica.result import MAIN_PARTS, PARTS
 from napari_elastica.tuning.schedules import paper_weights
 from napari_elastica.viewer.panels.fields import Control, Field
-from napari_elastica.viewer.panels.pieces import Form, combo, row
+from napari_elastica.viewer.panels.pieces import Form, combo, explain, row
+from napari_elastica.viewer.wording import CONTROLS, PART_TIPS, PRESET_TIPS, parts_of_preset
 
-# Label, tooltip, and how many doublings the slider spans to either side.
-CONTROLS = {
-    "noise_level": (
-        "Noise",
-        "The noise in the image's units. Larger removes more grain, and more fine detail.",
-        3,
-    ),
-    "weakest_edge": (
-        "Weakest edge",
-        "The faintest step to keep, in the image's units. Larger keeps only stronger edges.",
-        3,
-    ),
-    "roundness": ("Roundness", "Larger gives rounder contours and removes specks.", 7),
-    "shading_size": (
-        "Shading size",
-        "Broader variation, in pixels, is shading. Larger keeps larger objects in structure.",
-        3,
-    ),
-}
 _ADVANCED = {
     "polarity": "-1 for dark objects, 1 for bright ones. Larger favours bright objects.",
     "alpha_0": "The paper's α₀; overrules Weakest edge. Larger keeps fewer edges.",
@@ -64,6 +46,8 @@ class SettingsPanels:
 
     changed = Signal()
     refused = Signal(object)
+    favoured = Signal(str)
+    """The part to show, now that the preset has changed."""
 
     def __init__(self) -> None:
         self.plain, self.outputs, self.advanced = Form(), Form(), Form()
@@ -83,7 +67,7 @@ class SettingsPanels:
         self.controls = {name: Control(name, tip, n) for name, (_, tip, n) in CONTROLS.items()}
         self.fields: dict[str, Field] = {name: Field(name, tip) for name, tip in _ADVANCED.items()}
         self.parts = {
-            name: CheckBox(text=name, value=name in MAIN_PARTS, tooltip=f"Add a {name} layer.")
+            name: CheckBox(text=name, value=name in MAIN_PARTS, tooltip=PART_TIPS[name])
             for name in PARTS
         }
         self.keep = CheckBox(
@@ -93,14 +77,17 @@ class SettingsPanels:
         self.reset = PushButton(text="Reset all to automatic", tooltip="Forget every setting.")
         # A settings file may set what has no field here.
         self._unshown = Parameters()
+        self._ticked_for_preset: str | None = None
+        explain(self.preset, PRESET_TIPS)
 
         self.plain.add("Preset", self.preset)
         self.plain.add("Shading", self.shading)
         for name, control in self.controls.items():
-            self.plain.add(CONTROLS[name][0], control.row)
+            self.plain.add(CONTROLS[name].label, control.row)
         boxes = list(self.parts.values())
-        for pair in zip(boxes[:5], boxes[5:], strict=True):
-            self.outputs.add(None, row(*pair))
+        half = (len(boxes) + 1) // 2
+        for first in range(half):
+            self.outputs.add(None, row(*boxes[first::half]))
         self.outputs.add(None, self.keep)
         self.advanced.add("method", self.method)
         self.advanced.add("schedule", self.schedule)
@@ -109,6 +96,7 @@ class SettingsPanels:
         self.advanced.add(None, self.reset)
 
         self.fields |= self.controls
+        self.preset.changed.connect(self._serve_preset)
         for box in (self.preset, self.shading, self.method, self.schedule):
             box.changed.connect(self._announce)
         for one in self.fields.values():
@@ -116,11 +104,22 @@ class SettingsPanels:
             one.refused.connect(self.refused)
         self.reset.clicked.connect(lambda: self.load(Settings()))
 
+    @property
+    def ticked(self) -> tuple[str, ...]:
+        """The parts that are ticked."""
+        return tuple(name for name, box in self.parts.items() if box.value)
+
+    @property
+    def favourite(self) -> str:
+        """Of the ticked parts, the one that serves the preset best."""
+        served = parts_of_preset(self.preset.value)
+        return next((name for name in (*served, *self.ticked) if name in self.ticked), served[0])
+
     def settings(self, **more: Any) -> Settings:
         """What is set now. Raises if no part is ticked and none is given."""
         values: dict[str, Any] = {name: one.value for name, one in self.fields.items()}
         parameters = replace(self._unshown, schedule=self.schedule.value, **values)
-        more = {"parts": tuple(name for name, box in self.parts.items() if box.value), **more}
+        more = {"parts": self.ticked, **more}
         if not more["parts"]:
             raise ValueError("tick at least one part under Outputs")
         return Settings(
@@ -137,6 +136,8 @@ class SettingsPanels:
                 one.value = getattr(settings.parameters, name)
             for name, box in self.parts.items():
                 box.value = name in settings.parts
+            self._ticked_for_preset = None
+            self.favoured.emit(self.favourite)
         self._announce()
 
     def show_automatic(self, chosen: Parameters | None) -> None:
@@ -147,6 +148,15 @@ class SettingsPanels:
                 self.controls[name].show_automatic(values.get(name), values.get("noise_floor"))
             elif one.value is None:
                 one.show_automatic(values.get(name))
+
+    def _serve_preset(self) -> None:
+        """Tick the part that the preset is for, in place of one that was ticked for the last."""
+        part, last = parts_of_preset(self.preset.value)[0], self._ticked_for_preset
+        self._ticked_for_preset = part if part == last or part not in self.ticked else None
+        self.parts[part].value = True
+        self.favoured.emit(part)
+        if last not in (None, part):
+            self.parts[str(last)].value = False
 
     def _announce(self) -> None:
         for control, weight in WEIGHT_OF.items():

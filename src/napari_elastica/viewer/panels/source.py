@@ -1,12 +1,14 @@
 """The panel that says which layer, level and axes are solved."""
 
+from collections.abc import Callable, Sequence
+
 from napari.components import ViewerModel
-from napari.layers import Image
+from napari.layers import Image, Layer
 from psygnal import Signal
 
 from napari_elastica.job.layout import Index
 from napari_elastica.viewer.decomposition.source import Source, axis_name
-from napari_elastica.viewer.layers.marks import mark_of
+from napari_elastica.viewer.layers.marks import source_of
 from napari_elastica.viewer.panels.pieces import Form, combo, list_images, note, set_choices
 
 THIS_PLANE, ALL_PLANES = "this plane", "all planes"
@@ -15,17 +17,22 @@ _CHANNEL_LABELS = ("c", "ch", "channel", "channels")
 
 
 class SourcePanel:
-    """Follows the selected layer. ``source`` is None while the note says why nothing can run."""
+    """Follows the selected layers. While there are no ``sources``, the note says why."""
 
     changed = Signal()
 
     def __init__(self, viewer: ViewerModel) -> None:
         self._viewer = viewer
         self._shown: Image | None = None
+        self._selected: list[Image] = []
+        self._before: list[Image] = []
         self._absence = ""
         self._loaded_volume = False
-        self.source: Source | None = None
-        self.layer = combo([], "The image to decompose. It follows the selected layer.")
+        self.sources: list[Source] = []
+        """In the order of their layers."""
+        self.tools: Callable[[], Sequence[Layer | None]] = tuple
+        """Gives the layers that can be selected, and drawn in, without a change of source."""
+        self.layer = combo([], "The image to decompose. Select several layers to do them all.")
         self.level = combo([], "The resolution to solve at. A larger level is coarser and faster.")
         self.channels = combo(
             [], "An axis of channels, each of which gets its own scale and noise."
@@ -38,10 +45,20 @@ class SourcePanel:
         self.form.add("Channels", self.channels)
         self.form.add("Solve", self.scope)
         self.form.add(None, self.note)
-        self.layer.changed.connect(self._take)
+        self.layer.changed.connect(self._choose)
         for box in (self.level, self.channels, self.scope):
             box.changed.connect(self.refresh)
         self.follow_selection()
+
+    @property
+    def source(self) -> Source | None:
+        """The source that the lists and the automatic values are for."""
+        return next((one for one in self.sources if one.layer is self._shown), None)
+
+    @property
+    def layers(self) -> list[Image]:
+        """The chosen layers, whether or not they can be solved."""
+        return [layer for layer in self._viewer.layers if layer in self._selected]
 
     @property
     def volume(self) -> bool:
@@ -63,47 +80,59 @@ class SourcePanel:
         return source.current_unit(self._viewer) if is_one else source.layout.index({})
 
     def follow_selection(self) -> None:
-        """Take the selected image. Selecting one of our results stands for its source."""
-        layers = self._viewer.layers
-        active = layers.selection.active
-        if active is not None and (mark := mark_of(active)):
-            active = next((one for one in layers if one.unique_id == mark.source), active)
-        if active is None and len(layers.selection) > 1 and self._shown in layers:
-            active = self._shown
+        """Take the selected images. Selecting one of our results stands for its source."""
+        viewer = self._viewer
+        selected = {source_of(viewer, layer) for layer in viewer.layers.selection}
+        images = [one for one in viewer.layers if one in selected and isinstance(one, Image)]
         self._absence = "Select an image layer."
-        if active is not None and not isinstance(active, Image):
-            self._absence = f"'{active.name}' is a {type(active).__name__} layer. {self._absence}"
-            active = None
-        self._take(active)
+        if selected and not images:
+            other = next(iter(selected))
+            self._absence = f"'{other.name}' is a {type(other).__name__} layer. {self._absence}"
+            if selected <= set(self.tools()):
+                images = [one for one in self._before if one in viewer.layers]
+        self._take(images)
 
     def list_layers(self) -> None:
         """Offer the viewer's images."""
         list_images(self.layer, self._viewer, "", self._shown)
 
     def refresh(self) -> None:
-        """Read the layer and the viewer's axes again."""
-        layer, self.source = self._shown, None
-        self._offer(layer)
-        if layer is None:
-            self.note.value = self._absence
-        else:
+        """Read the layers and the viewer's axes again."""
+        self._offer(self._shown)
+        self.sources, notes = [], []
+        for layer in self.layers:
             try:
-                options = self.level.value, self.volume, self.channels.value
-                self.source = Source.of(self._viewer, layer, *options)
-                self.note.value = self.source.describe()
+                self.sources.append(self._source_for(layer))
             except (TypeError, ValueError) as error:
-                self.note.value = f"Cannot run: {error}"
+                name = "" if len(self._selected) == 1 else f" on '{layer.name}'"
+                notes.append(f"Cannot run{name}: {error}")
+        if notes or not self.source:
+            self.sources, self.note.value = [], notes[0] if notes else self._absence
+        else:
+            several = f"{len(self.sources)} layers. " if len(self.sources) > 1 else ""
+            self.note.value = several + self.source.describe()
         self.changed.emit()
 
-    def _take(self, layer: Image | None) -> None:
-        if layer is not None and layer is self._shown:
+    def _source_for(self, layer: Image) -> Source:
+        """The lists hold for every layer of the same shape. Others get what comes nearest."""
+        level = min(self.level.value, len(layer.level_shapes) - 1)
+        is_alike = self._shown is not None and layer.data.shape == self._shown.data.shape
+        channels = self.channels.value if is_alike else _labelled_channels(layer)
+        return Source.of(self._viewer, layer, level, self.volume, channels)
+
+    def _choose(self, layer: Image | None) -> None:
+        self._take([] if layer is None else [layer])
+
+    def _take(self, images: list[Image]) -> None:
+        if images and images == self._selected:
             return
-        self._shown = layer
+        self._selected, self._before = images, images or self._before
+        if self._shown not in images:
+            self._shown = images[0] if images else None
+            channel = _labelled_channels(self._shown) if self._shown else None
+            set_choices(self.channels, [("", channel)], channel)
+            set_choices(self.level, [("", 0)], 0)
         self.list_layers()
-        labels = [str(label).lower() for label in layer.axis_labels] if layer else []
-        channel = next((a for a, label in enumerate(labels) if label in _CHANNEL_LABELS), None)
-        set_choices(self.channels, [("", channel)], channel)
-        set_choices(self.level, [("", 0)], 0)
         self.refresh()
 
     def _offer(self, layer: Image | None) -> None:
@@ -125,3 +154,8 @@ class SourcePanel:
         set_choices(self.scope, [(one, one) for one in scopes], scope)
         for box in (self.level, self.channels, self.scope):
             self.form.show_row(box, len(box.choices) > 1)
+
+
+def _labelled_channels(layer: Image) -> int | None:
+    labels = [str(label).lower() for label in layer.axis_labels]
+    return next((axis for axis, label in enumerate(labels) if label in _CHANNEL_LABELS), None)

@@ -1,5 +1,6 @@
 """Turn the viewer's events into the few that matter to the widget."""
 
+from collections.abc import Callable
 from typing import Any
 
 from napari.components import ViewerModel
@@ -21,24 +22,47 @@ def timer(parent: QObject, milliseconds: int) -> QTimer:
     return once
 
 
+class Soon:
+    """Calls a function from the event loop, once for any number of requests until then.
+
+    napari's events come in the midst of its changes, when no layer may be added or removed.
+    """
+
+    def __init__(self, parent: QObject, function: Callable[[], object]) -> None:
+        self._function, self._timer = function, timer(parent, 0)
+        self._timer.timeout.connect(self._call)
+        self.is_due = False
+
+    def request(self) -> None:
+        """Have the function called."""
+        self.is_due = True
+        self._timer.start()
+
+    def _call(self) -> None:
+        if self.is_due:
+            self.is_due = False
+            self._function()
+
+
 class Follower:
     """Signals for what the user does. What our own layers set off is left out."""
 
     selection_changed = Signal()
     source_changed = Signal()
-    """The displayed axes changed, or the data or scale of the layer that is watched."""
+    """The displayed axes changed, or the data or scale of a layer that is watched."""
     slider_moved = Signal()
     view_settled = Signal()
     layers_changed = Signal()
+    layer_added = Signal(object)
     layer_removed = Signal(object)
 
     def __init__(self, viewer: ViewerModel, parent: QObject) -> None:
-        self.watched: Image | None = None
+        self.watched: list[Image] = []
         self._settling = timer(parent, _SETTLING_MS)
         self._settling.timeout.connect(self._on_settled)
         self._links = [
             (viewer.layers.selection.events.changed, self._on_selection),
-            (viewer.layers.events.inserted, self._on_list),
+            (viewer.layers.events.inserted, self._on_insertion),
             (viewer.layers.events.renamed, self._on_list),
             (viewer.layers.events.removed, self._on_removal),
             (viewer.dims.events.order, self._on_source),
@@ -49,18 +73,18 @@ class Follower:
         for event, handler in self._links:
             event.connect(handler)
 
-    def watch(self, layer: Image | None) -> None:
-        """Follow this layer's data and scale from now on."""
+    def watch(self, layers: list[Image]) -> None:
+        """Follow the data and scale of these layers from now on."""
         for name in ("data", "scale", "units"):
-            if self.watched is not None:
-                getattr(self.watched.events, name).disconnect(self._on_source)
-            if layer is not None:
+            for layer in self.watched:
+                getattr(layer.events, name).disconnect(self._on_source)
+            for layer in layers:
                 getattr(layer.events, name).connect(self._on_source)
-        self.watched = layer
+        self.watched = layers
 
     def close(self) -> None:
         """Let go of the viewer."""
-        self.watch(None)
+        self.watch([])
         for event, handler in self._links:
             event.disconnect(handler)
 
@@ -84,6 +108,10 @@ class Follower:
         self.view_settled.emit()
 
     def _on_list(self) -> None:
+        self.layers_changed.emit()
+
+    def _on_insertion(self, event: Any) -> None:
+        self.layer_added.emit(event.value)
         self.layers_changed.emit()
 
     def _on_removal(self, event: Any) -> None:

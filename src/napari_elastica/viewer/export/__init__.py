@@ -1,0 +1,1 @@
+"""Results out of the viewer and into files."""

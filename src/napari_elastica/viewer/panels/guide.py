@@ -1,0 +1,46 @@
+"""A link that opens the user guide, which is installed with the package."""
+
+from pathlib import Path
+from typing import Any
+
+from qtpy.QtCore import Qt, QUrl
+from qtpy.QtGui import QImage
+from qtpy.QtWidgets import QPushButton, QTextBrowser
+
+_PACKAGE = Path(__file__).parents[2]
+_PICTURE_WIDTH = 820
+
+
+class GuideLink(QPushButton):
+    """Opens the guide in a window of its own."""
+
+    def __init__(self) -> None:
+        super().__init__("User guide")
+        self.setToolTip("Tasks step by step, and what to do when the result is not what you want.")
+        self.setCursor(Qt.CursorShape.PointingHandCursor)
+        self.setStyleSheet("background: transparent; text-decoration: underline; text-align: left;")
+        self.browser: QTextBrowser | None = None
+        self.clicked.connect(self._open)
+
+    def _open(self) -> None:
+        if self.browser is None:
+            self.browser = _Browser(self.window())
+            self.browser.setWindowFlag(Qt.WindowType.Window)
+            self.browser.setWindowTitle("Elastica user guide")
+            self.browser.setOpenExternalLinks(True)
+            self.browser.resize(_PICTURE_WIDTH + 60, 700)
+        docs = _PACKAGE / "docs"  # in a wheel; in a checkout they lie beside src
+        page = (docs if docs.is_dir() else _PACKAGE.parents[1] / "docs") / "guide.md"
+        self.browser.setSource(QUrl.fromLocalFile(str(page)))
+        self.browser.show()
+        self.browser.raise_()
+
+
+class _Browser(QTextBrowser):
+    def loadResource(self, type: int, name: QUrl) -> Any:
+        """Fit pictures to the window."""
+        found = super().loadResource(type, name)
+        if name.path().endswith(".png") and found is not None:
+            smooth = Qt.TransformationMode.SmoothTransformation
+            return QImage.fromData(found).scaledToWidth(_PICTURE_WIDTH, smooth)
+        return found

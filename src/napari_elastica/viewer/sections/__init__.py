@@ -1,0 +1,1 @@
+"""What the controls of the widget do, a module for each group of them."""

@@ -1,0 +1,63 @@
+"""What all sections of the widget work with."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from napari.components import ViewerModel
+from napari.layers import Image, Layer
+from napari.utils.notifications import show_error
+from qtpy.QtCore import QObject
+
+from napari_elastica.files.formats import one_line
+from napari_elastica.job.plan import Settings
+from napari_elastica.viewer.background.jobs import Runner
+from napari_elastica.viewer.background.reports import LastRun
+from napari_elastica.viewer.decomposition.planner import Planner
+from napari_elastica.viewer.decomposition.source import Source
+from napari_elastica.viewer.layers import marks
+from napari_elastica.viewer.panels.run import RunPanel
+from napari_elastica.viewer.panels.settings import SettingsPanels
+from napari_elastica.viewer.panels.source import SourcePanel
+from napari_elastica.viewer.window.events import Follower
+from napari_elastica.viewer.wording import in_labels
+
+
+class Context:
+    """The viewer and its events, the panels of the first screen, the runner and the last runs."""
+
+    def __init__(self, viewer: ViewerModel, owner: QObject) -> None:
+        self.viewer, self.owner = viewer, owner
+        self.input, self.form, self.actions = SourcePanel(viewer), SettingsPanels(), RunPanel()
+        self.planner, self.follower = Planner(), Follower(viewer, owner)
+        self.runner = Runner(viewer, self.planner)
+        self.runs: dict[Layer, LastRun] = {}
+        """By source layer, for as long as it has a result."""
+
+    def settings(self, **more: Any) -> Settings:
+        """What is set now."""
+        return self.form.settings(volume=self.input.volume, **more)
+
+    def leading(self) -> list[Source]:
+        """The sources, beginning with the one that the automatic values are for."""
+        return sorted(self.input.sources, key=lambda one: one is not self.input.source)
+
+    def results(self, source: Layer) -> dict[str, Image]:
+        """A source's result layers, by part."""
+        return marks.own_layers(self.viewer, source, marks.RESULT)
+
+    def on_click(self, button: Any, action: Callable[[], object]) -> None:
+        """Have a button do something, and tell the user if that is refused."""
+        button.clicked.connect(partial(self._guarded, action), max_args=0)
+
+    def complain(self, error: Exception) -> None:
+        """Tell the user of a failure."""
+        cause = in_labels(one_line(error))
+        self.actions.say(f"Failed: {cause}", self.input.layers)
+        show_error(f"Elastica: {cause}")
+
+    def _guarded(self, action: Callable[[], object]) -> None:
+        try:
+            action()
+        except (OSError, TypeError, ValueError) as error:
+            self.complain(error)

@@ -1,0 +1,140 @@
+"""Saving results and settings, copying the script, and running a folder."""
+
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from napari.layers import Image
+from napari.utils.notifications import show_error
+from qtpy.QtWidgets import QApplication
+
+from napari_elastica.batch.inputs import find_inputs
+from napari_elastica.batch.loop import run_batch
+from napari_elastica.batch.options import Batch
+from napari_elastica.batch.outcomes import Outcome
+from napari_elastica.files.image import Channel
+from napari_elastica.files.settings import load_settings, save_settings
+from napari_elastica.viewer.background.jobs import Report
+from napari_elastica.viewer.background.reports import describe_batch
+from napari_elastica.viewer.export.files import Export, as_files, file_word
+from napari_elastica.viewer.panels.files import FilesPanel, Kind
+from napari_elastica.viewer.scripting import IMPORTS, as_python
+from napari_elastica.viewer.sections.context import Context
+
+_PICTURE_SUFFIXES = (".png", ".jpg", ".jpeg")
+
+
+class Files:
+    """What the buttons of the files panel do."""
+
+    def __init__(self, context: Context, panel: FilesPanel) -> None:
+        self._context, self._panel = context, panel
+        context.on_click(panel.save_result, self._ask_to_save_result)
+        context.on_click(panel.copy, self._copy_script)
+        context.on_click(panel.save, partial(panel.ask_to_save, self.save_settings))
+        context.on_click(panel.load, partial(panel.ask_to_load, self.load_settings))
+        context.on_click(panel.folder, partial(panel.ask_for_folders, self.run_folder))
+
+    def enable(self) -> None:
+        """Offer what can be done now."""
+        context, panel, is_free = self._context, self._panel, not self._context.runner.lane.is_busy
+        panel.copy.enabled, panel.folder.enabled = bool(context.input.sources), is_free
+        panel.save_result.enabled = is_free and any(map(context.results, context.input.layers))
+
+    def save_settings(self, path: Path) -> None:
+        """Write a settings file."""
+        save_settings(path, self._context.settings())
+        self._context.actions.say(f"Saved {path.name}.")
+
+    def load_settings(self, path: Path) -> None:
+        """Read a settings file. One that is refused changes nothing."""
+        settings = load_settings(path)
+        self._context.form.load(settings)
+        self._context.input.volume = settings.volume
+        self._context.actions.say(f"Loaded {path.name}.")
+
+    def run_folder(self, folder: Path, output: Path) -> None:
+        """Decompose the images of one folder into another, as the command line does."""
+        panel = self._panel
+        batch = Batch(
+            output,
+            self._context.settings(),
+            format=panel.format.value,
+            dtype=panel.dtype.value,
+            overwrite=panel.overwrite.value,
+        )
+
+        def work(report: Report) -> list[Outcome]:
+            inputs = find_inputs([folder])
+            return list(run_batch(batch, inputs, lambda done: report(done / len(inputs))))
+
+        def show(outcomes: list[Outcome]) -> None:
+            self._context.actions.say(describe_batch(outcomes))
+            if any(outcome.status == "failed" for outcome in outcomes):
+                show_error(f"Elastica: {describe_batch(outcomes)}")
+
+        self._context.runner.write("Solving", work, show)
+
+    def _ask_to_save_result(self) -> None:
+        context, part = self._context, self._context.actions.last_part
+        sources = context.input.layers
+        if lacking := [one.name for one in sources if part not in context.results(one)]:
+            raise ValueError(f"there is no {part} of '{lacking[0]}' to save; Run makes it")
+        if context.actions.preview.value:
+            raise ValueError("a preview is not saved; press Run first, or untick Preview")
+        exports = [
+            Export.of(*context.results(one)[part].as_layer_data_tuple()[:2]) for one in sources
+        ]
+        save = partial(self._save, exports, list(map(_channel, sources)))
+        self._panel.ask_to_save_result(_offer(exports[0], sources[0].name, part), save)
+
+    def _save(
+        self,
+        exports: list[Export],
+        channels: list[Channel],
+        path: Path,
+        kind: Kind,
+        overwrite: bool,
+    ) -> None:
+        files = as_files(exports, channels, path, kind.format)
+
+        def work(report: Report) -> int:
+            def part_of(number: int, share: float) -> None:
+                report((number + share) / len(files))
+
+            return sum(
+                one.write(own, *kind, overwrite and own == path, partial(part_of, number))
+                for number, (own, one) in enumerate(files.items())
+            )
+
+        def show(clipped: int) -> None:
+            cut = f" {clipped:,} values were clipped to the source's type." if clipped else ""
+            self._context.actions.say(f"Saved {', '.join(own.name for own in files)}.{cut}")
+
+        self._context.runner.write("Saving", work, show)
+
+    def _copy_script(self) -> None:
+        context, clipboard = self._context, QApplication.clipboard()
+        calls = [
+            context.runs[source.layer].script()
+            if source.layer in context.runs
+            else as_python(source, context.settings(), context.input.index(source))
+            for source in context.input.sources
+        ]
+        if calls and clipboard is not None:
+            clipboard.setText("".join([IMPORTS, *calls]))
+            context.actions.say("Copied. Paste it into napari's console.")
+
+
+def _offer(export: Export, name: str, part: str) -> Path:
+    """A path beside the source's file. A photo stays a photo."""
+    file, image = export.source_file, export.image
+    suffix = file.suffix.lower() if file else ".png" if "S" in image.axes else ""
+    is_plane = np.prod(image.data.shape) == np.prod(list(map(image.length, "YXS")))
+    suffix = suffix if suffix in _PICTURE_SUFFIXES and is_plane else ".tif"
+    return (file.parent if file else Path()) / f"{file_word(name)}_{part}{suffix}"
+
+
+def _channel(layer: Image) -> Channel:
+    red, green, blue = np.rint(255 * layer.colormap.map(1.0)[0, :3]).astype(int).tolist()
+    return Channel(Channel.of(layer.name).name, (red, green, blue))
