@@ -24,7 +24,8 @@ from qtpy.QtWidgets import QFileDialog
 from napari_elastica import scenes
 from napari_elastica.job import memory
 
-_REFUSALS = "to save; Run makes it|a preview is not saved|holds one plane"
+# What the widget rightly refuses is no fault.
+_REFUSALS = "to save; Run makes it|preview is not saved|holds one plane|too few fields|same scene"
 
 
 class Walk:
@@ -62,6 +63,8 @@ class Walk:
             "hold": (2, lambda: widget.display.wipe.hold(self.pick([True, False, False]))),
             "profile": (2, compare.profile.native.click),
             "line": (2, self.move_line),
+            "mask": (2, self.mask),
+            "shading": (1, lambda: self.choose(widget.form.shading)),
             "save": (1, self.save),
             "short of memory": (1, self.run_short_of_memory),
             "wait": (5, self.settle),
@@ -81,6 +84,7 @@ class Walk:
                     f"step {number}, {name}: {notice.message}"
                     for notice in notification_manager.records
                     if notice.severity == NotificationSeverity.ERROR
+                    and not re.search(_REFUSALS, notice.message)
                 ]
                 notification_manager.records.clear()
         return self.faults
@@ -144,15 +148,25 @@ class Walk:
             ends[:, -2:] += self.rng.normal(0, 100 / self.shrink, (2, 2))
             line.data = [ends]
 
+    def mask(self) -> None:
+        """Draw a mask in a new layer, or choose another one."""
+        height, width = 1040 // self.shrink, 1388 // self.shrink
+        kind = self.pick(["shapes", "labels", "old"])
+        if kind == "shapes":
+            box = [[0.1 * height, 0.1 * width], [0.9 * height, 0.8 * width]]
+            self.viewer.add_shapes([box], shape_type=self.pick(["ellipse", "rectangle"]))
+        elif kind == "labels":
+            self.viewer.add_labels(np.tri(height, width, width // 2, np.uint8))
+        box = self.widget.input.mask
+        box.value = self.pick(box.choices) if kind == "old" else box.choices[-1]
+
     def save(self) -> None:
-        """Press Save result. Refusals, such as of a stack as a PNG, are no faults."""
+        """Press Save result."""
         with tempfile.TemporaryDirectory() as folder:
             name = f"{folder}/result{self.pick(['.tif', '.png', '.zarr'])}"
             with mock.patch.object(QFileDialog, "getSaveFileName", lambda *_: (name, "")):
                 self.widget.files.save_result.native.click()
             self.settle()
-        records = notification_manager.records
-        records[:] = [one for one in records if not re.search(_REFUSALS, one.message)]
 
     def run_short_of_memory(self) -> None:
         """Press Run as if the image did not fit, which gives lazy layers."""

@@ -77,12 +77,9 @@ def overview() -> None:
 def micrograph() -> None:
     """Flatten a vignetted micrograph and threshold it."""
     reader = Reader("vignetted")
-    viewer, form, actions = reader.viewer, reader.widget.form, reader.widget.actions
-    reader.choose(form.preset, "brightfield")
-    reader.choose(form.shading, "multiplicative")
+    viewer, actions = reader.viewer, reader.widget.actions
     reader.choose(actions.part, "smooth")
     reader.click(actions.preview)
-    form.controls["shading_size"].value = 200
     reader.choose(actions.part, "structure")
     reader.click(actions.run)
     exec(guide_scripts()[0], {"viewer": viewer})
@@ -109,6 +106,21 @@ def channels() -> None:
     reader.settle()
     reader.widget.scroll.ensureWidgetVisible(reader.widget.compare.profile_plot, 0, 4)
     reader.shoot("channels")
+
+
+def mosaic() -> None:
+    """Take one shading out of a mosaic's tiles."""
+    reader = Reader("mosaic")
+    viewer, widget = reader.viewer, reader.widget
+    reader.choose(widget.form.shading, "shared by all planes")
+    reader.click(widget.actions.run)
+    exec(guide_scripts()[2], {"viewer": viewer})
+    viewer.layers.selection.active = viewer.layers["tiles"]
+    for layer in viewer.layers:
+        layer.visible = layer.name.startswith("joined")
+    viewer.canvas.grid.shape, viewer.canvas.grid.enabled = (1, 2), True
+    viewer.reset_view()
+    reader.shoot("mosaic")
 
 
 def photo() -> None:
@@ -142,6 +154,6 @@ def methods() -> None:
 
 if __name__ == "__main__":
     (DOCS / "images").mkdir(exist_ok=True)
-    for take in (overview, micrograph, channels, photo, methods):
+    for take in (overview, micrograph, channels, mosaic, photo, methods):
         if take.__name__ in sys.argv[1:] or not sys.argv[1:]:
             take()

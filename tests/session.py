@@ -11,6 +11,7 @@ class Session:
 
     def __init__(self, viewer, widget, qtbot):
         self.viewer, self.widget, self.qtbot = viewer, widget, qtbot
+        widget.form.shading.value = "additive"  # as in the calls that the tests compare with
 
     def click(self, button):
         for section in self.widget.sections.values():

@@ -6,12 +6,14 @@ from collections import OrderedDict
 import dask.array as da
 import numpy as np
 import pytest
+from napari.components import ViewerModel
 from qtpy.QtWidgets import QApplication
 
 from napari_elastica import decompose, decompose_lazy, scenes
 from napari_elastica.blocks import tasks
 from napari_elastica.job import memory
 from napari_elastica.result import PARTS
+from napari_elastica.viewer import samples
 from napari_elastica.viewer.background import jobs
 from napari_elastica.viewer.decomposition import solved
 from napari_elastica.viewer.wording import duration, in_labels
@@ -139,6 +141,19 @@ def test_the_photo_preset_makes_and_shows_the_cleaned_picture_with_a_thumbnail(d
         assert layer.thumbnail.mean((0, 1)) == pytest.approx(source.thumbnail.mean((0, 1)), abs=5)
     desk.widget.form.preset.value = None
     assert (desk.widget.form.settings(), desk.seen[-1]) == (before, "p structure")
+
+
+def test_shading_starts_at_automatic_and_says_what_it_found(desk):
+    ((image, _, _),) = samples.vignetted()
+    desk.viewer.add_image(image, name="v")
+    assert type(desk.widget)(ViewerModel()).form.settings().shading == "auto"
+    desk.click(desk.widget.form.reset)
+    desk.widget.actions.part.value = "foreground"
+    desk.run()
+    assert "multiplicative" in desk.status
+    assert desk.widget.form.shading.current_choice == "automatic: multiplicative"
+    low, high = desk.viewer.layers["v foreground"].contrast_limits
+    assert low < high == 0
 
 
 def test_the_status_goes_with_its_layers(desk):

@@ -298,14 +298,13 @@ def test_scores_and_methods_against_a_reference(user, image, notices):
 def test_a_sweep_is_a_stack_over_its_source(user, image):
     user.viewer.layers.clear()
     source = user.viewer.add_image(np.stack([image] * 3), name="g", **GEOMETRY)
-    user.type("shading_size", "50")
     user.widget.compare.control.value = "shading_size"
     for _ in range(2):
         user.click(user.widget.compare.sweep)
         user.settle()
     _, stack = user.viewer.layers
     assert stack.data.shape == (7, 1, 60, 72)
-    expected = decompose(source.data, Parameters(shading_size=100), spacing=(2, 1)).structure[0]
+    expected = decompose(source.data, Parameters(shading_size=72), spacing=(2, 1)).structure[0]
     np.testing.assert_array_equal(stack.data[5, 0], expected)
     np.testing.assert_allclose(
         stack.data_to_world((0, 0, 5, 9))[1:], source.data_to_world((1, 5, 9))
@@ -321,7 +320,7 @@ def test_settings_go_to_a_file_and_to_a_folder(user, image, tmp_path, monkeypatc
     user.widget.form.preset.value = "shapes"
     user.click(user.widget.files.save)
     user.click(user.widget.form.reset)
-    assert user.widget.form.settings() == Settings()
+    assert user.widget.form.settings() == Settings(shading="auto")
     user.click(user.widget.files.load)
     tifffile.imwrite(tmp_path / "b.tif", image)
     Path(tmp_path / "bad.png").write_text("")

@@ -22,7 +22,7 @@ class Contrast(NamedTuple):
 
 def has_image_levels(part: str) -> bool:
     """Whether a part's values can be read on the same scale as its image's."""
-    return part not in SIGNED_PARTS
+    return part not in (*SIGNED_PARTS, "gain", "offset")
 
 
 def spanning(*ranges: Sequence[float]) -> Limits:
@@ -36,7 +36,7 @@ def reach(values: NDArray[Any], around: Sequence[float]) -> Limits:
     return spanning(around, (low, high) if np.isfinite([low, high]).all() else around)
 
 
-def contrast(values: NDArray[Any], part: str, multiplicative: bool = False) -> Contrast:
+def contrast_of_part(values: NDArray[Any], part: str, multiplicative: bool = False) -> Contrast:
     """Limits that show a part well, and a slider that reaches beyond them and to every value."""
     low, high = contrast_limits(values, part, multiplicative)
     margin = (high - low) / 2
@@ -44,7 +44,10 @@ def contrast(values: NDArray[Any], part: str, multiplicative: bool = False) -> C
 
 
 def contrast_limits(values: NDArray[Any], part: str, multiplicative: bool = False) -> Limits:
-    """Finite, unequal limits that leave out a few extremes. Those of signed parts are symmetric."""
+    """Finite, unequal limits that leave out a few extremes.
+
+    Those of signed parts are symmetric, but the foreground's go from 0 towards its objects.
+    """
     step = 1 + values.size // _SAMPLE
     step += 1 - step % 2 + 2 * (step % 6 in (2, 3))  # in step with neither columns nor colours
     sample = np.asarray(values.flat[::step], float)
@@ -54,6 +57,8 @@ def contrast_limits(values: NDArray[Any], part: str, multiplicative: bool = Fals
     low, high = np.quantile(sample, (0.001, 0.999))
     if low == high:
         low, high = sample.min(), sample.max()
+    if part == "foreground":
+        return (0.0, float(high) or 1.0) if high >= -low else (float(low), 0.0)
     if part in SIGNED_PARTS and not (part == "smooth" and multiplicative):
         high = max(-low, high) or 1.0
         return -float(high), float(high)

@@ -36,6 +36,9 @@ contributions:
     - id: napari-elastica.vignetted
       title: Open the sample vignetted
       python_name: napari_elastica.viewer.samples:vignetted
+    - id: napari-elastica.mosaic
+      title: Open the sample mosaic
+      python_name: napari_elastica.viewer.samples:mosaic
     - id: napari-elastica.channels
       title: Open the sample channels
       python_name: napari_elastica.viewer.samples:channels
@@ -84,6 +87,9 @@ contributions:
     - key: vignetted
       display_name: Micrograph with an added vignette
       command: napari-elastica.vignetted
+    - key: mosaic
+      display_name: Tiles of a mosaic with an added vignette
+      command: napari-elastica.mosaic
     - key: channels
       display_name: Cells in three channels (drawn)
       command: napari-elastica.channels

@@ -72,6 +72,15 @@ def vignetted() -> Sample:
     return _sample("vignetted", np.random.default_rng(0).poisson(8 * micrograph).astype(np.uint16))
 
 
+def mosaic() -> Sample:
+    """That micrograph in 36 tiles, each with the same drawn vignette, an offset and added noise."""
+    tissue = data.immunohistochemistry()[:510, :510, 2].astype(float)
+    tiles = tissue.reshape(6, 85, 6, 85).swapaxes(1, 2).reshape(36, 85, 85)
+    y, x = np.mgrid[-1.1:0.9:85j, -0.8:1.2:85j]
+    counts = np.random.default_rng(0).poisson(4 * tiles / (1 + 0.3 * (x**2 + y**2)) ** 2)
+    return _sample("tiles", (100 + counts).astype(np.uint16))
+
+
 def channels() -> Sample:
     """Drawn cells in three stains, each with a haze of its own, as photon counts."""
     rng, (y, x) = np.random.default_rng(0), np.mgrid[:384, :512]

@@ -5,14 +5,16 @@ from dataclasses import replace as changed
 from typing import Any
 
 from napari.components import ViewerModel
-from napari.layers import Image
+from napari.layers import Image, Layer
 
 from napari_elastica.api import make_settings
 from napari_elastica.job.layout import Index
-from napari_elastica.job.plan import Plan, Settings, count_workers
-from napari_elastica.job.sampling import survey_channels
+from napari_elastica.job.plan import SHARED, Plan, Settings, count_workers
 from napari_elastica.parameters import Parameters
 from napari_elastica.result import MAIN_PARTS
+from napari_elastica.shading import Shading
+from napari_elastica.viewer.decomposition.field import SharedField
+from napari_elastica.viewer.decomposition.mask import with_mask
 from napari_elastica.viewer.decomposition.solved import solve_source
 from napari_elastica.viewer.decomposition.source import Source
 from napari_elastica.viewer.layers import look, marks, visibility
@@ -20,7 +22,7 @@ from napari_elastica.viewer.layers.results import put_result
 from napari_elastica.viewer.wording import parts_of_preset
 
 IMPORTS = """import napari
-from napari_elastica import Parameters, add_decomposition
+from napari_elastica import Parameters, Shading, add_decomposition
 
 viewer = napari.current_viewer()
 """
@@ -37,7 +39,8 @@ def add_decomposition(
     replace: bool = True,
     preset: str | None = None,
     method: str = "elastica",
-    shading: str = "additive",
+    shading: str | Shading = "additive",
+    mask: Any = None,
     rgb: bool | None = None,
     channel_axis: int | None = None,
     axes: Sequence[int] | None = None,
@@ -63,10 +66,16 @@ def add_decomposition(
     replace : bool
         Whether the layers of this layer's last result are reused, or kept beside the new ones.
         Those that were renamed are always kept.
+    shading : str or Shading
+        As for ``decompose``, or "shared" to estimate one from all planes. That estimate is added
+        as two further layers.
+    mask : array-like, napari.layers.Labels or napari.layers.Shapes, optional
+        Where pixels count. An array is as for ``decompose``, and a layer counts where it lies. A
+        plane with no shapes of its own takes those of the nearest plane that has some.
     rgb, axes, spacing
         As for ``decompose``, but by default the layer's own ``rgb``, its displayed axes and its
         scale.
-    parameters, preset, method, shading, channel_axis, data_range, workers, progress
+    parameters, preset, method, channel_axis, data_range, workers, progress
         As for ``decompose``.
 
     Returns
@@ -87,10 +96,13 @@ def add_decomposition(
     settings = make_settings(parameters, preset, method, shading, data_range)
     settings = changed(settings, parts=(parts,) if isinstance(parts, str) else tuple(parts))
     source = Source.of(viewer, layer, level, False, channel_axis, axes, spacing)
+    source = with_mask(viewer, source, mask)
+    if settings.shading == SHARED:
+        source = changed(source, field=SharedField(None if isinstance(shading, str) else shading))
     if rgb is not None and bool(rgb) != source.layout.rgb:
         raise ValueError(f"rgb={rgb} does not match the layer; add the image with rgb={rgb}")
     index = source.layout.index({}) if plane is None else _unit(source, plane)
-    plan = Plan.of(source.layout, settings, survey_channels(source.data, source.layout))
+    plan = Plan.of(source.layout, settings, source.sample())
     solved = solve_source(
         source,
         plan,
@@ -125,18 +137,28 @@ def as_python(source: Source, settings: Settings, index: Index) -> str:
     }
     if index != layout.index({}):
         options["plane"] = tuple(index[axis].start for axis in layout.outer_axes)
+    code = {name: repr(value) for name, value in options.items() if value is not None}
+    if source.mask_layer is not None:
+        code["mask"] = _named(source.mask_layer)
+    if (field := source.field) and field.flat is not None:
+        arrays = ", ".join(f"{_named(one)}.data" for one in (field.flat, field.dark) if one)
+        code["shading"] = f"Shading{'' if field.is_gain else '.from_fields'}({arrays})"
     lines = [
         "parameters = Parameters(",
         *(f"    {name}={value!r}," for name, value in settings.parameters.changes().items()),
         ")",
         "layers = add_decomposition(",
         "    viewer,",
-        f"    viewer.layers[{str(source.layer.name)!r}],",
+        f"    {_named(source.layer)},",
         "    parameters,",
-        *(f"    {name}={value!r}," for name, value in options.items() if value is not None),
+        *(f"    {name}={value}," for name, value in code.items()),
         ")",
     ]
     return "\n".join(lines) + "\n"
+
+
+def _named(layer: Layer) -> str:
+    return f"viewer.layers[{str(layer.name)!r}]"
 
 
 def _unit(source: Source, plane: Sequence[int]) -> Index:

@@ -108,7 +108,6 @@ class ElasticaWidget(Container[Any]):
         context, follower = self._context, self._context.follower
         context.on_click(self.actions.run, self.run)
         context.on_click(self.actions.cancel, self.cancel)
-        self.input.tools = lambda: [self.profile.line]
         links: list[tuple[Any, Any]] = [
             (self.form.refused, context.complain),
             (self.form.reset.clicked, lambda: setattr(self.input, "volume", False)),
@@ -155,10 +154,12 @@ class ElasticaWidget(Container[Any]):
                 del context.runs[source]
         self._variants.score()
         if layer in context.follower.watched:
+            self.input.list_layers()
             self.input.follow_selection()
+            self.input.refresh()
 
     def _sources_changed(self) -> None:
-        self._context.follower.watch(self.input.layers)
+        self._context.follower.watch([*self.input.layers, *self.input.aids])
         self._enable()
 
     def _enable(self) -> None:

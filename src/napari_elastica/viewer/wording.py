@@ -1,7 +1,11 @@
-"""What the widget calls things, and what it says they are for."""
+"""The widget's controls, parts and presets: what it calls them, and what they are for."""
 
 import re
 from typing import NamedTuple
+
+from napari_elastica.job.plan import Plan
+
+_HALF_DOUBLINGS = tuple(2 ** (step / 2) for step in range(-3, 4))
 
 
 class Control(NamedTuple):
@@ -11,6 +15,8 @@ class Control(NamedTuple):
     tooltip: str
     doublings: int
     """How many of them its slider spans to either side."""
+    sweep: tuple[float, ...] = _HALF_DOUBLINGS
+    """A sweep's values, as multiples of the slider's middle."""
 
 
 CONTROLS = {
@@ -24,11 +30,18 @@ CONTROLS = {
         "The faintest step to keep, in the image's units. Larger keeps only stronger edges.",
         3,
     ),
-    "roundness": Control("Roundness", "Larger gives rounder contours and removes specks.", 7),
+    "roundness": Control(
+        "Roundness",
+        "Larger gives rounder contours and removes specks.",
+        7,
+        tuple(3.0**step for step in range(-3, 4)),
+    ),
     "shading_size": Control(
         "Shading size",
-        "Broader variation, in pixels, is shading. Larger keeps larger objects in structure.",
-        3,
+        "Broader variation, in pixels, is shading. Larger lets the light bend less, and at "
+        "8 times the image's length none is taken out.",
+        4,
+        tuple(2.0**step for step in range(-4, 3)),
     ),
 }
 PART_TIPS = {
@@ -57,6 +70,13 @@ _PARTS_OF_PRESET: dict[str | None, tuple[str, ...]] = {"photo": ("denoised", "re
 def parts_of_preset(preset: str | None) -> tuple[str, ...]:
     """The part that a preset is for, and then any that can stand in for it."""
     return _PARTS_OF_PRESET.get(preset, ("structure",))
+
+
+def middle_of(name: str, plan: Plan) -> float:
+    """The value around which a control is worth varying, for a plan of one channel."""
+    if name == "shading_size":  # the automatic one often lies where a change makes no difference
+        return max(plan.layout.pixels) / 2
+    return getattr(plan.parameters, name) or plan.parameters.noise_floor or 1.0
 
 
 def in_labels(message: str) -> str:

@@ -25,13 +25,19 @@ class LastRun:
     source: Source
     solved: Solved
 
+    @property
+    def _shading(self) -> str:
+        plan = self.solved.plan
+        return plan.shading if plan.settings.shading == "auto" else plan.settings.shading
+
     def describe(self) -> str:
-        """The noise, the iterations and the time."""
+        """The noise, the kind of shading, the iterations and the time."""
         solved = self.solved
         noise = ", ".join(f"{one.noise_level:.3g}" for one in solved.plan.chosen[:_MAX_NAMED])
+        found = f"Noise {noise}, {self._shading}"
         if solved.num_iter is None:
-            return f"Noise {noise}. Too large for memory: planes are solved as they are shown."
-        return f"Noise {noise}, {solved.num_iter} iterations, {solved.seconds:.2f} s"
+            return f"{found}. Too large for memory: planes are solved as they are shown."
+        return f"{found}, {solved.num_iter} iterations, {solved.seconds:.2f} s"
 
     def score(self, reference: Image, shown: Index) -> str:
         """PSNR and SSIM of the parts that look like the image, on the unit that is shown."""
@@ -48,7 +54,7 @@ class LastRun:
     def script(self) -> str:
         """Python that repeats this run, with every value that was chosen."""
         plan = self.solved.plan
-        settings = replace(plan.settings, parameters=plan.parameters)
+        settings = replace(plan.settings, parameters=plan.parameters, shading=self._shading)
         return as_python(self.source, settings, self.solved.index)
 
 

@@ -8,16 +8,16 @@ from napari.components import ViewerModel
 from napari.layers import Image
 
 from napari_elastica.display import Contrast, spanning
-from napari_elastica.files.settings import make_record
+from napari_elastica.files.settings import plan_record
 from napari_elastica.job.arrays import ArrayLike
-from napari_elastica.job.plan import Settings
-from napari_elastica.parameters import WEIGHT_OF, Parameters
+from napari_elastica.job.plan import Plan, Settings
+from napari_elastica.parameters import WEIGHT_OF
 from napari_elastica.viewer.comparison.scores import scores
 from napari_elastica.viewer.decomposition.solved import Solved
 from napari_elastica.viewer.decomposition.source import Source
 from napari_elastica.viewer.layers import marks, results, visibility
 from napari_elastica.viewer.layers.geometry import geometry, with_leading_axes
-from napari_elastica.viewer.wording import CONTROLS
+from napari_elastica.viewer.wording import CONTROLS, middle_of
 
 
 class Variant(NamedTuple):
@@ -27,12 +27,11 @@ class Variant(NamedTuple):
     solved: Solved
 
 
-def sweep_settings(settings: Settings, chosen: Parameters, name: str) -> dict[str, Settings]:
-    """Seven settings around the value of one control that is in effect, by their labels."""
-    middle = getattr(chosen, name) or chosen.noise_floor or 1.0
-    ratio = 3 if name == "roundness" else 2**0.5
+def sweep_settings(name: str, plan: Plan) -> dict[str, Settings]:
+    """Seven settings that differ in one control, by their labels."""
+    settings, middle = plan.settings, middle_of(name, plan)
     overruled: dict[str, Any] = {WEIGHT_OF[name]: None} if name in WEIGHT_OF else {}
-    values = (float(f"{middle * ratio**step:.3g}") for step in range(-3, 4))
+    values = (float(f"{middle * factor:.3g}") for factor in CONTROLS[name].sweep)
     return {
         f"{CONTROLS[name].label} {value:g}": replace(
             settings, parameters=replace(settings.parameters, **{**overruled, name: value})
@@ -86,8 +85,7 @@ def _put(
 ) -> Image:
     data = np.stack([variant.solved.arrays[part] for variant in variants])
     limits, reaches = zip(*(variant.solved.contrast[part] for variant in variants), strict=True)
-    plans = [variant.solved.plan for variant in variants]
-    records = [make_record(plan.settings, plan.parameters, part) for plan in plans]
+    records = [plan_record(variant.solved.plan, part) for variant in variants]
     return results.put_layer(
         viewer,
         source,

@@ -6,7 +6,7 @@ from collections.abc import Hashable
 from weakref import ref
 
 from napari_elastica.job.plan import Plan, Settings
-from napari_elastica.job.sampling import Sample, survey_channels
+from napari_elastica.job.sampling import Sample
 from napari_elastica.viewer.decomposition.source import Source
 
 _MAX_LAYERS = 8
@@ -24,7 +24,7 @@ class Planner:
         with self._lock:
             seen, samples = self._known.pop(source.layer.unique_id, (None, []))
             if fresh or seen is None or seen() is not source:
-                new = survey_channels(source.data, source.layout)
+                new = source.sample()
                 if len(new) != len(samples) or not all(map(Sample.saw_the_same, new, samples)):
                     samples = new
             self._known[source.layer.unique_id] = ref(source), samples

@@ -14,7 +14,7 @@ from napari_elastica.blocks.graph import lazy_parts
 from napari_elastica.blocks.overview import reduced_plan
 from napari_elastica.blocks.region import solve_region
 from napari_elastica.blocks.tiling import Box, Tiling
-from napari_elastica.display import Contrast, contrast
+from napari_elastica.display import Contrast, contrast_of_part
 from napari_elastica.job import memory
 from napari_elastica.job.arrays import ArrayLike, load
 from napari_elastica.job.layout import Index
@@ -186,7 +186,7 @@ def _levels(source: Source) -> list[ArrayLike]:
 def _contrast(plan: Plan, parts: dict[str, Floats]) -> dict[str, Contrast]:
     colours = slice(3 if plan.layout.rgb else None)
     return {
-        name: contrast(part[..., colours], name, plan.multiplicative)
+        name: contrast_of_part(part[..., colours], name, plan.multiplicative)
         for name, part in parts.items()
     }
 

@@ -6,11 +6,13 @@ from typing import Any, Self
 
 import numpy as np
 from napari.components import ViewerModel
-from napari.layers import Image
+from napari.layers import Image, Layer
 
 from napari_elastica.blocks.tiling import Box
 from napari_elastica.job.arrays import ArrayLike, as_source
 from napari_elastica.job.layout import Index, Layout
+from napari_elastica.job.sampling import Sample, survey_channels
+from napari_elastica.viewer.decomposition.field import SharedField
 from napari_elastica.viewer.decomposition.view import corners_on_screen, to_pixels
 
 
@@ -25,6 +27,10 @@ class Source:
     layout: Layout
     downsampling: tuple[float, ...]
     """The level's pixel size in the layer's finest pixels."""
+    mask: ArrayLike | None = None
+    mask_layer: Layer | None = None
+    """The layer that the mask was made from."""
+    field: SharedField | None = None
 
     @classmethod
     def of(
@@ -62,6 +68,11 @@ class Source:
     def data(self) -> ArrayLike:
         """The level that is solved."""
         return self.pyramid[0]
+
+    def sample(self) -> list[Sample]:
+        """Read what a plan is made from."""
+        shading = self.field and self.field.shading(self.data, self.layout)
+        return survey_channels(self.data, self.layout, self.mask, shading)
 
     def position(self, viewer: ViewerModel) -> tuple[int, ...]:
         """The level's pixel at which the viewer's sliders stand."""

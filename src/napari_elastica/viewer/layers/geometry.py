@@ -29,6 +29,17 @@ def geometry(source: Source, index: Index, factors: Sequence[int] = ()) -> dict[
     }
 
 
+def of_last_axes(options: dict[str, Any], count: int) -> dict[str, Any]:
+    """The same geometry without its first axes, so that it holds at every position along them."""
+    square = np.s_[-count:, -count:]
+    return {
+        **{name: options[name][-count:] for name in ("scale", "translate", "units", "axis_labels")},
+        "rotate": options["rotate"][square],
+        "shear": _shear_matrix(options)[square],
+        "affine": options["affine"][-count - 1 :, -count - 1 :],
+    }
+
+
 def with_leading_axes(viewer: ViewerModel, options: dict[str, Any], label: str) -> dict[str, Any]:
     """The same geometry behind a new axis with this label, and the viewer's axes that it lacks.
 
@@ -38,13 +49,18 @@ def with_leading_axes(viewer: ViewerModel, options: dict[str, Any], label: str) 
     ndim, dims = len(options["scale"]), viewer.dims
     lacking = dims.ndim - ndim
     eye = np.eye(1 + lacking)
-    shear = CompositeAffine(scale=np.ones(ndim), shear=options["shear"]).linear_matrix
     return {
         "scale": [1, *(steps.step for steps in dims.range[:lacking]), *options["scale"]],
         "translate": [0, *dims.point[:lacking], *options["translate"]],
         "rotate": block_diag(eye, options["rotate"]),
-        "shear": block_diag(eye, shear),
+        "shear": block_diag(eye, _shear_matrix(options)),
         "affine": block_diag(eye, options["affine"]),
         "units": ("pixel", *(dims.units or ("pixel",) * lacking)[:lacking], *options["units"]),
         "axis_labels": (label, *dims.axis_labels[:lacking], *options["axis_labels"]),
     }
+
+
+def _shear_matrix(options: dict[str, Any]) -> Any:
+    return CompositeAffine(
+        scale=np.ones(len(options["scale"])), shear=options["shear"]
+    ).linear_matrix

@@ -10,6 +10,8 @@ from napari.layers import Image, Layer
 from napari_elastica.viewer.layers.opengl import guard_context
 
 RESULT, FORMING, PREVIEW, STACK = "result", "forming", "preview", "stack"
+FIELD = "field"
+"""The role of the gain and the offset that were estimated for all planes."""
 KEPT = "kept"
 """The role of a layer that the user kept or renamed. It is never changed or removed."""
 

@@ -6,12 +6,13 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
-from napari_elastica.display import Contrast
-from napari_elastica.files.settings import RECORD_KEY, make_record
+from napari_elastica.display import Contrast, contrast_of_part
+from napari_elastica.files.settings import RECORD_KEY, plan_record
+from napari_elastica.job.plan import Plan
 from napari_elastica.viewer.decomposition.solved import Solved
 from napari_elastica.viewer.decomposition.source import Source
 from napari_elastica.viewer.layers import look, marks, visibility
-from napari_elastica.viewer.layers.geometry import geometry
+from napari_elastica.viewer.layers.geometry import geometry, of_last_axes
 from napari_elastica.viewer.layers.origin import ORIGIN_KEY, origin_of
 
 # Small enough for a name to fit its cell in the grid.
@@ -23,11 +24,17 @@ def put_result(
 ) -> dict[str, Image]:
     """The layers of a finished run, in place of the source's last ones or beside them."""
     if not replace:
-        marks.recast(viewer, source.layer, marks.RESULT, marks.KEPT)
+        for role in (marks.RESULT, marks.FIELD):
+            marks.recast(viewer, source.layer, role, marks.KEPT)
     if marks.own_layers(viewer, source.layer, marks.RESULT):
         remove_layers(viewer, source.layer, marks.FORMING)
     marks.recast(viewer, source.layer, marks.FORMING, marks.RESULT)
-    return put_parts(viewer, source, solved, marks.RESULT)
+    layers = put_parts(viewer, source, solved, marks.RESULT)
+    if source.field is None:
+        remove_layers(viewer, source.layer, marks.FIELD)
+    elif source.field.is_estimated:
+        _put_field(viewer, source, solved.plan)
+    return layers
 
 
 def put_parts(viewer: ViewerModel, source: Source, solved: Solved, role: str) -> dict[str, Image]:
@@ -41,7 +48,7 @@ def put_parts(viewer: ViewerModel, source: Source, solved: Solved, role: str) ->
                 marks.remove(viewer, layer)
         for part, data in solved.arrays.items():
             mark = marks.Mark(source.layer.unique_id, role, part)
-            record = make_record(solved.plan.settings, solved.plan.parameters, part)
+            record = plan_record(solved.plan, part)
             layers[part] = put_layer(
                 viewer, source, mark, data, solved.contrast[part], place, part + suffix, record
             )
@@ -93,6 +100,23 @@ def put_layer(
     visibility.set_visible(layer, False)
     visibility.watch(viewer, layer)
     return layer
+
+
+def _put_field(viewer: ViewerModel, source: Source, plan: Plan) -> None:
+    """Add a plan's gain and offset, with as few of the source's axes as can be."""
+    whole, ndim = source.layout.index({}), source.layer.ndim
+    for name, overlay in (("gain", plan.overlays.gain), ("offset", plan.overlays.offset)):
+        if overlay is not None:
+            first, colours = min(overlay.axes), (3,) * source.layout.rgb
+            values = overlay.read((*whole[:ndim], *(slice(0, n) for n in colours)))[(0,) * first]
+            data = np.broadcast_to(values, source.layout.shape[first:ndim] + colours)
+            mark = marks.Mark(source.layer.unique_id, marks.FIELD, name)
+            place, own = (
+                of_last_axes(geometry(source, whole), ndim - first),
+                contrast_of_part(values, name),
+            )
+            layer = put_layer(viewer, source, mark, data, own, place, name, plan_record(plan, name))
+            layer.metadata[ORIGIN_KEY]["dtype"] = "float32"
 
 
 def refill(layer: Image, data: Any, contrast: Contrast) -> None:

@@ -72,13 +72,13 @@ class Field:
 
 
 class Control(Field):
-    """A field with a logarithmic slider, whose middle is the automatic value."""
+    """A field with a logarithmic slider, which stands at the automatic value until it is moved."""
 
     def __init__(self, name: str, tooltip: str, doublings: int) -> None:
         reach = doublings * _STEPS_PER_DOUBLING
         self.slider = Slider(min=-reach, max=reach, value=0, readout=False, tooltip=tooltip)
         self.auto = CheckBox(value=True, text="auto", tooltip="Choose this from the image.")
-        self._middle = 1.0
+        self._middle = self._automatic = 1.0
         super().__init__(name, tooltip)
         self.text.native.setFixedWidth(62)
         self.row = row(self.slider, self.text, self.auto)
@@ -86,12 +86,15 @@ class Control(Field):
         self.slider.changed.connect(self._read_slider)
         self.auto.changed.connect(self._read_auto)
 
-    def show_automatic(self, value: float | None, middle: float | None = None) -> None:
-        """Also centre the slider, on ``middle`` if the automatic value is 0."""
+    def show_automatic(self, value: float | None) -> None:
+        """Show it, and remember it for the slider."""
         super().show_automatic(value)
-        if value or middle:
-            self._middle = value or middle or 1.0
-            self._place_slider()
+        self._automatic = value or 0.0
+
+    def centre(self, middle: float) -> None:
+        """Put a value in the middle of the slider."""
+        self._middle = middle
+        self._place_slider()
 
     def _draw(self) -> None:
         super()._draw()
@@ -100,15 +103,15 @@ class Control(Field):
         self._place_slider()
 
     def _place_slider(self) -> None:
-        ratio = 1.0 if self._value is None else max(self._value / self._middle, 1e-9)
-        step = round(_STEPS_PER_DOUBLING * math.log2(ratio))
+        shown = self._automatic if self._value is None else self._value
+        step = round(_STEPS_PER_DOUBLING * math.log2(max(shown / self._middle, 1e-9)))
         if self._value and abs(step) > self.slider.max:
             self._middle, step = self._value, 0
         with self.slider.changed.blocked():
-            self.slider.value = int(max(step, self.slider.min))
+            self.slider.value = int(min(max(step, self.slider.min), self.slider.max))
 
     def _read_slider(self, step: int) -> None:
         self.value = float(f"{self._middle * 2 ** (step / _STEPS_PER_DOUBLING):.3g}")
 
     def _read_auto(self, is_automatic: bool) -> None:
-        self.value = None if is_automatic else float(f"{self._middle:.3g}")
+        self.value = None if is_automatic else float(f"{self._automatic or self._middle:.3g}")

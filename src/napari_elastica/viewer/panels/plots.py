@@ -82,7 +82,7 @@ class ProfilePlot(QWidget):
         _draw_below(painter, frame.adjusted(-_LEFT, 0, 0, 0), self._caption)
 
     def _strips(self) -> list[tuple[list[str], int]]:
-        levels = [name for name in self.curves if has_image_levels(name)]
+        levels = [name for name in self.curves if has_image_levels(name) or name == "foreground"]
         light = [name for name in self.curves if name == "smooth"]
         rest = [name for name in self.curves if name not in levels + light]
         return [strip for strip in ((levels, 100), (light, 42), (rest, 42)) if strip[0]]

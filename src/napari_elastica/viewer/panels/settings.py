@@ -6,14 +6,26 @@ from typing import Any
 from magicgui.widgets import CheckBox, PushButton
 from psygnal import Signal
 
-from napari_elastica.job.plan import Settings
-from napari_elastica.parameters import METHODS, PRESETS, SCHEDULES, SHADINGS, WEIGHT_OF, Parameters
+from napari_elastica.job.plan import SHARED, Plan, Settings
+from napari_elastica.parameters import METHODS, PRESETS, SCHEDULES, WEIGHT_OF, Parameters
 from napari_elastica.result import MAIN_PARTS, PARTS
 from napari_elastica.tuning.schedules import paper_weights
 from napari_elastica.viewer.panels.fields import Control, Field
 from napari_elastica.viewer.panels.pieces import Form, combo, explain, row
-from napari_elastica.viewer.wording import CONTROLS, PART_TIPS, PRESET_TIPS, parts_of_preset
+from napari_elastica.viewer.wording import (
+    CONTROLS,
+    PART_TIPS,
+    PRESET_TIPS,
+    middle_of,
+    parts_of_preset,
+)
 
+_SHADINGS = {
+    "auto": "automatic",
+    "additive": "additive",
+    "multiplicative": "multiplicative",
+    SHARED: "shared by all planes",
+}
 _ADVANCED = {
     "polarity": "-1 for dark objects, 1 for bright ones. Larger favours bright objects.",
     "alpha_0": "The paper's α₀; overrules Weakest edge. Larger keeps fewer edges.",
@@ -37,6 +49,7 @@ _ADVANCED = {
     "chroma_tau": "τ for colour against τ for brightness. Larger smooths colour less.",
     "chroma_gain": "Larger makes colour differences count more towards an edge.",
     "mirrors": "Mirror images to average, 1 to 4. Larger is slightly cleaner, and slower.",
+    "stroke_width": "Dark lines up to this many pixels are ink. Larger takes wider lines for it.",
     "noise_floor": "Counts as further noise. Larger moves more texture out of structure.",
 }
 
@@ -49,14 +62,16 @@ class SettingsPanels:
     favoured = Signal(str)
     """The part to show, now that the preset has changed."""
 
-    def __init__(self) -> None:
+    def __init__(self, under_shading: Form) -> None:
         self.plain, self.outputs, self.advanced = Form(), Form(), Form()
         self.preset = combo(
             [("automatic", None), *((name, name) for name in PRESETS)],
             "The kind of image. Every preset is still adapted to the image.",
         )
         self.shading = combo(
-            SHADINGS, "Haze is additive. Vignetting and shadows are multiplicative."
+            [(label, name) for name, label in _SHADINGS.items()],
+            "Haze is additive. Vignetting and shadows are multiplicative. The tiles of a mosaic "
+            "and the wells of a plate share one shading.",
         )
         self.method = combo(
             METHODS, "The paper's model, its ablations, or a model it is compared with."
@@ -64,7 +79,9 @@ class SettingsPanels:
         self.schedule = combo(
             SCHEDULES, "'paper' runs the published constants for 1000 iterations."
         )
-        self.controls = {name: Control(name, tip, n) for name, (_, tip, n) in CONTROLS.items()}
+        self.controls = {
+            name: Control(name, c.tooltip, c.doublings) for name, c in CONTROLS.items()
+        }
         self.fields: dict[str, Field] = {name: Field(name, tip) for name, tip in _ADVANCED.items()}
         self.parts = {
             name: CheckBox(text=name, value=name in MAIN_PARTS, tooltip=PART_TIPS[name])
@@ -82,6 +99,7 @@ class SettingsPanels:
 
         self.plain.add("Preset", self.preset)
         self.plain.add("Shading", self.shading)
+        self.plain.add(None, under_shading)
         for name, control in self.controls.items():
             self.plain.add(CONTROLS[name].label, control.row)
         boxes = list(self.parts.values())
@@ -102,7 +120,7 @@ class SettingsPanels:
         for one in self.fields.values():
             one.changed.connect(self._announce)
             one.refused.connect(self.refused)
-        self.reset.clicked.connect(lambda: self.load(Settings()))
+        self.reset.clicked.connect(lambda: self.load(Settings(shading="auto")))
 
     @property
     def ticked(self) -> tuple[str, ...]:
@@ -140,14 +158,17 @@ class SettingsPanels:
             self.favoured.emit(self.favourite)
         self._announce()
 
-    def show_automatic(self, chosen: Parameters | None) -> None:
-        """Show the values in effect in the fields that are left open."""
-        values = {} if chosen is None else chosen.changes() | paper_weights(chosen)
+    def show_automatic(self, plan: Plan | None) -> None:
+        """Show what a plan of one channel has chosen for all that is left open."""
+        values = plan.parameters.changes() | paper_weights(plan.parameters) if plan else {}
         for name, one in self.fields.items():
-            if name == "noise_level" and one.value is None:
-                self.controls[name].show_automatic(values.get(name), values.get("noise_floor"))
-            elif one.value is None:
+            if one.value is None:
                 one.show_automatic(values.get(name))
+        for name, control in self.controls.items():
+            if plan and control.value is None:
+                control.centre(middle_of(name, plan))
+        found = f": {plan.shading}" if plan and plan.settings.shading == "auto" else ""
+        self.shading.native.setItemText(0, f"automatic{found}")
 
     def _serve_preset(self) -> None:
         """Tick the part that the preset is for, in place of one that was ticked for the last."""

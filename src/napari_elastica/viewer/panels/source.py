@@ -1,12 +1,15 @@
 """The panel that says which layer, level and axes are solved."""
 
-from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from napari.components import ViewerModel
-from napari.layers import Image, Layer
+from napari.layers import Image, Labels, Layer, Shapes
 from psygnal import Signal
 
 from napari_elastica.job.layout import Index
+from napari_elastica.job.plan import SHARED
+from napari_elastica.viewer.decomposition.field import SharedField
+from napari_elastica.viewer.decomposition.mask import with_mask
 from napari_elastica.viewer.decomposition.source import Source, axis_name
 from napari_elastica.viewer.layers.marks import source_of
 from napari_elastica.viewer.panels.pieces import Form, combo, list_images, note, set_choices
@@ -30,23 +33,35 @@ class SourcePanel:
         self._loaded_volume = False
         self.sources: list[Source] = []
         """In the order of their layers."""
-        self.tools: Callable[[], Sequence[Layer | None]] = tuple
-        """Gives the layers that can be selected, and drawn in, without a change of source."""
+        self.line: Layer | None = None
+        """The profile's. Like the mask, it can be selected without a change of source."""
         self.layer = combo([], "The image to decompose. Select several layers to do them all.")
         self.level = combo([], "The resolution to solve at. A larger level is coarser and faster.")
         self.channels = combo(
             [], "An axis of channels, each of which gets its own scale and noise."
         )
         self.scope = combo([], "Solve plane by plane or in 3-D, and what is shown or everything.")
+        self.mask = combo(
+            [], "Labels or shapes on the pixels that count. The others stay as they are."
+        )
+        self.flat = combo([], "An image of an even specimen, or an estimate from all the planes.")
+        self.dark = combo([], "An image that was taken with no light.")
+        self.fields = Form()
+        """The rows for a shared shading."""
+        self.fields.add("Flat field", self.flat)
+        self.fields.add("Dark field", self.dark)
+        self._is_shared = False
         self.note = note()
         self.form = Form()
         self.form.add("Layer", self.layer)
         self.form.add("Level", self.level)
         self.form.add("Channels", self.channels)
         self.form.add("Solve", self.scope)
+        self.form.add("Mask", self.mask)
         self.form.add(None, self.note)
+        self.mask.changed.connect(self._mask_chosen)
         self.layer.changed.connect(self._choose)
-        for box in (self.level, self.channels, self.scope):
+        for box in (self.level, self.channels, self.scope, self.flat, self.dark):
             box.changed.connect(self.refresh)
         self.follow_selection()
 
@@ -74,6 +89,17 @@ class SourcePanel:
         if volume != self.volume and wanted:
             self.scope.value = wanted[0] if volume else ALL_PLANES
 
+    @property
+    def aids(self) -> list[Layer]:
+        """The layers that are chosen as mask, flat field and dark field."""
+        return [box.value for box in (self.mask, self.flat, self.dark) if box.value is not None]
+
+    def share(self, shading: str) -> None:
+        """Hear of the kind of shading."""
+        if self._is_shared != (shading == SHARED):
+            self._is_shared = shading == SHARED
+            self.refresh()
+
     def index(self, source: Source) -> Index:
         """What Run solves."""
         is_one = self.scope.value in (THIS_PLANE, THIS_VOLUME)
@@ -87,18 +113,28 @@ class SourcePanel:
         self._absence = "Select an image layer."
         if selected and not images:
             other = next(iter(selected))
-            self._absence = f"'{other.name}' is a {type(other).__name__} layer. {self._absence}"
-            if selected <= set(self.tools()):
+            more = ", or choose this one as Mask" if isinstance(other, Labels | Shapes) else ""
+            kind = type(other).__name__
+            self._absence = f"'{other.name}' is a {kind} layer. Select an image layer{more}."
+            if selected <= {self.line, self.mask.value}:
                 images = [one for one in self._before if one in viewer.layers]
         self._take(images)
 
     def list_layers(self) -> None:
-        """Offer the viewer's images."""
+        """Offer the viewer's images, and its masks if it has any."""
         list_images(self.layer, self._viewer, "", self._shown)
+        list_images(self.flat, self._viewer, "estimate", self.flat.value)
+        list_images(self.dark, self._viewer, "none", self.dark.value)
+        masks = [one for one in self._viewer.layers if isinstance(one, Labels | Shapes)]
+        named = [(one.name, one) for one in masks if one is not self.line]
+        set_choices(self.mask, [("none", None), *named], self.mask.value)
+        self.form.show_row(self.mask, bool(named))
 
     def refresh(self) -> None:
         """Read the layers and the viewer's axes again."""
         self._offer(self._shown)
+        self.fields.setVisible(self._is_shared)
+        self.fields.show_row(self.dark, self.flat.value is not None)
         self.sources, notes = [], []
         for layer in self.layers:
             try:
@@ -118,7 +154,23 @@ class SourcePanel:
         level = min(self.level.value, len(layer.level_shapes) - 1)
         is_alike = self._shown is not None and layer.data.shape == self._shown.data.shape
         channels = self.channels.value if is_alike else _labelled_channels(layer)
-        return Source.of(self._viewer, layer, level, self.volume, channels)
+        source = Source.of(self._viewer, layer, level, self.volume, channels)
+        if self._is_shared:
+            layout = source.layout
+            if self.flat.value is None and (layout.num_units, len(layout.axes)) == (
+                layout.channels,
+                2,
+            ):
+                raise ValueError("one plane is too few for an estimate; choose a Flat field")
+            source = replace(source, field=SharedField(None, self.flat.value, self.dark.value))
+        return with_mask(self._viewer, source, self.mask.value)
+
+    def _mask_chosen(self) -> None:
+        """The mask is likely to be selected still, from drawing it."""
+        if not self._selected and self.mask.value in self._viewer.layers.selection:
+            self.follow_selection()
+        else:
+            self.refresh()
 
     def _choose(self, layer: Image | None) -> None:
         self._take([] if layer is None else [layer])

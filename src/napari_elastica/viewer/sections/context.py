@@ -28,7 +28,10 @@ class Context:
 
     def __init__(self, viewer: ViewerModel, owner: QObject) -> None:
         self.viewer, self.owner = viewer, owner
-        self.input, self.form, self.actions = SourcePanel(viewer), SettingsPanels(), RunPanel()
+        self.input, self.actions = SourcePanel(viewer), RunPanel()
+        self.form = SettingsPanels(self.input.fields)
+        # The sources must have their field before a preview is asked for.
+        self.form.shading.changed.connect(self.input.share, priority=1)
         self.planner, self.follower = Planner(), Follower(viewer, owner)
         self.runner = Runner(viewer, self.planner)
         self.runs: dict[Layer, LastRun] = {}

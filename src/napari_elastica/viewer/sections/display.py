@@ -5,7 +5,6 @@ from typing import Any
 
 from napari.layers import Image, Layer
 
-from napari_elastica.job.plan import Plan
 from napari_elastica.viewer.background.preview import Previewer
 from napari_elastica.viewer.comparison.grid import Grid
 from napari_elastica.viewer.comparison.wipe import Wipe
@@ -38,7 +37,7 @@ class Display:
             (follower.layers_changed, self.catching_up.request),
             (follower.layer_removed, self._layer_removed),
             (panel.wipe.changed, self._turn_wipe),
-            (self.previewer.planned, self._show_automatic),
+            (self.previewer.planned, context.form.show_automatic),
             (self.previewer.shown, self.wipe.update),
             (self.previewer.failed, context.complain),
             *((box.changed, self._follow_ticks) for box in context.form.parts.values()),
@@ -151,9 +150,6 @@ class Display:
         if is_on:
             self.leave_grid()
         self.wipe.turn(is_on)
-
-    def _show_automatic(self, plan: Plan | None) -> None:
-        self._context.form.show_automatic(plan.parameters if plan else None)
 
     def _layer_removed(self, layer: Layer) -> None:
         if (mark := marks.mark_of(layer)) and mark.role == marks.PREVIEW:

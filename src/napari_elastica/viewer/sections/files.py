@@ -1,7 +1,9 @@
 """Saving results and settings, copying the script, and running a folder."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 from napari.layers import Image
@@ -14,8 +16,10 @@ from napari_elastica.batch.options import Batch
 from napari_elastica.batch.outcomes import Outcome
 from napari_elastica.files.image import Channel
 from napari_elastica.files.settings import load_settings, save_settings
+from napari_elastica.job.plan import SHARED
 from napari_elastica.viewer.background.jobs import Report
 from napari_elastica.viewer.background.reports import describe_batch
+from napari_elastica.viewer.decomposition.field import SharedField
 from napari_elastica.viewer.export.files import Export, as_files, file_word
 from napari_elastica.viewer.panels.files import FilesPanel, Kind
 from napari_elastica.viewer.scripting import IMPORTS, as_python
@@ -56,9 +60,11 @@ class Files:
     def run_folder(self, folder: Path, output: Path) -> None:
         """Decompose the images of one folder into another, as the command line does."""
         panel = self._panel
+        settings, source = self._context.settings(), self._context.input
+        field = SharedField(None, source.flat.value, source.dark.value)
         batch = Batch(
             output,
-            self._context.settings(),
+            settings,
             format=panel.format.value,
             dtype=panel.dtype.value,
             overwrite=panel.overwrite.value,
@@ -66,7 +72,12 @@ class Files:
 
         def work(report: Report) -> list[Outcome]:
             inputs = find_inputs([folder])
-            return list(run_batch(batch, inputs, lambda done: report(done / len(inputs))))
+            with TemporaryDirectory() as scratch:
+                own = batch
+                if settings.shading == SHARED and not field.is_estimated:
+                    own = replace(batch, flat_field=Path(scratch) / "flat field.tif")
+                    field.read().save(str(own.flat_field))
+                return list(run_batch(own, inputs, lambda done: report(done / len(inputs))))
 
         def show(outcomes: list[Outcome]) -> None:
             self._context.actions.say(describe_batch(outcomes))

@@ -40,6 +40,7 @@ class LineProfile:
     def close(self) -> None:
         """Take the line away, unless the user has made it theirs by renaming it."""
         line, self.line, layers = self.line, None, self._context.viewer.layers
+        self._context.input.line = None
         self.lane.cancel()
         self.reading.is_due = False
         if line is not None:
@@ -58,7 +59,8 @@ class LineProfile:
         if is_on:
             self._display.leave_grid()
             with marks.changing(context.viewer):
-                self.line = add_line(context.viewer, sources[0])
+                self.line = context.input.line = add_line(context.viewer, sources[0])
+            context.input.list_layers()
             context.viewer.layers.selection.active, self._name = self.line, self.line.name
             self.line.selected_data = {0}
             self.line.events.set_data.connect(self._request)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from napari.layers import Image, Layer
@@ -62,7 +63,7 @@ class Variants:
 
     def _sweep(self) -> None:
         name = self._panel.control.value
-        self._start(name, lambda plan: sweep_settings(plan.settings, plan.parameters, name))
+        self._start(name, partial(sweep_settings, name))
 
     def _compare_methods(self) -> None:
         names = self._panel.ticked_methods()

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from napari.components import ViewerModel
-from napari.layers import Image
+from napari.layers import Layer
 from psygnal import Signal
 from qtpy.QtCore import QObject, QTimer
 
@@ -57,7 +57,7 @@ class Follower:
     layer_removed = Signal(object)
 
     def __init__(self, viewer: ViewerModel, parent: QObject) -> None:
-        self.watched: list[Image] = []
+        self.watched: list[Layer] = []
         self._settling = timer(parent, _SETTLING_MS)
         self._settling.timeout.connect(self._on_settled)
         self._links = [
@@ -73,12 +73,14 @@ class Follower:
         for event, handler in self._links:
             event.connect(handler)
 
-    def watch(self, layers: list[Image]) -> None:
+    def watch(self, layers: list[Layer]) -> None:
         """Follow the data and scale of these layers from now on."""
-        for name in ("data", "scale", "units"):
-            for layer in self.watched:
+        if layers == self.watched:
+            return
+        for name in ("data", "paint", "scale", "units"):
+            for layer in (one for one in self.watched if hasattr(one.events, name)):
                 getattr(layer.events, name).disconnect(self._on_source)
-            for layer in layers:
+            for layer in (one for one in layers if hasattr(one.events, name)):
                 getattr(layer.events, name).connect(self._on_source)
         self.watched = layers
 

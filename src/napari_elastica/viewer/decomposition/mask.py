@@ -1,0 +1,123 @@
+"""A Labels or Shapes layer as a mask for a source, wherever they lie and whatever their units."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Labels, Layer, Shapes
+from numpy.typing import NDArray
+from PIL import Image, ImageDraw
+
+from napari_elastica.job.arrays import ArrayLike, as_source, load
+from napari_elastica.viewer.decomposition.source import Source
+from napari_elastica.viewer.decomposition.view import to_pixels, to_viewer
+
+Grid = list[NDArray[np.intp]]
+"""The positions that are asked for along each axis."""
+
+_ELLIPSE_CORNERS = 128
+
+
+@dataclass(frozen=True)
+class _Drawn:
+    """A mask whose pieces are made when they are read, so that it takes no memory."""
+
+    shape: tuple[int, ...]
+    draw: Callable[[Grid], NDArray[np.bool_]]
+    dtype: np.dtype[Any] = np.dtype(bool)  # noqa: RUF009 - it is frozen
+
+    def __getitem__(self, index: tuple[slice, ...]) -> NDArray[np.bool_]:
+        return self.draw([np.arange(n)[cut] for n, cut in zip(self.shape, index, strict=True)])
+
+
+class _Outline(NamedTuple):
+    place: tuple[int, ...]
+    """Where it was drawn, along the axes that are not the plane's."""
+    corners: NDArray[np.float64]
+
+
+def with_mask(viewer: ViewerModel, source: Source, mask: Any) -> Source:
+    """The source with a mask: None, an array, or a Labels or Shapes layer."""
+    mask = getattr(mask, "__wrapped__", mask)
+    if not isinstance(mask, Layer):
+        return replace(source, mask=mask)
+    if not isinstance(mask, Labels | Shapes):
+        raise TypeError(f"a mask is an array, Labels or Shapes, not {type(mask).__name__}")
+    ndim = source.layer.ndim
+    shape = [n if axis >= ndim - mask.ndim else 1 for axis, n in enumerate(source.layout.shape)]
+    make = _from_labels if isinstance(mask, Labels) else _from_shapes
+    return replace(source, mask=make(viewer, source, mask, tuple(shape[:ndim])), mask_layer=mask)
+
+
+def _from_labels(
+    viewer: ViewerModel, source: Source, labels: Labels, shape: tuple[int, ...]
+) -> ArrayLike:
+    data = as_source(labels.data[0] if labels.multiscale else labels.data)
+    if isinstance(data, np.ndarray) and not data.any():
+        raise ValueError(f"the mask '{labels.name}' is empty; paint where pixels count")
+    pixels = (np.eye(len(shape) + 1, len(shape), -1) + 0.5) * source.downsampling - 0.5
+    places = to_pixels(viewer, labels, [to_viewer(viewer, source.layer, one) for one in pixels])
+    return _Drawn(shape, partial(_look_up, data, places[0], (places[1:] - places[0]).round(9)))
+
+
+def _look_up(
+    data: ArrayLike, origin: NDArray[Any], steps: NDArray[Any], grid: Grid
+) -> NDArray[np.bool_]:
+    """Whether the nearest pixel has a label. ``steps`` has a row for each axis of the grid."""
+    axes, inside, picks = np.ix_(*grid), np.ones(tuple(map(len, grid)), bool), []
+    for start, own, length in zip(origin, steps.T, data.shape, strict=True):
+        exact = start + sum(step * at for step, at in zip(own, axes, strict=True) if step)
+        at = np.floor(exact + 0.5 + 1e-6).astype(np.intp)
+        inside &= (at >= 0) & (at < length)
+        picks.append(at.clip(0, length - 1))
+    box = load(data[tuple(slice(at.min(), at.max() + 1) for at in picks)], alone=True)
+    return inside & (box[tuple(at - at.min() for at in picks)] != 0)
+
+
+def _from_shapes(
+    viewer: ViewerModel, source: Source, shapes: Shapes, shape: tuple[int, ...]
+) -> ArrayLike:
+    plane, outlines = list(source.layout.axes[-2:]), []
+    for corners, kind in zip(shapes.data, shapes.shape_type, strict=True):
+        if kind not in ("line", "path"):
+            finest = to_pixels(
+                viewer, source.layer, [to_viewer(viewer, shapes, c) for c in corners]
+            )
+            own = (finest + 0.5) / source.downsampling - 0.5
+            place = tuple(np.delete(np.rint(own[0]), plane).astype(int).tolist())
+            outlines.append(
+                _Outline(place, (_ellipse(own) if kind == "ellipse" else own)[:, plane])
+            )
+    if not outlines:
+        raise ValueError(f"the mask '{shapes.name}' is empty; draw around the pixels that count")
+    if len({outline.place for outline in outlines}) == 1:
+        shape = tuple(n if axis in plane else 1 for axis, n in enumerate(shape))
+    return _Drawn(shape, partial(_fill, outlines, plane))
+
+
+def _ellipse(box: NDArray[Any]) -> NDArray[Any]:
+    angles = np.linspace(0, 2 * np.pi, _ELLIPSE_CORNERS)[:, np.newaxis]
+    return (
+        box.mean(0) + (np.cos(angles) * (box[1] - box[0]) + np.sin(angles) * (box[3] - box[0])) / 2
+    )
+
+
+def _fill(outlines: list[_Outline], plane: list[int], grid: Grid) -> NDArray[np.bool_]:
+    """Each plane takes the shapes of the nearest plane that has any."""
+    others = [at for axis, at in enumerate(grid) if axis not in plane]
+    rows, columns = (grid[axis] for axis in plane)
+    first, step = (rows[0], columns[0]), [np.diff(at).max(initial=1) for at in (rows, columns)]
+    filled = np.zeros((*map(len, others), len(rows), len(columns)), bool)
+    for index in np.ndindex(filled.shape[:-2]):
+        here = [at[k] for at, k in zip(others, index, strict=True)]
+        nearest = min(outlines, key=lambda one: abs(np.subtract(one.place, here)).sum()).place
+        picture = Image.new("1", (len(columns), len(rows)))
+        for corners in (one.corners for one in outlines if one.place == nearest):
+            ImageDraw.Draw(picture).polygon(
+                np.rint((corners - first) / step)[:, ::-1].ravel().tolist(), 1
+            )
+        filled[index] = np.asarray(picture)
+    return np.moveaxis(filled, (-2, -1), plane)
