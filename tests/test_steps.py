@@ -68,7 +68,7 @@ def run(state, stage):
 def fit_edges(state, weights, p):
     state.grid(state.scale)[...] = 1
     state.grid(state.normal)[0] = p
-    state.find_edges(weights)
+    state.find_edges()
     change = state.fit_parts(weights)
     return [part[0] for part in state.finish()], change
 
@@ -110,7 +110,7 @@ def test_spectral_step_and_stopping_rule_match_the_full_system(rng, shape):
 
 @pytest.mark.parametrize(("spacing", "anchor"), [((1.0, 1.0), 0), ((2.5, 1.0), 0.3)])
 def test_spectral_step_is_the_dense_least_squares_solution(rng, spacing, anchor):
-    k = replace(WEIGHTS, anchor_bright=anchor, anchor_dark=anchor)
+    k = replace(WEIGHTS, anchor=anchor)
     state, f, _, w, p, _ = random_state(rng, (5, 6), spacing)
     state.n[...] = 0
     eye = np.eye(f.size)

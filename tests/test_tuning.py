@@ -1,11 +1,17 @@
 """The noise estimate, the automatic choices and the controls."""
 
+import json
+
+import imageio.v3 as iio
 import numpy as np
 import pytest
 from scipy import ndimage
 from skimage import data
 
+from benchmarks.fit import __main__ as command
+from benchmarks.fit import cases
 from napari_elastica import Parameters, decompose, scenes
+from napari_elastica.tuning.recipes import BOOK, Book
 from napari_elastica.tuning.schedules import paper_weights
 from tests.helpers import psnr, psnr_up_to_a_constant
 
@@ -106,3 +112,39 @@ def test_the_papers_rule_fills_its_schedule(sigma, alpha_n):
     found = decompose(SCENE.noisy(sigma), open_weights, data_range=(0, 1)).parameters
     assert paper_weights(found) == {"alpha_0": 2e-3, "alpha_curv": 0.1, "alpha_w": 50}
     assert (found.alpha_n, found.tau, found.gamma_2, found.softness) == (alpha_n, 0.1, 0.01, 0)
+
+
+def test_the_image_chooses_its_kind_of_recipe(rng):
+    def kind(case):
+        return max(case.survey.shares, key=case.survey.shares.get)
+
+    photo = data.camera()[200:456, 150:406] / 255
+    cells = cases.specimen(rng, (200, 200))
+    assert kind(cases.Case(SCENE.noisy(20), None)) == "flat"
+    assert kind(cases.Case(rng.normal(photo, 0.06), None)) == "detailed"
+    assert kind(cases.Case(rng.poisson(60 * cells), None)) == "soft"
+
+
+def test_more_noise_is_smoothed_further_whether_measured_or_given(rng):
+    cells = cases.specimen(rng, (128, 128))
+    quiet, loud = (rng.normal(cells, sigma) for sigma in (0.01, 0.15))
+    told = decompose(quiet, Parameters(noise_level=0.15), preset="fluorescence").parameters
+    least, most = (chosen(image, preset="fluorescence").edge_blur for image in (quiet, loud))
+    assert most > 1.5 * least
+    assert told.edge_blur == pytest.approx(most, rel=0.25)
+
+
+def test_the_fit_command_mends_a_spoilt_recipe(tmp_path, monkeypatch, capsys):
+    folder = tmp_path / "pictures"
+    folder.mkdir()
+    for name, image in (("a_truth", SCENE.clean), ("a_image", SCENE.noisy()), ("b", SCENE.clean)):
+        iio.imwrite(folder / f"{name}.png", (255 * image[:64, :64].clip(0, 1)).astype(np.uint8))
+    spoilt = {"weakest_edge": 1.0, "alpha_n": 5.0, "tau": 2.0}
+    monkeypatch.setattr(command, "BOOK", Book({**BOOK.sections, "detailed": spoilt}))
+    options = ["--section", "detailed", "--cases", "2", "--rounds", "6"]
+    command.main([str(folder), *options, "--output", str(tmp_path / "new.json")])
+    sections = json.loads((tmp_path / "new.json").read_text())["sections"]
+    assert sections.pop("detailed")["tau"] < 1
+    assert sections == {name: one for name, one in BOOK.sections.items() if name != "detailed"}
+    *_, before, after, _, _, _ = capsys.readouterr().out.strip().split("|")
+    assert float(after) > float(before) + 0.5

@@ -45,7 +45,7 @@ def decompose(
         fit and are NaN in the parts. The image is never changed.
     parameters : Parameters, optional
         What they leave open is chosen from the image, once for all its planes.
-    preset : {"photo", "shapes", "fluorescence", "brightfield", "document"}, optional
+    preset : {"photo", "shapes", "fluorescence", "brightfield", "document", "cartoon"}, optional
         The kind of image. It is still adapted to each one.
     method : {"elastica", "model-1", "model-2", "model-3", "cep", "hklm"}
         The paper's model, its three ablations, or one of the two that it is compared with.

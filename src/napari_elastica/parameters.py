@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
 from typing import Any, Self
 
-PRESETS = ("photo", "shapes", "fluorescence", "brightfield", "document")
+PRESETS = ("photo", "shapes", "fluorescence", "brightfield", "document", "cartoon")
 METHODS = ("elastica", "model-1", "model-2", "model-3", "cep", "hklm")
 SHADINGS = ("additive", "multiplicative", "auto")
 SCHEDULES = ("fast", "paper")
@@ -51,7 +51,7 @@ def _number(low: float, high: float = math.inf, whole: bool = False) -> Any:
 class Parameters:
     """How to decompose an image. What is set stays, and what is None is chosen from the image.
 
-    Most work needs the first four at most. ``docs/api.md`` describes the solver's constants.
+    Most work needs the first five at most. ``docs/api.md`` describes the solver's constants.
 
     Attributes
     ----------
@@ -63,6 +63,8 @@ class Parameters:
         How strongly contours are rounded. 0 leaves them alone, and 30 is strong.
     shading_size : float
         The wavelength in pixels above which variation without edges counts as shading.
+    texture_size : float
+        The longest period in pixels of patterns that go to ``oscillatory``. 0 for none.
     polarity : float
         1 if objects are brighter than their background, -1 if darker, 0 if they may be either.
     alpha_0, alpha_curv, alpha_w, alpha_n : float
@@ -79,6 +81,7 @@ class Parameters:
     weakest_edge: float | None = _number(0)
     roundness: float | None = _number(0)
     shading_size: float | None = _number(1e-3, 1e9)
+    texture_size: float | None = _number(0, 1000)
     polarity: float | None = _number(-1, 1)
 
     alpha_0: float | None = _number(0, 1e12)
@@ -102,6 +105,9 @@ class Parameters:
     anchor: float | None = _number(0, 100)
     start_blur: float | None = _number(0, 100)
     start_share: float | None = _number(0, 1)
+    edge_blur: float | None = _number(0, 100)
+    restore_size: float | None = _number(0, 1000)
+    texture_gain: float | None = _number(0, 1000)
     chroma_tau: float | None = _number(1e-3, 1e3)
     chroma_gain: float | None = _number(1e-3, 1e3)
     mirrors: int | None = _number(1, 4, whole=True)
@@ -109,6 +115,10 @@ class Parameters:
     stroke_width: float | None = _number(0, 1e9)
     noise_floor: float | None = _number(0)
     noise_profile: tuple[tuple[float, float], ...] | None = None
+    noise_spectrum: tuple[tuple[float, ...], ...] | None = None
+    line_noise: tuple[float, float] | None = None
+    clipped_at: tuple[float, ...] | None = None
+    outlier_limit: float | None = _number(0, 1e6)
     data_range: tuple[float, float] | None = None
     channels: tuple["Parameters", ...] = ()
 
@@ -132,6 +142,13 @@ class Parameters:
             if any(factor <= 0 for _, factor in knots):
                 raise ValueError("the factors of noise_profile must be above 0")
             put("noise_profile", knots)
+        if self.noise_spectrum is not None:
+            put("noise_spectrum", _spectra(self.noise_spectrum))
+        if self.line_noise is not None:
+            pair = _pair("line_noise", self.line_noise)
+            put("line_noise", tuple(Bounds(0).checked("line_noise", one) for one in pair))
+        if self.clipped_at is not None:
+            put("clipped_at", _numbers("clipped_at", self.clipped_at, Bounds(-math.inf)))
         if not isinstance(self.channels, tuple | list) or not all(
             isinstance(one, Parameters) and not one.channels for one in self.channels
         ):
@@ -173,6 +190,20 @@ class Parameters:
 
 
 BOUNDS: dict[str, Bounds] = {f.name: f.metadata["bounds"] for f in fields(Parameters) if f.metadata}
+
+
+def _numbers(name: str, values: object, bounds: Bounds) -> tuple[float, ...]:
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        raise TypeError(f"{name} must hold numbers, not {values!r}")
+    return tuple(bounds.checked(f"each value of {name}", value) for value in values)
+
+
+def _spectra(value: object) -> tuple[tuple[float, ...], ...]:
+    if isinstance(value, Iterable):
+        rows = tuple(_numbers("a row of noise_spectrum", row, Bounds(0, 1e6)) for row in value)
+        if len(rows) <= 2 and all(len(row) == 64 for row in rows):
+            return rows
+    raise ValueError("noise_spectrum must hold up to two rows of 64 factors: brightness, colour")
 
 
 def _pair(name: str, value: Any) -> tuple[float, float]:

@@ -69,6 +69,22 @@ def square_ring(size: int = 256, light: float = 0.5, waves: float = 1) -> Scene:
     return Scene((1 - light) * ((distance > 0.35) & (distance < 0.7)), light * wave)
 
 
+def woven(size: int = 256) -> tuple[Scene, Picture]:
+    """The ellipses with three lone dots, and a texture for each region, of periods up to 8 px."""
+    shapes, light = ellipses(size)
+    y, x = np.indices((size, size))
+
+    def waves(period: float, angle: float) -> Picture:
+        return np.sin(2 * np.pi / period * (x * np.cos(angle) + y * np.sin(angle)))
+
+    checks = np.sign(waves(8, 0.3) * waves(8, 0.3 + np.pi / 2))
+    patterns = (checks, waves(4, 2.2), waves(6, 0) * waves(6, np.pi / 2), waves(7, 0.9))
+    texture = np.select([shapes == height for height in np.unique(shapes)[1:]], patterns)
+    for at in (0.44, 0.5, 0.56):
+        shapes[np.hypot(x - round(at * size), y - size // 2) < 2.5] = 0.4
+    return Scene(shapes, 0.7 * light + 0.05), 0.12 * texture
+
+
 def solids(size: int = 64) -> Scene:
     """A volume: a ball, an ellipsoid and a box in a glow."""
     z, y, x = _grid(size, 3)

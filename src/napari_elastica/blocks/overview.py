@@ -14,8 +14,8 @@ from scipy import ndimage
 from napari_elastica.blocks.tiling import Box, relative
 from napari_elastica.job.piece import Overlays, Piece
 from napari_elastica.job.plan import Plan
-from napari_elastica.job.scaling import from_opponent, to_opponent
 from napari_elastica.job.unit import Centre, centre_of, solve_unit
+from napari_elastica.models.colour import from_opponent, to_opponent
 from napari_elastica.models.light import thumbnail
 from napari_elastica.models.light.border import Values
 from napari_elastica.models.light.cells import enlarged

@@ -9,34 +9,16 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from napari_elastica.job.arrays import as_floats
+from napari_elastica.models import defects
+from napari_elastica.models.colour import to_opponent
 from napari_elastica.models.filling import fill_missing
 from napari_elastica.models.problem import Floats, Problem
 from napari_elastica.parameters import Parameters
 from napari_elastica.tuning.chosen import Chosen
 
-# Brightness and two colour differences. The rows are orthogonal, so that white noise stays white
-# and equally strong in each.
-_OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[9], [6], [18]])
 # Values further outside the data range than this would swamp the rest in float32.
 LIMIT = 1e4
 _MAX_LOG_GAIN = 7.0
-
-
-def to_opponent(image: Floats) -> Floats:
-    """Turn RGB into brightness and colour differences. One channel stays as it is."""
-    return _mixed(_OPPONENT, image)
-
-
-def from_opponent(image: Floats) -> Floats:
-    """Undo ``to_opponent``."""
-    return _mixed(3 * _OPPONENT.T, image)
-
-
-def _mixed(matrix: NDArray[np.float64], image: Floats) -> Floats:
-    if len(image) == 1:
-        return image
-    mixed: Floats = np.einsum("ij,j...->i...", matrix.astype(np.float32), image)
-    return mixed
 
 
 class Scaling:
@@ -78,12 +60,30 @@ class Scaling:
         if missing is not None:
             linear = np.stack([fill_missing(*pair) for pair in zip(linear, holes, strict=True)])
         yield
+        linear = yield from self.mended(linear)
         level = yield from self.noise_level(linear)
         if self.multiplicative:
             ratio = (linear + np.float32(self.low / self.span)) / np.float32(self._knee)
             linear = (np.arcsinh(ratio) - np.float32(self._origin)) * np.float32(self._slope)
             yield
         return Problem(to_opponent(linear), spacing, missing, level, workers)
+
+    def mended(self, linear: Floats) -> Generator[None, None, Floats]:
+        """A copy without the sensor's defects, of a unit from ``linear`` that has no holes."""
+        p = self.parameters
+        linear = linear.copy()
+        knots = np.array([-LIMIT, *((at - self.low) / self.span for at, _ in p.noise_profile)])
+        limits = p.outlier_limit * np.hypot(p.noise_at(knots), p.noise_floor / self.span)
+        for plane in linear.reshape(-1, *linear.shape[-2:]):
+            for end in (np.array(p.clipped_at) - self.low) / self.span:
+                if sigma := float(p.noise_at(end)):
+                    defects.unclip(plane, end, sigma)
+            if p.outlier_limit:
+                defects.remove_outliers(plane, knots, limits)
+            for lines, sigma in zip((plane, plane.T), p.line_noise, strict=True):
+                defects.level_rows(lines, sigma / self.span)
+            yield
+        return linear
 
     def noise_level(self, linear: Floats) -> Generator[None, None, Floats | None]:
         """The noise at each pixel against the working noise, or None if it is the same for all."""
@@ -94,27 +94,14 @@ class Scaling:
         for axis in (-1, -2):
             yield
             ndimage.uniform_filter1d(brightness, 5, axis, output=brightness)
-        at = np.linspace(-0.5, 1.5, 1024)
-        noise = self._profile(at) * p.noise_level / self.span
-        if self.multiplicative:
-            noise *= self._slope / np.hypot(at + self.low / self.span, self._knee)
-        table = np.clip(np.hypot(noise, p.noise_floor / self.span) / p.working_noise, 0.1, 50)
+        noise = p.noise_at(brightness)
         yield
-        steps = np.clip((brightness + 0.5) * 511.5 + 0.5, 0, 1023, out=brightness)
-        level: Floats = table.astype(np.float32)[steps.astype(np.uint16)]
-        return level
-
-    def stabiliser(self) -> tuple[Floats, Floats]:
-        """Values of ``linear``, and where a map that makes the noise uniform takes them."""
-        at = np.concatenate([[-2 * LIMIT], np.linspace(-0.5, 1.5, 65), [2 * LIMIT]])
-        middles = (at[1:] + at[:-1]) / 2
-        stretched = np.cumsum([0, *np.diff(at) / self._profile(middles)])
-        return at.astype(np.float32), (stretched - stretched[1]).astype(np.float32)
-
-    def _profile(self, at: NDArray[np.float64]) -> NDArray[np.float64]:
-        knots = self.parameters.noise_profile or [(0, 1)]
-        factors: NDArray[np.float64] = np.interp(self.low + at * self.span, *np.transpose(knots))
-        return factors
+        if self.multiplicative:
+            noise *= self._slope / np.hypot(brightness + self.low / self.span, self._knee)
+        level = np.sqrt(
+            noise.astype(np.float32) ** 2 + np.float32(min(p.noise_floor / self.span, 1e3)) ** 2
+        )
+        return np.clip(level / np.float32(p.working_noise), 0.05, 50)
 
     def from_logarithm(self, values: Floats) -> Floats:
         """Map the models' intensities for multiplicative shading back to those of ``linear``."""

@@ -1,21 +1,25 @@
 """Split a result's oscillatory part into texture and noise."""
 
-import math
 from collections.abc import Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from itertools import product
 
 import numpy as np
 
 from napari_elastica.job.plan import Plan
-from napari_elastica.job.scaling import Scaling, from_opponent, to_opponent
+from napari_elastica.job.scaling import LIMIT, Scaling
 from napari_elastica.models import texture
+from napari_elastica.models.colour import from_opponent, to_opponent
 from napari_elastica.models.filling import fill_missing
 from napari_elastica.models.problem import Floats, drain
+from napari_elastica.tuning.recipes import BOOK
 
-# Planes are cut into strips, which threads share and between which the work can be stopped.
-_STRIP = 128
+FILTER = texture.Filter(**BOOK.values("filter"))
+# Units are cut into strips of so many planes and rows, which threads share and between which the
+# work can be stopped.
+_PLANES, _ROWS = 12, 256
 
-_Strip = tuple[Scaling, Floats, Floats, Floats, int]
+_Strip = tuple[Scaling, Floats, Floats, Floats, int, int]
 
 
 def find_texture(plan: Plan, workers: int, reconstructed: Floats, oscillatory: Floats) -> Floats:
@@ -26,18 +30,15 @@ def find_texture(plan: Plan, workers: int, reconstructed: Floats, oscillatory: F
 def texture_steps(
     plan: Plan, workers: int, reconstructed: Floats, oscillatory: Floats
 ) -> Generator[None, None, Floats]:
-    """``find_texture`` as a generator. A volume is split plane by plane."""
+    """``find_texture`` as a generator."""
     found = np.zeros_like(oscillatory)
 
     def strips() -> Iterator[_Strip]:
         for index in plan.layout.units():
-            clean, rest, out = (
-                plan.layout.view(a[index]) for a in (reconstructed, oscillatory, found)
-            )
-            for depth in np.ndindex(out.shape[1:-2]):
-                plane = (slice(None), *depth)
-                for start in range(0, out.shape[-2], _STRIP):
-                    yield plan.scaling(index), clean[plane], rest[plane], out[plane], start
+            views = (plan.layout.view(a[index]) for a in (reconstructed, oscillatory, found))
+            clean, rest, out = (view[:, None] if view.ndim == 3 else view for view in views)
+            for z, y in product(range(0, out.shape[1], _PLANES), range(0, out.shape[2], _ROWS)):
+                yield plan.scaling(index), clean, rest, out, z, y
 
     pool = ThreadPoolExecutor(workers, thread_name_prefix="elastica")
     try:
@@ -47,18 +48,24 @@ def texture_steps(
     return found
 
 
-def _fill_strip(scaling: Scaling, clean: Floats, rest: Floats, out: Floats, start: int) -> None:
-    first = max(start - texture.REACH, 0)
-    rows = slice(first, start + _STRIP + texture.REACH)
-    guess = scaling.linear(clean[:, rows])
+def _fill_strip(scaling: Scaling, clean: Floats, rest: Floats, out: Floats, z: int, y: int) -> None:
+    front, top = max(z - texture.DEPTH, 0), max(y - texture.REACH, 0)
+    around = np.s_[:, front : z + _PLANES + texture.DEPTH, top : y + _ROWS + texture.REACH]
+    found = texture_of(scaling, clean[around], rest[around], FILTER)
+    out[:, z : z + _PLANES, y : y + _ROWS] = found[:, z - front :, y - top :][:, :_PLANES, :_ROWS]
+
+
+def texture_of(scaling: Scaling, clean: Floats, rest: Floats, constants: texture.Filter) -> Floats:
+    """The texture in the oscillatory part ``rest``, of shape (colours, planes, height, width)."""
+    guess = scaling.linear(clean)
     holes = np.isnan(guess)
     guess = np.stack([fill_missing(*pair) for pair in zip(guess, holes, strict=True)])
-    image = guess + np.nan_to_num(rest[:, rows] / np.float32(scaling.span))
-    values, uniform = scaling.stabiliser()
-    pair = (to_opponent(np.interp(a, values, uniform).astype(np.float32)) for a in (image, guess))
-    noise = min(scaling.parameters.noise_level / scaling.span, 1e3) / math.sqrt(len(image))
-    denoised = np.interp(
-        from_opponent(texture.denoise(next(pair), next(pair), noise)), uniform, values
-    )
-    found = np.where(holes, np.nan, (denoised - guess) * scaling.span)
-    out[:, start : start + _STRIP] = found[:, start - first : start - first + _STRIP]
+    rest = np.nan_to_num(rest / np.float32(scaling.span)).clip(-LIMIT, LIMIT)
+    image = drain(scaling.mended(guess + rest))
+    p = scaling.parameters
+    if p.noise_level > 1e-6 * scaling.span:
+        variance = (p.noise_at(guess.mean(axis=0)) ** 2 / len(image)).clip(1e-14).astype(np.float32)
+        pair = to_opponent(image), to_opponent(guess)
+        image = from_opponent(texture.denoise(*pair, variance, p.noise_spectrum, constants))
+    # Pixels that were left out of the fit have no oscillatory part, and so no texture.
+    return np.where(holes, np.nan, (image - guess) * np.float32(scaling.span) * (rest != 0))

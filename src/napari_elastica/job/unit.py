@@ -11,7 +11,8 @@ from napari_elastica.job.arrays import as_floats
 from napari_elastica.job.layout import Index
 from napari_elastica.job.piece import Piece
 from napari_elastica.job.plan import Plan
-from napari_elastica.job.scaling import LIMIT, Scaling, from_opponent
+from napari_elastica.job.scaling import LIMIT, Scaling
+from napari_elastica.models.colour import from_opponent
 from napari_elastica.models.light.cells import Flags
 from napari_elastica.models.light.field import fit_light
 from napari_elastica.models.light.thumbnail import reduction

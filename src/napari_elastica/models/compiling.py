@@ -13,12 +13,17 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 
 
-def kernel(function: _Function) -> _Function:
+def kernel(function: _Function, **options: Any) -> _Function:
     """Compile a loop on first use, and cache it on disk where a folder is writable."""
     try:
-        return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(_Function, numba.njit(cache=True, **_OPTIONS, **options)(function))
     except RuntimeError:
-        return cast(_Function, numba.njit(**_OPTIONS)(function))
+        return cast(_Function, numba.njit(**_OPTIONS, **options)(function))
+
+
+def fused(function: _Function) -> _Function:
+    """A ``kernel`` of finite numbers, whose sums and products may be fused and reordered."""
+    return kernel(function, fastmath=True)
 
 
 def inlined(function: _Function) -> _Function:

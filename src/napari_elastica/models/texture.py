@@ -1,113 +1,182 @@
 """Find what a reconstruction left out that stands above the noise.
 
-The reconstruction serves as the first guess of the clean image. With two rough estimates of the
-texture, it guides a Wiener filter in the cosine transform of every 8×8 block. The estimates err
-in different ways, so a mix of them is better than each.
+Like blocks are grouped, within a plane and from the planes around it. A threshold on the groups'
+Haar transforms and the reconstruction, which err in different ways, together guide a Wiener filter
+on their cosine transforms. Reduced copies do the same for what is broader than a block.
 """
 
-import numpy as np
-from scipy import fft
-from skimage.restoration import denoise_nl_means
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
 
-from napari_elastica.models.compiling import kernel
+import numpy as np
+from scipy import fft, ndimage
+
+from napari_elastica.models.grouping.kernels import shrink
+from napari_elastica.models.grouping.matching import SIDE, Places, match
 from napari_elastica.models.problem import Floats
+from napari_elastica.models.spectrum import resampled
 
 Real = np.float32
-_SIDE = 8
-_BASIS = fft.dct(np.eye(_SIDE), norm="ortho", axis=0).astype(Real)
-_PATCH, _DISTANCE = 5, 6
+_STEP = 4
+_LEVELS = 3
+# How far like blocks are looked for: in a lone plane, and in each of those around in a volume.
+_RADIUS, _RADIUS_IN_VOLUME = 8, 4
+# The same place in the next planes is likely to be alike, so its error counts for this much.
+_STRAIGHT = 0.7
+_MARGIN = _RADIUS + SIDE
 
-REACH = _SIDE + 2 * (_PATCH // 2 + _DISTANCE)
-"""How far a pixel's result looks."""
+REACH = 32
+"""Beyond this many pixels, the image has next to no say in a pixel's result."""
+DEPTH = 3
+"""How many planes to each side are searched."""
 
-
-def denoise(image: Floats, guess: Floats, noise: float) -> Floats:
-    """Denoise planes of shape (channels, height, width) with white noise of a known level."""
-    if noise < 1e-6:
-        return image
-    patches = _averaged(image, h=0.6 * noise, sigma=noise)
-    filtered = np.empty_like(image)
-    for channel, noisy in enumerate(image):
-        # The guess lacks fine texture. What is far above the noise, or repeats, brings that in.
-        bold = _filtered(noisy, noisy, noise, threshold=2.8)
-        guide = 0.5 * guess[channel] + 0.25 * (bold + patches[channel])
-        filtered[channel] = _filtered(noisy, guide, 0.8 * noise)
-    return _averaged(0.65 * filtered + 0.25 * guess + 0.1 * patches, h=0.17 * noise, sigma=0.0)
-
-
-def _averaged(image: Floats, h: float, sigma: float) -> Floats:
-    pixels = np.moveaxis(image, 0, -1)
-    averaged = denoise_nl_means(pixels, _PATCH, _DISTANCE, h=h, sigma=sigma, channel_axis=-1)
-    return np.moveaxis(averaged.reshape(pixels.shape), -1, 0).astype(Real)
+_COSINE = fft.dct(np.eye(SIDE), norm="ortho", axis=0)
+_HAAR = np.array(
+    [np.full(SIDE, SIDE**-0.5)]
+    + [
+        np.kron(one, np.repeat([1, -1], half)) / (2 * half) ** 0.5
+        for half in (4, 2, 1)
+        for one in np.eye(SIDE // (2 * half))
+    ]
+)
 
 
-def _filtered(image: Floats, guide: Floats, noise: float, threshold: float = 0.0) -> Floats:
-    margin = _SIDE - 1
-    image, guide = (np.pad(plane.astype(Real), margin, "symmetric") for plane in (image, guide))
-    total, weight = np.zeros_like(image), np.zeros_like(image)
-    _filter_blocks(image, guide, _BASIS, Real(noise**2), Real(threshold**2), total, weight)
-    return (total / weight)[margin:-margin, margin:-margin]
+@dataclass(frozen=True)
+class Filter:
+    """The filter's constants."""
+
+    matched: float
+    """The reconstruction's share in the picture on which blocks are compared."""
+    threshold: float
+    """In standard deviations of the noise."""
+    guiding: float
+    """The reconstruction's share in the guide."""
+    wary: float
+    """How fast that share falls as the threshold finds texture, against the noise's variance."""
+    at_itself: float
+    beside: float
+    """Weights on the guide's power at a frequency, and at the four beside it."""
+    busy: float
+    """The weight on the power that a group has to spare over all its frequencies."""
+    broad: float
+    """The share that a reduced copy has in the frequencies which it holds."""
+    faint: float
+    """Where the texture has this share of the noise's variance, half of it is kept."""
+    least: float
+    """Correlated noise is taken to have this share of its level's power at any frequency: cameras
+    and codecs take fine noise from flat areas, where it is measured, and leave it in others."""
+    patchy: float
+    """For the same reason, the factor on the power of correlated noise in a colour image."""
+    blotches: float
+    """How much the power of correlated colour noise rises with each octave below a block."""
 
 
-@kernel
-def _transform_blocks(image: Floats, y: int, basis: Floats, columns: Floats, out: Floats) -> None:
-    """Transform all blocks whose top row is y. ``out[i, j, x]`` is the one that starts at x."""
-    for i in range(_SIDE):
-        for x in range(image.shape[1]):
-            value = Real(0)
-            for k in range(_SIDE):
-                value += basis[i, k] * image[y + k, x]
-            columns[x] = value
-        for j in range(_SIDE):
-            for x in range(out.shape[2]):
-                value = Real(0)
-                for k in range(_SIDE):
-                    value += basis[j, k] * columns[x + k]
-                out[i, j, x] = value
+def denoise(
+    image: Floats, guess: Floats, variance: Floats, spectra: Sequence[Sequence[float]], k: Filter
+) -> Floats:
+    """Denoise (channels, planes, height, width), given a guess and each pixel's variance."""
+    found = _denoise_level(image, guess, variance, spectra, k, 0) - guess
+    energy = _energy(found)
+    return guess + found * (energy / (energy + Real(k.faint) * variance))
 
 
-@kernel
-def _filter_blocks(
+def _denoise_level(
     image: Floats,
-    guide: Floats,
-    basis: Floats,
-    variance: Real,
-    threshold: Real,
-    total: Floats,
-    weight: Floats,
-) -> None:
-    """Add each filtered block to ``total``, weighted by how little noise it lets through.
+    guess: Floats,
+    variance: Floats,
+    spectra: Sequence[Sequence[float]],
+    k: Filter,
+    level: int,
+) -> Floats:
+    pads = [(0, 0), (0, 0), (_MARGIN, _MARGIN), (_MARGIN, _MARGIN)]
+    noisy, clean = (np.pad(a, pads, "symmetric") for a in (image, guess))
+    shape = noisy.shape
+    noisy, clean = (a.reshape(len(a), -1) for a in (noisy, clean))
+    padded = np.pad(variance, pads[1:], "symmetric")
+    in_blocks = ndimage.uniform_filter(padded, SIDE, origin=-SIDE // 2, axes=(-2, -1)).ravel()
+    places = _groups(noisy[0] + Real(k.matched) * (clean[0] - noisy[0]), shape[1:])
+    powers = _powers(spectra, len(image), level, k)
 
-    The gain is Wiener's for the guide's power, or all or nothing if a threshold is given.
-    """
-    height, width = image.shape
-    count = width - _SIDE + 1
-    spectrum, gain = np.empty((_SIDE, _SIDE, count), Real), np.empty((_SIDE, _SIDE, count), Real)
-    columns, trust = np.empty(width, Real), np.empty(count, Real)
-    for y in range(height - _SIDE + 1):
-        _transform_blocks(image, y, basis, columns, spectrum)
-        _transform_blocks(guide, y, basis, columns, gain)
-        trust[:] = 1
-        for index in range(1, _SIDE * _SIDE):  # the mean passes whole
-            i, j = divmod(index, _SIDE)
-            for x in range(count):
-                power = gain[i, j, x] * gain[i, j, x]
-                kept = Real(power > threshold * variance)
-                factor = kept if threshold > 0 else power / (power + variance)
-                spectrum[i, j, x] *= factor
-                trust[x] += factor * factor
-        for x in range(count):
-            trust[x] = Real(1) / trust[x]
-        for i in range(_SIDE):
-            columns[:] = 0
-            for k in range(_SIDE):
-                for x in range(count):
-                    value = Real(0)
-                    for j in range(_SIDE):
-                        value += basis[j, k] * spectrum[i, j, x]
-                    columns[x + k] += trust[x] * value
-                for x in range(count):
-                    weight[y + i, x + k] += trust[x]
-            for k in range(_SIDE):
-                for x in range(width):
-                    total[y + k, x] += basis[i, k] * columns[x]
+    def filtered(guide: Floats, is_haar: bool, *weights: float) -> Floats:
+        turn = (_HAAR @ _COSINE.T) ** 2 if is_haar else np.eye(SIDE)
+        own = (turn @ powers @ turn.T).reshape(len(powers), -1).astype(Real)
+        noise = in_blocks.clip(variance.min())
+        return shrink(
+            noisy, guide, noise, shape[-1], places, own, _shared(is_haar), np.array(weights, Real)
+        )
+
+    bold = filtered(clean, True, k.threshold**2)
+    lacking = (bold - clean).reshape(shape)
+    share = Real(k.guiding) / (1 + Real(k.wary) * _energy(lacking) / padded)
+    found = filtered(
+        bold - (share * lacking).reshape(bold.shape), False, k.at_itself, k.beside, k.busy
+    )
+    found = found.reshape(shape)[..., _MARGIN:-_MARGIN, _MARGIN:-_MARGIN]
+    if level + 1 < _LEVELS and min(image.shape[-2:]) >= 2 * SIDE:
+        reduced = (_halved(image), _halved(guess), _halved(variance) / Real(4))
+        coarse = _denoise_level(*reduced, spectra, k, level + 1)
+        found += Real(k.broad) * _doubled(coarse - _halved(found), found.shape)
+    return found
+
+
+def _groups(guide: Floats, shape: tuple[int, ...]) -> Places:
+    """The groups of blocks that cover padded planes."""
+    planes, height, width = shape
+    radius = _RADIUS if planes == 1 else _RADIUS_IN_VOLUME
+    dz, dy, dx = np.mgrid[-DEPTH : DEPTH + 1, -radius : radius + 1, -radius : radius + 1]
+    distance = np.hypot(dy, dx) + abs(dz)
+    nearest = np.argsort(distance, axis=None, kind="stable")[1 : np.sum(distance <= radius + 0.5)]
+    dz, shifts = dz.ravel()[nearest], ((dz * height + dy) * width + dx).ravel()[nearest]
+    first = _MARGIN - _STEP
+    rows, columns = (np.arange(first, n - _MARGIN, _STEP, dtype=np.int64) for n in (height, width))
+    prices = np.where(shifts % (height * width), 1, _STRAIGHT).astype(Real)
+    groups = []
+    for z in range(planes):
+        starts, inside = (z * height + rows) * width + first, (z + dz >= 0) & (z + dz < planes)
+        groups.append(
+            match(guide, width, starts, len(columns), _STEP, shifts[inside], prices[inside])
+        )
+    return np.concatenate(groups)
+
+
+def _powers(spectra: Sequence[Sequence[float]], channels: int, level: int, k: Filter) -> Floats:
+    """The noise's power at a block's frequencies, in a copy that was halved so many times."""
+    powers = np.ones((channels, SIDE, SIDE), Real)
+    for channel in range(channels if spectra else 0):
+        own = spectra[min(channel, len(spectra) - 1)]
+        powers[channel] = resampled(own, (SIDE << level,) * 2)[:SIDE, :SIDE] ** 2
+        if np.ptp(own):
+            octaves = level - np.log2(np.hypot(*np.indices((SIDE, SIDE))).clip(0.5))
+            powers[channel] *= k.blotches ** (bool(channel) * octaves.clip(0))
+            powers[channel] += k.least * own[0] ** 2
+            powers[channel] *= k.patchy if channels > 1 else 1
+    return powers.clip(1e-6)
+
+
+@cache
+def _shared(is_haar: bool) -> Floats:
+    """The correlation of white noise at each frequency between blocks that are [dy, dx] apart."""
+    basis = _HAAR if is_haar else _COSINE
+    along = np.array([np.sum(basis[:, d:] * basis[:, : SIDE - d], axis=1) for d in range(SIDE)])
+    return np.einsum("ai,bj->abij", along, along).reshape(SIDE, SIDE, -1).astype(Real)
+
+
+def _energy(planes: Floats) -> Floats:
+    return ndimage.uniform_filter(planes * planes, SIDE + 1, axes=(-2, -1)).clip(0)
+
+
+def _halved(planes: Floats) -> Floats:
+    odd = [(0, 0)] * (planes.ndim - 2) + [(0, length % 2) for length in planes.shape[-2:]]
+    planes = np.pad(planes, odd, "edge")
+    rows = planes[..., ::2, :] + planes[..., 1::2, :]
+    halved: Floats = (rows[..., ::2] + rows[..., 1::2]) * Real(0.25)
+    return halved
+
+
+def _doubled(planes: Floats, shape: tuple[int, ...]) -> Floats:
+    """Enlarge smoothly, which leaves out the finest of what the planes hold."""
+    planes = ndimage.gaussian_filter(planes, 0.6, axes=(-2, -1))
+    for axis in (-2, -1):
+        planes = ndimage.convolve1d(planes.repeat(2, axis), [0.25, 0.5, 0.25], axis)
+    return planes[..., : shape[-2], : shape[-1]]

@@ -5,12 +5,19 @@ from dataclasses import replace
 from typing import Any
 
 from napari_elastica.parameters import Parameters
-from napari_elastica.tuning import kinds, presets
-from napari_elastica.tuning.chosen import working_noise
-from napari_elastica.tuning.schedules import with_matching_controls
+from napari_elastica.tuning import presets
+from napari_elastica.tuning.chosen import NO_MARKS, working_noise
+from napari_elastica.tuning.recipes import BOOK, Book
+from napari_elastica.tuning.schedules import SHORTEST_PERIOD, with_matching_controls
 from napari_elastica.tuning.survey import Survey
 
-_MAX_GROWTH = 4
+# A single pixel this many standard deviations from its neighbours is a defect.
+_OUTLIER = 8.0
+# The noise floor beside a texture size, as a share of the range.
+_CARTOON_FLOOR = 0.05
+# Under dark strokes, this share of their contrast is the ground's grain, and their edges are firm.
+_GRAIN = 0.14
+_STROKES = {"restore_size": 0.0, "inertia": 0.7, "softness": 0.25}
 
 # The constants of the paper's section 5, with none of the fast schedule's additions.
 _PUBLISHED: dict[str, Any] = {
@@ -29,6 +36,10 @@ _PUBLISHED: dict[str, Any] = {
     "inertia": 0.0,
     "anchor": 0.0,
     "polarity": 0.0,
+    "texture_size": 0.0,
+    "texture_gain": 0.0,
+    "edge_blur": 0.0,
+    "restore_size": 0.0,
     "mirrors": 1,
     "chroma_tau": 1.0,
     "chroma_gain": 1.0,
@@ -36,31 +47,42 @@ _PUBLISHED: dict[str, Any] = {
 
 
 def choose(
-    given: Parameters, survey: Survey, preset: str | None, method: str, is_volume: bool
+    given: Parameters,
+    survey: Survey,
+    preset: str | None,
+    method: str,
+    is_volume: bool,
+    book: Book = BOOK,
 ) -> Parameters:
     """Complete the parameters for one channel. Those that are set stay."""
     if given.schedule == "paper":
         return with_matching_controls(_as_published(given, survey))
-    kind, polarity, mirrors = presets.preset_for(preset, method, survey)
-    chosen = _with_noise(given, survey, kind.quiet.floor)
+    size = given.texture_size
+    if size is None:
+        size = survey.period if preset == "cartoon" else 0.0
+    has_texture = size >= SHORTEST_PERIOD and method not in presets.RIVALS
+    if has_texture:
+        given = _beside_texture(given, survey)
+    elif _has_grainy_ground(given, survey, preset):
+        grain = max(_GRAIN * survey.contrast, survey.floor) * survey.span
+        given, preset = _completed(given, noise_floor=grain, **_STROKES), "document"
+    chosen = _with_noise(given, survey)
     noise, span = _scale(chosen)
-    contrast = survey.objects.contrast * survey.span / span
-    recipe = kind.at(noise / math.sqrt(survey.colours) / max(contrast, 1e-6))
-    if polarity:
-        growth = min(max(survey.radius / recipe.radius, 1), _MAX_GROWTH)
-        recipe = recipe.scaled(shading_size=growth, gamma_2=growth**-2)
-    if is_volume:
-        recipe = recipe.scaled(**kinds.VOLUME)
+    level, floor = ((one or 0) / survey.span for one in (chosen.noise_level, chosen.noise_floor))
+    reach = survey.reach_for(level, floor)
+    recipe = presets.recipe_for(preset, method, survey, reach, size * has_texture, book)
+    if is_volume and not has_texture:
+        recipe = recipe.scaled(**book.values("volume"))
     values = recipe.values(noise, span)
-    if given.shading_size is not None and method in kinds.RIVALS:
-        values["draft_size"] = given.shading_size
     if given.tau is not None:
         values["tau_start"] = min(max(values["tau_start"] * given.tau / values["tau"], 1e-6), 1e6)
     if given.max_num_iter is not None:
         values["ramp_num_iter"] = min(values["ramp_num_iter"], given.max_num_iter)
     elif given.ramp_num_iter is not None:
         values["max_num_iter"] = max(values["max_num_iter"], given.ramp_num_iter)
-    return with_matching_controls(_completed(chosen, polarity=polarity, mirrors=mirrors, **values))
+    mirrors = presets.mirrors_for(preset, method, has_texture)
+    values |= {"texture_size": size, "polarity": 0, "mirrors": mirrors}
+    return with_matching_controls(_completed(chosen, **values))
 
 
 def _scale(parameters: Parameters) -> tuple[float, float]:
@@ -75,27 +97,43 @@ def _completed(parameters: Parameters, **values: Any) -> Parameters:
     return replace(parameters, **unset)
 
 
-def _with_noise(given: Parameters, survey: Survey, least: float) -> Parameters:
+def _with_noise(given: Parameters, survey: Survey) -> Parameters:
     """Add the range and the noise. On a clean image a floor stands in for the noise."""
-    low = survey.data_range[0]
-    # Where the noise is too weak to dither the gray levels, their steps must not pass for edges.
-    banding = math.sqrt(max((0.8 * survey.step) ** 2 - survey.noise.level**2, 0))
-    is_drawing = survey.step == 0  # a few exact levels, with neither texture nor shading
-    floor = max(0 if is_drawing else least * survey.objects.contrast, banding, 1e-3)
+    low, span, noise = survey.data_range[0], survey.span, survey.noise
     return _completed(
         given,
         data_range=survey.data_range,
-        noise_level=survey.noise.level * survey.span,
-        noise_floor=floor * survey.span,
-        noise_profile=tuple((low + at * survey.span, k) for at, k in survey.noise.profile),
+        noise_level=noise.level * span * math.sqrt(survey.colours),
+        noise_floor=survey.floor * span,
+        noise_profile=tuple((low + at * span, factor) for at, factor in noise.profile),
+        noise_spectrum=noise.spectrum,
+        line_noise=tuple(sigma * span for sigma in survey.lines),
+        clipped_at=survey.clipped_at,
+        outlier_limit=_OUTLIER if survey.step else 0.0,
     )
+
+
+def _has_grainy_ground(given: Parameters, survey: Survey, preset: str | None) -> bool:
+    """Whether dark strokes lie on paper or tissue, whose grain then matters more than the noise."""
+    has_strokes = preset == "document" or (given.stroke_width and preset in (None, "brightfield"))
+    return bool(has_strokes and survey.step and _GRAIN * survey.contrast > survey.noise.level)
+
+
+def _beside_texture(given: Parameters, survey: Survey) -> Parameters:
+    """What looks like correlated noise or offset lines is then the texture."""
+    floor = max(_CARTOON_FLOOR, survey.floor) * survey.span
+    given = _completed(given, noise_floor=floor, line_noise=(0, 0))
+    if not survey.noise.spectrum:
+        return given
+    level = survey.noise.white * survey.span * math.sqrt(survey.colours)
+    return _completed(given, noise_level=level, noise_profile=(), noise_spectrum=())
 
 
 def _as_published(given: Parameters, survey: Survey) -> Parameters:
     """The paper's constants, and for open weights the rule of its section 5.5."""
-    noise = survey.noise.level * survey.span
+    noise = survey.noise.level * survey.span * math.sqrt(survey.colours)
     chosen = _completed(
-        given, data_range=survey.data_range, noise_level=noise, noise_floor=0.0, noise_profile=()
+        given, data_range=survey.whole_range, noise_level=noise, noise_floor=0.0, **NO_MARKS
     )
     gray_levels = 255 * _scale(chosen)[0]
     rule = {"alpha_n": 10.0 if gray_levels < 20 else 1e-2 if gray_levels < 60 else 1e-4}

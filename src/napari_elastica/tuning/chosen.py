@@ -2,12 +2,23 @@
 
 import math
 from dataclasses import dataclass, fields
-from typing import Self
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
 
 from napari_elastica.parameters import Parameters
 
 # α_curv for a roundness of 1, in units of the noise.
 CURVATURE = 0.1
+# Even white noise, from a sensor without defects.
+NO_MARKS: dict[str, Any] = {
+    "noise_profile": (),
+    "noise_spectrum": (),
+    "line_noise": (0, 0),
+    "clipped_at": (),
+    "outlier_limit": 0,
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,7 +29,7 @@ class Chosen:
     weakest_edge: float
     roundness: float
     shading_size: float
-    polarity: float
+    texture_size: float
 
     alpha_0: float | None
     alpha_curv: float | None
@@ -41,12 +52,19 @@ class Chosen:
     anchor: float
     start_blur: float
     start_share: float
+    edge_blur: float
+    restore_size: float
+    texture_gain: float
     chroma_tau: float
     chroma_gain: float
     mirrors: int
 
     noise_floor: float
     noise_profile: tuple[tuple[float, float], ...]
+    noise_spectrum: tuple[tuple[float, ...], ...]
+    line_noise: tuple[float, float]
+    clipped_at: tuple[float, ...]
+    outlier_limit: float
     data_range: tuple[float, float]
 
     @classmethod
@@ -68,6 +86,12 @@ class Chosen:
     def working_noise(self) -> float:
         """The noise that the weights are made for, as a share of the data range."""
         return working_noise(self.noise_level, self.noise_floor, self.span)
+
+    def noise_at(self, brightness: NDArray[Any]) -> NDArray[np.float64]:
+        """The noise without its floor, where it and the brightness are shares of the range."""
+        knots, factors = np.transpose(self.noise_profile or [(0, 1)])
+        level = min(self.noise_level / self.span, 1e3)
+        return np.interp(brightness, (knots - self.data_range[0]) / self.span, level * factors)
 
     @property
     def weights(self) -> dict[str, float]:

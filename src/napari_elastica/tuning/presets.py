@@ -1,42 +1,50 @@
 """The presets, and the mix of kinds that serves where none is named."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
-from napari_elastica.tuning import kinds
-from napari_elastica.tuning.recipes import Kind
+from napari_elastica.tuning.recipes import Book, Recipe
 from napari_elastica.tuning.survey import Survey
+
+RIVALS = ("cep", "hklm")
 
 
 class Preset(NamedTuple):
-    """A kind of content, the sign of its objects, and how many mirror images are averaged."""
+    """A kind of content unless the image is to choose, and how many mirror images are averaged."""
 
-    kind: Kind
-    polarity: float
-    mirrors: int
+    kind: str | None = None
+    mirrors: int = 1
 
 
-def preset_for(name: str | None, method: str, survey: Survey) -> Preset:
-    """What a preset means for an image."""
+_PRESETS = {
+    None: Preset(),
+    "photo": Preset("detailed", mirrors=2),
+    "shapes": Preset("flat", mirrors=2),
+    "fluorescence": Preset("soft"),
+    "brightfield": Preset(mirrors=2),
+    "document": Preset("detailed"),
+    "cartoon": Preset(),
+}
+# The texture's recipe has a reach of 1 at this texture size.
+_UNIT_SIZE = 8
 
-    def own(kind: Kind) -> Kind:
-        return kind.scaled(**kinds.COLOUR[kind]) if survey.colours > 1 else kind
 
-    if method in kinds.RIVALS:
-        detailed, flat = map(own, kinds.RIVALS[method])
-        flatness = survey.flatness if name is None else name == "shapes"
-        return Preset(detailed.blend(flat, flatness), 0, mirrors=1)
-    match name:
-        case "photo":
-            return Preset(own(kinds.DETAILED), 0, mirrors=4)
-        case "shapes":
-            return Preset(own(kinds.FLAT), 0, mirrors=2)
-        case "fluorescence":
-            return Preset(own(kinds.GLOWING), 1, mirrors=1)
-        case "brightfield":
-            return Preset(own(kinds.OBJECTS), 1 if survey.polarity == 1 else -1, mirrors=2)
-        case "document":
-            return Preset(own(kinds.INK), 1 if survey.polarity == 1 else -1, mirrors=1)
-    if abs(survey.polarity) == 1:
-        return Preset(own(kinds.OBJECTS), survey.polarity, mirrors=1)
-    kind = own(kinds.DETAILED).blend(own(kinds.FLAT), survey.flatness)
-    return Preset(kind.blend(own(kinds.OBJECTS), abs(survey.polarity)), survey.polarity, mirrors=1)
+def mirrors_for(preset: str | None, method: str, has_texture: bool) -> int:
+    """How many mirror images are averaged."""
+    return 1 if method in RIVALS else 2 if has_texture else _PRESETS[preset].mirrors
+
+
+def recipe_for(
+    preset: str | None, method: str, survey: Survey, reach: float, texture_size: float, book: Book
+) -> Recipe:
+    """The recipe for planes."""
+    kind = _PRESETS[preset].kind
+    if method in RIVALS:
+        flatness = survey.shares["flat"] if kind is None else float(kind == "flat")
+        recipe = book.mix({method: 1 - flatness, f"{method}, flat": flatness}, reach)
+        recipe = replace(recipe, draft_size=38, ramp_num_iter=64, tolerance=0.003)
+        return recipe.scaled(weakest_edge=0.75 if survey.colours > 1 else 1)
+    if texture_size:
+        return book.recipe("texture", min(texture_size, 128) / _UNIT_SIZE)
+    recipe = book.mix(survey.shares if kind is None else {kind: 1}, reach)
+    return recipe.scaled(**book.values("colour", reach)) if survey.colours > 1 else recipe

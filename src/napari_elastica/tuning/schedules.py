@@ -3,14 +3,15 @@
 import math
 from dataclasses import replace
 
-from napari_elastica.models.elastica.scheme import Scheme, Weights
+from napari_elastica.models.elastica.scheme import Pattern, Scheme, Weights
 from napari_elastica.parameters import Parameters
 from napari_elastica.tuning.chosen import CURVATURE, Chosen
 
-# What a polarity of ±1 adds to the anchor on the side that holds no objects.
-_ONE_SIDED_ANCHOR = 1.0
 # With this γ₁ the normals follow the gradient at once, and step 3 leaves it alone.
 _FREE_NORMALS = 1e-9
+# A lone feature must have this share of the working noise to be kept beside a texture size.
+_LONE = 0.15
+SHORTEST_PERIOD = 2
 
 
 def paper_weights(parameters: Parameters) -> dict[str, float]:
@@ -39,10 +40,6 @@ def elastica_scheme(parameters: Chosen, curvature: bool = True, smooth: bool = T
     """
     p = parameters
     fast = p.schedule == "fast"
-    bright, dark = (
-        (math.tau / p.wavelength * (p.anchor + _ONE_SIDED_ANCHOR * max(side, 0))) ** 2 * smooth
-        for side in (-p.polarity, p.polarity)
-    )
     final = Weights(
         **p.weights,
         alpha_n=p.alpha_n,
@@ -53,8 +50,7 @@ def elastica_scheme(parameters: Chosen, curvature: bool = True, smooth: bool = T
         softness=p.softness,
         inertia=p.inertia,
         damped=fast,
-        anchor_bright=bright,
-        anchor_dark=dark,
+        anchor=(math.tau / p.wavelength * p.anchor) ** 2 * smooth,
         chroma=p.chroma_tau,
     )
     if not curvature:
@@ -75,6 +71,7 @@ def elastica_scheme(parameters: Chosen, curvature: bool = True, smooth: bool = T
             inertia=p.inertia if k else 0.0,
         )
 
+    pattern = Pattern(p.texture_size, p.texture_gain / p.working_noise, _LONE * p.working_noise)
     return Scheme(
         weights,
         max_num_iter=p.max_num_iter,
@@ -83,6 +80,9 @@ def elastica_scheme(parameters: Chosen, curvature: bool = True, smooth: bool = T
         noise=p.working_noise if fast else None,
         blur=p.start_blur,
         share=p.start_share,
+        edge_blur=p.edge_blur,
+        restore_size=p.restore_size,
+        pattern=pattern if fast and p.texture_size >= SHORTEST_PERIOD else None,
         mirrors=p.mirrors,
         chroma_gain=p.chroma_gain,
     )
@@ -100,6 +100,8 @@ def for_reduced_image(parameters: Parameters, factor: float) -> Parameters:
         shading_size=max(p.shading_size / factor, 1e-3),
         draft_size=max(p.draft_size / factor, 1e-3),
         alpha_w=None,
+        texture_size=p.texture_size / factor,
+        alpha_n=min(p.alpha_n * factor**2, 1e15) if p.texture_size else p.alpha_n,
         roundness=0,
         alpha_curv=None,
         tau=shorter_reach(p.tau),
@@ -107,5 +109,11 @@ def for_reduced_image(parameters: Parameters, factor: float) -> Parameters:
         gamma_1=max(p.gamma_1 / factor**2, 1e-15),
         gamma_2=min(p.gamma_2 * factor**2, 1e9),
         start_blur=p.start_blur / factor,
+        edge_blur=p.edge_blur / factor,
+        restore_size=p.restore_size / factor,
+        noise_spectrum=(),
+        line_noise=(0, 0),
+        clipped_at=(),
+        outlier_limit=0,
         mirrors=1,
     )

@@ -2,23 +2,32 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
+from itertools import product
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from napari_elastica.models.colour import to_opponent
+from napari_elastica.models.defects import level_rows, unclip
+from napari_elastica.models.elastica.solver import solve
+from napari_elastica.models.problem import Floats, Problem, drain
 from napari_elastica.parameters import Parameters
-from napari_elastica.tuning import kinds
-from napari_elastica.tuning.chosen import Chosen
-from napari_elastica.tuning.content import Objects, measure_misfit, measure_objects, measure_radius
+from napari_elastica.tuning.chosen import NO_MARKS, Chosen
+from napari_elastica.tuning.content import measure_contrast, measure_period
+from napari_elastica.tuning.debris import without_debris
 from napari_elastica.tuning.noise import Noise, estimate_noise, quantisation_step
+from napari_elastica.tuning.recipes import BOOK, KINDS, Recipe
+from napari_elastica.tuning.risk import Trial, best_blur, cut_patches
 from napari_elastica.tuning.schedules import elastica_scheme
+from napari_elastica.tuning.sensor import is_clipped, measure_row_noise
 
-# The trial fit assumes this much noise at least, as a share of the contrast, so that a clean and
-# a noisy image of one scene come out alike.
-_TRIAL_NOISE = 0.08
-_SKEWS = (-1.8, -1.1, 1.1, 1.8)
+# The least noise to assume, as a share of the faintest window's contrast.
+_FLOOR = 0.01
+# Recipes whose risks differ by this share of the noise's variance are mixed as e to 1.
+_TIE = 0.004
 
 
 class Survey:
@@ -30,28 +39,76 @@ class Survey:
 
     def __init__(self, windows: Sequence[NDArray[np.float64]]) -> None:
         self.colours = len(windows[0])
-        values = np.concatenate([window.ravel() for window in windows])
-        values = values[np.isfinite(values)]
+        values = _known(windows)
         self.is_empty = not values.size
-        self.data_range = _robust_range(values)
-        low, high = self.data_range
-        self.span = high - low
-        self._windows = [
-            np.clip((window.mean(axis=0) - low) / self.span, -100, 100).astype(np.float32)
-            for window in windows
-        ]
-        self._some_values = (values[:: 1 + values.size // 50_000] - low) / self.span
+        self.whole_range = self.data_range = _robust_range(values)
+        """The range with any debris."""
+        self._ends = (float(values.min()), float(values.max())) if values.size else ()
+        if (tidy := without_debris(windows)) is not windows:
+            values = _known(tidy)
+            self.data_range = _robust_range(values)
+        self.span = self.data_range[1] - self.data_range[0]
+        self._colours = [self._scaled(window) for window in tidy]
+        self._opponents = [to_opponent(window) for window in self._colours]
+        self._windows = [window[0] for window in self._opponents]
+        self._some_values = self._scaled(values[:: 1 + values.size // 50_000])
+
+    def _scaled(self, values: NDArray[np.float64]) -> Floats:
+        return np.clip((values - self.data_range[0]) / self.span, -100, 100).astype(np.float32)
 
     def saw_the_same(self, other: "Survey") -> bool:
         """Whether another survey has the same windows, and so would measure the same."""
-        same_range = self.data_range == other.data_range
-        return same_range and np.array_equal(self._windows, other._windows, equal_nan=True)
+        same_range = (self.data_range, self.whole_range) == (other.data_range, other.whole_range)
+        return same_range and np.array_equal(self._colours, other._colours, equal_nan=True)
+
+    @cached_property
+    def lines(self) -> tuple[float, float]:
+        """The standard deviations of the offsets that whole rows and whole columns have."""
+        return measure_row_noise(self._windows), measure_row_noise([w.T for w in self._windows])
+
+    def _without_lines(self, opponents: list[Floats]) -> list[Floats]:
+        if not any(self.lines):
+            return opponents
+        windows = [window.copy() for window in opponents]
+        for window in windows:
+            level_rows(window[0], self.lines[0])
+            level_rows(window[0].T, self.lines[1])
+        return windows
+
+    @cached_property
+    def _noise_as_clipped(self) -> Noise:
+        return estimate_noise(self._without_lines(self._opponents))
+
+    @cached_property
+    def _cuts(self) -> list[tuple[float, float, float]]:
+        """Each end at which white noise was cut off: as given, scaled, and the noise there."""
+        noise, scaled = self._noise_as_clipped, self._scaled(np.array(self._ends))
+        if noise.spectrum or noise.photon:
+            return []
+        sigmas = noise.at(scaled) * math.sqrt(self.colours)
+        cuts = zip(self._ends, scaled, sigmas, strict=True)
+        return [cut for cut in cuts if is_clipped(self._colours, *cut[1:])]
+
+    @property
+    def clipped_at(self) -> tuple[float, ...]:
+        """The values, in the image's units, at which white noise was cut off."""
+        return tuple(end for end, _, _ in self._cuts)
+
+    @cached_property
+    def _mended(self) -> list[Floats]:
+        """The windows of brightness and colour, without offset lines and clipping."""
+        if not self._cuts:
+            return self._without_lines(self._opponents)
+        windows = [window.copy() for window in self._colours]
+        for window, (_, limit, sigma) in product(windows, self._cuts):
+            for plane in window:
+                unclip(plane, limit, sigma)
+        return self._without_lines([to_opponent(window) for window in windows])
 
     @cached_property
     def noise(self) -> Noise:
-        """The noise of one colour channel."""
-        gray = estimate_noise(self._windows)
-        return Noise(gray.level * math.sqrt(self.colours), gray.profile)
+        """The noise of the brightness. That of one colour channel is √colours times as much."""
+        return estimate_noise(self._mended) if self._cuts else self._noise_as_clipped
 
     @cached_property
     def step(self) -> float:
@@ -59,42 +116,67 @@ class Survey:
         return quantisation_step(self._some_values, noisy=self.noise.level > 0)
 
     @cached_property
-    def objects(self) -> Objects:
-        """The contrast and the sign of what stands out."""
-        return measure_objects(self._windows, 3, 33)
+    def contrast(self) -> float:
+        """That of what stands out, in the plainer windows."""
+        return measure_contrast(self._windows)
 
     @cached_property
-    def polarity(self) -> float:
-        """±1 if the objects are clearly all bright or all dark, fading to 0 if they are not."""
-        small = float(np.interp(self.objects.skewness, _SKEWS, (-1, 0, 0, 1)))
-        if abs(small) == 1 or self.flatness == 1:
-            return small
-        # Large objects show at a coarser scale only, where chance skews a photo more too.
-        skewness = measure_objects(self._windows, 7, 65).skewness / 1.35
-        large = float(np.interp(skewness, _SKEWS, (-1, 0, 0, 1))) * (1 - self.flatness)
-        return max(small, large, key=abs)
+    def floor(self) -> float:
+        """What stands in for the noise of one colour channel where there is none."""
+        # Where the noise is too weak to dither gray levels, their steps must not pass for edges.
+        banding = math.sqrt(max((0.8 * self.step) ** 2 - self.colours * self.noise.level**2, 0))
+        is_drawing = self.step == 0  # a few exact levels, with neither texture nor shading
+        detail = 0 if is_drawing else _FLOOR * self.contrast
+        return max(detail, banding, 0.6 * self.noise.photon, 1e-3)  # nor must single photons
 
     @cached_property
-    def radius(self) -> float:
-        """Half the width of the larger objects, in pixels."""
-        sign = math.copysign(1, self.polarity or self.objects.skewness)
-        return measure_radius(self._windows, sign, self.objects.contrast)
+    def _patches(self) -> Floats:
+        return cut_patches([np.clip(window[0], -0.5, 1.5) for window in self._mended])
 
     @cached_property
-    def flatness(self) -> float:
-        """1 if flat shapes under soft light explain the image, fading to 0 if they do not."""
-        own = self.noise.level / math.sqrt(self.colours)
-        noise = max(own, _TRIAL_NOISE * self.objects.contrast, 1e-3)
-        values = kinds.FLAT.at(_TRIAL_NOISE).values(noise, 1.0)
-        fixed: dict[str, Any] = {
-            "noise_level": noise,
-            "noise_floor": 0,
-            "polarity": 0,
-            "mirrors": 1,
-        }
-        trial = Chosen.of(Parameters(**values | fixed, data_range=(0, 1), noise_profile=()))
-        excess = (measure_misfit(self._windows, elastica_scheme(trial)) - own**2) / noise**2
-        return float(np.interp(excess, (0.08, 0.3), (1, 0)))
+    def reach(self) -> float:
+        """Over how many pixels the noise calls for smoothing."""
+        return self.reach_for(self.noise.level * math.sqrt(self.colours), self.floor)
+
+    def reach_for(self, level: float, floor: float) -> float:
+        """The reach for another noise level and floor, both of one colour channel."""
+        level, floor = (min(one, 1e3) / math.sqrt(self.colours) for one in (level, floor))
+        held = min(level, self.noise.level)
+        more = math.sqrt(level**2 - held**2 + floor**2)
+        return best_blur(self._patches, replace(self.noise, level=held), more)
+
+    @cached_property
+    def period(self) -> float:
+        """The longest period of the image's patterns, in pixels."""
+        return measure_period(self._patches, self.noise.white)
+
+    @cached_property
+    def shares(self) -> dict[str, float]:
+        """How well each kind of recipe suits the image, as shares of 1."""
+        trial = Trial.of(self._patches, self.noise, self.floor / math.sqrt(self.colours))
+        recipes = (BOOK.recipe(kind, self.reach) for kind in KINDS)
+        risks = np.array([trial.risk(partial(_reconstruct, recipe)) for recipe in recipes])
+        weights = np.exp((risks.min() - risks) / _TIE)
+        if weights[0] < 0.6 * weights.sum():  # the recipe for flat shapes bears little thinning
+            weights[0] = 0
+            weights[1:] = np.exp((risks[1:].min() - risks[1:]) / _TIE)
+        return dict(zip(KINDS, (weights / weights.sum()).tolist(), strict=True))
+
+
+def _reconstruct(recipe: Recipe, image: Floats, noise: Floats) -> Floats:
+    usual = float(np.median(noise))
+    fixed: dict[str, Any] = {"noise_level": usual, "noise_floor": 0, "texture_size": 0}
+    parameters = Parameters(
+        **recipe.values(usual, 1.0) | fixed | NO_MARKS, mirrors=1, data_range=(0, 1)
+    )
+    problem = Problem(image[None], (1.0, 1.0), level=noise / np.float32(usual))
+    parts = drain(solve(problem, elastica_scheme(Chosen.of(parameters))))
+    return parts.structure[0] + parts.smooth[0]
+
+
+def _known(windows: Sequence[NDArray[np.float64]]) -> NDArray[np.float64]:
+    values = np.concatenate([window.ravel() for window in windows])
+    return values[np.isfinite(values)]
 
 
 def _robust_range(values: NDArray[np.float64]) -> tuple[float, float]:

@@ -204,28 +204,18 @@ def negative_divergence(
     b: Floats,
     behind: Rows,
     rate: Floats,
-    above_zero: Real,
-    below_zero: Real,
     width: int,
     start: int,
     stop: int,
 ) -> None:
-    """The right-hand side of step 4: b = -div p, for p = θ λ.
-
-    b comes in as v. In the first channel, v times the factor for its sign is added to the result,
-    which lifts step 4's anchor from objects of that sign. Edges get the larger factor, so that
-    the bright rim of a dark cell stays with the cell.
-    """
+    """The right-hand side of step 4: b = -div p, for p = θ λ."""
     channels, last, end = b.shape[0], behind.shape[0], np.uint64(MARGIN + width)
     for r in range(np.uint32(start), np.uint32(stop)):
         for c in range(channels):
             h = rate[last]
-            up, down = (ZERO, ZERO) if c else (above_zero, below_zero)
             for x in range(FIRST, end):
                 left = scale[r, x - NEXT] * normal[c, last, r, x - NEXT]
-                lift = up if b[c, r, x] > ZERO else down
-                lift = larger(up, down) if scale[r, x] > ZERO else lift
-                b[c, r, x] = lift * b[c, r, x] + h * (left - scale[r, x] * normal[c, last, r, x])
+                b[c, r, x] = h * (left - scale[r, x] * normal[c, last, r, x])
             for a in range(last):
                 h, before = rate[a], behind[a, r]
                 inside = ZERO if before == r else ONE
@@ -244,7 +234,7 @@ def solve_frequencies(
     row_symbol: Floats,
     column_symbol: Floats,
     taus: Floats,
-    anchors: Floats,
+    anchor: Real,
     stiffness: Real,
     has_smooth: Real,
     alpha_n: Real,
@@ -268,7 +258,7 @@ def solve_frequencies(
     totals = scratch(4, count)
     moved_v, size_v, moved_w, size_w = totals[0], totals[1], totals[2], totals[3]
     for c in range(f.shape[0]):
-        tau, anchor = taus[c], anchors[c]
+        tau = taus[c]
         c_n = ONE / (gamma_3 + TWO * tau * alpha_n)
         for r in range(f.shape[1]):
             across = row_symbol[r]

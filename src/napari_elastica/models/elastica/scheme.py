@@ -22,12 +22,22 @@ class Weights:
     """The share of v's last change by which the next iteration looks ahead."""
     damped: bool = False
     """Whether the step for the normals is limited to where it is stable."""
-    anchor_bright: float = 0.0
-    """The weight of |v|² where v > 0, beside a weight of 1 for |∇v - p|²."""
-    anchor_dark: float = 0.0
-    """The same where v < 0."""
+    anchor: float = 0.0
+    """The weight of |v|², beside a weight of 1 for |∇v - p|²."""
     chroma: float = 1.0
     """τ for colour differences against τ for brightness."""
+
+
+@dataclass(frozen=True)
+class Pattern:
+    """The texture that the oscillating term is to hold."""
+
+    period: float
+    """The longest, in pixels."""
+    weight: float
+    """The local level that an amplitude of 1 stands for."""
+    least: float
+    """The amplitude below which a lone feature is not worth keeping."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +58,11 @@ class Scheme:
     """The width of the Gaussian that smooths the image for the start."""
     share: float = 0.001
     """How much of the smoothed image the structure starts with."""
+    edge_blur: float = 0.0
+    """The width of the Gaussian that softens v at the end."""
+    restore_size: float = 0.0
+    """The width of the Gaussian through which the residual then returns to v, unless 0."""
+    pattern: Pattern | None = None
     mirrors: int = 1
     """How many mirror images are solved and averaged."""
     chroma_gain: float = 1.0

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from napari_elastica.models.elastica import patterns
 from napari_elastica.models.elastica.scheme import Scheme
 from napari_elastica.models.elastica.state import State
 from napari_elastica.models.problem import Iterate, Parts, Problem, Solve, relay
@@ -25,13 +26,14 @@ def split_operators(problem: Problem, scheme: Scheme) -> Solve:
             weights = scheme.weights(k)
             steps_1_and_2 = state.threshold_and_shrink(weights)
             steps_2_and_3 = state.turn_and_project(weights)
-            state.find_edges(weights, steps_1_and_2, steps_2_and_3)
+            state.find_edges(steps_1_and_2, steps_2_and_3)
             change = state.fit_parts(weights, scheme.noise)
             if problem.missing is not None and k % _REFILL_PERIOD == 0:
                 state.refill()
             yield Iterate(k + 1, change, state.glimpse)
             if change < scheme.tolerance and k + 1 >= scheme.min_num_iter:
                 break
+        state.soften(scheme.edge_blur, scheme.restore_size, weights.chroma)
         parts = []
         for part in state.finish():
             parts.append(part)
@@ -51,6 +53,13 @@ def solve(problem: Problem, scheme: Scheme) -> Solve:
         done += not math.isnan(step.change)
         return step._replace(num_iter=done)
 
+    def stage(_: None) -> Iterate:
+        return Iterate(done, math.nan)
+
+    if scheme.pattern:
+        period = scheme.pattern.period
+        power = yield from relay(patterns.pattern_power(problem, period, period / 2), stage)
+        problem = patterns.with_pattern_as_noise(problem, scheme.pattern, power)
     mean = yield from relay(split_operators(problem, scheme), counted)
     for count, axes in enumerate(_MIRRORS[: scheme.mirrors - 1], start=2):
         steps = split_operators(_mirrored(problem, axes), scheme)
@@ -58,6 +67,8 @@ def solve(problem: Problem, scheme: Scheme) -> Solve:
         for average, part in zip(mean, parts, strict=True):
             average += (np.flip(part, axes) - average) / count
         del parts, part
+    if scheme.pattern:
+        yield from relay(patterns.finish_contours(problem, scheme.pattern, power, mean), stage)
     return mean
 
 

@@ -77,10 +77,8 @@ class State:
         """
         self._load(self.problem.image)
         yield
-        widths = (blur / h for h in self.problem.spacing)
-        *across, along = map(cosine.gaussian_symbol, self.shape, widths)
-        np.multiply(self.grid(self.f), along.astype(Real), out=self.grid(self.v))
-        self.v *= reduce(np.multiply.outer, across).astype(Real).reshape(-1, 1)
+        self.v[...] = self.f
+        self._blur(self.v, blur)
         self.work[...] = self.v
         yield
         self._transform(self.work, inverse=True)
@@ -143,15 +141,13 @@ class State:
         )
         return Stage(task, 0, 2 * self.reach)
 
-    def find_edges(self, weights: Weights, *steps: Stage) -> None:
+    def find_edges(self, *steps: Stage) -> None:
         """Bring v to pixels, run the pointwise steps, and pass their edges on to step 4."""
-        anchors = np.array([weights.anchor_bright, weights.anchor_dark], Real)
-        lifts = anchors.max() - anchors
 
         def gather(start: int, stop: int) -> None:
             kernels.negative_divergence(
                 *(self.normal, self.scale, self.work, self.behind, self.rate),
-                *(lifts[0], lifts[1], self.shape[-1], start, stop),
+                *(self.shape[-1], start, stop),
             )
             self._transform_rows(self.work, False, start, stop)
 
@@ -166,11 +162,9 @@ class State:
         has_smooth = math.isfinite(weights.alpha_w)
         taus = np.full(len(self.f), weights.tau * weights.chroma, Real)
         taus[0] = weights.tau
-        anchors = np.full(len(self.f), min(weights.anchor_bright, weights.anchor_dark), Real)
-        anchors[0] = max(weights.anchor_bright, weights.anchor_dark)
         arguments: tuple[Any, ...] = (
             *(self.work, self.f, self.v, self.w, self.n, self.row_symbol, self.column_symbol),
-            *(taus, anchors),
+            *(taus, Real(weights.anchor)),
             Real(2 * weights.tau * weights.alpha_w if has_smooth else 0),
             Real(has_smooth),
             *map(Real, (weights.alpha_n, weights.gamma_2, weights.gamma_3, weights.inertia)),
@@ -196,6 +190,17 @@ class State:
         guess = self._pixels(np.add(self.v, self.w, out=self.bending))
         self._load(np.where(self.problem.missing, guess, self.problem.image))
 
+    def soften(self, blur: float, restore: float, chroma: float) -> None:
+        """Blur v as optics do, and give it back the broad share of what the fit left over."""
+        if blur:
+            self._blur(self.v, blur)
+        if restore:
+            self.f -= self.v
+            self.f -= self.w
+            self._blur(self.f[:1], restore)
+            self._blur(self.f[1:], restore / math.sqrt(chroma))
+            self.v += self.f
+
     def glimpse(self) -> Parts:
         """The current v and w in pixels, with 0 for n, which no part that is shown needs."""
         v, w = (self._pixels(part.copy()) for part in (self.v, self.w))
@@ -206,6 +211,12 @@ class State:
         del self.work, self.f, self.bending, self.normal, self.scale, self.level
         for part in (self.v, self.w, self.n):
             yield self._pixels(part)
+
+    def _blur(self, spectrum: Floats, width: float) -> None:
+        widths = (width / h for h in self.problem.spacing)
+        *across, along = map(cosine.gaussian_symbol, self.shape, widths)
+        spectrum[..., MARGIN : MARGIN + len(along)] *= along.astype(Real)
+        spectrum *= reduce(np.multiply.outer, across).astype(Real).reshape(-1, 1)
 
     def _fill(self, rows: Floats, image: Floats) -> None:
         """Copy an image in, and mirror it into the padding."""

@@ -1,0 +1,1 @@
+"""Fit the recipes again: ``python -m benchmarks.fit [FOLDER]``."""

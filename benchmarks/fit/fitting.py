@@ -1,0 +1,105 @@
+"""Score a book of recipes, and improve one section of it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy import optimize
+
+from benchmarks.common import Array, psnr
+from benchmarks.fit.cases import Case
+from napari_elastica.job.plan import Plan, Settings
+from napari_elastica.job.texture import texture_of
+from napari_elastica.models.colour import from_opponent
+from napari_elastica.models.problem import drain
+from napari_elastica.models.texture import Filter
+from napari_elastica.tuning.choosing import choose
+from napari_elastica.tuning.methods import start_solver
+from napari_elastica.tuning.recipes import Book
+
+Score = Callable[[Book], float]
+# These are chosen: the one sets the cost, and the other keeps any pattern from passing for edges.
+_FIXED = ("ramp_num_iter", "texture_gain")
+_SHARES = ("softness_start", "softness", "start_share", "friction", "matched", "guiding", "broad")
+_FACTORS = ("colour", "volume")
+_PULL = 0.004  # dB for a factor of e from the start, which holds what hardly matters in place
+
+
+def plan_for(case: Case, book: Book, preset: str | None, method: str = "elastica") -> Plan:
+    """What ``decompose`` would do with these recipes."""
+    given = replace(case.given, mirrors=1)
+    chosen = choose(given, case.survey, preset, method, len(case.layout.axes) == 3, book)
+    return Plan(case.layout, Settings(method=method), (chosen,), multiplicative=False)
+
+
+def reconstruct(case: Case, plan: Plan) -> Array:
+    """The solver's v + w."""
+    scaling = plan.scaling(case.layout.index({}))
+    problem = drain(
+        scaling.problem(scaling.linear(case.layout.view(case.image)), case.layout.spacing, 1)
+    )
+    parts = drain(start_solver(plan.settings.method, problem, scaling.parameters))
+    found = np.empty(case.image.shape, np.float32)
+    case.layout.view(found)[...] = from_opponent(parts.structure + parts.smooth)
+    return found * np.float32(scaling.span) + np.float32(scaling.low)
+
+
+def reconstruction(cases: Sequence[Case], preset: str | None, method: str = "elastica") -> Score:
+    """The mean PSNR of ``reconstructed``."""
+    return lambda book: _mean(
+        cases, [psnr(reconstruct(c, plan_for(c, book, preset, method)), c.truth) for c in cases]
+    )
+
+
+def denoising(cases: Sequence[Case], book: Book) -> Score:
+    """The gain of ``denoised`` in dB, from this book's reconstructions and another's filter.
+
+    The errors are pooled as those of one picture's parts are, so that busy crops count most.
+    """
+    plans = [plan_for(case, book, None) for case in cases]
+    cleans = [reconstruct(case, plan) for case, plan in zip(cases, plans, strict=True)]
+
+    def error(constants: Filter, case: Case, plan: Plan, clean: Array) -> float:
+        arrays = (clean, (case.image - clean).astype(np.float32), case.truth)
+        views = (case.layout.view(array) for array in arrays)
+        u, rest, truth = (view[:, None] if view.ndim == 3 else view for view in views)
+        found = u + texture_of(plan.scaling(case.layout.index({})), u, rest, constants)
+        return float(np.mean((found - truth) ** 2) / np.mean((case.image - case.truth) ** 2))
+
+    def score(other: Book) -> float:
+        errors = map(partial(error, Filter(**other.values("filter"))), cases, plans, cleans)
+        return float(-10 * np.log10(_mean(cases, list(errors))))
+
+    return score
+
+
+def _mean(cases: Sequence[Case], scores: Sequence[float]) -> float:
+    """Wider images count for more."""
+    return float(np.average(scores, weights=[case.image.shape[1] for case in cases]))
+
+
+def improve(book: Book, section: str, score: Score, rounds: int) -> Book:
+    """Search around a section's values, on a logarithmic scale, with so many tries for each."""
+    start = book.sections[section]
+    names = [name for name in start if name not in _FIXED]
+    sizes = [np.size(start[name]) for name in names]
+    origin = np.hstack([start[name] for name in names])
+    most = np.repeat(
+        [1 if n in _SHARES and section not in _FACTORS else np.inf for n in names], sizes
+    )
+
+    def changed(steps: Array) -> Book:
+        values = [float(f"{value:.3g}") for value in np.minimum(origin * np.exp(steps), most)]
+        groups = (group.tolist() for group in np.split(np.array(values), np.cumsum(sizes)[:-1]))
+        new = {name: g if len(g) > 1 else g[0] for name, g in zip(names, groups, strict=True)}
+        return Book({**book.sections, section: {**start, **new}})
+
+    found = optimize.minimize(
+        lambda steps: _PULL * steps @ steps - score(changed(steps)),
+        np.zeros(origin.size),
+        method="COBYQA",
+        bounds=[(-3, 3)] * origin.size,
+        options={"maxfev": rounds * origin.size, "initial_tr_radius": 0.4, "final_tr_radius": 0.03},
+    )
+    return changed(found.x)

@@ -1,0 +1,94 @@
+"""Mend what a sensor does beside adding noise: hot pixels, offset lines and clipping.
+
+Each function changes a plane in place. What it takes out ends up in the oscillatory part.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft, ndimage, special
+
+from napari_elastica.models.compiling import kernel
+from napari_elastica.models.cosine import laplacian_symbol
+from napari_elastica.models.problem import Floats
+
+# The four nearest pixels hold more than this share of any spot that optics have formed.
+_LEAST_SPREAD = 0.15
+_LEAST_LINE = 32
+
+
+def remove_outliers(plane: Floats, knots: NDArray[np.float64], limits: NDArray[np.float64]) -> None:
+    """Give single pixels that stand far out from all their neighbours the median of those.
+
+    ``limits`` says how far, at the brightnesses ``knots``.
+    """
+    if min(plane.shape) < 3:
+        return
+    padded = np.pad(plane, 2, "reflect")
+    y, x = np.nonzero(_lone_peaks(padded, np.float32(limits.min() / 2)))
+    dy, dx = np.indices((5, 5)).reshape(2, -1)
+    distance = np.hypot(dy - 2, dx - 2)
+    around = padded[y[:, None] + dy, x[:, None] + dx]
+    ground = np.median(around[:, distance >= 2], axis=1)
+    height = plane[y, x] - ground
+    spread = around[:, distance == 1].mean(axis=1) - ground
+    # Judged by the noise at its own brightness, one photon in the dark is no outlier.
+    limit = np.interp([plane[y, x], ground], knots, limits).max(axis=0)
+    hot = (abs(height) > limit) & (spread * height < _LEAST_SPREAD * height**2)
+    plane[y[hot], x[hot]] = np.median(around[hot][:, (distance > 0) & (distance < 2)], axis=1)
+
+
+@kernel
+def _lone_peaks(padded: Floats, least: np.float32) -> NDArray[np.bool_]:
+    """Where a pixel lies further outside its neighbours' range than that range is wide."""
+    height, width = padded.shape[0] - 4, padded.shape[1] - 4
+    found = np.empty((height, width), np.bool_)
+    for y in range(height):
+        above, row, below = padded[y + 1, 1:], padded[y + 2, 1:], padded[y + 3, 1:]
+        for x in range(width):
+            a, b, c, d = above[x], above[x + 1], above[x + 2], row[x]
+            e, f, g, h = below[x], below[x + 1], below[x + 2], row[x + 2]
+            high, low = max(a, b, c, d, e, f, g, h), min(a, b, c, d, e, f, g, h)
+            found[y, x] = max(row[x + 1] - high, low - row[x + 1]) > max(least, high - low)
+    return found
+
+
+def row_steps(plane: Floats) -> tuple[Floats, Floats] | None:
+    """The usual step from each row to the next, and half the difference of its two halves'."""
+    if min(plane.shape) < _LEAST_LINE:
+        return None
+    steps = np.nan_to_num(np.diff(plane, axis=0))
+    limit = 2.5 * abs(steps).mean()
+    left, right = (half.mean(axis=1) for half in np.array_split(steps.clip(-limit, limit), 2, 1))
+    return (left + right) / 2, (left - right) / 2
+
+
+def level_rows(plane: Floats, sigma: float) -> None:
+    """Take off Wiener's estimate of each row's own offset, given their standard deviation."""
+    if not sigma or (found := row_steps(plane)) is None:
+        return
+    steps, errors = found
+    doubt = float(np.mean(errors**2))
+    # A larger step is an edge that runs across the whole picture.
+    steps[steps**2 > 16 * (2 * sigma**2 + doubt)] = 0
+    symbol = laplacian_symbol(len(plane))
+    spectrum = fft.dct(np.cumsum([0, *steps]), norm="ortho")
+    spectrum *= symbol / (symbol + max(doubt / sigma**2, 0.03))
+    plane -= fft.idct(spectrum, norm="ortho").astype(np.float32)[:, None]
+
+
+def unclip(plane: Floats, limit: float, sigma: float) -> None:
+    """Give the pixels at a limit near 0 or near 1 the value that they had on average.
+
+    The picture itself is taken to end at the limit, so an area that lies there whole stays.
+    """
+    sign = 1 if limit > 0.5 else -1
+    depth = sign * (np.float32(limit) - plane) / np.float32(sigma)
+    clipped = depth < 1e-3
+    if not clipped.any():
+        return
+    mean = ndimage.uniform_filter(np.fmin(depth, 8), 7)[clipped]
+    share = ndimage.uniform_filter(clipped.astype(np.float32), 7)[clipped]
+    # The share that is clipped tells how many deviations the true mean lies from the limit.
+    true = -special.ndtri(np.minimum(share, 0.5))
+    seen = true * special.ndtr(true) + np.exp(-(true**2) / 2) / np.sqrt(2 * np.pi)
+    plane[clipped] += sign * sigma * np.clip(mean * (1 - true / seen) / share, 0, 1.2)

@@ -1,0 +1,109 @@
+"""Let the oscillating term hold patterns, and only those.
+
+A pattern's power spreads over several periods in every direction, so a morphological opening of
+the power leaves it whole. It removes that of a contour, a line or an eye.
+"""
+
+from collections.abc import Generator
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from napari_elastica.models.elastica.scheme import Pattern
+from napari_elastica.models.problem import Floats, Parts, Problem
+
+Stages = Generator[None, None, Floats]
+
+# In periods: the box that evens out the power within a pattern, and the least width of one.
+_EVEN, _EXTENT = 0.6, 2.0
+# A feature with this many times the power of the pattern around it is half kept.
+_LONE = 14.0
+# Factors that make up for what the two bands miss of a pattern's power.
+_BAND, _FINE = 4.0, 3.0
+_CHUNK = 50_000
+
+
+def pattern_power(problem: Problem, longest: float, shortest: float = 0) -> Stages:
+    """The power of the image's patterns between two periods, at each pixel."""
+    even, extent = (_sides(problem, k * max(longest, 2.5)) for k in (_EVEN, _EXTENT))
+    band = _blurred(problem, shortest)
+    yield
+    band -= _blurred(problem, longest)
+    yield
+    power = ndimage.minimum_filter(_power(band, even), extent)
+    yield
+    return ndimage.maximum_filter(power, [a + b - 1 for a, b in zip(extent, even, strict=True)])
+
+
+def with_pattern_as_noise(problem: Problem, pattern: Pattern, power: Floats) -> Problem:
+    """Raise the weights in step with a pattern's amplitude, so that none passes for edges.
+
+    ``power`` is that of the top octave, since shorter periods are too damped to do so anyway.
+    """
+    level = 1 if problem.level is None else problem.level
+    return replace(problem, level=np.sqrt(level**2 + power * np.float32(pattern.weight**2)))
+
+
+def finish_contours(
+    problem: Problem, pattern: Pattern, power: Floats, parts: Parts
+) -> Generator[None, None, None]:
+    """Take the pattern's teeth off the contours in v, and move lone features from n back to v."""
+    v, w, n = parts
+    # A finer pattern needs less room to show that it repeats.
+    power = np.maximum(
+        _BAND * power, _FINE * (yield from pattern_power(problem, pattern.period / 2))
+    )
+    v += yield from _teeth(problem, pattern, v)
+    rest = problem.image - v - w
+    own = _power(rest, _sides(problem, _EVEN * pattern.period))
+    yield
+    ratio = np.minimum(own / (_LONE * power + np.float32(pattern.least**2)), 1e3) ** 3
+    share = ratio / (1 + ratio)
+    v += share * rest
+    n -= share * n
+
+
+def _teeth(problem: Problem, pattern: Pattern, v: Floats) -> Stages:
+    """What moving the level lines by their curvature changes, where that alternates in sign.
+
+    A median moves them so and keeps them sharp. At a true corner the change has one sign.
+    """
+    steps = [max(1, round(pattern.period / 8 / h)) for h in problem.spacing[-2:]]
+    dy, dx = (np.indices((5, 5)).reshape(2, -1) - 2) * np.array(steps)[:, None]
+    box = _sides(problem, 1.2 * pattern.period)
+    slope = sum(abs(np.diff(v, axis=a, append=v.take([-1], a))) for a in (-2, -1))
+    is_steep = np.max(slope, axis=0) > 3 * pattern.least
+    *planes, y, x = np.nonzero(
+        ndimage.maximum_filter(is_steep, np.multiply(steps, 2) + 1, axes=(-2, -1))
+    )
+    change = np.zeros_like(v)
+    for start in range(0, len(y), _CHUNK):
+        yield
+        *z, down, across = (index[start : start + _CHUNK] for index in (*planes, y, x))
+        rows = np.clip(down[:, None] + dy, 0, v.shape[-2] - 1)
+        columns = np.clip(across[:, None] + dx, 0, v.shape[-1] - 1)
+        for own, out in zip(v, change, strict=True):
+            around = np.sort(own[*(one[:, None] for one in z), rows, columns])
+            out[*z, down, across] = around[:, len(dy) // 2] - own[*z, down, across]
+    net, whole = (
+        abs(ndimage.uniform_filter(one, [1, *box])).sum(axis=0) for one in (change, abs(change))
+    )
+    yield
+    return change * np.clip(2 - 2.5 * net / (whole + np.float32(1e-9)), 0, 1)
+
+
+def _blurred(problem: Problem, period: float) -> Floats:
+    sides = zip(problem.spacing, problem.image.shape[1:], strict=True)
+    widths = [min(0.22 * period / h, n) for h, n in sides]
+    return ndimage.gaussian_filter(problem.image, [0, *widths], truncate=3)
+
+
+def _power(image: Floats, box: list[int]) -> Floats:
+    return ndimage.uniform_filter(np.minimum(image * image, 100).sum(axis=0), box).clip(0)
+
+
+def _sides(problem: Problem, length: float) -> list[int]:
+    """The odd sides of a box that is about this long."""
+    sides = zip(problem.spacing, problem.image.shape[1:], strict=True)
+    return [2 * min(int(length / h / 2 + 0.25), n) + 1 for h, n in sides]

@@ -1,0 +1,106 @@
+"""Let an image choose how it is smoothed, by estimates of the error that need no clean image."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft, ndimage
+
+from napari_elastica.models.filling import fill_missing
+from napari_elastica.models.problem import Floats
+from napari_elastica.models.spectrum import resampled
+from napari_elastica.tuning.noise import Noise
+
+_SIDE = 64
+_TRIED = 6
+_JOINT = 3
+_WIDTHS = np.geomspace(0.2, 4, 27)
+# The noise that a trial adds, against the image's own.
+_ADDED = 0.5
+
+
+def cut_patches(planes: Sequence[Floats]) -> Floats:
+    """Small patches that cover planes of one shape, less those that are mostly missing."""
+
+    def starts(length: int) -> NDArray[np.intp]:
+        return np.linspace(0, max(0, length - _SIDE), -(-length // _SIDE)).astype(int)
+
+    anywhere = np.isfinite(planes).any(axis=0)
+    if anywhere.any():
+        (box,) = ndimage.find_objects(anywhere.view(np.uint8))
+        planes = [plane[box] for plane in planes]
+    down, across = map(starts, planes[0].shape)
+    patches = np.stack(
+        [plane[y : y + _SIDE, x : x + _SIDE] for plane in planes for y in down for x in across]
+    )
+    known = np.isfinite(patches).mean(axis=(1, 2))
+    patches = patches[known >= 0.8 * known.max()]
+    return np.stack([fill_missing(patch, np.isnan(patch)) for patch in patches])
+
+
+def best_blur(patches: Floats, noise: Noise, floor: float) -> float:
+    """The width of the Gaussian that would leave the least error, by Stein's estimate.
+
+    That is for white noise of the same level, which the recipes are made for. The floor counts
+    as further noise, which the patches do not hold yet.
+    """
+    white = np.mean(noise.at(patches[:, ::4, ::4]) ** 2)
+    signal = np.mean(fft.dctn(patches, axes=(1, 2), norm="ortho") ** 2, axis=0)
+    signal -= white * _shape(noise, signal.shape) ** 2
+    down, across = ((np.pi * np.arange(n) / n) ** 2 for n in signal.shape)
+    gains = np.exp(-0.5 * _WIDTHS[:, None, None] ** 2 * (down[:, None] + across))
+    risks = ((1 - gains) ** 2 * signal + gains**2 * (white + floor**2)).sum(axis=(1, 2))
+    weights = np.exp(-(risks - risks.min()) / (0.02 * abs(risks.min()) + 1e-30))
+    return float(np.exp(np.average(np.log(_WIDTHS), weights=weights)))
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A strip of patches with noise added, on which a denoiser's error can be estimated.
+
+    Noise that is added to the input and, scaled, taken from the target leaves the two with
+    independent noise. The distance from the target is then the error, up to a constant.
+    """
+
+    image: Floats
+    target: Floats
+    weights: Floats
+    noise: Floats
+    """The standard deviation at each pixel of ``image``."""
+
+    @classmethod
+    def of(cls, patches: Floats, noise: Noise, floor: float) -> Self:
+        """Choose from the patches, the busy ones more often and with less weight."""
+        coarse = patches[:, ::2, ::2]
+        busyness = np.sqrt(np.diff(coarse, axis=1, prepend=coarse[:, :1]).var(axis=(1, 2))) + 1e-6
+        order = np.argsort(busyness)
+        count = min(len(patches), _TRIED)
+        marks = (np.arange(count) + 0.5) / count * busyness.sum()
+        chosen = order[np.searchsorted(np.cumsum(busyness[order]), marks)]
+        strip, width = np.hstack(list(patches[chosen])), patches.shape[2]
+        x = np.arange(strip.shape[1]) % width
+        inside = np.minimum(x, width - 1 - x) >= min(_JOINT, width // 4)
+        weights = inside * np.repeat(1 / busyness[chosen], width)
+
+        # The sign follows the picture's, so that its negative comes out the same.
+        sign = np.float32(np.copysign(1, np.mean((strip - strip.mean()) ** 3)))
+        like, white = sign * np.random.default_rng(0).standard_normal((2, *strip.shape), np.float32)
+        like = fft.idctn(like * _shape(noise, strip.shape), norm="ortho")
+        own = noise.at(ndimage.uniform_filter(strip, 5))
+        return cls(
+            strip + _ADDED * own * like + np.float32(floor) * white,
+            strip - own * like / _ADDED,
+            (weights / weights.sum() / len(strip)).astype(np.float32),
+            np.sqrt((1 + _ADDED**2) * own**2 + np.float32(floor) ** 2),
+        )
+
+    def risk(self, denoise: Callable[[Floats, Floats], Floats]) -> float:
+        """The squared error up to a constant, in units of the noise's variance."""
+        error = denoise(self.image, self.noise) - self.target
+        return float(np.sum(self.weights * error**2) / np.sum(self.weights * self.noise**2))
+
+
+def _shape(noise: Noise, shape: Sequence[int]) -> Floats:
+    return resampled(noise.spectrum[0], shape) if noise.spectrum else np.ones(shape, np.float32)
