@@ -139,6 +139,19 @@ def photo() -> None:
     reader.shoot("photo")
 
 
+def texture() -> None:
+    """Take out a pattern."""
+    reader = Reader("woven")
+    form, actions = reader.widget.form, reader.widget.actions
+    reader.choose(form.preset, "cartoon")
+    reader.open("Outputs")
+    for name in ("texture", "noise", "structure", "smooth", "oscillatory"):
+        reader.click(form.parts[name])
+    reader.click(actions.run)
+    reader.click(actions.grid)
+    reader.shoot("texture")
+
+
 def methods() -> None:
     """The comparison of methods."""
     reader = Reader("globe")
@@ -154,6 +167,6 @@ def methods() -> None:
 
 if __name__ == "__main__":
     (DOCS / "images").mkdir(exist_ok=True)
-    for take in (overview, micrograph, channels, mosaic, photo, methods):
+    for take in (overview, micrograph, channels, mosaic, photo, texture, methods):
         if take.__name__ in sys.argv[1:] or not sys.argv[1:]:
             take()

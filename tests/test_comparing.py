@@ -105,6 +105,19 @@ def test_a_value_is_taken_from_a_sweep(desk, image):
     assert not desk.widget.compare.use.enabled
 
 
+def test_texture_size_is_off_until_it_is_set_and_is_swept_all_the_same(desk, image):
+    control = desk.widget.form.controls["texture_size"]
+    assert control.slider.value == control.slider.min
+    desk.widget.compare.control.value = "texture_size"
+    desk.click(desk.widget.compare.sweep)
+    desk.settle()
+    expected = decompose(image, Parameters(texture_size=8)).structure
+    np.testing.assert_array_equal(desk.viewer.layers[-1].data[3], expected)
+    control.slider.value, desk.widget.actions.preview.value = 0, True
+    desk.settle()
+    np.testing.assert_array_equal(desk.viewer.layers["a structure preview"].data, expected)
+
+
 def test_the_channels_of_a_sweep_share_one_slider(desk, image):
     add_channels(desk, image)
     desk.viewer.layers.select_all()

@@ -21,6 +21,9 @@ contributions:
     - id: napari-elastica.square_ring
       title: Open the sample square_ring
       python_name: napari_elastica.viewer.samples:square_ring
+    - id: napari-elastica.woven
+      title: Open the sample woven
+      python_name: napari_elastica.viewer.samples:woven
     - id: napari-elastica.solids
       title: Open the sample solids
       python_name: napari_elastica.viewer.samples:solids
@@ -72,6 +75,9 @@ contributions:
     - key: square_ring
       display_name: Square ring (drawn)
       command: napari-elastica.square_ring
+    - key: woven
+      display_name: Patterned shapes (drawn)
+      command: napari-elastica.woven
     - key: solids
       display_name: Solids in a glow (drawn, 3-D)
       command: napari-elastica.solids

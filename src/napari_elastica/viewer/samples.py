@@ -44,6 +44,12 @@ def square_ring() -> Sample:
     return _drawn("square ring", scenes.square_ring())
 
 
+def woven() -> Sample:
+    """Shapes that are filled with patterns."""
+    scene, texture = scenes.woven(256)
+    return _sample("woven", (scene.noisy(3) + texture).astype(np.float32))
+
+
 def solids() -> Sample:
     """A volume."""
     return _drawn("solids", scenes.solids())

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from napari_elastica.job.plan import Plan
 
+_USUAL_TEXTURE = 8.0
 _HALF_DOUBLINGS = tuple(2 ** (step / 2) for step in range(-3, 4))
 
 
@@ -43,6 +44,12 @@ CONTROLS = {
         4,
         tuple(2.0**step for step in range(-4, 3)),
     ),
+    "texture_size": Control(
+        "Texture size",
+        "Patterns up to this period in pixels go to oscillatory; 0 is off. Larger takes out "
+        "coarser ones.",
+        2,
+    ),
 }
 PART_TIPS = {
     "structure": "Objects with sharp edges, without noise and evenly lit.",
@@ -63,8 +70,12 @@ PRESET_TIPS = {
     "fluorescence": "Bright objects in haze.",
     "brightfield": "Dark objects on a bright ground.",
     "document": "Ink on stained or shaded paper.",
+    "cartoon": "Patterns such as cloth or tiles are found and taken out. Shows reconstructed.",
 }
-_PARTS_OF_PRESET: dict[str | None, tuple[str, ...]] = {"photo": ("denoised", "reconstructed")}
+_PARTS_OF_PRESET: dict[str | None, tuple[str, ...]] = {
+    "photo": ("denoised", "reconstructed"),
+    "cartoon": ("reconstructed",),
+}
 
 
 def parts_of_preset(preset: str | None) -> tuple[str, ...]:
@@ -76,7 +87,8 @@ def middle_of(name: str, plan: Plan) -> float:
     """The value around which a control is worth varying, for a plan of one channel."""
     if name == "shading_size":  # the automatic one often lies where a change makes no difference
         return max(plan.layout.pixels) / 2
-    return getattr(plan.parameters, name) or plan.parameters.noise_floor or 1.0
+    if_zero = _USUAL_TEXTURE if name == "texture_size" else plan.parameters.noise_floor
+    return getattr(plan.parameters, name) or if_zero or 1.0
 
 
 def in_labels(message: str) -> str:

@@ -41,7 +41,7 @@ def _announce_none(reference: weakref.ref[ComboBox], index: int) -> None:
 def explain(box: ComboBox, tips: Mapping[Any, str]) -> None:
     """Give each entry of a drop-down list a tooltip."""
     for number, choice in enumerate(box.choices):
-        box.native.setItemData(number, tips[choice], Qt.ItemDataRole.ToolTipRole)
+        box.native.setItemData(number, tips.get(choice), Qt.ItemDataRole.ToolTipRole)
 
 
 def set_choices(box: Any, choices: list[tuple[str, Any]], value: Any) -> None:
