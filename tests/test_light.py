@@ -41,7 +41,7 @@ def test_objects_keep_their_brightness_under_haze(objects, sign):
     light = haze(truth.shape)
     parts = decompose(with_noise(sign * truth + light, 0.02))
     assert parts.parameters.polarity == sign
-    assert height_kept(sign * parts.corrected, truth) == pytest.approx(1, abs=0.04)
+    assert height_kept(sign * parts.structure, truth) == pytest.approx(1, abs=0.04)
     assert light_error(parts, light) < 0.02
 
 
@@ -198,7 +198,7 @@ def test_one_bright_speck_changes_nothing_far_from_it():
     distance = np.hypot(x - 0.5, y - 0.5)
     speck = ndimage.gaussian_filter(1.0 * (distance < 0.1), 1)
     clean, dirty = decompose(image), decompose(np.minimum(image + 1e5 * speck, 65535))
-    assert rms((dirty.corrected - clean.corrected)[distance > 0.4]) < 8
+    assert rms((dirty.structure - clean.structure)[distance > 0.4]) < 8
 
 
 @pytest.mark.parametrize("axes", [None, (0, 1, 2)])

@@ -3,7 +3,6 @@
 import sys
 import uuid
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from itertools import product
 from operator import getitem
@@ -20,7 +19,6 @@ from napari_elastica.blocks.overview import reduction
 from napari_elastica.blocks.tiling import Position, Tiling
 from napari_elastica.job.arrays import ArrayLike
 from napari_elastica.job.layout import Index
-from napari_elastica.job.piece import Overlays
 from napari_elastica.job.plan import Plan
 from napari_elastica.job.texture import find_texture
 from napari_elastica.job.unit import STORED_PARTS
@@ -56,7 +54,7 @@ class _Graph:
         self, source: ArrayLike, plan: Plan, tiling: Tiling, workers: int, remember: bool
     ) -> None:
         # Each task carries its plan, so what is large stays with the one reader.
-        self.plan = replace(plan, overlays=Overlays(), thumbnail=None)
+        self.plan = plan.bare()
         self.tiling, self.workers, self.remember = tiling, workers, remember
         self.token = uuid.uuid4().hex
         self.tasks: dict[Any, Any] = {}

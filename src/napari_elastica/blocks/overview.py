@@ -12,11 +12,11 @@ import numpy as np
 from scipy import ndimage
 
 from napari_elastica.blocks.tiling import Box, relative
-from napari_elastica.job.piece import Overlays, Piece
+from napari_elastica.job.piece import Piece
 from napari_elastica.job.plan import Plan
 from napari_elastica.job.unit import Centre, centre_of, solve_unit
 from napari_elastica.models.colour import from_opponent, to_opponent
-from napari_elastica.models.light import thumbnail
+from napari_elastica.models.light import reducing
 from napari_elastica.models.light.border import Values
 from napari_elastica.models.light.cells import enlarged
 from napari_elastica.models.light.field import Light
@@ -57,9 +57,9 @@ def reduction(plan: Plan) -> tuple[int, ...]:
     """How many pixels along each axis make one of the overview of a unit's plan."""
     layout = plan.layout
     if plan.fits_light(layout.index({})):
-        return thumbnail.reduction(layout.pixels, layout.spacing)
+        return reducing.reduction(layout.pixels, layout.spacing)
     least = _LEAST_FACTOR[len(layout.axes)]
-    return thumbnail.bounded_factors(layout.pixels, layout.spacing, least)
+    return reducing.bounded_factors(layout.pixels, layout.spacing, least)
 
 
 def reduced_plan(plan: Plan, shape: tuple[int, ...], factors: Sequence[float]) -> Plan:
@@ -90,7 +90,7 @@ def solve_overview(
         return Overview(light, mean, Centre(np.zeros(1, np.float32), None))
     image = np.moveaxis(values, 0, -1) if plan.layout.rgb else values[0]
     image = np.expand_dims(image, plan.layout.outer_axes)
-    small = replace(reduced_plan(plan, image.shape, factors), overlays=Overlays())
+    small = reduced_plan(plan.bare(), image.shape, factors)
     parts = yield from solve_unit(small, small.layout.index({}), Piece(image), workers)
     centre = centre_of(small.scaling(index), from_opponent(parts.smooth), known)
     smooth = parts.smooth - to_opponent(centre.offset)

@@ -100,8 +100,8 @@ class Plan:
         for one, sample in zip(given, samples, strict=True):
             if _fits_light(method, one):
                 one = with_objects(one, sample.thumbnails, preset)
-            if _fits_light(method, one) and not is_shared:
-                one = with_size(one, sample.thumbnails, preset, multiplicative)
+                if not is_shared:
+                    one = with_size(one, sample.thumbnails, preset, multiplicative)
             survey = sample.survey if one.schedule == "fast" else sample.with_border
             chosen.append(choose(one, survey, preset, method, len(layout.axes) == 3))
         first = samples[0]
@@ -136,11 +136,14 @@ class Plan:
         thumbnail = self.thumbnail if layout == self.layout else None
         return replace(self, layout=layout, chosen=chosen, overlays=overlays, thumbnail=thumbnail)
 
+    def bare(self) -> "Plan":
+        """Without the arrays that it holds, for what is kept or sent around."""
+        return replace(self, overlays=Overlays(), thumbnail=None)
+
     def fits_light(self, index: Index) -> bool:
         """Whether a unit's smooth part is given or fitted to its ground, or is the solver's own."""
-        return self.settings.shading == SHARED or _fits_light(
-            self.settings.method, self._chosen(index)
-        )
+        is_given = self.settings.shading == SHARED
+        return is_given or _fits_light(self.settings.method, self._chosen(index))
 
     def scaling(self, index: Index) -> Scaling:
         """The scaling, and with it the parameters, of a unit."""

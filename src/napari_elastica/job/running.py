@@ -57,7 +57,7 @@ def assemble(plan: Plan, outputs: Outputs, num_iter: int, workers: int) -> Decom
         parameters=plan.parameters,
         num_iter=num_iter,
         shading=plan.shading,
-        _find_texture=partial(find_texture, plan, workers),
+        _find_texture=partial(find_texture, plan.bare(), workers),
     )
 
 

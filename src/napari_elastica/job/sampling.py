@@ -14,7 +14,8 @@ from napari_elastica.job.layout import Index, Layout
 from napari_elastica.job.overlay import as_field, as_mask
 from napari_elastica.job.piece import Overlays
 from napari_elastica.models.light.cells import grown, repeated
-from napari_elastica.models.light.thumbnail import Thumbnail, reduction
+from napari_elastica.models.light.reducing import reduction
+from napari_elastica.models.light.thumbnail import Thumbnail
 from napari_elastica.shading import Shading
 from napari_elastica.tuning.survey import Survey
 
@@ -23,8 +24,9 @@ _BUDGET = 9 * _SIDE**2
 _MAX_WINDOWS = 32
 _SEARCH_SIDE = 2048
 _GOLDEN = (math.sqrt(5) - 1) / 2
-# Up to this many units are read whole, within this many pixels. Of a larger one, the middle is.
-_MAX_UNITS, _WHOLE_PIXELS, _MIDDLE_PIXELS = 3, 2**25, 2048**2
+# One unit is read whole, and up to three while they have few pixels together. Of a unit that is
+# larger than any camera's picture, the middle is.
+_MAX_UNITS, _FEW_PIXELS, _MAX_PIXELS, _MIDDLE_PIXELS = 3, 2**25, 2**27, 2048**2
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +81,8 @@ def _sample(source: ArrayLike, layout: Layout, overlays: Overlays, channel: int)
     for index in units:
         own = replace(layout, shape=tuple(cut.stop - cut.start for cut in index))
         factors = reduction(own.pixels, own.spacing)
-        values = overlays.piece(load(source[index]), index).binned(own, factors)
+        slabs = (overlays.piece(load(source[at]), at) for at in _slabs(own, index, factors[0]))
+        values = np.concatenate([slab.binned(own, factors) for slab in slabs], axis=1)
         has_border = own.pixels == layout.pixels and overlays.gain is None
         thumbnails.append(Thumbnail(values, (own.pixels, own.spacing), factors, has_border))
     survey = with_border = Survey(_windows(read, layout, channel))
@@ -99,16 +102,25 @@ def _units(layout: Layout, channel: int) -> Iterator[Index]:
     """A few of a channel's units, evenly spread, or the middle of one that is very large."""
     sides = list(layout.pixels)
     lengths = [layout.shape[axis] for axis in layout.outer_axes if axis != layout.channel_axis]
-    count = min(math.prod(lengths), _MAX_UNITS, _WHOLE_PIXELS // math.prod(sides))
-    while not count and math.prod(sides) > _MIDDLE_PIXELS:
+    count = min(math.prod(lengths), _MAX_UNITS, _FEW_PIXELS // math.prod(sides)) or 1
+    most = _MIDDLE_PIXELS if math.prod(sides) > _MAX_PIXELS else _MAX_PIXELS
+    while math.prod(sides) > most:
         sides[sides.index(max(sides))] = int(0.9 * max(sides))
     box = {
         axis: slice((length - side) // 2, (length + side) // 2)
         for axis, length, side in zip(layout.axes, layout.pixels, sides, strict=True)
     }
-    for k in range(count or 1):
-        number = int((k + 0.5) * math.prod(lengths) / (count or 1))
+    for k in range(count):
+        number = int((k + 0.5) * math.prod(lengths) / count)
         yield layout.index(layout.position(layout.outer_axes, channel, number) | box)
+
+
+def _slabs(layout: Layout, index: Index, multiple: int) -> Iterator[Index]:
+    """Cut a unit along its first axis, so that only a few of its pixels are in memory at once."""
+    axis, cut = layout.axes[0], index[layout.axes[0]]
+    rows = multiple * max(_FEW_PIXELS // (multiple * math.prod(layout.pixels[1:])), 1)
+    for start in range(cut.start, cut.stop, rows):
+        yield (*index[:axis], slice(start, min(start + rows, cut.stop)), *index[axis + 1 :])
 
 
 def _windows(

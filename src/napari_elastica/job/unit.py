@@ -15,7 +15,7 @@ from napari_elastica.job.scaling import LIMIT, Scaling
 from napari_elastica.models.colour import from_opponent
 from napari_elastica.models.light.cells import Flags
 from napari_elastica.models.light.field import fit_light
-from napari_elastica.models.light.thumbnail import reduction
+from napari_elastica.models.light.reducing import reduction
 from napari_elastica.models.problem import Floats, Iterate, Parts, Solve, relay
 from napari_elastica.result import MAIN_PARTS
 from napari_elastica.tuning.methods import start_solver

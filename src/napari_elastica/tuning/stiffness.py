@@ -14,8 +14,10 @@ _FLAT = 0.008
 _LEAST_CELLS = 16
 # Objects are islands if the ground is within this share of the image from nearly every cell.
 _ISLANDS = 0.08
-# The ground must be this near for even a quadratic to be more than a guess.
-_FAR = 0.25
+# Regions that cover this share of the image leave little to guess.
+_AMPLE = 0.65
+# For even a quadratic, the ground must be this near, or surround this share of the image.
+_FAR, _ENCLOSED = 0.25, 0.8
 
 
 def shading_size(thumbnail: Thumbnail, lighting: Lighting, has_ground: bool) -> float:
@@ -25,27 +27,46 @@ def shading_size(thumbnail: Thumbnail, lighting: Lighting, has_ground: bool) -> 
     if lighting.stroke_width:
         return _ladder(ground, max(1.2 * lighting.stroke_width, CELLS_A_WAVE * cell))[0][-1]
     sizes, left = _ladder(ground, max(min(_LEAST_CELLS * cell, ground.length / 4), 6 * cell))
-    reach, cover = ground.reach / ground.length, ground.regions.cover
-    are_islands = lighting.sign and reach < _ISLANDS and cover > 0.3
-    is_enclosed = ground.enclosed > 0.8
-    is_bare = are_islands or cover > 0.65
-    is_explained = cover > 0.55 or (is_enclosed and left[-1] < 0.04 * left[0])
-    floor = 0.5 * ground.resolution / ground.contrast
-    for rung in range(len(sizes) - 1, 1, -1):
-        is_slight = left[rung - 1] < 2.25 * _FLAT and 3 * sizes[rung] < ground.length
-        if is_slight or left[-1] > max(1.5 * _FLAT, 0.06 * left[0]):
-            continue
-        fall = max(left[rung], floor) / left[rung - 1]
-        is_broad = is_explained and 5 * sizes[rung] > ground.length
-        is_steep = (is_bare or is_broad) and fall < 0.4 and left[rung] < 5 * _FLAT
-        is_safe = cover > 0.65 or (are_islands and sizes[rung] > 3 * ground.reach)
-        if is_steep or (is_safe and fall < 0.6 and left[rung] < 1.8 * _FLAT):
-            return sizes[min(rung + 1, len(sizes) - 1)]
+    rung = _last_steep_rung(ground, lighting.sign, sizes, left)
+    if rung is not None:
+        return sizes[min(rung + 1, len(sizes) - 1)]
     if has_ground and ground.is_scarce:
         return QUADRATIC * ground.length
-    if len(sizes) == 1 or not (is_enclosed or reach < _FAR):
-        return sizes[0]
-    return sizes[1 if left[1] < (0.75 if has_ground or is_bare else 0.3) * left[0] else 0]
+    is_spread = ground.enclosed > _ENCLOSED or ground.reach < _FAR * ground.length
+    # A photo's sky fits a quadratic too, but only a vignette explains nearly everything.
+    share = 0.75 if has_ground or _is_bare(ground, lighting.sign) else 0.3
+    return sizes[1 if len(sizes) > 1 and is_spread and left[1] < share * left[0] else 0]
+
+
+def _last_steep_rung(
+    ground: Ground, sign: int, sizes: list[float], left: list[float]
+) -> int | None:
+    """The finest plate that shows light. The less ground there is, the more it must show."""
+    if left[-1] > max(1.5 * _FLAT, 0.06 * left[0]):  # no plate makes this ground flat
+        return None
+    cover, floor = ground.regions.cover, 0.5 * ground.resolution / ground.contrast
+    is_explained = cover > 0.55 or (ground.enclosed > _ENCLOSED and left[-1] < 0.04 * left[0])
+    for rung in range(len(sizes) - 1, 1, -1):
+        share = sizes[rung] / ground.length
+        if share < 1 / 3 and left[rung - 1] < 2.25 * _FLAT:  # so slight and so fine, it is glow
+            continue
+        fall = max(left[rung], floor) / left[rung - 1]
+        is_credible = _is_bare(ground, sign) or (is_explained and share > 1 / 5)
+        if is_credible and fall < 0.4 and left[rung] < 5 * _FLAT:
+            return rung
+        # A plate that spans the objects cannot enter them, so a gentler fall will do.
+        spans = cover > _AMPLE or (_are_islands(ground, sign) and sizes[rung] > 3 * ground.reach)
+        if spans and fall < 0.6 and left[rung] < 1.8 * _FLAT:
+            return rung
+    return None
+
+
+def _are_islands(ground: Ground, sign: int) -> bool:
+    return bool(sign) and ground.reach < _ISLANDS * ground.length and ground.regions.cover > 0.3
+
+
+def _is_bare(ground: Ground, sign: int) -> bool:
+    return ground.regions.cover > _AMPLE or _are_islands(ground, sign)
 
 
 def _ladder(ground: Ground, least: float) -> tuple[list[float], list[float]]:

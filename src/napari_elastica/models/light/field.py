@@ -50,7 +50,7 @@ def fit_light(thumbnail: Thumbnail, lighting: Lighting) -> Light:
     if lighting.stroke_width:
         level += _gap_to_paper(thumbnail, lighting, brightness).reshape(level.shape)
     if lighting.multiplicative:
-        gain = thumbnail.gain(light, tints)
+        gain = thumbnail.logarithm.gain(light, tints)
         smooth = gain / gain.mean(axes, float, keepdims=True, where=where)
     else:
         haze = (light + tints).astype(float)

@@ -18,16 +18,14 @@ from napari_elastica.models.light.labelling import (
     find_ground,
     on_envelope,
 )
+from napari_elastica.models.light.logarithm import Logarithm
+from napari_elastica.models.light.reducing import cell_side, factors_for
 from napari_elastica.models.light.scales import Scales, measure_scales
 from napari_elastica.models.light.strokes import fill_strokes, find_doubtful
 from napari_elastica.models.problem import Floats
 
 Real = np.float32
 
-# The cells of a fit, by the number of axes; and the least pixels that a cell averages along each.
-_CELLS = {2: 160**2, 3: 56**3}
-_LEAST_SIDE = {2: 3, 3: 2}
-_MAX_VALUES = 2048**2
 _MAX_CELLS = 1024
 # A wave of the shading size spans this many cells at least.
 CELLS_A_WAVE = 5
@@ -52,34 +50,6 @@ class Lighting:
     def least(self) -> Least:
         """What counts as an object."""
         return AMONG_STROKES if self.stroke_width else AMONG_OBJECTS
-
-
-def cell_side(pixels: Sequence[int], spacing: Sequence[float]) -> float:
-    """The length in pixels of the cells that suit an image of this shape."""
-    side = float(min(_LEAST_SIDE[len(pixels)], max(round(math.prod(pixels[-2:]) ** 0.5 / 80), 1)))
-    while math.prod(np.divide(pixels, _factors(pixels, spacing, side))) > _CELLS[len(pixels)]:
-        side = max(side + 1, side * 1.1)
-    return side
-
-
-def reduction(pixels: Sequence[int], spacing: Sequence[float]) -> tuple[int, ...]:
-    """How many pixels along each axis make one of the thumbnail."""
-    side = float(np.clip(cell_side(pixels, spacing) // _LEAST_SIDE[len(pixels)], 1, 4))
-    return bounded_factors(pixels, spacing, side)
-
-
-def bounded_factors(
-    pixels: Sequence[int], spacing: Sequence[float], side: float
-) -> tuple[int, ...]:
-    """Factors for bins of this length in pixels, or longer if there would be too many."""
-    while math.prod(np.divide(pixels, factors := _factors(pixels, spacing, side))) > _MAX_VALUES:
-        side *= 2**0.5
-    return factors
-
-
-def _factors(pixels: Sequence[int], spacing: Sequence[float], side: float) -> tuple[int, ...]:
-    pairs = zip(pixels, spacing, strict=True)
-    return tuple(max(1, min(round(side / step), length // 2)) for length, step in pairs)
 
 
 class Thumbnail:
@@ -132,7 +102,7 @@ class Thumbnail:
         if lighting.stroke_width:
             side = min(side, max(lighting.stroke_width / 2, 3))
         shape = self.values.shape[1:]
-        factors = _factors(shape, np.multiply(self.spacing, self.factors).tolist(), side)
+        factors = factors_for(shape, np.multiply(self.spacing, self.factors).tolist(), side)
         return tuple(max(k, -(-n // _MAX_CELLS)) for k, n in zip(factors, shape, strict=True))
 
     def edges(self, lighting: Lighting) -> tuple[Floats, Edges]:
@@ -143,7 +113,7 @@ class Thumbnail:
             factors, window, width, _ = key
             bare = binned(self.values, factors)
             filled = binned(self.without_strokes(width), factors) if width else bare
-            cells = self._logarithm(filled) if lighting.multiplicative else filled
+            cells = self.logarithm.of(filled) if lighting.multiplicative else filled
             edges = find_edges(cells, noise, contrast, lighting.least.edge, window)
             if width:
                 span = width / np.array(self.cell_spacing(lighting))
@@ -187,35 +157,15 @@ class Thumbnail:
 
     def brightness(self, surface: Floats, lighting: Lighting) -> Floats:
         """A surface that was fitted to the cells, among the values."""
-        if not lighting.multiplicative:
-            return surface
-        knee, slope, middle = self._curve
-        angle = np.clip(surface.astype(float) / slope + middle, -30, 30)
-        return np.asarray(knee * np.sinh(angle) + self.zero, Real)
+        return self.logarithm.undone(surface) if lighting.multiplicative else surface
 
-    def gain(self, surface: Floats, tints: Floats) -> Floats:
-        """The gain of each colour that fitted surfaces stand for, up to a factor; above 0."""
-        _, slope, middle = self._curve
-        angle = np.clip(surface.astype(float) / slope + middle, -30, 30)
-        gain = np.cosh(angle) / math.cosh(middle) * np.exp(np.clip(tints / slope, -1, 1))
-        return np.asarray(np.clip(gain, 1e-3, 1e3), Real)
+    @cached_property
+    def logarithm(self) -> Logarithm:
+        """The map under which a gain is fitted."""
+        return Logarithm(self.zero, max(self.scales.noise, 0.02 * max(abs(self.zero), 1)))
 
     def _key(self, lighting: Lighting) -> tuple[tuple[int, ...], int, float, bool]:
         window = _WINDOW // 2 if lighting.stroke_width else _WINDOW
         cells = lighting.size / min(self.cell_spacing(lighting))
         window = int(np.clip(cells / (1 if lighting.stroke_width else 1.6), 3, window))
         return self.cell_factors(lighting), window, lighting.stroke_width, lighting.multiplicative
-
-    @cached_property
-    def _curve(self) -> tuple[float, float, float]:
-        """The inverse hyperbolic sine stands in for the logarithm, since it is safe at 0 and below.
-
-        Returns where it bends, the factor that keeps contrast at the median, and its value there.
-        """
-        knee = max(self.scales.noise, 0.02 * max(abs(self.zero), 1))
-        return knee, math.hypot(self.zero, knee), math.asinh(-self.zero / knee)
-
-    def _logarithm(self, cells: Floats) -> Floats:
-        knee, slope, middle = self._curve
-        angle = np.arcsinh((cells.astype(float) - self.zero) / knee)
-        return np.asarray((angle - middle) * slope, Real)
