@@ -34,11 +34,8 @@ def assert_kept_out(parts, image, inside):
 
 
 def assert_flat(parts, inside):
-    ground = ndimage.binary_erosion(inside, iterations=3, border_value=1) & (TRUTH < 1e-3)
-    assert (
-        np.quantile(abs(parts.structure[ground] / np.median(parts.structure[ground]) - 1), 0.999)
-        < 0.04
-    )
+    left = (parts.smooth / LIGHT)[ndimage.binary_erosion(inside, iterations=3, border_value=1)]
+    assert np.quantile(abs(left / np.median(left) - 1), 0.999) < 0.04
 
 
 @pytest.mark.parametrize("name", ["circle", "letterbox", "one side"])
