@@ -10,6 +10,15 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_protocol(item):
+    """Collect a test's windows on this thread, or a later test's worker may be the one to do it."""
+    result = yield
+    if "qtbot" in getattr(item, "fixturenames", ()):
+        gc.collect()
+    return result
+
+
 @pytest.fixture
 def rng():
     return np.random.default_rng(0)
@@ -54,7 +63,6 @@ def user(qtbot, image, monkeypatch):
     if napari.current_viewer() is viewer:
         viewer.close()
     session.settle()
-    gc.collect()
 
 
 @pytest.fixture

@@ -35,7 +35,11 @@ def test_wipe_and_key_show_the_source_in_the_contrast_of_the_part(user, image, c
     assert edge == pytest.approx(canvas.width() / 2 + 60, abs=3)
     np.testing.assert_array_equal(wiped[:, : edge - 2], held[:, : edge - 2])
     np.testing.assert_array_equal(wiped[:, edge + 2 :], after[:, edge + 2 :])
+    camera = user.viewer.scene.camera
+    view, user.viewer.dims.ndisplay = (camera.center, camera.zoom), 3
     user.click(user.widget.compare.wipe)
+    user.viewer.dims.ndisplay = 2
+    camera.center, camera.zoom = view
     np.testing.assert_array_equal(user.canvas(), after)
     assert (sources[-1].contrast_limits, user.seen) == (own, seen)
 

@@ -261,6 +261,25 @@ def test_lazy_planes_are_solved_in_the_background_and_can_be_cancelled(user, mov
     np.testing.assert_array_equal(layer.data[4].compute(), whole[4])
 
 
+@pytest.mark.parametrize("what", ["window", "dock"])
+def test_closing_with_all_turned_on_leaves_nothing_behind(user, movie, gate, notices, what):
+    viewer, compare = user.viewer, user.widget.compare
+    source = viewer.add_image(movie, name="m", blending="additive")
+    user.run()
+    limits, compare.wipe.value, compare.profile.value = source.contrast_limits, True, True
+    user.settle()
+    gate.clear()
+    viewer.dims.set_current_step(0, 0)
+    viewer.close() if what == "window" else viewer.window.remove_dock_widget(user.widget.native)
+    gate.set()
+    user.settle()
+    if what == "dock":
+        assert (len(user.names), source.contrast_limits, viewer.keymap) == (6, limits, {})
+        viewer.dims.set_current_step(0, 4)
+        user.until(lambda: user.seen == ["a", "m structure"])
+    assert not notices
+
+
 def test_the_tiles_of_a_lazy_pyramid_are_solved_in_the_background(user, gate, monkeypatch):
     monkeypatch.setattr(solved, "_MAX_FLAT_SIDE", 100)
     monkeypatch.setattr(solved, "_TOP_SIDE", 64)

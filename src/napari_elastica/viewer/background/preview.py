@@ -126,4 +126,5 @@ def _describe(source: Source, solved: Solved) -> str:
 
 
 def _compile(ticket: Ticket) -> None:
-    decompose(np.eye(16), preset="photo", workers=1, progress=ticket.check)
+    noise = np.random.default_rng(0).normal(size=(32, 32))
+    _ = decompose(noise, preset="photo", workers=1, progress=ticket.check).denoised

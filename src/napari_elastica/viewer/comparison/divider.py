@@ -5,6 +5,7 @@ napari's clipping planes do not act on 2-D images, so this adds a filter to the 
 
 from contextlib import suppress
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from napari.components import ViewerModel
 from napari.layers import Layer
@@ -16,6 +17,8 @@ from vispy.visuals.shaders import Varying
 
 LEFT, BOTH, RIGHT = -1, 0, 1
 _WIDTH = 22
+# A layer's visual has one node for 2-D and another for 3-D.
+_filters: WeakKeyDictionary[Any, dict[int, "_Side"]] = WeakKeyDictionary()
 
 
 def canvas_of(viewer: ViewerModel) -> Any:
@@ -29,14 +32,14 @@ def clip(canvas: Any, layer: Layer, side: int, share: float) -> None:
     """Draw a layer on this side of a line at a share of the canvas's width."""
     if (visual := canvas.layer_to_visual.get(layer)) is None:
         return
-    # A filter that is not in use stays, since each change would compile the shaders again.
-    own = next((one for one in visual.node._vshare.filters if isinstance(one, _Side)), None)
-    if own is None and side != BOTH:
-        own = _Side()
-        visual.node.attach(own)
-    if own is not None:
-        own.fshader["side"], own.fshader["edge"] = float(side), 2.0 * share - 1.0
-        visual.node.update()
+    # Filters that are not in use stay, since each change would compile the shaders again.
+    filters = _filters.setdefault(visual, {})
+    if side != BOTH and id(visual.node) not in filters:
+        filters[id(visual.node)] = _Side()
+        visual.node.attach(filters[id(visual.node)])
+    for one in filters.values():
+        one.fshader["side"], one.fshader["edge"] = float(side), 2.0 * share - 1.0
+    visual.node.update()
 
 
 class _Side(Filter):  # type: ignore[misc]
