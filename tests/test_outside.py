@@ -33,9 +33,9 @@ def assert_kept_out(parts, image, inside):
     assert not parts.foreground[~inside].any()
 
 
-def assert_flat(parts, inside):
-    left = (parts.smooth / LIGHT)[ndimage.binary_erosion(inside, iterations=3, border_value=1)]
-    assert np.quantile(abs(left / np.median(left) - 1), 0.999) < 0.04
+def assert_flat(parts, inside, light=LIGHT):
+    left = (parts.smooth / light)[ndimage.binary_erosion(inside, iterations=3, border_value=1)]
+    assert np.quantile(abs(left / np.median(left) - 1), 0.99) < 0.02
 
 
 @pytest.mark.parametrize("name", ["circle", "letterbox", "one side"])
@@ -46,7 +46,7 @@ def test_a_field_stop_is_found(name):
     )
     parts = decompose(image, shading="auto")
     assert_kept_out(parts, image, ndimage.binary_dilation(inside, iterations=2))
-    assert_flat(parts, inside)
+    assert_flat(parts, inside, LIGHT + 0.02)
     assert parts.parameters.polarity == -1
     assert parts.parameters.noise_level == pytest.approx(10, rel=0.15)
 

@@ -13,6 +13,7 @@ Planes = NDArray[np.floating[Any]]
 # The ground is where this share of the fields lie closest together.
 _CLUSTER = 0.3
 _ROUNDS = 3
+_POWERS = (0.5, 0.1, -0.5, -1)
 # Tukey's weights end at this many standard deviations.
 _OUTLIER = 6.0
 
@@ -92,12 +93,26 @@ def _filled(ground: Planes, regions: Regions) -> Planes:
     return np.where(seen, ground, trend + np.mean(ground - trend, where=seen))
 
 
+def _vignette(ground: Planes, regions: Regions) -> Planes:
+    """The closest power of a quadratic. The cos⁴ law of a lens is one, and a Gaussian nearly."""
+    trends = [regions.quadratic(ground.astype(np.float32)) + ground.mean()]
+    relative = ground / (abs(ground.mean()) + 1e-30)
+    if relative.min() > 0.05:
+        for power in _POWERS:
+            raised = (relative**power).astype(np.float32)
+            fitted = regions.quadratic(raised)
+            fitted += np.mean(raised - fitted)
+            trend = np.maximum(fitted, 1e-3) ** (1 / power)
+            trends.append(trend * ground.mean() / trend.mean())
+    return min(trends, key=lambda trend: float(np.var(ground - trend)))
+
+
 def _denoised(ground: Planes, errors: Planes, regions: Regions) -> Planes:
     """Keep the bands of frequency that stand clear of their error.
 
     ``errors`` are the fields' shares in that error.
     """
-    trend = regions.quadratic(ground.astype(np.float32)) + ground.mean()
+    trend = _vignette(ground, regions)
     (down, rates_y), (across, rates_x) = (beam_modes(n, n) for n in ground.shape)
     spectrum = down.T @ (ground - trend) @ across
     variance = np.sum((down.T @ errors.astype(np.float32) @ across) ** 2, axis=0)
