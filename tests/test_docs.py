@@ -27,10 +27,7 @@ def code(page, language):
 def test_the_guides_threshold_beats_one_on_the_vignetted_image():
     viewer = ViewerModel()
     ((image, options, _),) = samples.vignetted()
-    settings = {"preset": "brightfield", "shading": "multiplicative"}
-    add_decomposition(
-        viewer, viewer.add_image(image, **options), Parameters(shading_size=200), **settings
-    )
+    add_decomposition(viewer, viewer.add_image(image, **options), shading="auto")
     exec(guide_scripts()[0], {"viewer": viewer})
     even = data.immunohistochemistry()[..., 2]
     truth, plain = (one < filters.threshold_otsu(one) for one in (even, image))
@@ -84,3 +81,9 @@ def test_the_large_data_example():
     scope = {}
     exec(code("large-data.md", "python")[0], scope)
     assert scope["frame"].mean() == pytest.approx(50, abs=0.1)
+
+
+def test_the_shared_shading_example():
+    scope = {}
+    exec(code("shared-shading.md", "python")[0], scope)
+    assert scope["flat_and_clean"][0].std() < 0.02 * scope["flat"][0].mean()
