@@ -19,6 +19,7 @@ LIGHT = vignette(SHAPE, 0.3)
 FIELD = 1000 * (1 - 0.5 * TRUTH) * LIGHT
 SHAPES = {
     "circle": np.hypot(X, Y) < 0.92,
+    "cut circle": np.hypot(X - 0.5, Y) < 1.2,
     "letterbox": abs(Y) < 0.7,
     "one side": X < 0.8,
     "rotated": abs(X) + abs(Y) < 1.2,
@@ -38,7 +39,7 @@ def assert_flat(parts, inside, light=LIGHT):
     assert np.quantile(abs(left / np.median(left) - 1), 0.99) < 0.02
 
 
-@pytest.mark.parametrize("name", ["circle", "letterbox", "one side"])
+@pytest.mark.parametrize("name", ["circle", "cut circle", "letterbox", "one side"])
 def test_a_field_stop_is_found(name):
     inside = SHAPES[name]
     image = with_noise(

@@ -15,6 +15,7 @@ from napari_elastica.models.light.cells import Flags, grown, quantiles, repeated
 Values = NDArray[np.floating[Any]]
 
 _LEAST_SIDE = 24
+_LEAST_PADDING = 0.005
 
 
 @dataclass(frozen=True)
@@ -50,11 +51,11 @@ def _padding(brightness: Values, value: float) -> Border | None:
     """
     slack = 4e-7 * abs(value)
     equal = np.abs(brightness - value) <= slack
-    if np.count_nonzero(equal) < 0.005 * equal.size:
+    if equal.mean() < _LEAST_PADDING:
         return None
     cells = _reaching_the_frame(equal & grown(~grown(~equal, 1), 2))
     picture = ~cells & ~np.isnan(brightness)
-    if not cells.any() or picture.mean() < 0.05:
+    if cells.mean() < _LEAST_PADDING or picture.mean() < 0.05:
         return None
     low, high = quantiles(brightness[picture], 0.02, 0.98)
     step = quantiles(np.abs(brightness[picture & grown(cells, 3)] - value), 0.1)[0]
@@ -82,15 +83,19 @@ def _field_stop(brightness: Values, corners: list[float]) -> Border | None:
     field = ~cells
     extent = ndimage.find_objects(field.view(np.uint8))[0]
     spans = [(cut.stop - cut.start) / n for cut, n in zip(extent, field.shape, strict=True)]
-    is_framed = field[extent].mean() > 0.99 or max(corners) <= limit
-    if not is_framed or max(spans[-2:]) < 0.7 or _dents(field) > 0.04 * np.count_nonzero(field):
+    # An outline that the frame cuts could be a specimen's, and must be all the more regular.
+    is_whole = field[extent].mean() > 0.99 or max(corners) <= limit
+    if not is_whole and (field.mean() < 0.4 or np.mean(np.less_equal(corners, limit)) < 0.5):
+        return None
+    dents = (0.04 if is_whole else 0.005) * np.count_nonzero(field)
+    if max(spans[-2:]) < 0.7 or _dents(field) > dents:
         return None
     margin = max(2, round(0.015 * min(cut.stop - cut.start for cut in extent[-2:])))
     near = grown(cells, margin)
     low, level, high = quantiles(brightness[cells], 0.2, 0.5, 0.8)
     rim = quantiles(brightness[field & near], 0.5)[0] - level
     inner_low, inner, inner_high = quantiles(brightness[~near], 0.05, 0.5, 0.95)
-    is_dark = high - low < 0.05 * (inner - level) and level < 0.2 * inner
+    is_dark = high - low < 0.05 * (inner - level) and level < (0.2 if is_whole else 0.12) * inner
     # A bright object on its own is even, or fades out; a field has things in it, up to a step.
     has_content = inner_high - inner_low > max(4 * (high - low), 0.1 * (inner - level))
     if not (is_dark and has_content and rim > 0.3 * (inner - level)):
