@@ -129,6 +129,10 @@ def photo() -> None:
     widget, camera = reader.widget, reader.viewer.scene.camera
     reader.choose(widget.form.preset, "photo")
     reader.click(widget.actions.run)
+    reader.choose(widget.actions.part, "noise")
+    reader.click(widget.actions.preview)
+    reader.click(widget.actions.preview)
+    reader.choose(widget.actions.part, "denoised")
     reader.open("Files")
     with tempfile.TemporaryDirectory() as folder:
         answer = f"{folder}/astronaut.jpg", ""

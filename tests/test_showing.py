@@ -72,6 +72,10 @@ def test_one_list_shows_a_part_for_all_sources(desk, image):
     assert desk.seen == ["r", "g", "b"]
     desk.widget.actions.part.value = "texture"
     assert "no texture of 'r', 'g', 'b'" in desk.status
+    for is_on in (True, False):
+        desk.widget.actions.preview.value = is_on
+        desk.settle()
+        assert ("no texture" in desk.status) != is_on
     desk.run()
     assert desk.seen == ["r", "g texture", "b"]
 

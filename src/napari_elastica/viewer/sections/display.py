@@ -1,6 +1,6 @@
 """What is on the canvas: the chosen part, the preview, the grid and the wipe."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from napari.layers import Image, Layer
@@ -101,8 +101,8 @@ class Display:
         self.previewer.request(
             context.leading(), context.settings(parts=(actions.last_part,)), show
         )
-        for source in previewed - self._previewed():
-            self._show_chosen(source)
+        if ended := previewed - self._previewed():
+            self._show_for(ended)
 
     def _previewed(self) -> set[Layer]:
         viewer = self._context.viewer
@@ -120,6 +120,11 @@ class Display:
         self.leave_grid()
         self._update_preview()
         sources = [one for one in context.viewer.layers if marks.made_from(context.viewer, one)]
+        self._show_for(sources)
+
+    def _show_for(self, sources: Iterable[Image]) -> None:
+        """Show the chosen part of some sources, and say so if their results lack it."""
+        context = self._context
         lacking = [one for one in sources if not self._show_chosen(one) and context.results(one)]
         if lacking and not context.actions.preview.value and not context.runner.lane.is_busy:
             part, names = context.actions.part.value, ", ".join(f"'{one.name}'" for one in lacking)
