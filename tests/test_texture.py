@@ -52,6 +52,13 @@ def test_texture_holds_the_pattern_and_noise_the_noise():
     assert np.corrcoef(parts.noise.ravel(), (image - TEXTURE - SCENE.clean).ravel())[0, 1] > 0.85
 
 
+@pytest.mark.parametrize("size", [4, 8, 16])
+def test_a_pattern_of_hue_alone_goes_too(rng, size):
+    image = rng.normal(0.2 * stripes((128, 128), size)[..., None] * [1, -0.5, -0.5], 0.003)
+    found = decompose(image, Parameters(texture_size=size), rgb=True).reconstructed
+    assert found[40:-40, 40:-40].std() < 0.1 * image.std()
+
+
 def test_colour_and_volumes(rng):
     colour = SCENE.clean[..., None] * [1, 0.6, 0.3]
     image = rng.normal(colour + TEXTURE[..., None] * [1, -0.5, 0.5], 0.005)

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from benchmarks.common import table
 from benchmarks.fit.cases import Case, collect
-from benchmarks.fit.fitting import Score, denoising, improve, reconstruction
+from benchmarks.fit.fitting import Score, denoising, improve, reconstruction, softness
 from napari_elastica.tuning.presets import RIVALS
 from napari_elastica.tuning.recipes import BOOK, FORMAT_VERSION, Book
 
@@ -24,6 +24,8 @@ def score_for(section: str, cases: Mapping[str, Sequence[Case]], book: Book) -> 
     if section == "filter":
         kinds = cases["flat"][:1], cases["detailed"], cases["soft"][::4], cases["colour"]
         return denoising([case for kind in kinds for case in kind], book)
+    if section == "soft":
+        return softness(cases[section], _PRESETS[section])
     method, _, kind = section.partition(", ")
     if method in RIVALS:
         kind = kind or "detailed"

@@ -19,8 +19,8 @@ from napari_elastica.tuning.methods import start_solver
 from napari_elastica.tuning.recipes import Book
 
 Score = Callable[[Book], float]
-# These are chosen: the one sets the cost, and the other keeps any pattern from passing for edges.
-_FIXED = ("ramp_num_iter", "texture_gain")
+# These are chosen. They set the cost, or matter where the score does not look.
+_FIXED = ("ramp_num_iter", "texture_gain", "faintest_texture")
 _SHARES = ("softness_start", "softness", "start_share", "friction", "matched", "guiding", "broad")
 _FACTORS = ("colour", "volume")
 _PULL = 0.004  # dB for a factor of e from the start, which holds what hardly matters in place
@@ -50,6 +50,17 @@ def reconstruction(cases: Sequence[Case], preset: str | None, method: str = "ela
     return lambda book: _mean(
         cases, [psnr(reconstruct(c, plan_for(c, book, preset, method)), c.truth) for c in cases]
     )
+
+
+def softness(cases: Sequence[Case], preset: str | None) -> Score:
+    """The same with the error of the slope, which keeps soft edges from turning into steps."""
+
+    def one(book: Book, case: Case) -> float:
+        error = reconstruct(case, plan_for(case, book, preset)) - case.truth
+        squares = (np.mean(one**2) for one in (error, *np.multiply(3, np.gradient(error))))
+        return float(-10 * np.log10(sum(squares)))
+
+    return lambda book: _mean(cases, [one(book, case) for case in cases])
 
 
 def denoising(cases: Sequence[Case], book: Book) -> Score:

@@ -107,6 +107,7 @@ class Parameters:
     start_share: float | None = _number(0, 1)
     edge_blur: float | None = _number(0, 100)
     restore_size: float | None = _number(0, 1000)
+    faintest_texture: float | None = _number(0, 1000)
     texture_gain: float | None = _number(0, 1000)
     chroma_tau: float | None = _number(1e-3, 1e3)
     chroma_gain: float | None = _number(1e-3, 1e3)

@@ -66,6 +66,7 @@ def texture_of(scaling: Scaling, clean: Floats, rest: Floats, constants: texture
     if p.noise_level > 1e-6 * scaling.span:
         variance = (p.noise_at(guess.mean(axis=0)) ** 2 / len(image)).clip(1e-14).astype(np.float32)
         pair = to_opponent(image), to_opponent(guess)
-        image = from_opponent(texture.denoise(*pair, variance, p.noise_spectrum, constants))
+        found = texture.denoise(*pair, variance, p.noise_spectrum, p.faintest_texture, constants)
+        image = from_opponent(found)
     # Pixels that were left out of the fit have no oscillatory part, and so no texture.
     return np.where(holes, np.nan, (image - guess) * np.float32(scaling.span) * (rest != 0))

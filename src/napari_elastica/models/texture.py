@@ -61,8 +61,6 @@ class Filter:
     """The weight on the power that a group has to spare over all its frequencies."""
     broad: float
     """The share that a reduced copy has in the frequencies which it holds."""
-    faint: float
-    """Where the texture has this share of the noise's variance, half of it is kept."""
     least: float
     """Correlated noise is taken to have this share of its level's power at any frequency: cameras
     and codecs take fine noise from flat areas, where it is measured, and leave it in others."""
@@ -73,12 +71,20 @@ class Filter:
 
 
 def denoise(
-    image: Floats, guess: Floats, variance: Floats, spectra: Sequence[Sequence[float]], k: Filter
+    image: Floats,
+    guess: Floats,
+    variance: Floats,
+    spectra: Sequence[Sequence[float]],
+    faint: float,
+    k: Filter,
 ) -> Floats:
-    """Denoise (channels, planes, height, width), given a guess and each pixel's variance."""
+    """Denoise (channels, planes, height, width), given a guess and each pixel's variance.
+
+    Of texture whose amplitude is ``faint`` times the noise's, half is kept.
+    """
     found = _denoise_level(image, guess, variance, spectra, k, 0) - guess
     energy = _energy(found)
-    return guess + found * (energy / (energy + Real(k.faint) * variance))
+    return guess + found * (energy / (energy + Real(faint**2 + 1e-9) * variance))
 
 
 def _denoise_level(

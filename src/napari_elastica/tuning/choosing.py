@@ -38,6 +38,7 @@ _PUBLISHED: dict[str, Any] = {
     "polarity": 0.0,
     "texture_size": 0.0,
     "texture_gain": 0.0,
+    "faintest_texture": 0.06,
     "edge_blur": 0.0,
     "restore_size": 0.0,
     "mirrors": 1,

@@ -54,6 +54,7 @@ class Chosen:
     start_share: float
     edge_blur: float
     restore_size: float
+    faintest_texture: float
     texture_gain: float
     chroma_tau: float
     chroma_gain: float

@@ -36,11 +36,14 @@ def measure_period(patches: Floats, noise: float) -> float:
     amplitudes = np.sqrt(np.einsum("pij,bij->pb", power, bands).clip(0)).mean(axis=0)
     least = np.maximum(0.5 * noise * np.sqrt(bands.sum(axis=(1, 2))), 0.005)
     peaks = [
-        period
-        for k, (period, own) in enumerate(zip(_PERIODS, amplitudes, strict=True))
-        if own
-        == amplitudes[max(k - 1, 0) : k + 2].max()
-        > max(1.12 * amplitudes[k:].min(), least[k])
+        k
+        for k, own in enumerate(amplitudes)
+        if own == amplitudes[max(k - 1, 0) : k + 2].max()
+        and own > max(1.12 * amplitudes[k:].min(), least[k])
     ]
-    # The peak is a pattern's commonest period, and not its longest.
-    return round(1.6 * float(peaks[-1]), 1) if peaks else 0.0
+    if not peaks:
+        return 0.0
+    # The peak is a pattern's commonest period. Its longest is where the fall is mostly done.
+    falling = np.minimum.accumulate(amplitudes[peaks[-1] :])
+    low = 0.3 * falling[0] + 0.7 * falling[-1]
+    return round(float(np.interp(-low, -falling, _PERIODS[peaks[-1] :])), 1)

@@ -44,6 +44,7 @@ class Recipe:
     ramp_num_iter: float = 16
     edge_blur: float = 0.1
     restore_size: float = 30.0
+    faintest_texture: float = 0.06
     texture_gain: float = 1.0
     chroma_tau: float = 1.0
     chroma_gain: float = 1.0
@@ -95,7 +96,7 @@ class Book:
         """The recipe in a section."""
         recipe = Recipe(**self.values(section, reach))
         # Edges are softened for doubt about where they lie, and without noise there is none.
-        return replace(recipe, edge_blur=min(recipe.edge_blur, 0.75 * reach))
+        return replace(recipe, edge_blur=min(recipe.edge_blur, reach))
 
     def mix(self, shares: Mapping[str, float], reach: float) -> Recipe:
         """The geometric mean of several recipes."""

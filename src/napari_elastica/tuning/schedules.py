@@ -71,7 +71,9 @@ def elastica_scheme(parameters: Chosen, curvature: bool = True, smooth: bool = T
             inertia=p.inertia if k else 0.0,
         )
 
-    pattern = Pattern(p.texture_size, p.texture_gain / p.working_noise, _LONE * p.working_noise)
+    pattern = Pattern(
+        p.texture_size, p.texture_gain / p.working_noise, _LONE * p.working_noise, p.chroma_gain
+    )
     return Scheme(
         weights,
         max_num_iter=p.max_num_iter,

@@ -154,8 +154,10 @@ class Survey:
     def shares(self) -> dict[str, float]:
         """How well each kind of recipe suits the image, as shares of 1."""
         trial = Trial.of(self._patches, self.noise, self.floor / math.sqrt(self.colours))
-        recipes = (BOOK.recipe(kind, self.reach) for kind in KINDS)
+        # The noise that the trial adds calls for a little more reach.
+        recipes = (BOOK.recipe(kind, 1.1 * self.reach) for kind in KINDS)
         risks = np.array([trial.risk(partial(_reconstruct, recipe)) for recipe in recipes])
+        risks[KINDS.index("soft")] -= 1.5 * _TIE  # optics blur every edge, so a tie goes this way
         weights = np.exp((risks.min() - risks) / _TIE)
         if weights[0] < 0.6 * weights.sum():  # the recipe for flat shapes bears little thinning
             weights[0] = 0

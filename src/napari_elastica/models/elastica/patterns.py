@@ -24,14 +24,16 @@ _BAND, _FINE = 4.0, 3.0
 _CHUNK = 50_000
 
 
-def pattern_power(problem: Problem, longest: float, shortest: float = 0) -> Stages:
+def pattern_power(
+    problem: Problem, pattern: Pattern, longest: float, shortest: float = 0
+) -> Stages:
     """The power of the image's patterns between two periods, at each pixel."""
     even, extent = (_sides(problem, k * max(longest, 2.5)) for k in (_EVEN, _EXTENT))
     band = _blurred(problem, shortest)
     yield
     band -= _blurred(problem, longest)
     yield
-    power = ndimage.minimum_filter(_power(band, even), extent)
+    power = ndimage.minimum_filter(_power(band, pattern, even), extent)
     yield
     return ndimage.maximum_filter(power, [a + b - 1 for a, b in zip(extent, even, strict=True)])
 
@@ -52,11 +54,11 @@ def finish_contours(
     v, w, n = parts
     # A finer pattern needs less room to show that it repeats.
     power = np.maximum(
-        _BAND * power, _FINE * (yield from pattern_power(problem, pattern.period / 2))
+        _BAND * power, _FINE * (yield from pattern_power(problem, pattern, pattern.period / 2))
     )
     v += yield from _teeth(problem, pattern, v)
     rest = problem.image - v - w
-    own = _power(rest, _sides(problem, _EVEN * pattern.period))
+    own = _power(rest, pattern, _sides(problem, _EVEN * pattern.period))
     yield
     ratio = np.minimum(own / (_LONE * power + np.float32(pattern.least**2)), 1e3) ** 3
     share = ratio / (1 + ratio)
@@ -99,8 +101,10 @@ def _blurred(problem: Problem, period: float) -> Floats:
     return ndimage.gaussian_filter(problem.image, [0, *widths], truncate=3)
 
 
-def _power(image: Floats, box: list[int]) -> Floats:
-    return ndimage.uniform_filter(np.minimum(image * image, 100).sum(axis=0), box).clip(0)
+def _power(image: Floats, pattern: Pattern, box: list[int]) -> Floats:
+    squares = np.minimum(image * image, 100)
+    squares[1:] *= pattern.chroma_gain**2
+    return ndimage.uniform_filter(squares.sum(axis=0), box).clip(0)
 
 
 def _sides(problem: Problem, length: float) -> list[int]:

@@ -38,6 +38,7 @@ class Pattern:
     """The local level that an amplitude of 1 stands for."""
     least: float
     """The amplitude below which a lone feature is not worth keeping."""
+    chroma_gain: float
 
 
 @dataclass(frozen=True)

@@ -56,10 +56,10 @@ def solve(problem: Problem, scheme: Scheme) -> Solve:
     def stage(_: None) -> Iterate:
         return Iterate(done, math.nan)
 
-    if scheme.pattern:
-        period = scheme.pattern.period
-        power = yield from relay(patterns.pattern_power(problem, period, period / 2), stage)
-        problem = patterns.with_pattern_as_noise(problem, scheme.pattern, power)
+    if pattern := scheme.pattern:
+        measuring = patterns.pattern_power(problem, pattern, pattern.period, pattern.period / 2)
+        power = yield from relay(measuring, stage)
+        problem = patterns.with_pattern_as_noise(problem, pattern, power)
     mean = yield from relay(split_operators(problem, scheme), counted)
     for count, axes in enumerate(_MIRRORS[: scheme.mirrors - 1], start=2):
         steps = split_operators(_mirrored(problem, axes), scheme)
@@ -67,8 +67,8 @@ def solve(problem: Problem, scheme: Scheme) -> Solve:
         for average, part in zip(mean, parts, strict=True):
             average += (np.flip(part, axes) - average) / count
         del parts, part
-    if scheme.pattern:
-        yield from relay(patterns.finish_contours(problem, scheme.pattern, power, mean), stage)
+    if pattern:
+        yield from relay(patterns.finish_contours(problem, pattern, power, mean), stage)
     return mean
 
 
