@@ -23,7 +23,7 @@ from napari_elastica.job.plan import Plan
 from napari_elastica.job.texture import find_texture
 from napari_elastica.job.unit import STORED_PARTS
 from napari_elastica.models.problem import Floats
-from napari_elastica.models.texture import REACH
+from napari_elastica.models.texture import DEPTH, REACH
 from napari_elastica.result import Decomposition
 
 
@@ -164,12 +164,13 @@ def _is_on_cluster(source: ArrayLike) -> bool:
 
 
 def _lazy_texture(plan: Plan, token: str | None, clean: da.Array, rest: da.Array) -> da.Array:
-    split = [axis for axis in plan.layout.axes[-2:] if clean.numblocks[axis] > 1]
+    reaches = zip(plan.layout.axes[::-1], (REACH, REACH, DEPTH), strict=False)
+    split = {axis: reach for axis, reach in reaches if clean.numblocks[axis] > 1}
     found: da.Array = da.map_overlap(
         partial(_texture_block, plan, token),
         clean,
         rest,
-        depth={axis: min(REACH, clean.shape[axis]) for axis in split},
+        depth={axis: min(reach, clean.shape[axis]) for axis, reach in split.items()},
         boundary="none",
         meta=np.empty((0,) * clean.ndim, np.float32),
     )

@@ -26,7 +26,7 @@ _FLAT_SHARE = 1 / 5
 # noise, unless it is as even as only noise is.
 _MAX_DOUBTFUL = 0.04
 
-_BASIS = fft.dct(np.eye(_SIDE), norm="ortho", axis=0).astype(np.float32)
+_TRANSFORM = np.kron(*[fft.dct(np.eye(_SIDE), norm="ortho")] * 2).astype(np.float32)
 _i, _j = np.indices((_SIDE, _SIDE)).reshape(2, -1)
 _radius = np.hypot(_i, _j)
 _ODD = (_i + _j) % 2 == 1
@@ -130,7 +130,8 @@ def _blocks(windows: Sequence[Floats]) -> Floats:
 
 
 def _power(blocks: Floats) -> Floats:
-    return (_BASIS @ blocks @ _BASIS.T).reshape(*blocks.shape[:-2], -1) ** 2
+    spectra = blocks.reshape(-1, _SIDE**2) @ _TRANSFORM
+    return spectra.reshape(*blocks.shape[:-2], -1) ** 2
 
 
 def _photon_counts(blocks: Floats) -> Noise | None:
