@@ -83,8 +83,8 @@ def denoise(
     Of texture whose amplitude is ``faint`` times the noise's, half is kept.
     """
     found = _denoise_level(image, guess, variance, spectra, k, 0) - guess
-    energy = _energy(found)
-    return guess + found * (energy / (energy + Real(faint**2 + 1e-9) * variance))
+    excess = np.minimum(_energy(found) / (Real(faint**2 + 1e-9) * variance), 1e6) ** 2
+    return guess + found * (excess / (excess + 1))
 
 
 def _denoise_level(

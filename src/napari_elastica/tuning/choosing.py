@@ -6,7 +6,7 @@ from typing import Any
 
 from napari_elastica.parameters import Parameters
 from napari_elastica.tuning import presets
-from napari_elastica.tuning.chosen import NO_MARKS, working_noise
+from napari_elastica.tuning.chosen import NO_MARKS, Chosen, working_noise
 from napari_elastica.tuning.recipes import BOOK, Book
 from napari_elastica.tuning.schedules import SHORTEST_PERIOD, with_matching_controls
 from napari_elastica.tuning.survey import Survey
@@ -56,6 +56,8 @@ def choose(
     book: Book = BOOK,
 ) -> Parameters:
     """Complete the parameters for one channel. Those that are set stay."""
+    if not Chosen.open_in(given):
+        return with_matching_controls(_completed(given, polarity=0))
     if given.schedule == "paper":
         return with_matching_controls(_as_published(given, survey))
     size = given.texture_size

@@ -71,11 +71,15 @@ class Chosen:
     @classmethod
     def of(cls, parameters: Parameters) -> Self:
         """Check that nothing is left open."""
-        values = {one.name: getattr(parameters, one.name) for one in fields(cls)}
-        for one in fields(cls):
-            if values[one.name] is None and one.type != float | None:
-                raise ValueError(f"{one.name} has not been chosen")
-        return cls(**values)
+        if names := cls.open_in(parameters):
+            raise ValueError(f"these have not been chosen: {', '.join(names)}")
+        return cls(**{one.name: getattr(parameters, one.name) for one in fields(cls)})
+
+    @classmethod
+    def open_in(cls, parameters: Parameters) -> list[str]:
+        """The names of the fields that are still to be chosen."""
+        needed = (one.name for one in fields(cls) if one.type != float | None)
+        return [name for name in needed if getattr(parameters, name) is None]
 
     @property
     def span(self) -> float:

@@ -33,7 +33,8 @@ def measure_row_noise(planes: Sequence[Floats]) -> float:
     shared, chance = (np.array(variances(steps)) for steps in zip(*measured, strict=True))
     count = sum(len(steps) for steps, _ in measured)
     is_clear = (shared > (2.5 + 20 / count**0.5) * chance).all() and chance.all()
-    return float(np.sqrt((shared - chance).min())) if is_clear else 0.0
+    is_white = shared.max() < 4 * shared.min()
+    return float(np.sqrt((shared - chance).min())) if is_clear and is_white else 0.0
 
 
 def is_clipped(planes: Sequence[Floats], limit: float, noise: float) -> bool:
