@@ -95,6 +95,24 @@ def call_rows() -> Iterator[Row]:
     yield "speed-up of two workers on 32 planes of 512²", ratio(t["1"], t["2"])
 
 
+def photo_rows() -> Iterator[Row]:
+    """A colour photo of 12 megapixels against OpenCV's NL-means, if that is installed."""
+    try:
+        import cv2
+    except ImportError:
+        return
+    tiled = np.pad(data.astronaut() / 255, ((0, 3000 - 512), (0, 4000 - 512), (0, 0)), "symmetric")
+    photo = np.rint(255 * np.clip(with_noise(tiled, 8), 0, 1)).astype(np.uint8)
+    calls = {
+        "peer": partial(cv2.fastNlMeansDenoisingColored, photo, None, 6, 6, 7, 21),
+        "defaults": partial(decompose, photo, rgb=True),
+        "denoised, photo preset": lambda: decompose(photo, rgb=True, preset="photo").denoised,
+    }
+    t = side_by_side(calls, 2)
+    for name in list(calls)[1:]:
+        yield f"3000×4000 RGB, {name} / OpenCV's NL-means", ratio(t[name], t["peer"])
+
+
 def memory_rows() -> Iterator[Row]:
     """The peak of what is allocated during a call, the result included."""
     image = camera(2048, 2048)
@@ -136,8 +154,5 @@ def start_rows() -> Iterator[Row]:
 
 if __name__ == "__main__":
     print(machine())
-    print(
-        table(
-            ["measure", "value"], [*iteration_rows(), *call_rows(), *memory_rows(), *start_rows()]
-        )
-    )
+    groups = (iteration_rows, call_rows, photo_rows, memory_rows, start_rows)
+    print(table(["measure", "value"], [row for rows in groups for row in rows()]))

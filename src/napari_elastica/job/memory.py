@@ -7,7 +7,7 @@ from napari_elastica.job.layout import Layout
 from napari_elastica.job.machine import available_bytes as available_bytes
 
 _RESULT_BYTES = 24
-_SOLVER_BYTES = 60
+_SOLVER_BYTES = 75
 
 
 def needed_bytes(source: ArrayLike, layout: Layout, workers: int) -> int:

@@ -12,8 +12,9 @@ from napari_elastica.models.problem import Floats
 
 Real = np.float32
 
-# An edge is this many times as steep as the slopes that the plainest 30 % of cells stay under.
-_CLEAR = 2.5
+# An edge is this many times as steep as the slopes that the plainest 30 % of cells stay under;
+# less where those are noise, which varies less than a real ground does.
+_CLEAR, _CLEAR_OF_NOISE = 2.5, 2.2
 # Above this share of the contrast a slope is an edge however rough the rest is, noise apart.
 _SURE = 0.1
 # With more noise than this share of the contrast, slopes are averaged before they are judged.
@@ -50,9 +51,10 @@ def find_edges(cells: Floats, noise: float, contrast: float, least: float, windo
     known = ~np.isnan(slopes).any(axis=(0, 1))
     slopes[:, :, ~known] = 0
     axes = tuple(range(-known.ndim, 0))
-    judged, scatter = slopes, 1.7 * noise * spread
+    judged, scatter, clear = slopes, 1.7 * noise * spread, _CLEAR
     if noise > _NOISY * contrast:
         judged, scatter = ndimage.uniform_filter(slopes, 3, axes=axes), 0.45 * noise * spread
+        clear = _CLEAR_OF_NOISE
     shared = np.zeros_like(slopes)
 
     bends = sum(differences(slope, axis) ** 2 for axis, slope in enumerate(judged, start=1))
@@ -64,8 +66,8 @@ def find_edges(cells: Floats, noise: float, contrast: float, least: float, windo
         power = ndimage.uniform_filter(np.einsum("ac...,ac...->...", off, off), 3)
         power = np.minimum(power, sharpness)
         fifth, low = np.sqrt(np.maximum(quantiles(power[known], 0.2, 0.3), 0))
-        most = max(_SURE * contrast, _CLEAR * scatter, fifth)
-        ratio: Floats = power / Real(max(min(_CLEAR * low, most), least * contrast) ** 2)
+        most = max(_SURE * contrast, clear * scatter, fifth)
+        ratio: Floats = power / Real(max(min(clear * low, most), least * contrast) ** 2)
         return ratio
 
     for width in (4, 2, 1, 1, 1):
