@@ -48,6 +48,7 @@ _ADVANCED = {
     "edge_blur": "Larger softens edges more.",
     "restore_size": "The blur through which the residual returns. Larger returns less; 0, none.",
     "texture_gain": "Larger counts a pattern more as noise.",
+    "faintest_texture": "Against the noise. Larger keeps less faint texture in denoised.",
     "outlier_limit": "Larger keeps fainter hot pixels in structure; 0 keeps all.",
     "start_blur": "The first guess's blur in pixels. Larger starts with fewer, smoother edges.",
     "start_share": "Larger starts with more of the image in structure.",
