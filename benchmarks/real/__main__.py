@@ -49,8 +49,8 @@ def mean_scores(
 
 
 def noise_rows(folder: Path) -> Iterator[Row]:
-    """Captures against the mean of many."""
-    for name, pairs in sets_in(folder):
+    """Captures against the mean of many, or clean photos with noise added."""
+    for name, pairs in sets_in(folder, noise=25):
         cases = [(f, partial(measures.noise_score, image=f, truth=truth)) for f, truth in pairs]
         ours = []
         for image, score in cases:

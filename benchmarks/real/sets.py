@@ -7,7 +7,7 @@ from pathlib import Path
 import imageio.v3 as iio
 import numpy as np
 
-from benchmarks.common import Array
+from benchmarks.common import Array, with_noise
 
 Pair = tuple[Array, Array]
 
@@ -20,21 +20,24 @@ def read(path: Path) -> Array:
     return pixels[..., :3] if np.ptp(pixels[..., :3], axis=-1).any() else pixels[..., 0]
 
 
-def pairs_in(folder: Path) -> list[Pair]:
-    """Each NAME_image file with its NAME_truth file."""
+def pairs_in(folder: Path, noise: float) -> list[Pair]:
+    """Each NAME_image file with its NAME_truth. One with none is clean, if it may get noise."""
     pairs = []
-    for path in sorted(folder.glob("*_image.*")):
+    for seed, path in enumerate(sorted(folder.glob("*_image.*"))):
         truths = list(folder.glob(f"{path.stem[: -len('image')]}truth.*"))
-        if len(truths) != 1:
-            raise SystemExit(f"{path} needs one truth file beside it, and has {len(truths)}")
-        pairs.append((read(path), read(truths[0])))
+        if truths:
+            pairs.append((read(path), read(truths[0])))
+        elif noise:
+            pairs.append((255 * with_noise(read(path) / 255, noise, seed), read(path)))
+        else:
+            raise SystemExit(f"{path} has no truth file beside it")
     return pairs
 
 
-def sets_in(folder: Path) -> Iterator[tuple[str, list[Pair]]]:
+def sets_in(folder: Path, noise: float = 0) -> Iterator[tuple[str, list[Pair]]]:
     """The pairs of a folder and of each of its subfolders, by the folder's name."""
     for place in [folder, *sorted(folder.glob("*/"))]:
-        if pairs := pairs_in(place):
+        if pairs := pairs_in(place, noise):
             yield place.name, pairs
 
 
