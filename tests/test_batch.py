@@ -111,8 +111,10 @@ def test_files_that_are_not_read_are_counted(capsys):
 
 
 def test_the_inputs_type_is_for_pictures_and_clipping_is_told(capsys):
-    steps = np.kron(planes(shape=(6, 6)) % 2, np.full((8, 8), 255)).astype(np.uint8)
-    np.save("in/a.npy", steps - planes(shape=(48, 48), dtype=np.uint8) // 4 * (steps > 0))
+    # Flattening lifts the dark side, and takes its saturated spot beyond 8 bits.
+    ramp = np.linspace(10, 190, 48) + planes(shape=(48, 48), dtype=np.uint8) // 32
+    ramp[20:28, 6:14] = 255
+    np.save("in/a.npy", ramp.astype(np.uint8))
     parts = ("structure", "smooth", "denoised", "noise")
     assert run("in", "--preset", "photo", parts=parts) == 0
     exact = {part: np.rint(tifffile.imread(f"out/a_{part}.tif")) for part in parts}
