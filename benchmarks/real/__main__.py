@@ -48,10 +48,11 @@ def mean_scores(
     return [float(np.mean([score(one(image)) for image, score in cases])) for one in methods]
 
 
-def noise_rows(folder: Path) -> Iterator[Row]:
+def noise_rows(folder: Path, rescaled: Sequence[str] = ()) -> Iterator[Row]:
     """Captures against the mean of many, or clean photos with noise added."""
     for name, pairs in sets_in(folder, noise=25):
-        cases = [(f, partial(measures.noise_score, image=f, truth=truth)) for f, truth in pairs]
+        scorer = partial(measures.noise_score, rescale=name in rescaled)
+        cases = [(image, partial(scorer, truth=truth)) for image, truth in pairs]
         ours = []
         for image, score in cases:
             parts = decompose(image, rgb=image.ndim == 3)
@@ -138,10 +139,18 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks.real", description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--tables", nargs="+", choices=TABLES, default=list(TABLES))
+    parser.add_argument(
+        "--rescale",
+        nargs="+",
+        default=(),
+        metavar="SET",
+        help="noise sets whose images and truths were scaled apart",
+    )
     options = parser.parse_args()
     found = [TABLES[name] for name in options.tables if (options.folder / TABLES[name][0]).is_dir()]
     if not found:
         parser.error(f"{options.folder} has no subfolder for these tables; see docs/benchmarks.md")
     print(machine())
     for place, rows, head in found:
-        print(table(head, rows(options.folder / place)), flush=True)
+        more = {"rescaled": options.rescale} if rows is noise_rows else {}
+        print(table(head, rows(options.folder / place, **more)), flush=True)

@@ -6,9 +6,9 @@ from scipy import ndimage
 from benchmarks.common import Array, psnr
 
 
-def noise_score(found: Array, image: Array, truth: Array) -> float:
-    """PSNR for 8 bits. Where the pair was scaled apart, after the best gain and offset."""
-    if abs(image.mean() / truth.mean() - 1) > 0.05:
+def noise_score(found: Array, truth: Array, rescale: bool) -> float:
+    """PSNR for 8 bits, on request after the best gain and offset."""
+    if rescale:
         slope = np.cov(found.ravel(), truth.ravel())[0, 1] / found.var()
         found = truth.mean() + slope * (found - found.mean())
     return psnr(found / 255, truth / 255)
