@@ -34,8 +34,9 @@ def ratio(times: Array, base: Array) -> float:
 
 
 def psnr(found: Array, truth: Array) -> float:
-    """In dB, for a peak of 1."""
-    return float(-10 * np.log10(np.mean((np.asarray(found, float) - truth) ** 2)))
+    """In dB, for a peak of 1; infinite where they are equal."""
+    with np.errstate(divide="ignore"):
+        return float(-10 * np.log10(np.mean((np.asarray(found, float) - truth) ** 2)))
 
 
 def psnr_of_shapes(found: Array, truth: Array) -> float:
