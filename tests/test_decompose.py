@@ -169,3 +169,10 @@ def test_a_weight_overrules_its_control(image):
     size = parts.parameters.shading_size
     same = decompose(image, replace(chosen, shading_size=size, draft_size=size))
     assert_same_parts(parts, same, atol=1e-5)
+
+
+def test_the_papers_scheme_keeps_the_results_of_the_first_release():
+    image, published = data.astronaut()[::8, ::8], Parameters.paper(max_num_iter=3)
+    parts = decompose(image, published, rgb=True, shading="multiplicative")
+    found = parts.parameters.noise_level, parts.smooth.std(), parts.oscillatory.std()
+    assert found == pytest.approx((24.393, 0.309283, 40.0581), rel=1e-3)

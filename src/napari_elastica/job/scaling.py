@@ -94,10 +94,14 @@ class Scaling:
         for axis in (-1, -2):
             yield
             ndimage.uniform_filter1d(brightness, 5, axis, output=brightness)
-        noise = p.noise_at(brightness)
         yield
         if self.multiplicative:
-            noise *= self._slope / np.hypot(brightness + self.low / self.span, self._knee)
+            at = np.linspace(-0.5, 1.5, 1024)
+            noise = p.noise_at(at) * (self._slope / np.hypot(at + self.low / self.span, self._knee))
+            table = np.clip(np.hypot(noise, p.noise_floor / self.span) / p.working_noise, 0.1, 50)
+            steps = np.clip((brightness + 0.5) * 511.5 + 0.5, 0, 1023).astype(np.uint16)
+            return np.asarray(table.astype(np.float32)[steps])
+        noise = p.noise_at(brightness)
         level = np.sqrt(
             noise.astype(np.float32) ** 2 + np.float32(min(p.noise_floor / self.span, 1e3)) ** 2
         )

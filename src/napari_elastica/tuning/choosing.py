@@ -134,7 +134,7 @@ def _beside_texture(given: Parameters, survey: Survey) -> Parameters:
 
 def _as_published(given: Parameters, survey: Survey) -> Parameters:
     """The paper's constants, and for open weights the rule of its section 5.5."""
-    noise = survey.noise.level * survey.span * math.sqrt(survey.colours)
+    noise = survey.steady_noise
     chosen = _completed(
         given, data_range=survey.whole_range, noise_level=noise, noise_floor=0.0, **NO_MARKS
     )

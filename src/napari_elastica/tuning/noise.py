@@ -62,11 +62,11 @@ def estimate_noise(windows: Sequence[Floats]) -> Noise:
     gray = [window[0] for window in windows]
     blocks = _blocks(windows)
     if len(blocks) < 4:
-        level = _from_differences(gray)
+        level = from_differences(gray)
         return Noise(level, level)
     if counts := _photon_counts(blocks[:, 0]):
         return counts
-    blocks = blocks[_noisy(blocks[:, 0])]
+    blocks = blocks[noisy_blocks(blocks[:, 0])]
     if len(blocks) < 4:
         return Noise(0.0, 0.0)
     power = _power(blocks)
@@ -165,7 +165,7 @@ def _photon_counts(blocks: Floats) -> Noise | None:
     return None
 
 
-def _noisy(blocks: Floats) -> NDArray[np.bool_]:
+def noisy_blocks(blocks: Floats) -> NDArray[np.bool_]:
     """The blocks that touch no constant area: a border, saturation or a clean drawing."""
     quarters = blocks.reshape(-1, 2, 4, 2, 4).swapaxes(2, 3).reshape(-1, 4, 16)
     constant = (quarters == quarters[..., :1]).all(axis=2)
@@ -269,7 +269,7 @@ def _spectra(power: Floats) -> Doubles:
     return found
 
 
-def _from_differences(windows: Sequence[Floats]) -> float:
+def from_differences(windows: Sequence[Floats]) -> float:
     """The median second difference, for images too small or too holed for blocks."""
     parts = [np.diff(np.diff(window, axis=0), axis=1).ravel() for window in windows]
     differences = np.abs(np.concatenate(parts))

@@ -23,6 +23,7 @@ from napari_elastica.tuning.recipes import BOOK, KINDS, Recipe
 from napari_elastica.tuning.risk import Trial, best_blur, cut_patches
 from napari_elastica.tuning.schedules import elastica_scheme
 from napari_elastica.tuning.sensor import is_clipped, measure_row_noise
+from napari_elastica.tuning.steady import steady_level
 
 # The least noise to assume, as a share of the faintest window's contrast.
 _FLOOR = 0.01
@@ -38,7 +39,7 @@ class Survey:
     """
 
     def __init__(self, windows: Sequence[NDArray[np.float64]]) -> None:
-        self.colours = len(windows[0])
+        self.colours, self._as_read = len(windows[0]), windows
         values = _known(windows)
         self.is_empty = not values.size
         self.whole_range = self.data_range = _robust_range(values)
@@ -109,6 +110,14 @@ class Survey:
     def noise(self) -> Noise:
         """The noise of the brightness. That of one colour channel is √colours times as much."""
         return estimate_noise(self._mended) if self._cuts else self._noise_as_clipped
+
+    @cached_property
+    def steady_noise(self) -> float:
+        """The noise of one colour channel for the paper's schedule, in the image's units."""
+        low, high = self.whole_range
+        scaled = ((window.mean(axis=0) - low) / (high - low) for window in self._as_read)
+        level = steady_level([np.clip(window, -100, 100).astype(np.float32) for window in scaled])
+        return level * math.sqrt(self.colours) * (high - low)
 
     @cached_property
     def step(self) -> float:
