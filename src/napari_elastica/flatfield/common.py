@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_elastica.models.light.cells import quantiles
 from napari_elastica.models.light.plate import Regions, beam_modes
 
 Planes = NDArray[np.floating[Any]]
@@ -16,12 +15,6 @@ _ROUNDS = 3
 _POWERS = (0.5, 0.1, -0.5, -1)
 # Tukey's weights end at this many standard deviations.
 _OUTLIER = 6.0
-
-
-def white_noise(fields: Planes) -> float:
-    """The standard deviation of the noise, where the fields are plain."""
-    twists = abs(np.diff(np.diff(fields[:: 1 + len(fields) // 12], axis=1), axis=2))
-    return quantiles(twists, 0.3)[0] / 0.77
 
 
 def common_ground(fields: Planes, noise: float) -> Planes:

@@ -8,12 +8,13 @@ specimen says how much of the ground is offset, and gives G by itself only where
 import numpy as np
 from scipy import ndimage
 
-from napari_elastica.flatfield.common import Planes, common_ground, white_noise
+from napari_elastica.flatfield.common import Planes, common_ground
 from napari_elastica.flatfield.covering import gain_under_cover
 from napari_elastica.flatfield.peaks import Peaks
 from napari_elastica.flatfield.photons import Guess
 from napari_elastica.models.light.border import find_border
 from napari_elastica.models.light.cells import grown, quantiles
+from napari_elastica.models.light.scales import white_noise
 
 _LEAST_FIELDS = 6
 _LEAST_SIDE = 8
@@ -45,7 +46,7 @@ def separate(fields: Planes, guess: Guess | None) -> tuple[Planes, Planes]:
     for field in fields:
         if border := find_border(field):
             field[grown(border.cells, 2)] = np.nan
-    noise = white_noise(fields)
+    noise = white_noise(fields[:: 1 + len(fields) // 12])
     if any(_show_one_scene(fields, noise, width) for width in _DUST):
         raise ValueError(
             "the fields all show the same scene, so its specimen cannot be told from their "

@@ -1,6 +1,5 @@
 """A bounded sample of the units of many images, as one array that is read on demand."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -10,11 +9,10 @@ from numpy.typing import NDArray
 
 from napari_elastica.job.arrays import ArrayLike, load
 from napari_elastica.job.layout import Index, Layout
+from napari_elastica.job.sampling import GOLDEN
 
 Images = Sequence[tuple[ArrayLike, Layout]]
 """Only the entries that are sampled get indexed, so the sequence may open files as it goes."""
-
-_GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 class Fields:
@@ -58,7 +56,7 @@ class Fields:
             if most // count > 1:
                 layout = self._image(number)[1]
                 taken = min(most // count, layout.num_units // layout.channels)
-            start = (0.5 + k * _GOLDEN) % 1
+            start = (0.5 + k * GOLDEN) % 1
             picks += [(number, (j + start) / taken) for j in range(taken)]
         return picks
 

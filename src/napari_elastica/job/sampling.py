@@ -23,7 +23,7 @@ _SIDE = 256
 _BUDGET = 9 * _SIDE**2
 _MAX_WINDOWS = 32
 _SEARCH_SIDE = 2048
-_GOLDEN = (math.sqrt(5) - 1) / 2
+GOLDEN = (math.sqrt(5) - 1) / 2
 # One unit is read whole, and up to three while they have few pixels together. Of a unit that is
 # larger than any camera's picture, the middle is.
 _MAX_UNITS, _FEW_PIXELS, _MAX_PIXELS, _MIDDLE_PIXELS = 3, 2**25, 2**27, 2048**2
@@ -147,7 +147,7 @@ def _windows(
     corners = list(_corners((height, width), size, count))
     count = min(count, planes * len(corners))
     # Planes advance evenly while corners jump about, so that neither follows the other.
-    order = np.argsort(np.arange(len(corners)) * _GOLDEN % 1)
+    order = np.argsort(np.arange(len(corners)) * GOLDEN % 1)
     windows = [
         read(int((k + 0.5) * planes / count), corners[order[k % len(corners)]], size)
         for k in range(count)

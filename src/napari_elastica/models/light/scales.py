@@ -1,9 +1,10 @@
 """How much contrast an image has at each scale, and of which sign."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import ndimage
 
 from napari_elastica.models.light.cells import binned, grown, quantiles
@@ -66,7 +67,7 @@ def measure_scales(brightness: Floats, coarsest: float = math.inf) -> Scales:
         planes = np.where(abs(planes - middle) > 8 * (high - low), np.float32(np.nan), planes)
         planes = np.clip(planes, middle - 2 * (high - low), middle + 2 * (high - low))
     coarsest = min(coarsest, math.sqrt(np.count_nonzero(~np.isnan(planes)) / len(planes)) / 24)
-    noise, scale = _white_noise(planes), 1
+    noise, scale = white_noise(planes), 1
     bands: list[Band] = []
     while (not bands or scale <= coarsest) and (band := _band(planes, scale, noise / scale)):
         bands.append(band)
@@ -74,7 +75,8 @@ def measure_scales(brightness: Floats, coarsest: float = math.inf) -> Scales:
     return Scales(noise, bands or [Band(1, high - low, 0.0, 1.0)])
 
 
-def _white_noise(planes: Floats) -> float:
+def white_noise(planes: NDArray[np.floating[Any]]) -> float:
+    """The standard deviation of the noise, where the planes are plain."""
     twists = np.abs(np.diff(np.diff(planes, axis=1), axis=2))
     return quantiles(twists, 0.3)[0] / (2 * _NORMAL_QUANTILE_30)
 
@@ -88,7 +90,7 @@ def _band(planes: Floats, scale: int, noise: float) -> Band | None:
     fine = ndimage.uniform_filter(np.where(holes, 0, planes), 2, axes=(1, 2))
     values = (fine - ndimage.uniform_filter(fine, _COARSE, axes=(1, 2)))[inner][whole]
     low, lower, middle, upper, high = quantiles(values, 0.02, 0.25, 0.5, 0.75, 0.98)
-    of_noise = _NORMAL_RANGE * _BAND_NOISE * min(noise, _white_noise(planes))
+    of_noise = _NORMAL_RANGE * _BAND_NOISE * min(noise, white_noise(planes))
     contrast = math.sqrt(max((high - low) ** 2 - of_noise**2, 0))
     skew = (high + low - 2 * middle) / (high - low + 1e-30)
     return Band(scale, contrast, skew, (high - low) / (3 * (upper - lower) + 1e-30))
