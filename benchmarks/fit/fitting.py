@@ -36,9 +36,7 @@ def plan_for(case: Case, book: Book, preset: str | None, method: str = "elastica
 def reconstruct(case: Case, plan: Plan) -> Array:
     """The solver's v + w."""
     scaling = plan.scaling(case.layout.index({}))
-    problem = drain(
-        scaling.problem(scaling.linear(case.layout.view(case.image)), case.layout.spacing, 1)
-    )
+    problem = drain(scaling.problem(case.layout.view(case.image), case.layout.spacing, 1))
     parts = drain(start_solver(plan.settings.method, problem, scaling.parameters))
     found = np.empty(case.image.shape, np.float32)
     case.layout.view(found)[...] = from_opponent(parts.structure + parts.smooth)

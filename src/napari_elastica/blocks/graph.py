@@ -19,9 +19,9 @@ from napari_elastica.blocks.overview import reduction
 from napari_elastica.blocks.tiling import Position, Tiling
 from napari_elastica.job.arrays import ArrayLike
 from napari_elastica.job.layout import Index
+from napari_elastica.job.outputs import STORED_PARTS
 from napari_elastica.job.plan import Plan
 from napari_elastica.job.texture import find_texture
-from napari_elastica.job.unit import STORED_PARTS
 from napari_elastica.models.problem import Floats
 from napari_elastica.models.texture import DEPTH, REACH
 from napari_elastica.result import Decomposition

@@ -12,9 +12,10 @@ import numpy as np
 from scipy import ndimage
 
 from napari_elastica.blocks.tiling import Box, relative
+from napari_elastica.job.outputs import Centre, centre_of
 from napari_elastica.job.piece import Piece
 from napari_elastica.job.plan import Plan
-from napari_elastica.job.unit import Centre, centre_of, solve_unit
+from napari_elastica.job.unit import solve_unit
 from napari_elastica.models.colour import from_opponent, to_opponent
 from napari_elastica.models.light import reducing
 from napari_elastica.models.light.border import Values
@@ -87,7 +88,7 @@ def solve_overview(
         linear = np.nan_to_num(plan.scaling(index).linear(values))
         total = to_opponent(linear).reshape(len(values), -1).sum(axis=1, dtype=float)
         mean = (total / max(np.count_nonzero(known[0]), 1)).astype(np.float32)
-        return Overview(light, mean, Centre(np.zeros(1, np.float32), None))
+        return Overview(light, mean, Centre())
     image = np.moveaxis(values, 0, -1) if plan.layout.rgb else values[0]
     image = np.expand_dims(image, plan.layout.outer_axes)
     small = reduced_plan(plan.bare(), image.shape, factors)
@@ -95,4 +96,4 @@ def solve_overview(
     centre = centre_of(small.scaling(index), from_opponent(parts.smooth), known)
     smooth = parts.smooth - to_opponent(centre.offset)
     mean = np.sum(parts, axis=0).reshape(len(smooth), -1).mean(axis=1)
-    return Overview(light, mean, Centre(0 * centre.offset, centre.gain), smooth, factors)
+    return Overview(light, mean, Centre(gain=centre.gain), smooth, factors)

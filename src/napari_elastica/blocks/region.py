@@ -8,10 +8,11 @@ from napari_elastica.blocks.overview import reduced_plan, reduction, solve_overv
 from napari_elastica.blocks.tiling import HALO, Box, relative
 from napari_elastica.job.arrays import ArrayLike, load
 from napari_elastica.job.layout import Index, Layout
+from napari_elastica.job.outputs import finish_unit
 from napari_elastica.job.piece import Piece, exact_floats
 from napari_elastica.job.plan import Plan
 from napari_elastica.job.running import assemble, run
-from napari_elastica.job.unit import finish_unit, solve_unit
+from napari_elastica.job.unit import solve_unit
 from napari_elastica.models.light.cells import binned
 from napari_elastica.models.problem import Floats, Parts
 from napari_elastica.result import Decomposition
@@ -71,7 +72,7 @@ def solve_region(
     )
     parts = yield from solve_unit(piece, whole, wide, workers, overview.mean)
     kept = Parts(*overview.align(parts, *boxes, piece.layout.pixels))
-    outputs = yield from finish_unit(piece, whole, shown, kept, overview.centre)
+    outputs = yield from finish_unit(piece, whole, shown, kept, workers, overview.centre)
     return Region(piece, assemble(piece, outputs, plan.max_num_iter, workers), index, ones)
 
 

@@ -11,9 +11,10 @@ from napari_elastica.blocks.overview import Overview, reduction, solve_overview
 from napari_elastica.blocks.tiling import Box, Position, Tiling
 from napari_elastica.job.arrays import ArrayLike, load
 from napari_elastica.job.layout import Index
+from napari_elastica.job.outputs import Outputs, finish_unit
 from napari_elastica.job.piece import Overlays, Piece
 from napari_elastica.job.plan import Plan
-from napari_elastica.job.unit import Outputs, finish_unit, light_unit, solve_unit
+from napari_elastica.job.unit import light_unit, solve_unit
 from napari_elastica.models.light.border import Values
 from napari_elastica.models.problem import Floats, Parts, drain
 
@@ -48,7 +49,8 @@ def solve_whole(plan: Plan, workers: int, read: Read, index: Index) -> Outputs:
     """The parts of a unit that is not tiled."""
     whole = plan.layout.index({})
     unit = light_unit(plan, whole, read(index))
-    return drain(finish_unit(plan, whole, unit, drain(solve_unit(plan, whole, unit, workers))))
+    parts = drain(solve_unit(plan, whole, unit, workers))
+    return drain(finish_unit(plan, whole, unit, parts, workers))
 
 
 def bin_piece(plan: Plan, read: Read, index: Index) -> Values:
@@ -97,4 +99,4 @@ def join_block(
     for tail in tails:
         total[tuple(map(slice, tail.shape))] += tail
     piece = read(index).lit(plan.layout, overview.light, box)
-    return drain(finish_unit(plan, plan.layout.index({}), piece, Parts(*total), overview.centre))
+    return drain(finish_unit(plan, plan.layout.index({}), piece, Parts(*total), 1, overview.centre))

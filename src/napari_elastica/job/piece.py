@@ -69,6 +69,22 @@ class Piece:
         hidden = np.broadcast_to(self.outside, self.pixels.shape)
         return np.ma.masked_array(self.pixels, hidden | np.ma.getmaskarray(self.pixels))
 
+    def cut(self, layout: Layout, rows: slice) -> Self:
+        """A slab along the first solved axis."""
+        axis = layout.axes[0]
+
+        def of(array: NDArray[Any]) -> NDArray[Any]:
+            return array[*[slice(None)] * axis, rows] if array.shape[axis] > 1 else array
+
+        box = [slice(at.start + rows.start, at.start + rows.stop) for at in self.box[:1]]
+        return replace(
+            self,
+            pixels=of(self.pixels),
+            outside=None if self.outside is None else of(self.outside),
+            field=self.field and (of(self.field[0]), of(self.field[1])),
+            box=(*box, *self.box[1:]),
+        )
+
     def lit(self, layout: Layout, light: Light, box: Sequence[slice] | None = None) -> Self:
         """With the light of the unit in which it is this box, and without that unit's border."""
         box = tuple(box or (slice(0, length) for length in layout.pixels))

@@ -12,17 +12,10 @@ from typing import Any, NamedTuple
 from numpy.typing import NDArray
 
 from napari_elastica.job.layout import Index
+from napari_elastica.job.outputs import Outputs, allocate, finish_unit, write_unit
 from napari_elastica.job.plan import Plan
 from napari_elastica.job.texture import find_texture
-from napari_elastica.job.unit import (
-    STAGE,
-    Outputs,
-    allocate,
-    finish_unit,
-    light_unit,
-    solve_unit,
-    write_unit,
-)
+from napari_elastica.job.unit import STAGE, light_unit, solve_unit
 from napari_elastica.models.problem import Floats, Iterate, Parts, drain, relay
 from napari_elastica.result import Decomposition
 
@@ -69,7 +62,7 @@ def _run_one(
     unit, num_iter = light_unit(plan, index, plan.overlays.piece(image, index)), 0
 
     def so_far(parts: Callable[[], Parts], pause: Callable[..., object]) -> Outputs:
-        return drain(relay(finish_unit(plan, index, unit, parts()), pause))
+        return drain(relay(finish_unit(plan, index, unit, parts(), workers), pause))
 
     def report(step: Iterate) -> Progress:
         nonlocal num_iter
@@ -78,7 +71,8 @@ def _run_one(
         return Progress(num_iter, plan.max_num_iter, step.change, snapshot)
 
     parts = yield from relay(solve_unit(plan, index, unit, workers), report)
-    outputs = yield from relay(finish_unit(plan, index, unit, parts), lambda _: report(STAGE))
+    finishing = finish_unit(plan, index, unit, parts, workers)
+    outputs = yield from relay(finishing, lambda _: report(STAGE))
     return outputs, num_iter
 
 
@@ -98,7 +92,7 @@ def _run_many(
         unit = light_unit(plan, index, plan.overlays.piece(image[index], index))
         parts = yield from solve_unit(plan, index, unit, workers // threads)
         own = {name: part[index] for name, part in outputs.items()}
-        yield from (STAGE for _ in write_unit(plan, index, unit, parts, own))
+        yield from (STAGE for _ in write_unit(plan, index, unit, parts, own, workers // threads))
 
     def work() -> int:
         longest = 0

@@ -6,19 +6,22 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from napari_elastica.job.arrays import as_floats
 from napari_elastica.models import defects
+from napari_elastica.models.boxes import box_mean
 from napari_elastica.models.colour import to_opponent
 from napari_elastica.models.filling import fill_missing
 from napari_elastica.models.problem import Floats, Problem
+from napari_elastica.models.threads import Stages, in_slabs
 from napari_elastica.parameters import Parameters
 from napari_elastica.tuning.chosen import Chosen
 
 # Values further outside the data range than this would swamp the rest in float32.
 LIMIT = 1e4
 _MAX_LOG_GAIN = 7.0
+# The side of the box whose brightness sets a pixel's noise.
+_AROUND = 5
 
 
 class Scaling:
@@ -52,49 +55,60 @@ class Scaling:
         return scaled
 
     def problem(
-        self, linear: Floats, spacing: tuple[float, ...], workers: int
+        self, unit: NDArray[Any], spacing: tuple[float, ...], workers: int
     ) -> Generator[None, None, Problem]:
-        """Pose the problem for a unit from ``linear``, in stages."""
-        holes = np.isnan(linear)
-        missing = np.asarray(holes.any(axis=0)) if holes.any() else None
-        if missing is not None:
-            linear = np.stack([fill_missing(*pair) for pair in zip(linear, holes, strict=True)])
-        yield
-        linear = yield from self.mended(linear)
-        level = yield from self.noise_level(linear)
-        if self.multiplicative:
-            ratio = (linear + np.float32(self.low / self.span)) / np.float32(self._knee)
-            linear = (np.arcsinh(ratio) - np.float32(self._origin)) * np.float32(self._slope)
-            yield
-        return Problem(to_opponent(linear), spacing, missing, level, workers)
+        """Pose the problem for a unit of shape (colours, *pixels), in stages."""
+        p, image = self.parameters, np.empty(unit.shape, np.float32)
+        missing = np.empty(unit.shape[1:], bool)
+        level = np.empty_like(image[0]) if p.noise_profile or self.multiplicative else None
 
-    def mended(self, linear: Floats) -> Generator[None, None, Floats]:
-        """A copy without the sensor's defects, of a unit from ``linear`` that has no holes."""
+        def scale(cut: slice) -> None:
+            image[:, cut] = self.linear(unit[:, cut])
+            np.isnan(image[:, cut]).any(axis=0, out=missing[cut])
+
+        def measure(cut: slice) -> None:
+            assert level is not None
+            start = max(cut.start - _AROUND // 2, 0)
+            wide = image[:, start : cut.stop + _AROUND // 2].mean(axis=0)
+            brightness = box_mean(wide, _AROUND, axes=(-1, -2))
+            level[cut] = self._noise_level(brightness[cut.start - start : cut.stop - start])
+
+        def turn(cut: slice) -> None:
+            linear = image[:, cut]
+            image[:, cut] = to_opponent(self._logarithm(linear) if self.multiplicative else linear)
+
+        yield from in_slabs(scale, image.shape, workers)
+        for colour in image if missing.any() else ():
+            colour[...] = fill_missing(colour, np.isnan(colour))
+            yield
+        yield from self.mend(image, workers)
+        if level is not None:
+            yield from in_slabs(measure, image.shape, workers)
+        yield from in_slabs(turn, image.shape, workers)
+        return Problem(image, spacing, missing if missing.any() else None, level, workers)
+
+    def mend(self, linear: Floats, workers: int = 1) -> Stages:
+        """Take the sensor's defects out of a unit from ``linear`` that has no holes, in place."""
         p = self.parameters
-        linear = linear.copy()
         knots = np.array([-LIMIT, *((at - self.low) / self.span for at, _ in p.noise_profile)])
         limits = p.outlier_limit * np.hypot(p.noise_at(knots), p.noise_floor / self.span)
-        for plane in linear.reshape(-1, *linear.shape[-2:]):
-            for end in (np.array(p.clipped_at) - self.low) / self.span:
-                if sigma := float(p.noise_at(end)):
-                    defects.unclip(plane, end, sigma)
-            if p.outlier_limit:
-                defects.remove_outliers(plane, knots, limits)
-            for lines, sigma in zip((plane, plane.T), p.line_noise, strict=True):
-                defects.level_rows(lines, sigma / self.span)
-            yield
-        return linear
+        planes = linear.reshape(1, -1, *linear.shape[-2:])
 
-    def noise_level(self, linear: Floats) -> Generator[None, None, Floats | None]:
-        """The noise at each pixel against the working noise, or None if it is the same for all."""
+        def mend_some(cut: slice) -> None:
+            for plane in planes[0, cut]:
+                for end in (np.array(p.clipped_at) - self.low) / self.span:
+                    if sigma := float(p.noise_at(end)):
+                        defects.unclip(plane, end, sigma)
+                if p.outlier_limit:
+                    defects.remove_outliers(plane, knots, limits)
+                for lines, sigma in zip((plane, plane.T), p.line_noise, strict=True):
+                    defects.level_rows(lines, sigma / self.span)
+
+        return in_slabs(mend_some, planes.shape, workers)
+
+    def _noise_level(self, brightness: Floats) -> Floats:
+        """The noise at some brightnesses, against the working noise."""
         p = self.parameters
-        if not (p.noise_profile or self.multiplicative):
-            return None
-        brightness = linear.mean(axis=0)
-        for axis in (-1, -2):
-            yield
-            ndimage.uniform_filter1d(brightness, 5, axis, output=brightness)
-        yield
         if self.multiplicative:
             at = np.linspace(-0.5, 1.5, 1024)
             noise = p.noise_at(at) * (self._slope / np.hypot(at + self.low / self.span, self._knee))
@@ -106,6 +120,10 @@ class Scaling:
             noise.astype(np.float32) ** 2 + np.float32(min(p.noise_floor / self.span, 1e3)) ** 2
         )
         return np.clip(level / np.float32(p.working_noise), 0.05, 50)
+
+    def _logarithm(self, linear: Floats) -> Floats:
+        ratio = (linear + np.float32(self.low / self.span)) / np.float32(self._knee)
+        return (np.arcsinh(ratio) - np.float32(self._origin)) * np.float32(self._slope)
 
     def from_logarithm(self, values: Floats) -> Floats:
         """Map the models' intensities for multiplicative shading back to those of ``linear``."""

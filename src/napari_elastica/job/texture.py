@@ -61,7 +61,8 @@ def texture_of(scaling: Scaling, clean: Floats, rest: Floats, constants: texture
     holes = np.isnan(guess)
     guess = np.stack([fill_missing(*pair) for pair in zip(guess, holes, strict=True)])
     rest = np.nan_to_num(rest / np.float32(scaling.span)).clip(-LIMIT, LIMIT)
-    image = drain(scaling.mended(guess + rest))
+    image = guess + rest
+    drain(scaling.mend(image))
     p = scaling.parameters
     if p.noise_level > 1e-6 * scaling.span:
         variance = (p.noise_at(guess.mean(axis=0)) ** 2 / len(image)).clip(1e-14).astype(np.float32)

@@ -25,8 +25,8 @@ def gaussian_symbol(length: int, sigma: float) -> NDArray[np.float64]:
     radius = int(4 * sigma + 0.5)
     offsets = np.arange(-radius, radius + 1)
     taps = np.exp(-0.5 * (offsets / max(sigma, 1e-3)) ** 2)
-    waves = np.cos(np.outer(np.pi * np.arange(length) / length, offsets))
-    return np.asarray((waves * taps).sum(axis=1) / taps.sum())
+    wrapped = np.bincount(offsets % (2 * length), taps / taps.sum(), 2 * length)
+    return np.asarray(fft.rfft(wrapped)[:length].real)
 
 
 def fast_shape(shape: Sequence[int]) -> tuple[int, ...]:

@@ -5,7 +5,7 @@ Each function changes a plane in place. What it takes out ends up in the oscilla
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft, ndimage, special
+from scipy import fft, special
 
 from napari_elastica.models.compiling import kernel
 from napari_elastica.models.cosine import laplacian_symbol
@@ -14,6 +14,8 @@ from napari_elastica.models.problem import Floats
 # The four nearest pixels hold more than this share of any spot that optics have formed.
 _LEAST_SPREAD = 0.15
 _LEAST_LINE = 32
+# The side of the box in which a clipped pixel's surroundings are read.
+_AROUND = 7
 
 
 def remove_outliers(plane: Floats, knots: NDArray[np.float64], limits: NDArray[np.float64]) -> None:
@@ -24,7 +26,8 @@ def remove_outliers(plane: Floats, knots: NDArray[np.float64], limits: NDArray[n
     if min(plane.shape) < 3:
         return
     padded = np.pad(plane, 2, "reflect")
-    y, x = np.nonzero(_lone_peaks(padded, np.float32(limits.min() / 2)))
+    peaks = np.flatnonzero(_lone_peaks(padded, np.float32(limits.min() / 2)))
+    y, x = np.divmod(peaks, plane.shape[1])
     dy, dx = np.indices((5, 5)).reshape(2, -1)
     distance = np.hypot(dy - 2, dx - 2)
     around = padded[y[:, None] + dy, x[:, None] + dx]
@@ -81,14 +84,40 @@ def unclip(plane: Floats, limit: float, sigma: float) -> None:
 
     The picture itself is taken to end at the limit, so an area that lies there whole stays.
     """
-    sign = 1 if limit > 0.5 else -1
-    depth = sign * (np.float32(limit) - plane) / np.float32(sigma)
-    clipped = depth < 1e-3
-    if not clipped.any():
-        return
-    mean = ndimage.uniform_filter(np.fmin(depth, 8), 7)[clipped]
-    share = ndimage.uniform_filter(clipped.astype(np.float32), 7)[clipped]
     # The share that is clipped tells how many deviations the true mean lies from the limit.
+    share = np.maximum(np.arange(_AROUND**2 + 1), 1) / _AROUND**2
     true = -special.ndtri(np.minimum(share, 0.5))
     seen = true * special.ndtr(true) + np.exp(-(true**2) / 2) / np.sqrt(2 * np.pi)
-    plane[clipped] += sign * sigma * np.clip(mean * (1 - true / seen) / share, 0, 1.2)
+    gains = ((1 - true / seen) / share / _AROUND**2).astype(np.float32)
+    step = np.float32(sigma if limit > 0.5 else -sigma)
+    depths = np.pad(plane, _AROUND // 2, "symmetric")
+    _lift(depths, np.float32(limit), step, gains, plane)
+
+
+@kernel
+def _lift(depths: Floats, limit: np.float32, step: np.float32, gains: Floats, out: Floats) -> None:
+    """Move clipped pixels by the sum of the depths around them, times the gain for their count.
+
+    ``depths`` comes as the padded plane, and is turned into the steps from there to the limit.
+    """
+    deepest, clipped, rate = np.float32(8), np.float32(1e-3), np.float32(1) / step
+    flat = depths.reshape(-1)
+    for k in range(len(flat)):
+        depth = (limit - flat[k]) * rate
+        flat[k] = depth if depth < deepest else deepest
+    sums, counts = np.empty(depths.shape[1], np.float32), np.empty(depths.shape[1], np.float32)
+    for y in range(out.shape[0]):
+        for x in range(len(sums)):
+            total = count = np.float32(0)
+            for k in range(_AROUND):
+                total += depths[y + k, x]
+                count += np.float32(depths[y + k, x] < clipped)
+            sums[x], counts[x] = total, count
+        row = depths[y + _AROUND // 2, _AROUND // 2 :]
+        for x in range(out.shape[1]):
+            if row[x] < clipped:
+                total = count = np.float32(0)
+                for k in range(_AROUND):
+                    total += sums[x + k]
+                    count += counts[x + k]
+                out[y, x] += step * min(max(total * gains[int(count)], 0), 1.2)

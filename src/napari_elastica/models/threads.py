@@ -1,17 +1,21 @@
 """Run kernels over bands of an array, on several threads."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 from typing import NamedTuple, Self
 
 Band = tuple[int, int]
 Task = Callable[[int, int], None]
+Stages = Generator[None, None, None]
 
 # Below this many values a thread, waking the thread costs more than it saves.
 _MIN_SHARE = 60_000
 # Above this many values a band no longer stays in the cache between two steps.
 _MAX_BAND = 600_000
+# NumPy's temporary arrays stay in the cache at this many values, and so many slabs make a stage.
+_SLAB, _STAGE = 2**17, 32
 
 
 class Stage(NamedTuple):
@@ -57,7 +61,8 @@ class Team:
         helpers = [self._pool.submit(work) for _ in range(min(self._workers, len(bands)) - 1)]
         work()
         for helper in helpers:
-            helper.result()
+            if not helper.cancel():  # one that has not woken yet has nothing left to do
+                helper.result()
 
     def sweep(self, stages: Sequence[Stage], bands: Sequence[Band]) -> None:
         """Run stages in turn, where each needs the last one's result on nearby rows.
@@ -78,3 +83,17 @@ class Team:
 
         self.run(inside, bands)
         self.run(seam, bands[1:])
+
+
+def in_slabs(task: Callable[[slice], None], shape: Sequence[int], workers: int) -> Stages:
+    """Call a task for cuts along the second axis of (channels, *pixels), yielding between stages.
+
+    The cuts do not depend on the number of workers.
+    """
+    size, length = math.prod(shape), shape[1]
+    slabs = list(pairwise([*range(0, length, max(_SLAB * length // size, 1)), length]))
+    # A single light pass is worth a thread only from a larger size.
+    with Team(workers, size // 8) as team:
+        for first in range(0, len(slabs), _STAGE):
+            team.run(lambda start, stop: task(slice(start, stop)), slabs[first : first + _STAGE])
+            yield

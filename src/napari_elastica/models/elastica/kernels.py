@@ -23,6 +23,8 @@ Real = np.float32
 
 ZERO, ONE, TWO = Real(0), Real(1), Real(2)
 TINY = Real(1e-30)
+# A gradient this short is the rounding of a transform, and has no direction.
+NO_GRADIENT = Real(1e-6)
 MARGIN = 16  # one cache line
 # Unsigned, since numba checks a signed index for being negative, and that check stops SIMD.
 FIRST, NEXT = np.uint64(MARGIN), np.uint64(1)
@@ -89,6 +91,31 @@ def scratch(rows: int, length: int) -> Floats:
     memory = np.zeros(rows * pitch + MARGIN, Real)
     skip = (MARGIN - np.int64(memory.ctypes.data) // 4 % MARGIN) % MARGIN
     return memory[skip : skip + rows * pitch].reshape(rows, pitch)
+
+
+@kernel
+def unit_normals(
+    v: Floats, normal: Floats, ahead: Rows, rate: Floats, width: int, start: int, stop: int
+) -> None:
+    """The start: λ = ∇v / |∇v|, and 0 where the gradient vanishes."""
+    channels, axes, end = v.shape[0], rate.size, np.uint64(MARGIN + width)
+    length = scratch(1, MARGIN + width)[0]
+    for r in range(np.uint32(start), np.uint32(stop)):
+        for i in range(channels * axes):
+            c, a = divmod(i, axes)
+            h, shift = rate[a], np.uint64(a == axes - 1)
+            after = np.uint32(r) if shift else ahead[a, r]
+            for x in range(FIRST, end - shift):
+                normal[c, a, r, x] = h * (v[c, after, x + shift] - v[c, r, x])
+            for x in range(FIRST, end):
+                length[x] = normal[c, a, r, x] * normal[c, a, r, x] + (length[x] if i else ZERO)
+        for x in range(FIRST, end):
+            root = np.sqrt(length[x])
+            length[x] = Real(np.inf) if root < NO_GRADIENT else root
+        for i in range(channels * axes):
+            c, a = divmod(i, axes)
+            for x in range(FIRST, end):
+                normal[c, a, r, x] /= length[x]
 
 
 @kernel

@@ -1,7 +1,7 @@
 """The elastica solver's arrays, and the fractional steps that advance them."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial, reduce
 from typing import Any
 
@@ -14,8 +14,6 @@ from napari_elastica.models.elastica.scheme import Weights
 from napari_elastica.models.problem import Floats, Parts, Problem
 from napari_elastica.models.threads import Stage, Task, Team
 
-# A gradient this short is the rounding of a transform, and has no direction.
-_NO_GRADIENT = 1e-6
 _HARD = 1e12
 # Rows are transformed in aligned groups of this many.
 _LANES = 8
@@ -77,22 +75,19 @@ class State:
         """
         self._load(self.problem.image)
         yield
-        self.v[...] = self.f
-        self._blur(self.v, blur)
-        self.work[...] = self.v
+        blurring = self._gaussian(blur)
+
+        def soften(rows: slice) -> None:
+            self.v[:, rows] = self.f[:, rows]
+            self._scale(self.v, blurring, rows)
+            self.work[:, rows] = self.v[:, rows]
+
+        self._by_rows(soften)
         yield
         self._transform(self.work, inverse=True)
         yield
-        for axis, rate in enumerate(self.rate):
-            head = (slice(None),) * (axis + 1)
-            near, far = (*head, slice(-1)), (*head, slice(1, None))
-            blurred, slope = self.grid(self.work), self.grid(self.normal)[:, axis]
-            np.subtract(blurred[far], blurred[near], out=slope[near])
-            slope *= rate
-        yield
-        np.einsum("carx,carx->rx", self.normal, self.normal, out=self.scale)
-        np.sqrt(self.scale, out=self.scale)
-        self.normal /= np.where(self.scale < _NO_GRADIENT, np.inf, self.scale)
+        arrays = self.work, self.normal, self.ahead, self.rate, self.shape[-1]
+        self.team.run(partial(kernels.unit_normals, *arrays), self.row_bands)
         yield
         root = math.sqrt(math.prod(self.shape))  # the transform of 1 at frequency 0
         mean = self.v[:, 0, MARGIN] / root
@@ -100,16 +95,20 @@ class State:
             mean[...] = self.problem.mean
             mean[1:] *= self.chroma_gain
         offset = -share * mean if centred else np.array([(1 - share) / 2])
-        self.v *= share
-        self.v[:, 0, MARGIN] += offset * root
-        self.work *= share
-        self.work += offset[:, None, None].astype(Real)
-        yield
-        self.team.run(partial(self._transform_rows, self.work, False), self.row_bands)
-        np.subtract(self.f, self.v, out=self.w)
-        yield
-        # The system maps new memory when it is first written, which takes a stage of its own.
-        self.n[...] = self.bending[...] = 0
+
+        def divide(rows: slice) -> None:
+            v, work = self.v[:, rows], self.work[:, rows]
+            v *= share
+            if rows.start == 0:
+                v[:, 0, MARGIN] += offset * root
+            work *= share
+            work += offset[:, None, None].astype(Real)
+            self._transform_rows(self.work, False, rows.start, rows.stop)
+            np.subtract(self.f[:, rows], v, out=self.w[:, rows])
+            # The system maps new memory when it is first written, which would stall an iteration.
+            self.n[:, rows] = self.bending[:, rows] = 0
+
+        self._by_rows(divide)
 
     def grid(self, rows: Floats) -> Floats:
         """View rows as pixels or frequencies, without their margins."""
@@ -192,14 +191,20 @@ class State:
 
     def soften(self, blur: float, restore: float, chroma: float) -> None:
         """Blur v as optics do, and give it back the broad share of what the fit left over."""
-        if blur:
-            self._blur(self.v, blur)
-        if restore:
-            self.f -= self.v
-            self.f -= self.w
-            self._blur(self.f[:1], restore)
-            self._blur(self.f[1:], restore / math.sqrt(chroma))
-            self.v += self.f
+        blurring, *restoring = map(self._gaussian, (blur, restore, restore / math.sqrt(chroma)))
+
+        def soften(rows: slice) -> None:
+            v, left = self.v[:, rows], self.f[:, rows]
+            if blur:
+                self._scale(self.v, blurring, rows)
+            if restore:
+                left -= v
+                left -= self.w[:, rows]
+                self._scale(self.f[:1], restoring[0], rows)
+                self._scale(self.f[1:], restoring[1], rows)
+                v += left
+
+        self._by_rows(soften)
 
     def glimpse(self) -> Parts:
         """The current v and w in pixels, with 0 for n, which no part that is shown needs."""
@@ -212,15 +217,28 @@ class State:
         for part in (self.v, self.w, self.n):
             yield self._pixels(part)
 
-    def _blur(self, spectrum: Floats, width: float) -> None:
+    def _by_rows(self, task: Callable[[slice], None]) -> None:
+        self.team.run(lambda start, stop: task(slice(start, stop)), self.row_bands)
+
+    def _gaussian(self, width: float) -> tuple[Floats, Floats]:
+        """The factors by which a blur scales each row and each column of a spectrum."""
         widths = (width / h for h in self.problem.spacing)
         *across, along = map(cosine.gaussian_symbol, self.shape, widths)
-        spectrum[..., MARGIN : MARGIN + len(along)] *= along.astype(Real)
-        spectrum *= reduce(np.multiply.outer, across).astype(Real).reshape(-1, 1)
+        return reduce(np.multiply.outer, across).astype(Real).reshape(-1, 1), along.astype(Real)
+
+    def _scale(self, spectrum: Floats, factors: tuple[Floats, Floats], rows: slice) -> None:
+        across, along = factors
+        band = spectrum[:, rows, MARGIN : MARGIN + len(along)]
+        band *= along
+        band *= across[rows]
 
     def _fill(self, rows: Floats, image: Floats) -> None:
         """Copy an image in, and mirror it into the padding."""
-        self.grid(rows)[...] = cosine.mirrored(image, self.shape)
+        grid = self.grid(rows)
+        grid[tuple(map(slice, image.shape))] = image
+        for axis in range(-len(self.shape), 0):
+            along, length = np.moveaxis(grid, axis, 0), image.shape[axis]
+            along[length:] = along[:length][::-1][: len(along) - length]
 
     def _load(self, image: Floats) -> None:
         self._fill(self.f, image)

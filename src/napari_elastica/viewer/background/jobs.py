@@ -13,9 +13,9 @@ from psygnal import Signal
 
 from napari_elastica.job.arrays import ArrayLike
 from napari_elastica.job.layout import Index
+from napari_elastica.job.outputs import Outputs
 from napari_elastica.job.plan import Plan, Settings, count_workers
 from napari_elastica.job.running import Progress
-from napari_elastica.job.unit import Outputs
 from napari_elastica.viewer.background.lane import Lane, Ticket
 from napari_elastica.viewer.comparison.stacks import Variant, describe_variant
 from napari_elastica.viewer.decomposition.planner import Planner
