@@ -12,6 +12,7 @@ from functools import cache
 import numpy as np
 from scipy import fft, ndimage
 
+from napari_elastica.models.boxes import box_mean
 from napari_elastica.models.grouping.kernels import shrink
 from napari_elastica.models.grouping.matching import SIDE, Places, match
 from napari_elastica.models.problem import Floats
@@ -100,7 +101,7 @@ def _denoise_level(
     shape = noisy.shape
     noisy, clean = (a.reshape(len(a), -1) for a in (noisy, clean))
     padded = np.pad(variance, pads[1:], "symmetric")
-    in_blocks = ndimage.uniform_filter(padded, SIDE, origin=-SIDE // 2, axes=(-2, -1)).ravel()
+    in_blocks = np.roll(box_mean(padded, SIDE, (-2, -1)), -SIDE // 2, (-2, -1)).ravel()
     places = _groups(noisy[0] + Real(k.matched) * (clean[0] - noisy[0]), shape[1:])
     powers = _powers(spectra, len(image), level, k)
 
@@ -169,7 +170,7 @@ def _shared(is_haar: bool) -> Floats:
 
 
 def _energy(planes: Floats) -> Floats:
-    return ndimage.uniform_filter(planes * planes, SIDE + 1, axes=(-2, -1)).clip(0)
+    return box_mean(planes * planes, SIDE + 1, axes=(-2, -1)).clip(0)
 
 
 def _halved(planes: Floats) -> Floats:

@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft
 
+from napari_elastica.models.boxes import box_mean
 from napari_elastica.models.filling import fill_missing
 from napari_elastica.models.problem import Floats
+from napari_elastica.models.ranks import quantile
 
 _PERIODS = 2.5 * 2 ** (np.arange(12) / 3)
 
@@ -16,11 +18,11 @@ def measure_contrast(windows: Sequence[Floats]) -> float:
     contrasts = []
     for window in windows:
         missing = np.isnan(window)
-        image = ndimage.uniform_filter(fill_missing(np.clip(window, 0, 1), missing), 3)[::2, ::2]
-        band = (image - ndimage.uniform_filter(image, 17))[~missing[::2, ::2]]
+        image = box_mean(fill_missing(np.clip(window, 0, 1), missing), 3)[::2, ::2]
+        band = (image - box_mean(image, 17))[~missing[::2, ::2]]
         if band.size:
-            contrasts.append(np.ptp(np.quantile(band, (0.003, 0.997))))
-    return float(np.quantile(contrasts, 0.1)) if contrasts else 0.0
+            contrasts.append(quantile(band, 0.997) - quantile(band, 0.003))
+    return quantile(np.array(contrasts), 0.1) if contrasts else 0.0
 
 
 def measure_period(patches: Floats, noise: float) -> float:

@@ -8,6 +8,7 @@ from statistics import median_low
 import numpy as np
 from scipy import ndimage
 
+from napari_elastica.models.boxes import box_mean
 from napari_elastica.models.light.cells import binned, quantiles
 from napari_elastica.models.light.ground import EVEN, QUADRATIC
 from napari_elastica.models.light.labelling import means_by_label
@@ -99,9 +100,7 @@ def _object_sign(thumbnail: Thumbnail, usual: int) -> int:
     _, contrast = thumbnail.levels(Lighting())
     heights = np.nan_to_num(structure - quantiles(structure[plain], 0.5)[0]) / contrast
     weights = plain.astype(np.float32)
-    drift, support = (
-        ndimage.uniform_filter(a, 31) for a in (np.clip(heights, -0.1, 0.1) * weights, weights)
-    )
+    drift, support = (box_mean(a, 31) for a in (np.clip(heights, -0.1, 0.1) * weights, weights))
     heights = np.clip(heights - drift / (support + 0.02), -1, 1)[~np.isnan(structure)]
     balance = np.sum(heights * abs(heights)) / (np.sum(heights**2) + 1e-30)
     if abs(balance) > (0.9 if usual else 0.5):

@@ -14,12 +14,15 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from napari_elastica.models.problem import Floats
+from napari_elastica.models.ranks import median, quantile
 
 Doubles = NDArray[np.float64]
 Profile = tuple[tuple[float, float], ...]
 
 _SIDE = 8
 _MAX_BLOCKS = 8000
+# For more blocks than this BLAS wakes its own threads, which then spin beside the solver's.
+_BATCH = 64
 _BIN_PIXELS = 2000
 _FLAT_SHARE = 1 / 5
 # Texture that fills an image looks like correlated noise. This share of the range bounds the
@@ -77,17 +80,20 @@ def estimate_noise(windows: Sequence[Floats]) -> Noise:
     levels, sizes, high, middle, unevenness = np.array(rows, float).T
 
     # Texture raises the ratio in some bins and blocks, and correlation in all.
-    ratio, uneven = np.quantile(middle / high, 0.2), _quantile(unevenness, sizes, 0.5)
+    ratio, uneven = quantile(middle / high, 0.2), _quantile(unevenness, sizes, 0.5)
     is_white = ratio < (3 if uneven > 1.15 else 1.6)
     # A photo's own power falls with the square of the frequency, so some of it is in ``high``.
     grain = np.clip(high - 0.3 * (middle - high), 0.6 * high, high)
     if (variances := _photon_line(levels, grain, high if is_white else middle)) is None:
         usual = _quantile(grain, sizes, 0.5) if is_white else 1.8 * _quantile(middle, sizes, 0.5)
         variances = np.where(high < 0.7 * usual, high, usual) if is_white else middle.clip(0, usual)
-    typical = float(np.interp(np.median(brightness), levels, variances))
+    typical = float(np.interp(median(brightness), levels, variances))
     profile = _profile(levels, variances / typical)
 
-    power /= np.interp(brightness, levels, variances / typical)[:, None, None]
+    if is_white and power.shape[1] == 1:
+        return Noise(typical**0.5, typical**0.5, profile)
+
+    power /= np.interp(brightness, levels, variances / typical).astype(np.float32)[:, None, None]
     spectra = _spectra(power)
     if is_white:
         spectra[0] = typical
@@ -109,10 +115,9 @@ def estimate_noise(windows: Sequence[Floats]) -> Noise:
 
 def quantisation_step(values: Floats, noisy: bool) -> float:
     """The distance between gray levels, or 0 where the few levels are those of a drawing."""
-    levels = np.unique(values)
-    if len(levels) < (3 if noisy else 16):
-        return 0.0
-    return float(np.quantile(np.diff(levels), 0.25))
+    steps = np.diff(np.sort(values))
+    steps = steps[steps > 0]
+    return quantile(steps, 0.25) if len(steps) >= (2 if noisy else 15) else 0.0
 
 
 def _blocks(windows: Sequence[Floats]) -> Floats:
@@ -130,8 +135,9 @@ def _blocks(windows: Sequence[Floats]) -> Floats:
 
 
 def _power(blocks: Floats) -> Floats:
-    spectra = blocks.reshape(-1, _SIDE**2) @ _TRANSFORM
-    return spectra.reshape(*blocks.shape[:-2], -1) ** 2
+    rows = blocks.reshape(-1, _SIDE**2)
+    spectra = [rows[at : at + _BATCH] @ _TRANSFORM for at in range(0, len(rows), _BATCH)]
+    return np.concatenate(spectra).reshape(*blocks.shape[:-2], -1) ** 2
 
 
 def _photon_counts(blocks: Floats) -> Noise | None:
@@ -181,7 +187,7 @@ def _bins(brightness: Floats, members: NDArray[np.intp], least: int) -> Iterator
     low, high = values.min(), values.max()
     is_crowded = len(members) > 0.3 * len(brightness)
     if len(members) >= 2 * least and (is_crowded or high - low > 0.15 * max(high, 1 - low, 1)):
-        cut = np.median(values) if is_crowded else (low + high) / 2
+        cut = median(values) if is_crowded else (low + high) / 2
         count = min(max(int(np.sum(values < cut)), least), len(members) - least)
         for half in np.split(members[np.argsort(values)], [count]):
             yield from _bins(brightness, half, least)
@@ -201,7 +207,7 @@ def _bands(power: Floats) -> tuple[float, float, float]:
     high, middle = (power[:, band].mean(axis=1)[order] for band in (_HIGH, _MIDDLE & ~_ODD))
     middling = middle[(len(order) - count) // 2 :][:count]
     # Stripes fill few frequencies, and noise fills all.
-    most = 1.6 * float(np.median(power[order[:count]][:, _MIDDLE & ~_ODD].mean(axis=0))) + 1e-20
+    most = 1.6 * median(power[order[:count]][:, _MIDDLE & ~_ODD].mean(axis=0)) + 1e-20
     return (
         _mean(high[:count]),
         min(_mean(middle[:count]), most),
@@ -211,7 +217,7 @@ def _bands(power: Floats) -> tuple[float, float, float]:
 
 def _mean(power: Floats) -> float:
     """The mean, with the few blocks that hold a speck cut down."""
-    return max(float(np.minimum(power, 3 * np.median(power)).mean()), 1e-20)
+    return max(float(np.minimum(power, 3 * median(power)).mean()), 1e-20)
 
 
 def _quantile(values: Doubles, weights: Doubles, share: float) -> float:

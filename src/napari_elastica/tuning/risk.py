@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, ndimage
 
+from napari_elastica.models.boxes import box_mean
 from napari_elastica.models.filling import fill_missing
 from napari_elastica.models.problem import Floats
 from napari_elastica.models.spectrum import resampled
@@ -28,30 +29,41 @@ def cut_patches(planes: Sequence[Floats]) -> Floats:
         return np.linspace(0, max(0, length - _SIDE), -(-length // _SIDE)).astype(int)
 
     anywhere = np.isfinite(planes).any(axis=0)
-    if anywhere.any():
+    if anywhere.any() and not anywhere.all():
         (box,) = ndimage.find_objects(anywhere.view(np.uint8))
         planes = [plane[box] for plane in planes]
     down, across = map(starts, planes[0].shape)
     patches = np.stack(
         [plane[y : y + _SIDE, x : x + _SIDE] for plane in planes for y in down for x in across]
     )
+    if np.isfinite(patches).all():
+        return patches
     known = np.isfinite(patches).mean(axis=(1, 2))
     patches = patches[known >= 0.8 * known.max()]
     return np.stack([fill_missing(patch, np.isnan(patch)) for patch in patches])
 
 
-def best_blur(patches: Floats, noise: Noise, floor: float) -> float:
+def mean_power(patches: Floats) -> Floats:
+    """The power at each frequency of the patches' cosine transform."""
+    power: Floats = np.mean(fft.dctn(patches, axes=(1, 2), norm="ortho") ** 2, axis=0)
+    return power
+
+
+def best_blur(patches: Floats, power: Floats, noise: Noise, floor: float) -> float:
     """The width of the Gaussian that would leave the least error, by Stein's estimate.
 
     That is for white noise of the same level, which the recipes are made for. The floor counts
-    as further noise, which the patches do not hold yet.
+    as further noise, which the patches and their ``mean_power`` do not hold yet.
     """
-    white = np.mean(noise.at(patches[:, ::4, ::4]) ** 2)
-    signal = np.mean(fft.dctn(patches, axes=(1, 2), norm="ortho") ** 2, axis=0)
-    signal -= white * _shape(noise, signal.shape) ** 2
-    down, across = ((np.pi * np.arange(n) / n) ** 2 for n in signal.shape)
-    gains = np.exp(-0.5 * _WIDTHS[:, None, None] ** 2 * (down[:, None] + across))
-    risks = ((1 - gains) ** 2 * signal + gains**2 * (white + floor**2)).sum(axis=(1, 2))
+    white = float(np.mean(noise.at(patches[:, ::4, ::4]) ** 2))
+    signal = power.astype(float) - white * _shape(noise, power.shape) ** 2
+    down, across = (
+        np.exp(-0.5 * np.outer(_WIDTHS, np.pi * np.arange(n) / n) ** 2) for n in power.shape
+    )
+    # The sum of (1 - gain)² signal + gain² noise, where the gain is a product of one for each axis.
+    kept = ((down @ signal) * across).sum(axis=1)
+    passed = ((down**2 @ (signal + white + floor**2)) * across**2).sum(axis=1)
+    risks = signal.sum() - 2 * kept + passed
     weights = np.exp(-(risks - risks.min()) / (0.02 * abs(risks.min()) + 1e-30))
     return float(np.exp(np.average(np.log(_WIDTHS), weights=weights)))
 
@@ -85,10 +97,11 @@ class Trial:
         weights = inside * np.repeat(1 / busyness[chosen], width)
 
         # The sign follows the picture's, so that its negative comes out the same.
-        sign = np.float32(np.copysign(1, np.mean((strip - strip.mean()) ** 3)))
+        centred = strip - strip.mean()
+        sign = np.float32(np.copysign(1, np.mean(centred**2 * centred)))
         like, white = sign * np.random.default_rng(0).standard_normal((2, *strip.shape), np.float32)
         like = fft.idctn(like * _shape(noise, strip.shape), norm="ortho")
-        own = noise.at(ndimage.uniform_filter(strip, 5))
+        own = noise.at(box_mean(strip, 5))
         return cls(
             strip + _ADDED * own * like + np.float32(floor) * white,
             strip - own * like / _ADDED,

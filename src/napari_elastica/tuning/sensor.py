@@ -8,6 +8,7 @@ from scipy import fft
 from napari_elastica.models.cosine import laplacian_symbol
 from napari_elastica.models.defects import row_steps
 from napari_elastica.models.problem import Floats
+from napari_elastica.models.ranks import median
 
 _MEDIAN_SQUARE = 0.455  # of a standard normal variable
 
@@ -28,7 +29,7 @@ def measure_row_noise(planes: Sequence[Floats]) -> float:
             symbol = laplacian_symbol(len(one))
             fine.append((fft.dct(one, norm="ortho") ** 2)[symbol > 1] / symbol[symbol > 1])
         by_row, by_frequency = np.concatenate(steps) ** 2 / 2, np.concatenate(fine)
-        return np.median(by_row) / _MEDIAN_SQUARE, np.median(by_frequency) / _MEDIAN_SQUARE
+        return median(by_row) / _MEDIAN_SQUARE, median(by_frequency) / _MEDIAN_SQUARE
 
     shared, chance = (np.array(variances(steps)) for steps in zip(*measured, strict=True))
     count = sum(len(steps) for steps, _ in measured)

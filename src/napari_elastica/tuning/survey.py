@@ -14,13 +14,14 @@ from napari_elastica.models.colour import to_opponent
 from napari_elastica.models.defects import level_rows, unclip
 from napari_elastica.models.elastica.solver import solve
 from napari_elastica.models.problem import Floats, Problem, drain
+from napari_elastica.models.ranks import quantile
 from napari_elastica.parameters import Parameters
 from napari_elastica.tuning.chosen import NO_MARKS, Chosen
 from napari_elastica.tuning.content import measure_contrast, measure_period
 from napari_elastica.tuning.debris import without_debris
 from napari_elastica.tuning.noise import Noise, estimate_noise, quantisation_step
 from napari_elastica.tuning.recipes import BOOK, KINDS, Recipe
-from napari_elastica.tuning.risk import Trial, best_blur, cut_patches
+from napari_elastica.tuning.risk import Trial, best_blur, cut_patches, mean_power
 from napari_elastica.tuning.schedules import elastica_scheme
 from napari_elastica.tuning.sensor import is_clipped, measure_row_noise
 from napari_elastica.tuning.steady import steady_level
@@ -40,27 +41,53 @@ class Survey:
 
     def __init__(self, windows: Sequence[NDArray[np.float64]]) -> None:
         self.colours, self._as_read = len(windows[0]), windows
-        values = _known(windows)
-        self.is_empty = not values.size
-        self.whole_range = self.data_range = _robust_range(values)
+        self.is_empty = not any(np.isfinite(window).any() for window in windows)
+
+    @cached_property
+    def _values(self) -> NDArray[np.float64]:
+        return _known(self._as_read)
+
+    @cached_property
+    def whole_range(self) -> tuple[float, float]:
         """The range with any debris."""
-        self._ends = (float(values.min()), float(values.max())) if values.size else ()
-        if (tidy := without_debris(windows)) is not windows:
-            values = _known(tidy)
-            self.data_range = _robust_range(values)
-        self.span = self.data_range[1] - self.data_range[0]
-        self._colours = [self._scaled(window) for window in tidy]
-        self._opponents = [to_opponent(window) for window in self._colours]
-        self._windows = [window[0] for window in self._opponents]
-        self._some_values = self._scaled(values[:: 1 + values.size // 50_000])
+        return _robust_range(self._values)
+
+    @cached_property
+    def _tidy(self) -> Sequence[NDArray[np.float64]]:
+        return without_debris(self._as_read)
+
+    @cached_property
+    def _tidy_values(self) -> NDArray[np.float64]:
+        return self._values if self._tidy is self._as_read else _known(self._tidy)
+
+    @cached_property
+    def data_range(self) -> tuple[float, float]:
+        """The range without debris."""
+        return _robust_range(self._tidy_values)
+
+    @property
+    def span(self) -> float:
+        """The length of ``data_range``."""
+        return self.data_range[1] - self.data_range[0]
+
+    @cached_property
+    def _colours(self) -> list[Floats]:
+        return [self._scaled(window) for window in self._tidy]
+
+    @cached_property
+    def _opponents(self) -> list[Floats]:
+        return [to_opponent(window) for window in self._colours]
+
+    @property
+    def _windows(self) -> list[Floats]:
+        return [window[0] for window in self._opponents]
 
     def _scaled(self, values: NDArray[np.float64]) -> Floats:
         return np.clip((values - self.data_range[0]) / self.span, -100, 100).astype(np.float32)
 
     def saw_the_same(self, other: "Survey") -> bool:
         """Whether another survey has the same windows, and so would measure the same."""
-        same_range = (self.data_range, self.whole_range) == (other.data_range, other.whole_range)
-        return same_range and np.array_equal(self._colours, other._colours, equal_nan=True)
+        return np.array_equal(self._as_read, other._as_read, equal_nan=True)
 
     @cached_property
     def lines(self) -> tuple[float, float]:
@@ -83,11 +110,13 @@ class Survey:
     @cached_property
     def _cuts(self) -> list[tuple[float, float, float]]:
         """Each end at which white noise was cut off: as given, scaled, and the noise there."""
-        noise, scaled = self._noise_as_clipped, self._scaled(np.array(self._ends))
-        if noise.spectrum or noise.photon:
+        noise = self._noise_as_clipped
+        if noise.spectrum or noise.photon or self.is_empty:
             return []
+        ends = float(self._values.min()), float(self._values.max())
+        scaled = self._scaled(np.array(ends))
         sigmas = noise.at(scaled) * math.sqrt(self.colours)
-        cuts = zip(self._ends, scaled, sigmas, strict=True)
+        cuts = zip(ends, scaled, sigmas, strict=True)
         return [cut for cut in cuts if is_clipped(self._colours, *cut[1:])]
 
     @property
@@ -122,7 +151,8 @@ class Survey:
     @cached_property
     def step(self) -> float:
         """The distance between gray levels."""
-        return quantisation_step(self._some_values, noisy=self.noise.level > 0)
+        some = self._tidy_values[:: 1 + self._tidy_values.size // 50_000]
+        return quantisation_step(self._scaled(some), noisy=self.noise.level > 0)
 
     @cached_property
     def contrast(self) -> float:
@@ -143,6 +173,10 @@ class Survey:
         return cut_patches([np.clip(window[0], -0.5, 1.5) for window in self._mended])
 
     @cached_property
+    def _power(self) -> Floats:
+        return mean_power(self._patches)
+
+    @cached_property
     def reach(self) -> float:
         """Over how many pixels the noise calls for smoothing."""
         return self.reach_for(self.noise.level * math.sqrt(self.colours), self.floor)
@@ -152,7 +186,7 @@ class Survey:
         level, floor = (min(one, 1e3) / math.sqrt(self.colours) for one in (level, floor))
         held = min(level, self.noise.level)
         more = math.sqrt(level**2 - held**2 + floor**2)
-        return best_blur(self._patches, replace(self.noise, level=held), more)
+        return best_blur(self._patches, self._power, replace(self.noise, level=held), more)
 
     @cached_property
     def period(self) -> float:
@@ -187,7 +221,8 @@ def _reconstruct(recipe: Recipe, image: Floats, noise: Floats) -> Floats:
 
 def _known(windows: Sequence[NDArray[np.float64]]) -> NDArray[np.float64]:
     values = np.concatenate([window.ravel() for window in windows])
-    return values[np.isfinite(values)]
+    known = np.isfinite(values)
+    return values if known.all() else values[known]
 
 
 def _robust_range(values: NDArray[np.float64]) -> tuple[float, float]:
@@ -195,7 +230,7 @@ def _robust_range(values: NDArray[np.float64]) -> tuple[float, float]:
     if not values.size:
         return 0.0, 1.0
     tail = np.clip(12 / values.size, 0.002, 0.02)
-    low, high = np.quantile(values, (tail, 1 - tail))
+    low, high = quantile(values, tail), quantile(values, 1 - tail)
     if low == high:
-        low, high = values.min(), values.max()
-    return float(low), float(high if high > low else low + max(abs(low), 1.0))
+        low, high = float(values.min()), float(values.max())
+    return low, high if high > low else low + max(abs(low), 1.0)

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
+from napari_elastica.models.boxes import box_mean
 from napari_elastica.models.elastica.scheme import Pattern
 from napari_elastica.models.problem import Floats, Parts, Problem
 
@@ -88,9 +89,7 @@ def _teeth(problem: Problem, pattern: Pattern, v: Floats) -> Stages:
         for own, out in zip(v, change, strict=True):
             around = np.sort(own[*(one[:, None] for one in z), rows, columns])
             out[*z, down, across] = around[:, len(dy) // 2] - own[*z, down, across]
-    net, whole = (
-        abs(ndimage.uniform_filter(one, [1, *box])).sum(axis=0) for one in (change, abs(change))
-    )
+    net, whole = (abs(box_mean(one, [1, *box])).sum(axis=0) for one in (change, abs(change)))
     yield
     return change * np.clip(2 - 2.5 * net / (whole + np.float32(1e-9)), 0, 1)
 
@@ -104,7 +103,7 @@ def _blurred(problem: Problem, period: float) -> Floats:
 def _power(image: Floats, pattern: Pattern, box: list[int]) -> Floats:
     squares = np.minimum(image * image, 100)
     squares[1:] *= pattern.chroma_gain**2
-    return ndimage.uniform_filter(squares.sum(axis=0), box).clip(0)
+    return box_mean(squares.sum(axis=0), box).clip(0)
 
 
 def _sides(problem: Problem, length: float) -> list[int]:

@@ -87,5 +87,7 @@ def quantiles(values: NDArray[Any], *shares: float) -> list[float]:
     if not count:
         return [0.0] * len(shares)
     at = np.multiply(shares, count - 1)
-    found: list[float] = np.interp(at, np.arange(count), sample[:count]).tolist()
+    below = at.astype(int)
+    low, high = sample[below].astype(float), sample[np.minimum(below + 1, count - 1)]
+    found: list[float] = (low + (at - below) * (high - low)).tolist()
     return found

@@ -4,9 +4,10 @@ from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft
 
 from napari_elastica.models import cosine
+from napari_elastica.models.boxes import box_mean
 from napari_elastica.models.light.cells import Flags, quantiles
 from napari_elastica.models.problem import Floats
 
@@ -53,17 +54,17 @@ def find_edges(cells: Floats, noise: float, contrast: float, least: float, windo
     axes = tuple(range(-known.ndim, 0))
     judged, scatter, clear = slopes, 1.7 * noise * spread, _CLEAR
     if noise > _NOISY * contrast:
-        judged, scatter = ndimage.uniform_filter(slopes, 3, axes=axes), 0.45 * noise * spread
+        judged, scatter = box_mean(slopes, 3, axes=axes), 0.45 * noise * spread
         clear = _CLEAR_OF_NOISE
     shared = np.zeros_like(slopes)
 
     bends = sum(differences(slope, axis) ** 2 for axis, slope in enumerate(judged, start=1))
-    sharpness = _WIDEST**2 * ndimage.uniform_filter(np.sum(bends, axis=0), 3)
+    sharpness = _WIDEST**2 * box_mean(np.sum(bends, axis=0), 3)
 
     def steepness() -> Floats:
         """Against the threshold, and squared."""
         off = judged - shared
-        power = ndimage.uniform_filter(np.einsum("ac...,ac...->...", off, off), 3)
+        power = box_mean(np.einsum("ac...,ac...->...", off, off), 3)
         power = np.minimum(power, sharpness)
         fifth, low = np.sqrt(np.maximum(quantiles(power[known], 0.2, 0.3), 0))
         most = max(_SURE * contrast, clear * scatter, fifth)
@@ -92,7 +93,7 @@ def differences(cells: Floats, axis: int) -> Floats:
 
 def _blurred(values: Floats, width: int, axes: tuple[int, ...]) -> Floats:
     for _ in range(2):
-        values = ndimage.uniform_filter(values, width | 1, mode="constant", axes=axes)
+        values = box_mean(values, width | 1, axes, mirror=False)
     return values
 
 

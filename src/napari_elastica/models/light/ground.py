@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
+from napari_elastica.models.boxes import box_mean
 from napari_elastica.models.light.cells import Flags, quantiles
 from napari_elastica.models.light.plate import Regions
 from napari_elastica.models.problem import Floats
@@ -76,7 +77,7 @@ class Ground:
     def unevenness(self, left: Floats) -> float:
         """How far values are from flat on the regions, beyond noise, against the contrast."""
         weights, misfit = self.regions.weights, self.regions.misfit(left)
-        total, count = (ndimage.uniform_filter(a, _MISFIT_WINDOW) for a in (misfit, weights))
+        total, count = (box_mean(a, _MISFIT_WINDOW) for a in (misfit, weights))
         inside = weights > 0
         power = np.sum(total[inside] ** 2 / count[inside]) / max(np.count_nonzero(inside), 1)
         return math.sqrt(max(power - (1.2 * self.resolution) ** 2, 0)) / self.contrast

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
 
+from napari_elastica.models.boxes import box_mean
 from napari_elastica.models.light.cells import binned, grown, quantiles
 from napari_elastica.models.problem import Floats
 
@@ -87,8 +87,8 @@ def _band(planes: Floats, scale: int, noise: float) -> Band | None:
     whole = ~np.stack([grown(plane, margin) for plane in holes])[inner]
     if np.count_nonzero(whole) < 150:
         return None
-    fine = ndimage.uniform_filter(np.where(holes, 0, planes), 2, axes=(1, 2))
-    values = (fine - ndimage.uniform_filter(fine, _COARSE, axes=(1, 2)))[inner][whole]
+    fine = box_mean(np.where(holes, 0, planes), 2, axes=(1, 2))
+    values = (fine - box_mean(fine, _COARSE, axes=(1, 2)))[inner][whole]
     low, lower, middle, upper, high = quantiles(values, 0.02, 0.25, 0.5, 0.75, 0.98)
     of_noise = _NORMAL_RANGE * _BAND_NOISE * min(noise, white_noise(planes))
     contrast = math.sqrt(max((high - low) ** 2 - of_noise**2, 0))

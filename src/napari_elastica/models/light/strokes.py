@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from napari_elastica.models.boxes import box_mean
 from napari_elastica.models.light.cells import Flags, grown, quantiles
 from napari_elastica.models.problem import Floats
 
@@ -40,7 +41,7 @@ def find_doubtful(
 
     def around(values: Floats | Flags, strokes: int) -> Floats:
         sides = (strokes * np.minimum(widths, 255)).astype(int) | 1
-        return np.asarray(ndimage.uniform_filter(values.astype(Real), sides))
+        return box_mean(values, sides.tolist())
 
     support = around(is_bare, 5)
     level = around(np.where(is_bare, filled, 0), 5) / np.maximum(support, 1e-3)
