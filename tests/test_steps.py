@@ -158,6 +158,14 @@ def test_projection_is_as_good_as_brute_force(seed, gamma):
     assert cost == pytest.approx(best, rel=0.01, abs=1e-6)
 
 
+@given(st.floats(1e-4, 1), st.floats(0.1, 2), st.floats(1e-5, 1), st.floats(-1e-4, 1e-4))
+def test_a_normal_that_cancels_the_gradient_stays_short(p, normal, gamma, off):
+    theta = np.float32(gamma * normal / p * (1 + off))
+    a, b, length = kernels.project(theta, *np.float32([p * p, -p * normal, normal**2, gamma]))
+    assert abs(a * p - b * normal) < 1.2
+    assert length < 1.2 * p
+
+
 def test_a_whole_run_follows_the_transcription():
     f = scenes.cross(32).noisy(20)
     weights = replace(WEIGHTS, alpha_curv=0.1, alpha_n=10)

@@ -125,7 +125,8 @@ def _with_noise(given: Parameters, survey: Survey) -> Parameters:
 def _has_grainy_ground(given: Parameters, survey: Survey, preset: str | None) -> bool:
     """Whether dark strokes lie on paper or tissue, whose grain then matters more than the noise."""
     has_strokes = preset == "document" or (given.stroke_width and preset in (None, "brightfield"))
-    return bool(has_strokes and survey.step and _GRAIN * survey.contrast > survey.noise.level)
+    noise = max(survey.noise.level, survey.noise.photon)
+    return bool(has_strokes and survey.step and _GRAIN * survey.contrast > noise)
 
 
 def _beside_texture(given: Parameters, survey: Survey) -> Parameters:

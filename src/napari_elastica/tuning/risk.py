@@ -1,6 +1,6 @@
 """Let an image choose how it is smoothed, by estimates of the error that need no clean image."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -109,9 +109,9 @@ class Trial:
             np.sqrt((1 + _ADDED**2) * own**2 + np.float32(floor) ** 2),
         )
 
-    def risk(self, denoise: Callable[[Floats, Floats], Floats]) -> float:
-        """The squared error up to a constant, in units of the noise's variance."""
-        error = denoise(self.image, self.noise) - self.target
+    def risk(self, denoised: Floats) -> float:
+        """The squared error of a denoised ``image`` up to a constant, in noise variances."""
+        error = denoised - self.target
         return float(np.sum(self.weights * error**2) / np.sum(self.weights * self.noise**2))
 
 

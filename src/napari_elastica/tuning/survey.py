@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import product
 from typing import Any
 
@@ -14,7 +14,7 @@ from napari_elastica.models.colour import to_opponent
 from napari_elastica.models.defects import level_rows, unclip
 from napari_elastica.models.elastica.solver import solve
 from napari_elastica.models.problem import Floats, Problem, drain
-from napari_elastica.models.ranks import quantile
+from napari_elastica.models.ranks import median, quantile
 from napari_elastica.parameters import Parameters
 from napari_elastica.tuning.chosen import NO_MARKS, Chosen
 from napari_elastica.tuning.content import measure_contrast, measure_period
@@ -199,7 +199,7 @@ class Survey:
         trial = Trial.of(self._patches, self.noise, self.floor / math.sqrt(self.colours))
         # The noise that the trial adds calls for a little more reach.
         recipes = (BOOK.recipe(kind, 1.1 * self.reach) for kind in KINDS)
-        risks = np.array([trial.risk(partial(_reconstruct, recipe)) for recipe in recipes])
+        risks = np.array([trial.risk(_reconstruct(recipe, trial)) for recipe in recipes])
         risks[KINDS.index("soft")] -= 1.5 * _TIE  # optics blur every edge, so a tie goes this way
         weights = np.exp((risks.min() - risks) / _TIE)
         if weights[0] < 0.6 * weights.sum():  # the recipe for flat shapes bears little thinning
@@ -208,13 +208,13 @@ class Survey:
         return dict(zip(KINDS, (weights / weights.sum()).tolist(), strict=True))
 
 
-def _reconstruct(recipe: Recipe, image: Floats, noise: Floats) -> Floats:
-    usual = float(np.median(noise))
+def _reconstruct(recipe: Recipe, trial: Trial) -> Floats:
+    usual = median(trial.noise)
     fixed: dict[str, Any] = {"noise_level": usual, "noise_floor": 0, "texture_size": 0}
     parameters = Parameters(
         **recipe.values(usual, 1.0) | fixed | NO_MARKS, mirrors=1, data_range=(0, 1)
     )
-    problem = Problem(image[None], (1.0, 1.0), level=noise / np.float32(usual))
+    problem = Problem(trial.image[None], (1.0, 1.0), level=trial.noise / np.float32(usual))
     parts = drain(solve(problem, elastica_scheme(Chosen.of(parameters))))
     return parts.structure[0] + parts.smooth[0]
 

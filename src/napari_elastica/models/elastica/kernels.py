@@ -22,7 +22,7 @@ Rows = NDArray[np.uint32]
 Real = np.float32
 
 ZERO, ONE, TWO = Real(0), Real(1), Real(2)
-TINY = Real(1e-30)
+TINY, CANCELLED = Real(1e-30), Real(1e-6)
 # A gradient this short is the rounding of a transform, and has no direction.
 NO_GRADIENT = Real(1e-6)
 MARGIN = 16  # one cache line
@@ -73,14 +73,16 @@ def project(theta: Real, pp: Real, pl: Real, ll: Real, gamma: Real) -> tuple[Rea
     Takes θ after two fixed-point steps, p·p, p·λ and λ·λ, and makes the third step.
     Returns (a, b, |q|), where μ = a p + b λ.
     """
-    inverse = inverse_root(theta * (theta * pp + TWO * gamma * pl) + gamma * gamma * ll)
+    square = theta * (theta * pp + TWO * gamma * pl) + gamma * gamma * ll
+    inverse = inverse_root(square)
     a, b = theta * inverse, gamma * inverse
     theta = a * pp + b * pl
     # The costs of an edge (|μ| = 1) and of no edge (q = 0), less the terms that they share.
     edge = gamma * (ONE - TWO * (a * pl + b * ll)) - theta * theta
     shortening = smaller(inverse_root(ll), ONE)
     flat = gamma * ll * shortening * (shortening - TWO)
-    is_edge = (edge < flat) & (theta > ZERO)
+    # Where θp and γλ cancel, their sum's length is rounding, and μ would be far from a unit.
+    is_edge = (edge < flat) & (theta > ZERO) & (square > CANCELLED * gamma * gamma * ll)
     return a if is_edge else ZERO, b if is_edge else shortening, theta if is_edge else ZERO
 
 
