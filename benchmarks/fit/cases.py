@@ -89,11 +89,14 @@ def specimen(rng: Generator, shape: tuple[int, ...]) -> Array:
     return 0.02 + 0.9 * image / image.max()
 
 
-def drawn_case(rng: Generator, shape: tuple[int, ...] = (224, 224)) -> Case:
-    """Shapes under light with white noise. Half of them have slightly soft edges."""
+def drawn_case(rng: Generator, shape: tuple[int, ...] = (192, 192)) -> Case:
+    """Shapes under light with white noise. Some planes are crowded, and some edges soft."""
     drawn, light = shapes(rng, shape)
-    truth = ndimage.gaussian_filter(drawn, rng.choice([0, 0, 0.5, 0.9])) + light
-    return Case(rng.normal(truth, rng.choice(_SIGMAS[1:]) / 255), truth)
+    if len(shape) == 2 and rng.random() < 0.5:
+        quarter = (shape[0] // 2, shape[1] // 2)
+        drawn = np.block([[shapes(rng, quarter)[0] for _ in range(2)] for _ in range(2)])
+    truth = ndimage.gaussian_filter(drawn, rng.choice([0, 0, 0, 0.7])) + light
+    return Case(rng.normal(truth, rng.choice([3, 8, 15, 25, 50]) / 255), truth)
 
 
 def textured_case(rng: Generator, size: float) -> Case:
@@ -174,7 +177,7 @@ def collect(folder: Path | None, count: int, held_out: bool) -> dict[str, list[C
     volumes = cycle((drawn_case, microscope_case))
     sizes = cycle((8, 4, 8, 16))
     cases = {
-        "flat": some(lambda: drawn_case(rng), 0.6),
+        "flat": some(lambda: drawn_case(rng)),
         "detailed": some(crops(False).__next__),
         "soft": some(lambda: microscope_case(rng)),
         "colour": some(crops(True).__next__, 0.6),

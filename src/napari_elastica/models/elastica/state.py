@@ -17,6 +17,8 @@ from napari_elastica.models.threads import Stage, Task, Team
 _HARD = 1e12
 # Rows are transformed in aligned groups of this many.
 _LANES = 8
+# Shorter runs of a row than this are slow to fetch from memory.
+_RUN = 256
 
 
 class State:
@@ -37,7 +39,7 @@ class State:
         self.reach = rows // outer[0]  # how many rows lie between neighbours along the first axis
         self.seam = _LANES * -(-2 * self.reach // _LANES)
         self.row_bands = team.split(rows, _LANES, least=6 * self.seam)
-        self.column_bands = team.split(width, 64)
+        self.column_bands = team.split(width, 64, least=min(_RUN, width // 2))
 
         self.work, self.f, self.v, self.w, self.n, self.bending = (
             _allocate((channels, rows), width) for _ in range(6)
