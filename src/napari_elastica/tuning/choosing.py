@@ -17,13 +17,7 @@ _OUTLIER = 8.0
 _CARTOON_FLOOR = 0.05
 # Under dark strokes, this share of their contrast is the ground's grain, and their edges are firm.
 _GRAIN = 0.14
-_STROKES = {
-    "start_blur": 0.5,
-    "edge_blur": 0.0,
-    "restore_size": 0.0,
-    "inertia": 0.9,
-    "softness": 0.25,
-}
+_STROKES = {"edge_blur": 0.0, "restore_size": 0.0, "inertia": 0.9, "softness": 0.4}
 
 # The constants of the paper's section 5, with none of the fast schedule's additions.
 _PUBLISHED: dict[str, Any] = {
