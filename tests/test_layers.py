@@ -95,7 +95,7 @@ def test_only_our_own_layers_are_replaced(viewer, image):
     duplicate = viewer.add_image(first[0].data, metadata=dict(first[0].metadata))
     old = first[0].data.copy()
     source.name = "b"
-    assert add_decomposition(viewer, source, preset="photo") == first
+    assert add_decomposition(viewer, source, preset="shapes") == first
     assert not np.array_equal(first[0].data, old)
     np.testing.assert_array_equal(duplicate.data, old)
     assert not namesake.data.any()

@@ -22,12 +22,16 @@ def kernel(function: _Function, **options: Any) -> _Function:
 
 
 def fused(function: _Function) -> _Function:
-    """A ``kernel`` of finite numbers, whose sums and products may be fused and reordered."""
+    """A ``kernel`` of finite numbers, whose sums and products may be fused and reordered.
+
+    It must call ``inlined`` functions only. Another such kernel would round in one way when it has
+    just been compiled, and in another when it comes from the cache.
+    """
     return kernel(function, fastmath=True)
 
 
 def inlined(function: _Function) -> _Function:
-    """Compile a function of a few numbers into the kernels that call it.
+    """Compile a function into the kernels that call it.
 
     Its arguments must be finite: it may use the processor's reciprocal roots, refined to float32.
     It must stand in the file of those kernels, since numba's cache watches that file alone.

@@ -18,7 +18,7 @@ class Preset(NamedTuple):
 
 _PRESETS = {
     None: Preset(),
-    "photo": Preset("detailed", mirrors=2),
+    "photo": Preset("detailed"),
     "shapes": Preset("flat", mirrors=2),
     "fluorescence": Preset("soft"),
     "brightfield": Preset(mirrors=2),

@@ -4,7 +4,12 @@
 [member, row, column, lane]. All strides are thus constants, and the loops compile to SIMD code.
 """
 
+from typing import Any, cast
+
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
 
 from napari_elastica.models.compiling import fused, inlined
 from napari_elastica.models.grouping.matching import Places
@@ -19,7 +24,14 @@ _COLUMN, _ROW, _MEMBER, _CUBE = (_LANES * SIDE**k for k in range(4))
 _C1, _C2, _C3, _C4, _C5, _C6, _C7 = (Real(np.cos(k * np.pi / 16) / 2) for k in range(1, 8))
 _CAP, _CAPPED = 4, 0.92  # the mean power of noise, where it is capped
 _H = Real(0.5**0.5)
-_WINDOW = np.outer(*[np.kaiser(SIDE, 2)] * 2).astype(Real).ravel()
+_TAPER = np.kaiser(SIDE, 2).astype(Real)
+_WINDOW = np.outer(_TAPER, _TAPER).repeat(_LANES)
+_COLUMNS = np.arange(SIDE, dtype=np.int64) * _COLUMN
+_WORD, _RUN = ir.IntType(64), ir.VectorType(ir.FloatType(), SIDE)
+_WOVEN = [
+    ir.VectorType(ir.IntType(32), SIDE)([first + k // 2 + k % 2 * SIDE for k in range(SIDE)])
+    for first in (0, SIDE // 2)
+]
 # The weights of the four frequencies beside each. At the rim one stands in for its opposite.
 _UP, _DOWN, _LEFT, _RIGHT = (
     ((index != end) * (1 + (index == SIDE - 1 - end)) / 4).astype(Real)
@@ -103,15 +115,61 @@ def _unhaar(a: Floats, stride: int) -> None:
             a[x + U(6) * s], a[x + U(7) * s] = right - q3 + q7, right - q3 - q7
 
 
-@fused
-def _gather(plane: Floats, width: int, places: Places, is_haar: bool, cube: Floats) -> None:
-    """Fill a cube with the spectra of some groups."""
-    for n in range(len(places)):
-        for m in range(SIDE):
+@cast(Any, intrinsic)  # its callers leave out the first argument
+def _transpose(
+    _: Any, source: Any, starts: Any, skip: Any, target: Any, ends: Any, ahead: Any, add: Any
+) -> Any:
+    """Set ``target[ends[j] + ahead + i]`` to ``source[starts[i] + skip + j]``, for i and j to 8.
+
+    With ``add``, the values are added. numba would move them one by one, which took most of the
+    filter's time, so this is written in LLVM's vectors.
+    """
+    signature = types.void(source, starts, types.int64, target, ends, types.int64, types.boolean)
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> None:
+        def runs(first: int) -> list[Any]:
+            array, places = (
+                context.make_array(signature.args[k])(context, builder, values[k]).data
+                for k in (first, first + 1)
+            )
+            at = (builder.load(builder.gep(places, [_WORD(k)])) for k in range(SIDE))
+            moved = (builder.gep(array, [builder.add(one, values[first + 2])]) for one in at)
+            return [builder.bitcast(one, _RUN.as_pointer()) for one in moved]
+
+        rows, targets = [builder.load(run, align=4) for run in runs(0)], runs(3)
+        for _ in range(3):  # three perfect shuffles of 8 rows transpose them
+            pairs = zip(rows[:4], rows[4:], strict=True)
+            rows = [builder.shuffle_vector(a, b, half) for a, b in pairs for half in _WOVEN]
+        for row, run in zip(rows, targets, strict=True):
+            total = builder.fadd(row, builder.load(run, align=4))
+            builder.store(builder.select(values[6], total, row), run, align=4)
+
+    return signature, generate
+
+
+@inlined
+def _fold(values: Floats) -> None:
+    """Give each of a member's values the sum over its lane."""
+    half = U(_MEMBER // 2)
+    while half >= _LANES:
+        for k in range(half):
+            values[k] += values[half + k]
+        half //= U(2)
+    half = U(_LANES)
+    while half < _MEMBER:
+        for k in range(half):
+            values[half + k] = values[k]
+        half *= U(2)
+
+
+@inlined
+def _gather(plane: Floats, width: int, corners: Places, is_haar: bool, cube: Floats) -> None:
+    """Fill a cube with the spectra of the groups whose ``corners`` are [member, lane]."""
+    for m in range(SIDE):
+        for n in range(0, _LANES, SIDE):
+            some, first = corners[m, n:], m * _MEMBER + n
             for i in range(SIDE):
-                source, target = U(places[n, m] + i * width), U(m * _MEMBER + i * _ROW + n)
-                for j in range(SIDE):
-                    cube[target + U(j * _COLUMN)] = plane[source + U(j)]
+                _transpose(plane, some, i * width, cube, _COLUMNS, first + i * _ROW, False)
     if is_haar:
         _haar(cube, _COLUMN)
         _haar(cube, _ROW)
@@ -121,17 +179,11 @@ def _gather(plane: Floats, width: int, places: Places, is_haar: bool, cube: Floa
     _haar(cube, _MEMBER)
 
 
-@fused
+@inlined
 def _scatter(
-    cube: Floats,
-    passed: Floats,
-    width: int,
-    places: Places,
-    is_haar: bool,
-    total: Floats,
-    weight: Floats,
+    cube: Floats, shares: Floats, width: int, corners: Places, is_haar: bool, total: Floats
 ) -> None:
-    """Add the groups' blocks to ``total``, weighted by how little noise has passed into them."""
+    """Add the groups' blocks to ``total``, under the window and times each lane's share."""
     _unhaar(cube, _MEMBER)
     if is_haar:
         _unhaar(cube, _ROW)
@@ -139,30 +191,44 @@ def _scatter(
     else:
         _uncosine(cube, _ROW)
         _uncosine(cube, _COLUMN)
-    for n in range(len(places)):
-        share = Real(1) / passed[n::_LANES].sum()
-        for m in range(SIDE):
+    for m in range(SIDE):
+        for k in range(U(_MEMBER)):
+            cube[U(m * _MEMBER) + k] *= shares[k] * _WINDOW[k]
+        for n in range(0, _LANES, SIDE):
+            some, first = corners[m, n:], m * _MEMBER + n
             for i in range(SIDE):
-                target, source = U(places[n, m] + i * width), U(m * _MEMBER + i * _ROW + n)
-                for j in range(SIDE):
-                    own = share * _WINDOW[i * SIDE + j]
-                    total[target + U(j)] += own * cube[source + U(j * _COLUMN)]
-                    weight[target + U(j)] += own
+                _transpose(cube, _COLUMNS, first + i * _ROW, total, some, i * width, True)
 
 
-@fused
-def _variances(variance: Floats, width: int, places: Places, shared: Floats, out: Floats) -> None:
+@inlined
+def _divide(total: Floats, shares: Floats, width: int) -> None:
+    """Divide by the sum of the windows, from the shares that were added at their corners."""
+    along, reach = np.zeros(len(total) + (SIDE - 1) * width, Real), U((SIDE - 1) * width)
+    for k in range(U(SIDE - 1), U(len(total))):
+        weight = Real(0)
+        for j in range(SIDE):
+            weight += _TAPER[j] * shares[k - U(j)]
+        along[reach + k] = weight
+    for k in range(U(len(total))):
+        weight = Real(0)
+        for i in range(SIDE):
+            weight += _TAPER[i] * along[k + U((SIDE - 1 - i) * width)]
+        total[k] /= max(weight, Real(1e-30))
+
+
+@inlined
+def _variances(variance: Floats, width: int, corners: Places, shared: Floats, out: Floats) -> None:
     """White noise's variance at each frequency: in the members' mean, and in their differences.
 
     Members that overlap have noise in common, by ``shared[dy, dx]`` at each frequency.
     """
     common = np.empty(_AREA, Real)
     ys, xs = np.empty(SIDE, np.int64), np.empty(SIDE, np.int64)
-    for n in range(len(places)):
+    for n in range(_LANES):
         common[:], local = 1, Real(0)
         for m in range(SIDE):
-            local += variance[places[n, m]] / Real(SIDE)
-            ys[m], xs[m] = divmod(places[n, m], width)
+            local += variance[corners[m, n]] / Real(SIDE)
+            ys[m], xs[m] = divmod(corners[m, n], width)
             for other in range(m):
                 dy, dx = abs(ys[m] - ys[other]), abs(xs[m] - xs[other])
                 if dy < SIDE and dx < SIDE:
@@ -173,7 +239,7 @@ def _variances(variance: Floats, width: int, places: Places, shared: Floats, out
             out[1, k * _LANES + n] = local * max(SIDE - common[k], Real(0.2)) / Real(SIDE - 1)
 
 
-@fused
+@inlined
 def _threshold(cube: Floats, noise: Floats, limit: Real, passed: Floats) -> None:
     """Drop what does not stand ``limit`` times above the noise's power."""
     for m in range(SIDE):
@@ -184,7 +250,7 @@ def _threshold(cube: Floats, noise: Floats, limit: Real, passed: Floats) -> None
             passed[k] += gain * own[k]
 
 
-@fused
+@inlined
 def _wiener(
     cube: Floats, guide: Floats, noise: Floats, weights: Floats, work: Floats, passed: Floats
 ) -> None:
@@ -196,8 +262,9 @@ def _wiener(
         at, own = U(m * _MEMBER), noise[min(m, 1)]
         for k in range(U(_MEMBER)):
             spare[k] += min(cube[at + k] * cube[at + k] / own[k], Real(_CAP))
-    for n in range(_LANES):
-        spare[n::_LANES] = busy * max(spare[n::_LANES].sum() / Real(SIDE**3) - Real(_CAPPED), 0)
+    _fold(spare)
+    for k in range(U(_MEMBER)):
+        spare[k] = busy * max(spare[k] / Real(SIDE**3) - Real(_CAPPED), Real(0))
     for m in range(SIDE):
         at, own = U(m * _MEMBER), noise[min(m, 1)]
         for k in range(U(_MEMBER)):
@@ -231,28 +298,37 @@ def shrink(
     channel's ``powers``.
     """
     is_haar = len(weights) == 1
-    total, weight = np.zeros_like(image), np.zeros_like(image)
+    total, added = np.zeros_like(image), np.zeros_like(image)
     cube, guess = np.zeros(_CUBE, Real), np.zeros(_CUBE, Real)
     white, noise = np.ones((2, _MEMBER), Real), np.empty((2, _MEMBER), Real)
     passed, work = np.empty(_MEMBER, Real), np.zeros(_MEMBER + 2 * _ROW, Real)
-    for first in range(0, len(places), _LANES):
-        some = places[first : first + _LANES]
-        _variances(variance, width, some, shared, white)
+    spread = powers.repeat(_LANES).reshape(-1, _MEMBER)
+    corners, batches = np.empty((SIDE, _LANES), np.int64), -(-len(places) // _LANES)
+    for batch in range(batches):
+        # Lanes lie far apart, since a block that overlaps the last would wait for it to be stored.
+        for n in range(_LANES):
+            corners[:, n] = places[min(n * batches + batch, len(places) - 1)]
+        _variances(variance, width, corners, shared, white)
         for c in range(len(image)):
-            for half in range(2):
-                for k in range(_AREA):
-                    for n in range(_LANES):
-                        x = U(k * _LANES + n)
-                        noise[half, x] = white[half, x] * powers[c, k]
+            for k in range(U(_MEMBER)):
+                noise[0, k], noise[1, k] = white[0, k] * spread[c, k], white[1, k] * spread[c, k]
             passed[:] = 0
-            _gather(image[c], width, some, is_haar, cube)
+            _gather(image[c], width, corners, is_haar, cube)
             if is_haar:
                 _threshold(cube, noise, weights[0], passed)
             else:
-                _gather(guide[c], width, some, is_haar, guess)
+                _gather(guide[c], width, corners, is_haar, guess)
                 _wiener(cube, guess, noise, weights, work, passed)
-            for n in range(_LANES):  # or dark groups, with less photon noise, would count more
-                passed[n::_LANES] /= white[0, n] + Real(SIDE - 1) * white[1, n]
-            _scatter(cube, passed, width, some, is_haar, total[c], weight[c])
-    total /= np.maximum(weight, Real(1e-30))
+            # A group's share rises as less of its own noise has passed into it.
+            _fold(passed)
+            for n in range(_LANES):
+                own = white[0, n] + Real(SIDE - 1) * white[1, n]
+                passed[n] = own / passed[n] if n * batches + batch < len(places) else 0
+                for m in range(SIDE):
+                    added[c, corners[m, n]] += passed[n]
+            passed[_LANES:] = 0
+            _fold(passed)
+            _scatter(cube, passed, width, corners, is_haar, total[c])
+    for c in range(len(image)):
+        _divide(total[c], added[c], width)
     return total
