@@ -25,7 +25,7 @@ _BAND, _FINE = 4.0, 3.0
 _CHUNK = 50_000
 
 
-def pattern_power(
+def _pattern_power(
     problem: Problem, pattern: Pattern, longest: float, shortest: float = 0
 ) -> Stages:
     """The power of the image's patterns between two periods, at each pixel."""
@@ -39,24 +39,28 @@ def pattern_power(
     return ndimage.maximum_filter(power, [a + b - 1 for a, b in zip(extent, even, strict=True)])
 
 
-def with_pattern_as_noise(problem: Problem, pattern: Pattern, power: Floats) -> Problem:
+def with_pattern_as_noise(problem: Problem, pattern: Pattern) -> Generator[None, None, Problem]:
     """Raise the weights in step with a pattern's amplitude, so that none passes for edges.
 
-    ``power`` is that of the top octave, since shorter periods are too damped to do so anyway.
+    That is the top octave's, since shorter periods are too damped to do so anyway.
     """
+    power = yield from _pattern_power(problem, pattern, pattern.period, pattern.period / 2)
     level = 1 if problem.level is None else problem.level
     return replace(problem, level=np.sqrt(level**2 + power * np.float32(pattern.weight**2)))
 
 
 def finish_contours(
-    problem: Problem, pattern: Pattern, power: Floats, parts: Parts
+    problem: Problem, pattern: Pattern, parts: Parts
 ) -> Generator[None, None, None]:
     """Take the pattern's teeth off the contours in v, and move lone features from n back to v."""
     v, w, n = parts
-    # A finer pattern needs less room to show that it repeats.
-    power = np.maximum(
-        _BAND * power, _FINE * (yield from pattern_power(problem, pattern, pattern.period / 2))
+    # Measured again, since keeping it would raise the solve's peak of memory.
+    power = _BAND * (
+        yield from _pattern_power(problem, pattern, pattern.period, pattern.period / 2)
     )
+    # A finer pattern needs less room to show that it repeats.
+    fine = _FINE * (yield from _pattern_power(problem, pattern, pattern.period / 2))
+    power = np.maximum(power, fine, out=fine)
     v += yield from _teeth(problem, pattern, v)
     rest = problem.image - v - w
     own = _power(rest, pattern, _sides(problem, _EVEN * pattern.period))

@@ -57,9 +57,7 @@ def solve(problem: Problem, scheme: Scheme) -> Solve:
         return Iterate(done, math.nan)
 
     if pattern := scheme.pattern:
-        measuring = patterns.pattern_power(problem, pattern, pattern.period, pattern.period / 2)
-        power = yield from relay(measuring, stage)
-        problem = patterns.with_pattern_as_noise(problem, pattern, power)
+        problem = yield from relay(patterns.with_pattern_as_noise(problem, pattern), stage)
     mean = yield from relay(split_operators(problem, scheme), counted)
     for count, axes in enumerate(_MIRRORS[: scheme.mirrors - 1], start=2):
         steps = split_operators(_mirrored(problem, axes), scheme)
@@ -68,7 +66,7 @@ def solve(problem: Problem, scheme: Scheme) -> Solve:
             average += (np.flip(part, axes) - average) / count
         del parts, part
     if pattern:
-        yield from relay(patterns.finish_contours(problem, pattern, power, mean), stage)
+        yield from relay(patterns.finish_contours(problem, pattern, mean), stage)
     return mean
 
 
