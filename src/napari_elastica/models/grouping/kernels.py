@@ -4,6 +4,7 @@
 [member, row, column, lane]. All strides are thus constants, and the loops compile to SIMD code.
 """
 
+from collections.abc import Callable
 from typing import Any, cast
 
 import numpy as np
@@ -115,7 +116,7 @@ def _unhaar(a: Floats, stride: int) -> None:
             a[x + U(6) * s], a[x + U(7) * s] = right - q3 + q7, right - q3 - q7
 
 
-@cast(Any, intrinsic)  # its callers leave out the first argument
+@cast(Callable[[object], Callable[..., None]], intrinsic)  # callers give no first argument
 def _transpose(
     _: Any, source: Any, starts: Any, skip: Any, target: Any, ends: Any, ahead: Any, add: Any
 ) -> Any:
