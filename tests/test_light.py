@@ -131,6 +131,14 @@ def test_a_vignette_on_stained_tissue_is_found_and_is_neutral():
     assert np.ptp(parts.smooth, axis=-1).max() < 1e-5
 
 
+@pytest.mark.parametrize("shading", ["additive", "multiplicative"])
+@pytest.mark.parametrize("corner", [0.25, 0.4])
+def test_a_strong_vignette_is_found_although_it_hides_the_ground(corner, shading):
+    tissue, gain = data.immunohistochemistry()[..., 2], vignette((512, 512), corner)
+    smooth = decompose(with_noise(tissue * gain, 3), QUICK, shading=shading).smooth
+    assert np.corrcoef(smooth.ravel(), gain.ravel())[0, 1] > 0.9
+
+
 def test_unrelated_stains_in_one_picture_stay_whole():
     stains = [blobs(count=4, radii=(15, 30), seed=seed)[0] for seed in range(3)]
     image = np.stack(stains, -1) + haze((200, 200))[..., None] / 2

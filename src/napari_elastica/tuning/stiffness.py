@@ -5,6 +5,8 @@ falls steeply, since light has no fine detail. The glow of objects and the shadi
 photo have detail at every scale, and fall by less than half.
 """
 
+import numpy as np
+
 from napari_elastica.models.light.ground import EVEN, QUADRATIC, Ground
 from napari_elastica.models.light.thumbnail import CELLS_A_WAVE, Lighting, Thumbnail
 
@@ -18,6 +20,8 @@ _ISLANDS = 0.08
 _AMPLE = 0.65
 # For even a quadratic, the ground must be this near, or surround this share of the image.
 _FAR, _ENCLOSED = 0.25, 0.8
+# A vignette is brightest within this share of each side from the centre.
+_CENTRED = 0.22
 
 
 def shading_size(thumbnail: Thumbnail, lighting: Lighting, has_ground: bool) -> float:
@@ -32,6 +36,8 @@ def shading_size(thumbnail: Thumbnail, lighting: Lighting, has_ground: bool) -> 
         return sizes[min(rung + 1, len(sizes) - 1)]
     if has_ground and ground.is_scarce:
         return QUADRATIC * ground.length
+    if len(sizes) > 1 and left[1] < 0.4 * left[0] and _is_dome(ground):
+        return sizes[1]
     is_spread = ground.enclosed > _ENCLOSED or ground.reach < _FAR * ground.length
     # A photo's sky fits a quadratic too, but only a vignette explains nearly everything.
     share = 0.75 if has_ground or _is_bare(ground, lighting.sign) else 0.3
@@ -59,6 +65,13 @@ def _last_steep_rung(
         if spans and fall < 0.6 and left[rung] < 1.8 * _FLAT:
             return rung
     return None
+
+
+def _is_dome(ground: Ground) -> bool:
+    """Whether the quadratic falls to all sides from near the centre, as no sky or floor does."""
+    light = ground.light(QUADRATIC * ground.length)
+    peak = np.add(np.unravel_index(light.argmax(), light.shape), 0.5) / light.shape
+    return bool(np.all(abs(peak[-2:] - 0.5) < _CENTRED))
 
 
 def _are_islands(ground: Ground, sign: int) -> bool:
