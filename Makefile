@@ -24,6 +24,7 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 
 screenshots: system .venv/installed-dev
+	$(BIN)/python docs/before_after.py
 	sh scripts/on-screen.sh $(BIN)/python docs/screenshots.py
 
 system:
