@@ -83,10 +83,9 @@ def command_rows(folder: Path) -> Iterator[Row]:
         runs[frames] = np.array(command(folder / "movie.tif"))
     time_ratio, memory_ratio = runs[400] / runs[40]
     yield "400 / 40 frames of 512²: time, memory", f"{time_ratio:.2f}, {memory_ratio:.2f}"
-    yield (
-        "speed-up of two workers on 400 frames",
-        command(folder / "movie.tif", "--workers", "1")[0] / float(runs[400][0]),
-    )
+    calls = {n: partial(command, folder / "movie.tif", "--workers", n) for n in "12"}
+    t = side_by_side(calls, 3)
+    yield "speed-up of two workers on 400 frames", ratio(t["1"], t["2"])
 
 
 if __name__ == "__main__":
