@@ -9,6 +9,8 @@ from typing import Any, Self
 PRESETS = ("photo", "shapes", "fluorescence", "brightfield", "document", "cartoon")
 METHODS = ("elastica", "model-1", "model-2", "model-3", "cep", "hklm")
 SHADINGS = ("additive", "multiplicative", "auto")
+# The shading of a run whose field is given as a ``Shading``.
+SHARED = "shared"
 SCHEDULES = ("fast", "paper")
 
 # Each of these weights is a control in other units, and overrules it.
@@ -113,6 +115,7 @@ class Parameters:
     chroma_gain: float | None = _number(1e-3, 1e3)
     mirrors: int | None = _number(1, 4, whole=True)
 
+    shading_strength: float | None = _number(0, 1)
     stroke_width: float | None = _number(0, 1e9)
     noise_floor: float | None = _number(0)
     noise_profile: tuple[tuple[float, float], ...] | None = None

@@ -16,12 +16,12 @@ from napari_elastica.models.light.border import Values
 from napari_elastica.models.light.field import Light, fit_light
 from napari_elastica.models.light.thumbnail import Lighting, Thumbnail
 from napari_elastica.parameters import METHODS, PRESETS, SHADINGS, Parameters, check_choice
+from napari_elastica.parameters import SHARED as SHARED
 from napari_elastica.result import MAIN_PARTS, PARTS
 from napari_elastica.shading import Shading
 from napari_elastica.tuning.choosing import choose
-from napari_elastica.tuning.lighting import lighting_of, votes_for_gain, with_objects, with_size
+from napari_elastica.tuning.lighting import Channel, choose_illumination, lighting_of
 
-SHARED = "shared"
 _GROUP_UNITS = 32
 
 
@@ -89,19 +89,13 @@ class Plan:
             raise ValueError(
                 f"shading={SHARED!r} needs its field: pass shading=estimate_shading(images)"
             )
-        multiplicative = is_shared or settings.shading == "multiplicative"
-        if settings.shading == "auto":
-            votes = 0
-            for one, sample in zip(given, samples, strict=True):
-                seen = with_objects(one, sample.thumbnails, preset)
-                votes += votes_for_gain(seen, sample.thumbnails, preset)
-            multiplicative = votes > 0
-        chosen = []
-        for one, sample in zip(given, samples, strict=True):
-            if _fits_light(method, one):
-                one = with_objects(one, sample.thumbnails, preset)
-                if not is_shared:
-                    one = with_size(one, sample.thumbnails, preset, multiplicative)
+        channels = [
+            Channel(one, sample.thumbnails, _fits_light(method, one))
+            for one, sample in zip(given, samples, strict=True)
+        ]
+        illumination = choose_illumination(channels, preset, settings.shading)
+        multiplicative, chosen = illumination.multiplicative, []
+        for one, sample in zip(illumination.parameters, samples, strict=True):
             survey = sample.survey if one.schedule == "fast" else sample.with_border
             chosen.append(choose(one, survey, preset, method, len(layout.axes) == 3))
         first = samples[0]

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from statistics import median_low
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -14,13 +15,50 @@ from napari_elastica.models.light.ground import EVEN, QUADRATIC
 from napari_elastica.models.light.labelling import means_by_label
 from napari_elastica.models.light.scales import measure_scales
 from napari_elastica.models.light.thumbnail import Lighting, Thumbnail
-from napari_elastica.parameters import Parameters
+from napari_elastica.parameters import SHARED, Parameters
 from napari_elastica.tuning.stiffness import shading_size
 
 # Presets for micrographs and pages, which have a ground, with their objects' usual sign.
 _SIGNS = {"fluorescence": 1, "brightfield": -1, "document": -1}
 # Strokes show at scales up to this share of the image's side.
 _THIN = 0.01
+
+
+class Channel(NamedTuple):
+    """What the choice knows of one channel."""
+
+    given: Parameters
+    thumbnails: Sequence[Thumbnail]
+    is_fitted: bool
+    """Whether its smooth part is a fitted illumination. If not, its parameters stay as given."""
+
+
+class Illumination(NamedTuple):
+    """What was chosen: for each channel its parameters and notes, and the shading for all."""
+
+    parameters: list[Parameters]
+    multiplicative: bool
+    notes: list[tuple[str, ...]]
+
+
+def choose_illumination(
+    channels: Sequence[Channel], preset: str | None, shading: str
+) -> Illumination:
+    """Complete the parameters that say how each channel's illumination is fitted."""
+    multiplicative = shading in (SHARED, "multiplicative")
+    if shading == "auto":
+        votes = 0
+        for one, thumbnails, _ in channels:
+            votes += votes_for_gain(with_objects(one, thumbnails, preset), thumbnails, preset)
+        multiplicative = votes > 0
+    chosen = []
+    for one, thumbnails, is_fitted in channels:
+        if is_fitted:
+            one = with_objects(one, thumbnails, preset)
+            if shading != SHARED:
+                one = with_size(one, thumbnails, preset, multiplicative)
+        chosen.append(one)
+    return Illumination(chosen, multiplicative, [() for _ in channels])
 
 
 def lighting_of(parameters: Parameters, multiplicative: bool) -> Lighting:
