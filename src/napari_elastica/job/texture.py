@@ -3,9 +3,12 @@
 from collections.abc import Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from napari_elastica.job.layout import Index
 from napari_elastica.job.plan import Plan
 from napari_elastica.job.scaling import LIMIT, Scaling
 from napari_elastica.models import texture
@@ -19,7 +22,15 @@ FILTER = texture.Filter(**BOOK.values("filter"))
 # work can be stopped.
 _PLANES, _ROWS = 12, 256
 
-_Strip = tuple[Scaling, Floats, Floats, Floats, int, int]
+
+class Strip(NamedTuple):
+    """Indices into (colours, planes, height, width)."""
+
+    own: Index
+    around: Index
+    """The strip with all that has a say in it."""
+    inside: Index
+    """The strip within ``around``."""
 
 
 def find_texture(plan: Plan, workers: int, reconstructed: Floats, oscillatory: Floats) -> Floats:
@@ -33,41 +44,80 @@ def texture_steps(
     """``find_texture`` as a generator."""
     found = np.zeros_like(oscillatory)
 
-    def strips() -> Iterator[_Strip]:
+    def tasks() -> Iterator[tuple[Scaling, Floats, Floats, Floats, Strip]]:
         for index in plan.layout.units():
             views = (plan.layout.view(a[index]) for a in (reconstructed, oscillatory, found))
             clean, rest, out = (view[:, None] if view.ndim == 3 else view for view in views)
-            for z, y in product(range(0, out.shape[1], _PLANES), range(0, out.shape[2], _ROWS)):
-                yield plan.scaling(index), clean, rest, out, z, y
+            for strip in strips_of(out.shape):
+                yield plan.scaling(index), clean, rest, out, strip
 
     pool = ThreadPoolExecutor(workers, thread_name_prefix="elastica")
     try:
-        yield from pool.map(lambda strip: _fill_strip(*strip), strips())
+        yield from pool.map(lambda task: _fill_strip(*task), tasks())
     finally:
         pool.shutdown(cancel_futures=True)
     return found
 
 
-def _fill_strip(scaling: Scaling, clean: Floats, rest: Floats, out: Floats, z: int, y: int) -> None:
-    front, top = max(z - texture.DEPTH, 0), max(y - texture.REACH, 0)
-    around = np.s_[:, front : z + _PLANES + texture.DEPTH, top : y + _ROWS + texture.REACH]
-    found = texture_of(scaling, clean[around], rest[around], FILTER)
-    out[:, z : z + _PLANES, y : y + _ROWS] = found[:, z - front :, y - top :][:, :_PLANES, :_ROWS]
+def strips_of(shape: tuple[int, ...]) -> Iterator[Strip]:
+    """The strips that cover (colours, planes, height, width)."""
+    for z, y in product(range(0, shape[1], _PLANES), range(0, shape[2], _ROWS)):
+        front, top = max(z - texture.DEPTH, 0), max(y - texture.REACH, 0)
+        yield Strip(
+            np.s_[:, z : z + _PLANES, y : y + _ROWS],
+            np.s_[:, front : z + _PLANES + texture.DEPTH, top : y + _ROWS + texture.REACH],
+            np.s_[:, z - front : z - front + _PLANES, y - top : y - top + _ROWS],
+        )
+
+
+def _fill_strip(scaling: Scaling, clean: Floats, rest: Floats, out: Floats, strip: Strip) -> None:
+    found = texture_of(scaling, clean[strip.around], rest[strip.around], FILTER)
+    out[strip.own] = found[strip.inside]
 
 
 def texture_of(scaling: Scaling, clean: Floats, rest: Floats, constants: texture.Filter) -> Floats:
     """The texture in the oscillatory part ``rest``, of shape (colours, planes, height, width)."""
-    guess = scaling.linear(clean)
-    holes = np.isnan(guess)
-    guess = np.stack([fill_missing(*pair) for pair in zip(guess, holes, strict=True)])
-    rest = np.nan_to_num(rest / np.float32(scaling.span)).clip(-LIMIT, LIMIT)
-    image = guess + rest
-    drain(scaling.mend(image))
+    image, guess, known = scaled(scaling, clean, rest)
     p = scaling.parameters
-    if p.noise_level > 1e-6 * scaling.span:
-        variance = (p.noise_at(guess.mean(axis=0)) ** 2 / len(image)).clip(1e-14).astype(np.float32)
+    if has_noise(scaling):
+        variance = noise_variance(scaling, guess.mean(axis=0), len(image))
+        if image.shape[1] > 1:
+            fill_lost_rows(image, guess)
         pair = to_opponent(image), to_opponent(guess)
         found = texture.denoise(*pair, variance, p.noise_spectrum, p.faintest_texture, constants)
         image = from_opponent(found)
-    # Pixels that were left out of the fit have no oscillatory part, and so no texture.
-    return np.where(holes, np.nan, (image - guess) * np.float32(scaling.span) * (rest != 0))
+    return np.where(np.isfinite(clean), (image - guess) * np.float32(scaling.span) * known, np.nan)
+
+
+def scaled(
+    scaling: Scaling, clean: Floats, rest: Floats
+) -> tuple[Floats, Floats, NDArray[np.bool_]]:
+    """The mended image and its reconstruction on the models' scale, and the pixels that count.
+
+    Pixels that were left out of the fit have no oscillatory part, and so get no texture.
+    """
+    guess = scaling.linear(clean)
+    guess = np.stack([fill_missing(colour, np.isnan(colour)) for colour in guess])
+    rest = np.nan_to_num(rest / np.float32(scaling.span)).clip(-LIMIT, LIMIT)
+    image = guess + rest
+    drain(scaling.mend(image))
+    return image, guess, rest != 0
+
+
+def has_noise(scaling: Scaling) -> bool:
+    """Whether there is any noise to tell texture from."""
+    return scaling.parameters.noise_level > 1e-6 * scaling.span
+
+
+def noise_variance(scaling: Scaling, brightness: Floats, colours: int) -> Floats:
+    """The noise's variance in each opponent channel, on the models' scale."""
+    return (scaling.parameters.noise_at(brightness) ** 2 / colours).clip(1e-14).astype(np.float32)
+
+
+def fill_lost_rows(image: Floats, guess: Floats) -> None:
+    """Give rows of one value the reconstruction's values, in place.
+
+    In a noisy image such a row was not measured: scanners lose rows, and write zeros for them.
+    """
+    is_lost = np.ptp(image, axis=-1) < 1e-3 * np.ptp(image - guess, axis=-1).max(-1, keepdims=True)
+    image[is_lost] = guess[is_lost]

@@ -5,8 +5,9 @@ Haar transforms and the reconstruction, which err in different ways, together gu
 on their cosine transforms. Reduced copies do the same for what is broader than a block.
 """
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -26,6 +27,10 @@ _RADIUS, _RADIUS_IN_VOLUME = 8, 4
 # The same place in the next planes is likely to be alike, so its error counts for this much.
 _STRAIGHT = 0.7
 _MARGIN = _RADIUS + SIDE
+# A volume's reconstruction is a better guide than a plane's, and its texture must be this strong.
+_GUIDING_IN_VOLUME, _FAINT_IN_VOLUME = 0.6, 0.13
+# The side of a wide area, and the most energy that one pixel adds to it, against the noise's.
+_WIDE, _SPECK = 25, 0.5
 
 REACH = 32
 """Beyond this many pixels, the image has next to no say in a pixel's result."""
@@ -83,9 +88,34 @@ def denoise(
 
     Of texture whose amplitude is ``faint`` times the noise's, half is kept.
     """
+    if image.shape[1] > 1:
+        k = replace(k, busy=0.0, guiding=max(k.guiding, _GUIDING_IN_VOLUME))
     found = _denoise_level(image, guess, variance, spectra, k, 0) - guess
+    if image.shape[1] > 1:
+        return guess + _firm_in_volume(found, variance, faint)
     excess = np.minimum(_energy(found) / (Real(faint**2 + 1e-9) * variance), 1e6) ** 2
     return guess + found * (excess / (excess + 1))
+
+
+def firm(found: Floats, variance: Floats, faint: float) -> Floats:
+    """Texture, as far as it has energy over a wide area. Lone specks are likely to be noise.
+
+    Half is kept where its amplitude is ``faint`` times the noise's.
+    """
+    energy = box_mean(np.minimum(found * found / variance, _SPECK), _WIDE, axes=(-2, -1)).clip(0)
+    kept: Floats = found * (energy / (energy + Real(faint**2)))
+    return kept
+
+
+def _firm_in_volume(found: Floats, variance: Floats, faint: float) -> Floats:
+    """A volume's reconstruction has averaged many planes, and so has less noise than the filter.
+
+    The filter's noise differs from plane to plane, so that share of the texture must be firmer.
+    """
+    lasting = box_mean(found, 3, axes=(1,))
+    energy = _energy(lasting) / variance
+    passing = firm(found - lasting, variance, math.hypot(faint, _FAINT_IN_VOLUME))
+    return lasting * (energy / (energy + Real(faint**2 + 1e-9))) + passing
 
 
 def _denoise_level(
@@ -103,7 +133,7 @@ def _denoise_level(
     padded = np.pad(variance, pads[1:], "symmetric")
     in_blocks = np.roll(box_mean(padded, SIDE, (-2, -1)), -SIDE // 2, (-2, -1)).ravel()
     places = _groups(noisy[0] + Real(k.matched) * (clean[0] - noisy[0]), shape[1:])
-    powers = _powers(spectra, len(image), level, k)
+    powers = noise_powers(spectra, len(image), level, k)
 
     def filtered(guide: Floats, is_haar: bool, *weights: float) -> Floats:
         turn = (_HAAR @ _COSINE.T) ** 2 if is_haar else np.eye(SIDE)
@@ -121,9 +151,9 @@ def _denoise_level(
     )
     found = found.reshape(shape)[..., _MARGIN:-_MARGIN, _MARGIN:-_MARGIN]
     if level + 1 < _LEVELS and min(image.shape[-2:]) >= 2 * SIDE:
-        reduced = (_halved(image), _halved(guess), _halved(variance) / Real(4))
+        reduced = (halved(image), halved(guess), halved(variance) / Real(4))
         coarse = _denoise_level(*reduced, spectra, k, level + 1)
-        found += Real(k.broad) * _doubled(coarse - _halved(found), found.shape)
+        found += Real(k.broad) * doubled(coarse - halved(found), found.shape)
     return found
 
 
@@ -147,7 +177,9 @@ def _groups(guide: Floats, shape: tuple[int, ...]) -> Places:
     return np.concatenate(groups)
 
 
-def _powers(spectra: Sequence[Sequence[float]], channels: int, level: int, k: Filter) -> Floats:
+def noise_powers(
+    spectra: Sequence[Sequence[float]], channels: int, level: int, k: Filter
+) -> Floats:
     """The noise's power at a block's frequencies, in a copy that was halved so many times."""
     powers = np.ones((channels, SIDE, SIDE), Real)
     for channel in range(channels if spectra else 0):
@@ -173,15 +205,17 @@ def _energy(planes: Floats) -> Floats:
     return box_mean(planes * planes, SIDE + 1, axes=(-2, -1)).clip(0)
 
 
-def _halved(planes: Floats) -> Floats:
-    odd = [(0, 0)] * (planes.ndim - 2) + [(0, length % 2) for length in planes.shape[-2:]]
-    planes = np.pad(planes, odd, "edge")
+def halved(planes: Floats) -> Floats:
+    """The means of 2×2 pixels."""
+    if planes.shape[-2] % 2 or planes.shape[-1] % 2:
+        odd = [(0, 0)] * (planes.ndim - 2) + [(0, length % 2) for length in planes.shape[-2:]]
+        planes = np.pad(planes, odd, "edge")
     rows = planes[..., ::2, :] + planes[..., 1::2, :]
-    halved: Floats = (rows[..., ::2] + rows[..., 1::2]) * Real(0.25)
-    return halved
+    means: Floats = (rows[..., ::2] + rows[..., 1::2]) * Real(0.25)
+    return means
 
 
-def _doubled(planes: Floats, shape: tuple[int, ...]) -> Floats:
+def doubled(planes: Floats, shape: tuple[int, ...]) -> Floats:
     """Enlarge smoothly, which leaves out the finest of what the planes hold."""
     planes = ndimage.gaussian_filter(planes, 0.6, axes=(-2, -1))
     for axis in (-2, -1):
