@@ -32,6 +32,9 @@ from napari_elastica.models.time.pictures import blurred
 _BLUR, _HIDDEN = 1.0, 1.5
 # Beside that better reconstruction, texture must be this strong against the noise that is left.
 _FAINT = 0.1
+# In flat shapes, whose faintest_texture is high, the filter mostly rings at the edges. This factor
+# on its square leaves photos and micrographs alone.
+_FLAT = 8.0
 # How long a caller waits for a frame before it gets a chance to cancel, in seconds.
 _PATIENCE = 0.1
 
@@ -184,7 +187,8 @@ def _split(scaling: Scaling, merged: Merged) -> tuple[Floats, Floats]:
     # Averaging reconstructions cannot bring back what the noise hid in each of them.
     hidden = blurred(found, _BLUR) * (1 - share)
     hidden /= 1 + hidden * hidden / (np.float32(_HIDDEN**2) * variance)
-    return guess + hidden + events, texture.firm(found - hidden, left, _FAINT)
+    faint = np.hypot(_FAINT * np.sqrt(1 - share), _FLAT * p.faintest_texture**2)
+    return guess + hidden + events, texture.firm(found - hidden, left, faint)
 
 
 def _movies(layout: Layout, axis: int) -> Iterator[list[Index]]:

@@ -31,6 +31,8 @@ _MARGIN = _RADIUS + SIDE
 _GUIDING_IN_VOLUME, _FAINT_IN_VOLUME = 0.6, 0.13
 # The side of a wide area, and the most energy that one pixel adds to it, against the noise's.
 _WIDE, _SPECK = 25, 0.5
+# From this energy on, texture needs no wide area.
+_STRONG = 2.0
 
 REACH = 32
 """Beyond this many pixels, the image has next to no say in a pixel's result."""
@@ -97,13 +99,16 @@ def denoise(
     return guess + found * (excess / (excess + 1))
 
 
-def firm(found: Floats, variance: Floats, faint: float) -> Floats:
-    """Texture, as far as it has energy over a wide area. Lone specks are likely to be noise.
+def firm(found: Floats, variance: Floats, faint: float | Floats) -> Floats:
+    """Texture, as far as it is strong or covers a wide area. Faint lone specks are noise.
 
-    Half is kept where its amplitude is ``faint`` times the noise's.
+    Half is kept where its amplitude over the wide area is ``faint`` times the noise's.
     """
-    energy = box_mean(np.minimum(found * found / variance, _SPECK), _WIDE, axes=(-2, -1)).clip(0)
-    kept: Floats = found * (energy / (energy + Real(faint**2)))
+    energy = found * found / variance
+    wide = box_mean(np.minimum(energy, _SPECK), _WIDE, axes=(-2, -1)).clip(0)
+    near = box_mean(np.minimum(energy, 1e4), 3, axes=(-2, -1)) / Real(_STRONG)
+    doubt = np.square(faint, dtype=Real) + Real(1e-9)
+    kept: Floats = found * (1 - doubt / (doubt + wide) / (1 + near * near))
     return kept
 
 

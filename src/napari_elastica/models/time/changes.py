@@ -18,12 +18,12 @@ LEVELS = 4
 # Noise alone may have this many standard deviations more energy than on average.
 _CHANCE = 2.0
 # How much the excess energy counts at each level, and the side of the square that it is taken over.
-_PRICES, _SIDE = (0.3, 1.0, 1.0, 0.3), 5
+_PRICES, _SIDE = (0.3, 1.0, 1.0, 0.5), 5
 # How much it counts where blocks that touch have moved in different ways.
 _ROUGH = 0.3
 # Where the weights in a square of this side (at half size) lack this much of 1 on average, the
 # frames show different things, and what agrees there does so by chance.
-_SURROUNDINGS, _UNRELATED = 41, 0.65
+_SURROUNDINGS, _UNRELATED = 41, 0.7
 # Flicker is measured over squares of this side at a quarter of the size. It counts from this many
 # standard deviations.
 _FLICKER_SIDE, _FLICKER_SCORE = 21, 4.0
