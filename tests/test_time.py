@@ -249,7 +249,7 @@ def test_blocks_are_followed_to_a_fraction_of_a_pixel(down, across):
     smooth = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(168, 168)), 2.5)
     own, other = (ndimage.shift(smooth, by).astype(np.float32) for by in (0, (down, across)))
     blocks = len(motion.block_centres(168 - 2 * motion.MARGIN))
-    shifts = motion.Tracker(own, np.full((blocks, blocks), 1e-6, np.float32)).follow(other)
+    shifts = motion.Tracker([own], [np.full((blocks, blocks), 1e-6, np.float32)]).follow([other])
     np.testing.assert_allclose(np.median(shifts, axis=(0, 1)), (down, across), atol=0.2)
 
 

@@ -166,7 +166,7 @@ def filter_frame(
         piece = Merged(*(part[..., *strip.around[1:], :] for part in merged))
         guess, fine = (part[strip.inside] for part in _split(scaling, piece))
         # Pixels that were left out of the fit have no oscillatory part, and keep their value.
-        gain = np.float32(scaling.span) * np.where(
+XX
             np.isnan(rest[strip.own]), np.nan, rest[strip.own] != 0
         ).astype(np.float32)
         clean[strip.own] += from_opponent(guess - before[strip.own]) * gain

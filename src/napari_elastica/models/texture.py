@@ -28,11 +28,11 @@ _RADIUS, _RADIUS_IN_VOLUME = 8, 4
 _STRAIGHT = 0.7
 _MARGIN = _RADIUS + SIDE
 # A volume's reconstruction is a better guide than a plane's, and its texture must be this strong.
-_GUIDING_IN_VOLUME, _FAINT_IN_VOLUME = 0.6, 0.13
+_GUIDING_IN_VOLUME, _FAINT_IN_VOLUME = 0.6, 0.15
 # The side of a wide area, and the most energy that one pixel adds to it, against the noise's.
 _WIDE, _SPECK = 25, 0.5
 # From this energy on, texture needs no wide area.
-_STRONG = 2.0
+_STRONG = 4.0
 
 REACH = 32
 """Beyond this many pixels, the image has next to no say in a pixel's result."""
@@ -113,14 +113,15 @@ def firm(found: Floats, variance: Floats, faint: float | Floats) -> Floats:
 
 
 def _firm_in_volume(found: Floats, variance: Floats, faint: float) -> Floats:
-    """A volume's reconstruction has averaged many planes, and so has less noise than the filter.
+    """Ask more of a volume's texture: its reconstruction has less noise than the filter leaves.
 
-    The filter's noise differs from plane to plane, so that share of the texture must be firmer.
+    That noise differs from plane to plane, so what does not last three planes must be ``firm``.
     """
     lasting = box_mean(found, 3, axes=(1,))
     energy = _energy(lasting) / variance
-    passing = firm(found - lasting, variance, math.hypot(faint, _FAINT_IN_VOLUME))
-    return lasting * (energy / (energy + Real(faint**2 + 1e-9))) + passing
+    faint = math.hypot(faint, _FAINT_IN_VOLUME)
+    passing = firm(found - lasting, variance, faint)
+    return lasting * (energy / (energy + Real(faint**2))) + passing
 
 
 def _denoise_level(

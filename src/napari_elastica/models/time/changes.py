@@ -32,6 +32,8 @@ _FLICKER_SIDE, _FLICKER_SCORE = 21, 4.0
 _EVENTS = ((0.6, 3, 4.1), (1.1, 5, 3.8), (2.0, 7, 3.5))
 # An event is blurred by this share of the width at which it was found.
 _EVENT_BLUR = 0.6
+# Where the unweighted difference shows an event, this many standard deviations fewer are enough.
+_EASED = 2.0
 
 
 def flicker(difference: Floats, variance: Floats, powers: Floats) -> Floats:
@@ -49,16 +51,16 @@ def agreement(
 ) -> Floats:
     """A neighbour's weight from 0 to 1, at half size.
 
-    ``difference`` is that of the images. ``energy`` is the square of that and then of the
-    reconstructions' difference, at half size and in units of the variance.
+    ``difference`` is that of the images, halved. ``energy`` is their squared difference and then
+    that of the reconstructions, halved and in units of the variance.
     """
     channels = len(difference)
     excesses = [_excess(box(energy[:channels], 3) / powers[0], 6, _PRICES[0])]
     # The reconstructions have little noise left, and show faint edges that no energy does.
     excesses[0] += box(energy[channels:], 3) / powers[1]
-    scores = difference
+    scores = difference / np.sqrt(variance)
     for level in range(1, LEVELS):
-        scores = halved(scores) if level > 1 else halved(scores) / np.sqrt(variance)
+        scores = halved(scores) if level > 1 else scores
         mean = box(scores * scores, _SIDE) * (4**level / powers[level])
         excesses.append(_excess(mean, _SIDE, _PRICES[level]))
     total = excesses.pop()
@@ -71,15 +73,27 @@ def agreement(
     return found
 
 
-def events(difference: Floats, variance: Floats, powers: Floats) -> Floats:
-    """The spots and patches in a difference that stand out from its noise, such as a flash."""
-    small, found = halved(difference), np.zeros_like(difference)
+def events(
+    difference: Floats, variance: Floats, unweighted: Floats, its_variance: Floats, powers: Floats
+) -> Floats:
+    """The spots and patches in a frame less its average that stand out from noise, like a flash.
+
+    The weights have already kept a part of a faint event, and the rest alone may not stand out. So
+    ``unweighted``, the difference from the plain mean of the neighbours at half size, has a say.
+    """
+    pairs = (halved(difference), variance), (unweighted, its_variance)
+    found = np.zeros_like(difference)
     for level, (sigma, side, least) in enumerate(_EVENTS, start=1):
         impulse = np.pad(np.ones((1, 1), Real), 2 * side)
-        passed = np.square(blurred(impulse, sigma)).sum() / 4
-        deviation = np.sqrt(blurred(variance, sigma) * (powers[level] * passed))
-        scores = (abs(blurred(small, sigma)) / deviation).max(axis=0)
-        region = box(ndimage.maximum_filter((scores - Real(least)).clip(0, 1), side), 3)
+        passed = powers[level] * (np.square(blurred(impulse, sigma)).sum() / 4)
+        own, other = (
+            (abs(blurred(small, sigma)) / np.sqrt(blurred(noise, sigma) * passed)).max(axis=0)
+            for small, noise in pairs
+        )
+        scores = other.clip(own, own + Real(_EASED)) - Real(least)
+        if scores.max() <= 0:
+            continue
+        region = box(ndimage.maximum_filter(scores.clip(0, 1), side), 3)
         rest = difference - found
         if level == 1:
             found += repeated(region, 2, rest.shape) * blurred(rest, 2 * sigma * _EVENT_BLUR)

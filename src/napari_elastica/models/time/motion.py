@@ -4,6 +4,8 @@ Blocks are ``SIDE`` pixels wide and overlap by half. Planes come padded by ``MAR
 kernel has to check an index.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -17,36 +19,49 @@ FARTHEST = 32
 """The longest shift along each axis, in pixels."""
 MARGIN = FARTHEST + SIDE + 4
 
-# Costs are mean squared differences, in units of what noise alone gives. Any shift has a price,
-# and so has its distance from the predicted one: otherwise blocks would follow the noise.
-_MOVING, _STRAYING = 0.4, 0.05
+# Costs are mean squared differences, in units of what noise alone gives. Leaving the shift that
+# is expected has a price, and so has the distance from the predicted one: otherwise blocks would
+# follow the noise.
+_LEAVING, _STRAYING = 0.4, 0.05
 # Above this cost a block is searched for widely, at these offsets from its predicted place.
 _POOR = 1.8
-_WIDE = np.mgrid[-8:9:2, -8:9:2].reshape(2, -1).T.astype(np.int64, order="C")
-# Blocks are compared at every second pixel.
-_SAMPLES = (SIDE // 2) ** 2
+_WIDE = np.mgrid[-6:7:2, -6:7:2].reshape(2, -1).T.astype(np.int64, order="C")
+# Blocks are compared in every second row.
+_SAMPLES = SIDE**2 // 2
 _TAPER = (np.sin(np.pi * (np.arange(SIDE) + 0.5) / SIDE) ** 2).astype(Real)
+_WINDOW = np.outer(_TAPER, _TAPER).ravel()
 
 
 class Tracker:
-    """The blocks of one plane, followed frame by frame in one direction of time."""
+    """The blocks of one plane, followed frame by frame in one direction of time.
 
-    def __init__(self, guide: Floats, noise: Floats) -> None:
-        """``guide`` is padded; ``noise`` is the mean squared difference of two noisy blocks."""
-        self._guide, self._noise = guide, noise
-        self._shifts = np.zeros((*noise.shape, 2), Real)
-        self._misses = np.zeros(noise.shape, np.int64)
+    They are first followed in a halved copy, where they see four times the area and less noise.
+    """
+
+    def __init__(self, guides: Sequence[Floats], noises: Sequence[Floats]) -> None:
+        """``guides`` are the padded plane and any halved copies. ``noises`` have, for each block
+        of those, the mean squared difference that noise alone gives."""
+        self._guide, self._noise = guides[0], noises[0]
+        self._coarse = Tracker(guides[1:], noises[1:]) if len(guides) > 1 else None
+        self._shifts = np.zeros((*self._noise.shape, 2), Real)
+        self._misses = np.zeros(self._noise.shape, np.int64)
         self._distance = 0
 
-    def follow(self, guide: Floats) -> Floats:
+    def follow(self, guides: Sequence[Floats]) -> Floats:
         """The shifts, as (rows, columns, 2), of the blocks in the next frame."""
         self._distance += 1
         predicted = self._shifts * Real(self._distance / max(self._distance - 1, 1))
-        pair = self._guide.ravel(), guide.ravel(), guide.shape[1]
-        found, costs = _search(*pair, self._noise, predicted, self._misses < 2)
+        expected = np.zeros_like(predicted)
+        if self._coarse is not None:
+            rows, columns = (np.arange(length) // 2 for length in self._noise.shape)
+            expected = 2 * self._coarse.follow(guides[1:])[rows][:, columns]
+            expected = np.ascontiguousarray(expected.clip(1 - FARTHEST, FARTHEST - 1))
+            predicted = expected if self._distance == 1 else predicted
+        pair = self._guide.ravel(), guides[0].ravel(), self._guide.shape[1]
+        # A block that was not found twice in a row has gone, and is not worth a wide search.
+        self._shifts, costs = _search(*pair, self._noise, expected, predicted, self._misses < 2)
         self._misses = np.where(costs > _POOR, self._misses + 1, 0)
-        self._shifts = found
-        return found
+        return self._shifts
 
 
 def block_centres(length: int) -> NDArray[np.int64]:
@@ -76,10 +91,9 @@ def _corner(row: int, column: int, width: int) -> int:
 def _error(own: Floats, other: Floats, here: int, there: int, width: int) -> Real:
     """The mean squared difference of two blocks. A difference in brightness counts less."""
     total = squares = Real(0)
-    for i in range(0, SIDE, 2):
-        a, b = Index(here + i * width), Index(there + i * width)
-        for j in range(0, SIDE, 2):
-            difference = own[a + Index(j)] - other[b + Index(j)]
+    for j in range(Index(SIDE)):  # as the outer loop, this one compiles to SIMD code
+        for i in range(0, SIDE, 2):
+            difference = own[Index(here + i * width) + j] - other[Index(there + i * width) + j]
             total += difference
             squares += difference * difference
     return (squares - Real(0.8 / _SAMPLES) * total * total) / Real(_SAMPLES)
@@ -91,26 +105,29 @@ def _search(
     other: Floats,
     width: int,
     noise: Floats,
+    expected: Floats,
     predicted: Floats,
     is_worth_seeking: NDArray[np.bool_],
 ) -> tuple[Floats, Floats]:
     """Each block's cheapest shift, and its cost.
 
-    The candidates are no shift, the predicted one and a wide grid around it. A second sweep tries
-    those of the four blocks beside. Each sweep ends with steps downhill.
+    The candidates are the expected shift, none, the predicted one and a wide grid around that. A
+    second sweep tries those of the four blocks beside. Each sweep ends with steps downhill.
     """
     rows, columns = noise.shape
     found, costs = np.zeros((2, rows, columns, 2), np.int64), np.empty((rows, columns), Real)
-    shifts, tries = np.zeros((rows, columns, 2), Real), np.empty((len(_WIDE), 2), np.int64)
+    shifts, tries = expected.copy(), np.empty((len(_WIDE), 2), np.int64)
     for sweep in range(2):
         for r in range(rows):
             for c in range(columns):
                 here, scale = _corner(r, c, width), Real(1) / noise[r, c]
-                y, x = found[0, r, c, 0], found[0, r, c, 1]
+                ey, ex = round(expected[r, c, 0]), round(expected[r, c, 1])
                 py, px = predicted[r, c, 0], predicted[r, c, 1]
-                best = costs[r, c] if sweep else _error(own, other, here, here, width) * scale
-                costs[r, c] = best
-                if best < 1 + _MOVING and y == 0 and x == 0:
+                if not sweep:
+                    found[0, r, c, 0], found[0, r, c, 1] = ey, ex
+                    costs[r, c] = _error(own, other, here, here + ey * width + ex, width) * scale
+                best, y, x = costs[r, c], found[0, r, c, 0], found[0, r, c, 1]
+                if best < 1 + _LEAVING and y == ey and x == ex:
                     continue
                 for stage in range(8):
                     count, y0, x0 = 4, y, x
@@ -122,7 +139,8 @@ def _search(
                                 i, j = min(max(r + i, 0), rows - 1), min(max(c + j, 0), columns - 1)
                                 tries[n, 0], tries[n, 1] = found[0, i, j, 0], found[0, i, j, 1]
                     elif stage == 0:
-                        count, tries[0, 0], tries[0, 1] = 1, round(py), round(px)
+                        count, tries[0, 0], tries[0, 1] = 2, round(py), round(px)
+                        tries[1, 0] = tries[1, 1] = 0
                     elif not sweep and best > _POOR and is_worth_seeking[r, c]:
                         count = len(_WIDE)
                         for n in range(count):
@@ -135,7 +153,7 @@ def _search(
                         if max(abs(v), abs(u)) < FARTHEST and (v != y or u != x):
                             cost = _error(own, other, here, here + v * width + u, width) * scale
                             distance = np.sqrt((v - py) ** 2 + (u - px) ** 2)
-                            cost += _MOVING + _STRAYING * np.sqrt(distance)
+                            cost += _LEAVING + _STRAYING * np.sqrt(distance)
                             if cost < best:
                                 best, y, x = cost, v, u
                     if y == y0 and x == x0 and (stage >= 2 or sweep):
@@ -173,22 +191,24 @@ def _cubic(t: Real) -> tuple[Real, Real, Real, Real]:
 @fused
 def warp(planes: Floats, width: int, shifts: Floats) -> Floats:
     """Move the blocks of flat, padded planes back by their shifts, and blend where they overlap."""
-    out = planes.copy()
-    lines = np.empty((SIDE + 3) * SIDE, Real)
-    for r in range(shifts.shape[0]):
-        for c in range(shifts.shape[1]):
-            dy, dx = shifts[r, c, 0], shifts[r, c, 1]
-            if dy == 0 and dx == 0:
-                continue
-            y, x = int(np.floor(dy)), int(np.floor(dx))
-            v0, v1, v2, v3 = _cubic(dy - Real(y))
-            u0, u1, u2, u3 = _cubic(dx - Real(x))
-            here = _corner(r, c, width)
-            for n in range(len(planes)):
-                source, target = planes[n], out[n]
+    out, rows, columns = planes.copy(), shifts.shape[0], shifts.shape[1]
+    lines, sums = np.empty((SIDE + 3) * SIDE, Real), np.empty(SIDE**2, Real)
+    # A loop of a known length would be unrolled, and not compile to SIMD code.
+    side = Index(min(SIDE, width))
+    for n in range(len(planes)):
+        source, target = planes[n], out[n]
+        for r in range(rows):
+            for c in range(columns):
+                dy, dx = shifts[r, c, 0], shifts[r, c, 1]
+                if dy == 0 and dx == 0:
+                    continue
+                y, x = int(np.floor(dy)), int(np.floor(dx))
+                v0, v1, v2, v3 = _cubic(dy - Real(y))
+                u0, u1, u2, u3 = _cubic(dx - Real(x))
+                here = _corner(r, c, width)
                 for i in range(SIDE + 3):
                     at = Index(here + (y + i - 1) * width + x - 1)
-                    for j in range(Index(SIDE)):
+                    for j in range(side):
                         p = at + j
                         lines[Index(i * SIDE) + j] = (
                             u0 * source[p]
@@ -196,15 +216,16 @@ def warp(planes: Floats, width: int, shifts: Floats) -> Floats:
                             + u2 * source[p + Index(2)]
                             + u3 * source[p + Index(3)]
                         )
+                for p in range(Index(SIDE**2)):
+                    sums[p] = (
+                        v0 * lines[p]
+                        + v1 * lines[p + Index(SIDE)]
+                        + v2 * lines[p + Index(2 * SIDE)]
+                        + v3 * lines[p + Index(3 * SIDE)]
+                    )
                 for i in range(SIDE):
                     at = Index(here + i * width)
-                    for j in range(Index(SIDE)):
+                    for j in range(side):
                         p = Index(i * SIDE) + j
-                        value = (
-                            v0 * lines[p]
-                            + v1 * lines[p + Index(SIDE)]
-                            + v2 * lines[p + Index(2 * SIDE)]
-                            + v3 * lines[p + Index(3 * SIDE)]
-                        )
-                        target[at + j] += _TAPER[i] * _TAPER[j] * (value - source[at + j])
+                        target[at + j] += _WINDOW[p] * (sums[p] - source[at + j])
     return out

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from scipy import ndimage
+import numpy as np
 
 from napari_elastica.models.boxes import box_mean
 from napari_elastica.models.problem import Floats
@@ -14,8 +14,17 @@ def box(planes: Floats, side: int) -> Floats:
 
 
 def blurred(planes: Floats, sigma: float) -> Floats:
-    """A Gaussian blur."""
-    found: Floats = ndimage.gaussian_filter(planes, sigma, axes=(-2, -1), truncate=3)
+    """A Gaussian blur. For such narrow ones, SciPy's takes several times as long."""
+    radius = round(2.5 * sigma)
+    taps = np.exp(-0.5 * (np.arange(radius + 1) / sigma) ** 2)
+    taps = (taps / (2 * taps.sum() - 1)).astype(np.float32)
+    found = np.pad(planes, [(0, 0)] * (planes.ndim - 2) + [(radius, radius)] * 2, "symmetric")
+    for _ in range(2):
+        end = found.shape[-1] - radius
+        total = taps[0] * found[..., radius:end]
+        for k in range(1, radius + 1):
+            total += taps[k] * (found[..., radius - k : end - k] + found[..., radius + k : end + k])
+        found = total.swapaxes(-1, -2)
     return found
 
 
