@@ -6,11 +6,15 @@ from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
 from typing import Any, Self
 
-PRESETS = ("photo", "shapes", "fluorescence", "brightfield", "document", "cartoon")
+PRESETS = (
+    *("photo", "shapes", "fluorescence", "brightfield", "document"),
+    *("cartoon", "paper"),
+)
 METHODS = ("elastica", "model-1", "model-2", "model-3", "cep", "hklm")
 SHADINGS = ("additive", "multiplicative", "auto")
 # The shading of a run whose field is given as a ``Shading``.
 SHARED = "shared"
+SMOOTH_MODELS = ("illumination", "cartoon")
 SCHEDULES = ("fast", "paper")
 
 # Each of these weights is a control in other units, and overrules it.
@@ -115,6 +119,7 @@ class Parameters:
     chroma_gain: float | None = _number(1e-3, 1e3)
     mirrors: int | None = _number(1, 4, whole=True)
 
+    smooth_model: str | None = None
     shading_strength: float | None = _number(0, 1)
     stroke_width: float | None = _number(0, 1e9)
     noise_floor: float | None = _number(0)
@@ -134,6 +139,8 @@ class Parameters:
             if getattr(self, name) is not None:
                 put(name, bounds.checked(name, getattr(self, name)))
         check_choice("schedule", self.schedule, SCHEDULES)
+        if self.smooth_model is not None:
+            check_choice("smooth_model", self.smooth_model, SMOOTH_MODELS)
         if self.data_range is not None:
             low, high = _pair("data_range", self.data_range)
             if not low < high:

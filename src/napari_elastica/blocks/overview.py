@@ -12,6 +12,7 @@ import numpy as np
 from scipy import ndimage
 
 from napari_elastica.blocks.tiling import Box, relative
+from napari_elastica.job.cartoon import bin_factors, find_cartoon
 from napari_elastica.job.outputs import Centre, centre_of
 from napari_elastica.job.piece import Piece
 from napari_elastica.job.plan import Plan
@@ -57,6 +58,8 @@ class Overview:
 def reduction(plan: Plan) -> tuple[int, ...]:
     """How many pixels along each axis make one of the overview of a unit's plan."""
     layout = plan.layout
+    if plan.is_cartoon(layout.index({})):
+        return bin_factors(plan, layout.index({}))
     if plan.fits_light(layout.index({})):
         return reducing.reduction(layout.pixels, layout.spacing)
     least = _LEAST_FACTOR[len(layout.axes)]
@@ -80,7 +83,10 @@ def solve_overview(
 ) -> Generator[Iterate, None, Overview]:
     """Take the plan of one unit, and that unit binned by its ``reduction``, colours first."""
     index, factors = plan.layout.index({}), reduction(plan)
-    light = plan.light(index, values, factors)
+    if plan.is_cartoon(index):
+        light: Light = yield from find_cartoon(plan, index, values, workers)
+    else:
+        light = plan.light(index, values, factors)
     if light.border is not None:
         values = np.where(light.border.cells, np.nan, values)
     known = ~np.isnan(values)

@@ -48,7 +48,7 @@ def given(reader: Reader, pixels: Any) -> Read:
 def solve_whole(plan: Plan, workers: int, read: Read, index: Index) -> Outputs:
     """The parts of a unit that is not tiled."""
     whole = plan.layout.index({})
-    unit = light_unit(plan, whole, read(index))
+    unit = drain(light_unit(plan, whole, read(index), workers))
     parts = drain(solve_unit(plan, whole, unit, workers))
     return drain(finish_unit(plan, whole, unit, parts, workers))
 

@@ -79,6 +79,11 @@ class Layout:
         return tuple(self.shape[axis] for axis in self.axes)
 
     @property
+    def lengths(self) -> tuple[float, ...]:
+        """The sides of a unit, in pixels of its finest axis."""
+        return tuple(n * step for n, step in zip(self.pixels, self.spacing, strict=True))
+
+    @property
     def outer_axes(self) -> tuple[int, ...]:
         """The axes along which units repeat."""
         return tuple(axis for axis in range(len(self.shape) - self.rgb) if axis not in self.axes)

@@ -79,6 +79,7 @@ def write_unit(
         smooth = _own_smooth(scaling, w, centre) if is_own else _light(plan, slab, centre)
         for name, values in _stored(plan, scaling, slab, v + w, n, smooth).items():
             # Colour by colour, or NumPy would copy three values at a time.
+            values = np.broadcast_to(values, v.shape)  # a neutral smooth part has one colour
             for out, own in zip(layout.view(outputs[name])[:, rows], values, strict=True):
                 out[...] = own
 
@@ -113,11 +114,17 @@ def _centre_of_light(plan: Plan, unit: Piece, workers: int) -> Generator[None, N
 
     def add(rows: slice) -> None:
         slab = unit.cut(plan.layout, rows)
-        totals[rows.start] = _totals(_light(plan, slab, Centre()), _known(plan, slab))
+        totals[rows.start] = _totals(*_with_known(_light(plan, slab, Centre()), _known(plan, slab)))
 
     yield from in_slabs(add, plan.layout.view(unit.pixels).shape, workers)
     mean = _mean(np.sum([totals[at] for at in sorted(totals)], axis=0), plan.multiplicative)
     return Centre(gain=mean) if plan.multiplicative else Centre(offset=mean)
+
+
+def _with_known(smooth: Floats, known: Flags | bool) -> tuple[Floats, Flags | bool]:
+    """A neutral smooth part counts where all colours are known."""
+    is_neutral = len(smooth) == 1 and isinstance(known, np.ndarray)
+    return smooth, np.all(known, axis=0, keepdims=True) if is_neutral else known
 
 
 def _own_smooth(scaling: Scaling, w: Floats, centre: Centre) -> Floats:

@@ -19,8 +19,10 @@ from napari_elastica.parameters import METHODS, PRESETS, SHADINGS, Parameters, c
 from napari_elastica.parameters import SHARED as SHARED
 from napari_elastica.result import MAIN_PARTS, PARTS
 from napari_elastica.shading import Shading
+from napari_elastica.tuning.cartoon import choose_cartoon
 from napari_elastica.tuning.choosing import choose
 from napari_elastica.tuning.lighting import Channel, choose_illumination, lighting_of
+from napari_elastica.tuning.presets import with_preset
 
 _GROUP_UNITS = 32
 
@@ -83,24 +85,33 @@ class Plan:
                 f"the parameters are for {len(own)} channels, but the image has "
                 f"{layout.channels}; check channel_axis"
             )
-        given = [replace(one, **shared.changes()) for one in own]
-        is_shared = settings.shading == SHARED
-        if is_shared != (samples[0].overlays.gain is not None):
+        given = [with_preset(replace(one, **shared.changes()), preset) for one in own]
+        given = [
+            one if _fits_light(method, one) else replace(one, smooth_model=None) for one in given
+        ]
+        if (settings.shading == SHARED) != (samples[0].overlays.gain is not None):
             raise ValueError(
                 f"shading={SHARED!r} needs its field: pass shading=estimate_shading(images)"
             )
         channels = [
-            Channel(one, sample.thumbnails, _fits_light(method, one))
+            Channel(one, sample.thumbnails, _fits_light(method, one) and not _is_cartoon(one))
             for one, sample in zip(given, samples, strict=True)
         ]
-        illumination = choose_illumination(channels, preset, settings.shading)
-        multiplicative, chosen = illumination.multiplicative, []
+        shading = _settled_shading(settings, given, samples)
+        illumination = choose_illumination(channels, preset, shading)
+        chosen, notes = [], []
         for one, sample in zip(illumination.parameters, samples, strict=True):
             survey = sample.survey if one.schedule == "fast" else sample.with_border
-            chosen.append(choose(one, survey, preset, method, len(layout.axes) == 3))
+            if _is_cartoon(one):
+                one, said = choose_cartoon(one, survey, method, layout.lengths)
+            else:
+                one, said = choose(one, survey, preset, method, len(layout.axes) == 3), ()
+            chosen.append(one)
+            notes.append(said)
         first = samples[0]
         is_known = first.units == [layout.index({})] and chosen[0].schedule == "fast"
         thumbnail = first.thumbnails[0] if is_known else None
+        multiplicative = illumination.multiplicative
         return cls(layout, settings, tuple(chosen), multiplicative, first.overlays, thumbnail)
 
     @property
@@ -126,7 +137,7 @@ class Plan:
     def piece(self, index: Index) -> "Plan":
         """The plan for a piece of one channel, as an image of its own."""
         layout = replace(self.layout, shape=tuple(cut.stop - cut.start for cut in index))
-        chosen, overlays = (self._chosen(index),), self.overlays.cut(index)
+        chosen, overlays = (self.chosen_at(index),), self.overlays.cut(index)
         thumbnail = self.thumbnail if layout == self.layout else None
         return replace(self, layout=layout, chosen=chosen, overlays=overlays, thumbnail=thumbnail)
 
@@ -137,29 +148,34 @@ class Plan:
     def fits_light(self, index: Index) -> bool:
         """Whether a unit's smooth part is given or fitted to its ground, or is the solver's own."""
         is_given = self.settings.shading == SHARED
-        return is_given or _fits_light(self.settings.method, self._chosen(index))
+        return is_given or _fits_light(self.settings.method, self.chosen_at(index))
 
     def scaling(self, index: Index) -> Scaling:
         """The scaling, and with it the parameters, of a unit."""
-        return Scaling(self._chosen(index), self.multiplicative and not self.fits_light(index))
+        return Scaling(self.chosen_at(index), self.multiplicative and not self.fits_light(index))
 
     def light(self, index: Index, values: Values, factors: Sequence[int]) -> Light:
         """The light of the unit at an index, from its pixels binned by these factors."""
-        chosen, grid = self._chosen(index), (self.layout.pixels, self.layout.spacing)
+        chosen, grid = self.chosen_at(index), (self.layout.pixels, self.layout.spacing)
         has_border = chosen.schedule == "fast" and self.settings.shading != SHARED
         thumbnail = Thumbnail(values, grid, factors, has_border)
         return fit_light(thumbnail, self.lighting(index))
 
     def lighting(self, index: Index) -> Lighting:
         """How the light of a unit is fitted. Where that only gives the ground's level, stiffly."""
-        lighting = lighting_of(self._chosen(index), self.multiplicative)
+        lighting = lighting_of(self.chosen_at(index), self.multiplicative)
         if self.settings.shading == SHARED:
             return replace(lighting, multiplicative=False, size=math.inf)
         if self.fits_light(index):
             return lighting
         return replace(lighting, size=max(self.layout.pixels) / 2)
 
-    def _chosen(self, index: Index) -> Parameters:
+    def is_cartoon(self, index: Index) -> bool:
+        """Whether a unit is made into a cartoon, whose smooth part comes from its solution."""
+        return _is_cartoon(self.chosen_at(index))
+
+    def chosen_at(self, index: Index) -> Parameters:
+        """The parameters of a unit's channel."""
         return self.chosen[self.layout.channel_of(index)]
 
 
@@ -173,6 +189,23 @@ def shared_parameters(images: Images, settings: Settings, shading: Shading) -> P
 def _fits_light(method: str, parameters: Parameters) -> bool:
     """The published scheme and the models that it is compared with keep their own smooth part."""
     return parameters.schedule == "fast" and method in ("elastica", "model-2")
+
+
+def _is_cartoon(parameters: Parameters) -> bool:
+    return parameters.smooth_model == "cartoon"
+
+
+def _settled_shading(
+    settings: Settings, given: Sequence[Parameters], samples: Sequence[Sample]
+) -> str:
+    """The kind of shading, where a preset leaves the image nothing to decide."""
+    if settings.shading == "auto" and settings.preset == "paper":
+        return "additive"
+    if settings.shading == "auto" and any(map(_is_cartoon, given)):
+        # Shadows scale a picture, if its values are amounts of light. Noise may reach below 0.
+        has_zero = all(one.survey.data_range[0] > -one.survey.span / 4 for one in samples)
+        return "multiplicative" if has_zero else "additive"
+    return settings.shading
 
 
 def count_workers(workers: int | None) -> int:

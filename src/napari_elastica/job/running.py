@@ -15,8 +15,8 @@ from napari_elastica.job.layout import Index
 from napari_elastica.job.outputs import Outputs, allocate, finish_unit, write_unit
 from napari_elastica.job.plan import Plan
 from napari_elastica.job.texture import find_texture
-from napari_elastica.job.unit import STAGE, light_unit, solve_unit
-from napari_elastica.models.problem import Floats, Iterate, Parts, drain, relay
+from napari_elastica.job.unit import light_unit, solve_unit
+from napari_elastica.models.problem import STAGE, Floats, Iterate, Parts, drain, relay
 from napari_elastica.result import Decomposition
 
 
@@ -59,7 +59,7 @@ def _run_one(
 ) -> Generator[Progress, None, tuple[Outputs, int]]:
     """All workers share one solve."""
     index = plan.layout.index({})
-    unit, num_iter = light_unit(plan, index, plan.overlays.piece(image, index)), 0
+    unit, num_iter = plan.overlays.piece(image, index), 0
 
     def so_far(parts: Callable[[], Parts], pause: Callable[..., object]) -> Outputs:
         return drain(relay(finish_unit(plan, index, unit, parts(), workers), pause))
@@ -70,6 +70,7 @@ def _run_one(
         snapshot = None if parts is None else partial(so_far, parts)
         return Progress(num_iter, plan.max_num_iter, step.change, snapshot)
 
+    unit = yield from relay(light_unit(plan, index, unit, workers), report)
     parts = yield from relay(solve_unit(plan, index, unit, workers), report)
     finishing = finish_unit(plan, index, unit, parts, workers)
     outputs = yield from relay(finishing, lambda _: report(STAGE))
@@ -89,7 +90,8 @@ def _run_many(
     stop = threading.Event()
 
     def solve(index: Index) -> Generator[Iterate, None, None]:
-        unit = light_unit(plan, index, plan.overlays.piece(image[index], index))
+        unit = plan.overlays.piece(image[index], index)
+        unit = yield from light_unit(plan, index, unit, workers // threads)
         parts = yield from solve_unit(plan, index, unit, workers // threads)
         own = {name: part[index] for name, part in outputs.items()}
         yield from (STAGE for _ in write_unit(plan, index, unit, parts, own, workers // threads))

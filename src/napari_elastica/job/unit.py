@@ -1,24 +1,34 @@
 """Find the light of one plane or volume, and solve it."""
 
-import math
+from collections.abc import Generator
 from dataclasses import replace
 
 import numpy as np
 
+from napari_elastica.job.cartoon import (
+    Cartoon,
+    bin_factors,
+    cartoon_at,
+    find_cartoon,
+    solve_cartoon,
+)
 from napari_elastica.job.layout import Index
 from napari_elastica.job.piece import Piece
 from napari_elastica.job.plan import Plan
 from napari_elastica.models.light.field import fit_light
 from napari_elastica.models.light.reducing import reduction
-from napari_elastica.models.problem import Floats, Iterate, Parts, Solve, relay
+from napari_elastica.models.problem import STAGE, Floats, Iterate, Parts, Solve, relay
 from napari_elastica.tuning.methods import start_solver
 
-STAGE = Iterate(0, math.nan)
 
-
-def light_unit(plan: Plan, index: Index, unit: Piece) -> Piece:
+def light_unit(
+    plan: Plan, index: Index, unit: Piece, workers: int
+) -> Generator[Iterate, None, Piece]:
     """A whole unit with its light."""
     layout = plan.layout
+    if plan.is_cartoon(index):
+        values = unit.binned(layout, bin_factors(plan, index))
+        return unit.lit(layout, (yield from find_cartoon(plan, index, values, workers)))
     if plan.thumbnail is not None:
         return unit.lit(layout, fit_light(plan.thumbnail, plan.lighting(index)))
     factors = reduction(layout.pixels, layout.spacing)
@@ -29,12 +39,16 @@ def solve_unit(
     plan: Plan, index: Index, unit: Piece, workers: int, mean: Floats | None = None
 ) -> Solve:
     """Solve the unit at an index, or a piece of it. The parts are on the models' scale."""
+    if isinstance(unit.light, Cartoon) and unit.light.solution is not None:
+        return (yield from relay(cartoon_at(plan, index, unit, workers), lambda _: STAGE))
     scaling = plan.scaling(index)
     posing = scaling.problem(plan.layout.view(unit.counted), plan.layout.spacing, workers)
     problem = yield from relay(posing, lambda _: STAGE)
     flat = problem.image.reshape(len(problem.image), -1)
     if np.array_equal(flat.min(axis=1), flat.max(axis=1)):
         return Parts(problem.image, np.zeros_like(problem.image), np.zeros_like(problem.image))
+    if plan.is_cartoon(index):
+        return (yield from solve_cartoon(plan, index, replace(problem, mean=mean)))
     return (
         yield from start_solver(
             plan.settings.method, replace(problem, mean=mean), scaling.parameters

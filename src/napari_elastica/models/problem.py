@@ -1,5 +1,6 @@
 """What every model takes, and what it yields."""
 
+import math
 from collections.abc import Callable, Generator
 from contextlib import closing
 from dataclasses import dataclass
@@ -46,6 +47,9 @@ class Iterate(NamedTuple):
     parts: Callable[[], Parts] | None = None
     """Computes v and w so far; n may be left 0. Valid until the solver resumes."""
 
+
+STAGE = Iterate(0, math.nan)
+"""A step that is no iteration."""
 
 Solve = Generator[Iterate, None, Parts]
 

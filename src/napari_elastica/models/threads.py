@@ -85,13 +85,15 @@ class Team:
         self.run(seam, bands[1:])
 
 
-def in_slabs(task: Callable[[slice], None], shape: Sequence[int], workers: int) -> Stages:
+def in_slabs(
+    task: Callable[[slice], None], shape: Sequence[int], workers: int, least: int = 1
+) -> Stages:
     """Call a task for cuts along the second axis of (channels, *pixels), yielding between stages.
 
-    The cuts do not depend on the number of workers.
+    The cuts are at least so long, and do not depend on the number of workers.
     """
     size, length = math.prod(shape), shape[1]
-    slabs = list(pairwise([*range(0, length, max(_SLAB * length // size, 1)), length]))
+    slabs = list(pairwise([*range(0, length, max(_SLAB * length // size, least)), length]))
     # A single light pass is worth a thread only from a larger size.
     with Team(workers, size // 8) as team:
         for first in range(0, len(slabs), _STAGE):

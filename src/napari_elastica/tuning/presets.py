@@ -1,8 +1,9 @@
 """The presets, and the mix of kinds that serves where none is named."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from napari_elastica.parameters import SMOOTH_MODELS, WEIGHT_OF, Parameters
 from napari_elastica.tuning.recipes import Book, Recipe
 from napari_elastica.tuning.survey import Survey
 
@@ -24,9 +25,23 @@ _PRESETS = {
     "brightfield": Preset(mirrors=2),
     "document": Preset("detailed"),
     "cartoon": Preset(),
+    "paper": Preset(),
 }
+# The weights of the paper's figure of photos.
+_PAPER: dict[str, Any] = {"alpha_0": 2e-3, "alpha_curv": 0.5, "alpha_w": 50, "alpha_n": 0.1}
 # The texture's recipe has a reach of 1 at this texture size.
 _UNIT_SIZE = 8
+
+
+def with_preset(given: Parameters, preset: str | None) -> Parameters:
+    """Add what a preset stands for on any image. What the user has set stays."""
+    if preset == "paper":
+        overruled = {weight for control, weight in WEIGHT_OF.items() if control in given.changes()}
+        weights = {name: value for name, value in _PAPER.items() if name not in overruled}
+        return Parameters(**weights | given.changes() | {"schedule": "paper"})
+    if preset in SMOOTH_MODELS and given.smooth_model is None:
+        return replace(given, smooth_model=preset)
+    return given
 
 
 def mirrors_for(preset: str | None, method: str, has_texture: bool) -> int:

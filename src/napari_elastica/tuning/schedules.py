@@ -93,16 +93,26 @@ def elastica_scheme(parameters: Chosen, curvature: bool = True, smooth: bool = T
 def for_reduced_image(parameters: Parameters, factor: float) -> Parameters:
     """Parameters that find the same parts in a copy whose pixels are larger by a factor."""
     p = Chosen.of(parameters)
+    common = replace(
+        parameters,
+        shading_size=max(p.shading_size / factor, 1e-3),
+        alpha_w=None,
+        texture_size=p.texture_size / factor,
+        noise_spectrum=(),
+        line_noise=(0, 0),
+        clipped_at=(),
+        outlier_limit=0,
+        mirrors=1,
+    )
+    if parameters.smooth_model == "cartoon":  # its solver's constants follow the texture size
+        return common
 
     def shorter_reach(tau: float) -> float:
         return min(tau * factor**2, max(tau, 1.0))
 
     return replace(
-        parameters,
-        shading_size=max(p.shading_size / factor, 1e-3),
+        common,
         draft_size=max(p.draft_size / factor, 1e-3),
-        alpha_w=None,
-        texture_size=p.texture_size / factor,
         alpha_n=min(p.alpha_n * factor**2, 1e15) if p.texture_size else p.alpha_n,
         roundness=0,
         alpha_curv=None,
@@ -113,9 +123,4 @@ def for_reduced_image(parameters: Parameters, factor: float) -> Parameters:
         start_blur=p.start_blur / factor,
         edge_blur=p.edge_blur / factor,
         restore_size=p.restore_size / factor,
-        noise_spectrum=(),
-        line_noise=(0, 0),
-        clipped_at=(),
-        outlier_limit=0,
-        mirrors=1,
     )

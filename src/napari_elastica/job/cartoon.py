@@ -1,0 +1,172 @@
+"""The preset cartoon on one plane or volume.
+
+A cartoon's sizes follow the picture's length, so a large picture is binned and solved once, and
+that solution is enlarged along the picture's own contours. Tiles and previews enlarge the same one.
+"""
+
+import math
+from collections.abc import Generator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from napari_elastica.job.layout import Index, Layout
+from napari_elastica.job.piece import Piece
+from napari_elastica.job.plan import SHARED, Plan
+from napari_elastica.job.scaling import Scaling
+from napari_elastica.models.boxes import box_mean
+from napari_elastica.models.cartoon.busyness import smoothing_level
+from napari_elastica.models.cartoon.contours import Enlargement, contour_share
+from napari_elastica.models.cartoon.shading import LENGTH_IN_BINS, Sizes, find_shading
+from napari_elastica.models.colour import from_opponent, to_opponent
+from napari_elastica.models.light.border import Values
+from napari_elastica.models.light.cells import binned
+from napari_elastica.models.light.field import Light
+from napari_elastica.models.light.reducing import bounded_factors, factors_for
+from napari_elastica.models.problem import STAGE, Floats, Iterate, Parts, Problem, Solve, relay
+from napari_elastica.models.threads import in_slabs
+from napari_elastica.tuning import cartoon as choices
+from napari_elastica.tuning.chosen import NO_MARKS, Chosen
+from napari_elastica.tuning.methods import start_solver
+
+# A gain beyond this many factors of e would only amplify rounding.
+_MAX_LOG_GAIN = 7
+
+
+@dataclass(frozen=True)
+class Cartoon(Light):
+    """The shading of a whole unit, with the solution that it was found in."""
+
+    solution: Parts | Enlargement | None = None
+    """On the models' scale. None if it is too coarse for the texture size that was asked for."""
+    solution_factors: tuple[float, ...] = ()
+
+    def __sizeof__(self) -> int:
+        held = self.solution.fields if isinstance(self.solution, Enlargement) else self.solution
+        return super().__sizeof__() + sum(one.nbytes for one in (() if held is None else held))
+
+
+def bin_factors(plan: Plan, index: Index) -> tuple[int, ...]:
+    """How many pixels along each axis make one bin of a unit's solution."""
+    return _factors(plan.layout, plan.scaling(index).parameters)[0]
+
+
+def _factors(layout: Layout, parameters: Chosen) -> tuple[tuple[int, ...], bool]:
+    """The bins, and whether they suit the texture size. If not, there would be too many."""
+    side = choices.bin_side(parameters.texture_size)
+    wanted = factors_for(layout.pixels, layout.spacing, side)
+    if wanted == bounded_factors(layout.pixels, layout.spacing, side):
+        return wanted, True
+    usual = choices.bin_side(choices.usual_texture_size(layout.lengths))
+    return bounded_factors(layout.pixels, layout.spacing, max(usual, 2 * side)), False
+
+
+def find_cartoon(
+    plan: Plan, index: Index, values: Values, workers: int
+) -> Generator[Iterate, None, Cartoon]:
+    """Solve a unit from its pixels binned by ``bin_factors``, and find its shading."""
+    layout, chosen = plan.layout, plan.chosen_at(index)
+    factors, is_final = _factors(layout, Chosen.of(chosen))
+    steps = np.multiply(layout.spacing, factors)
+    spacing = tuple((steps / steps.min()).tolist())
+    scaling = Scaling(chosen if max(factors) == 1 else replace(chosen, **NO_MARKS), False)
+    problem = yield from relay(scaling.problem(values, spacing, workers), lambda _: STAGE)
+    solving = solve_cartoon(plan, index, problem, float(steps.min()))
+    parts = yield from relay(solving, lambda step: step if is_final else STAGE)
+    shading = _shading(plan, scaling, parts.structure, problem, factors)
+    smooth, coarse, level = yield from relay(shading, lambda _: STAGE)
+    solution: Parts | Enlargement = parts
+    if max(factors) > 1:
+        solution = Enlargement.of(parts.structure, problem.image, spacing)
+    return Cartoon(smooth, coarse, level, None, factors, solution if is_final else None, factors)
+
+
+def solve_cartoon(plan: Plan, index: Index, problem: Problem, pixel: float = 1.0) -> Solve:
+    """Solve a problem whose pixels are so long. The parts hold v + w in v."""
+    chosen = plan.scaling(index).parameters
+    size = chosen.texture_size / pixel
+    level = None
+    if size and chosen.texture_gain:
+        measuring = smoothing_level(problem, max(size, choices.LEAST_SIZE), chosen.texture_gain)
+        level = yield from relay(measuring, lambda _: STAGE)
+    parameters = choices.for_texture_size(chosen, size)
+    steps = start_solver(plan.settings.method, replace(problem, level=level), parameters)
+    # The parts so far can't be shown, since the shading is found from the finished cartoon.
+    v, w, n = yield from relay(steps, lambda step: step._replace(parts=None))
+    v = v + w
+    del w, level
+    yield STAGE
+    v += contour_share(v, problem.image, problem.spacing)
+    return Parts(v, np.broadcast_to(np.float32(0), v.shape), n)
+
+
+def cartoon_at(plan: Plan, index: Index, unit: Piece, workers: int) -> Generator[None, None, Parts]:
+    """The parts of a piece whose light is a ``Cartoon`` with a solution."""
+    assert isinstance(unit.light, Cartoon)
+    solution, factors = unit.light.solution, unit.light.solution_factors
+    layout, scaling = plan.layout, plan.scaling(index)
+    if isinstance(solution, Parts):
+        v, w, n = (part[:, *unit.box] for part in solution)
+    else:
+        assert solution is not None
+        v = np.empty(layout.view(unit.pixels).shape, np.float32)
+        w = n = np.broadcast_to(np.float32(0), v.shape)
+        # Texture that is finer than a bin must not fray the contours.
+        sides = [2 * int(factor / 4) + 1 for factor in factors]
+
+        def enlarge(rows: slice) -> None:
+            wide = slice(max(rows.start - sides[0] // 2, 0), rows.stop + sides[0] // 2)
+            inner = slice(rows.start - wide.start, rows.stop - wide.start)
+            picture = scaling.linear(unit.cut(layout, wide).binned(layout, [1] * len(sides)))
+            picture = _mean_of_known(picture, sides)[:, inner]
+            v[:, rows] = solution.at(to_opponent(picture), factors, unit.cut(layout, rows).box)
+
+        yield from in_slabs(enlarge, v.shape, workers, least=8 * sides[0])
+    if unit.field is not None:  # it was taken out before the solve
+        gain, offset = map(layout.view, unit.field)
+        shift = (scaling.low * (gain - 1) + offset) / scaling.span
+        v = to_opponent((from_opponent(v) * gain + shift).astype(np.float32))
+    return Parts(v, w, n)
+
+
+def _mean_of_known(values: Floats, sides: Sequence[int]) -> Floats:
+    box, holes = [1, *sides], np.isnan(values)
+    if not holes.any():
+        return box_mean(values, box)
+    return box_mean(np.where(holes, 0, values), box) / box_mean(~holes, box).clip(1e-6)
+
+
+def _shading(
+    plan: Plan, scaling: Scaling, cartoon: Floats, problem: Problem, factors: Sequence[int]
+) -> Generator[None, None, tuple[Floats, tuple[int, ...], Values]]:
+    """The smooth part on its own bins, their size in pixels, and the level of the background."""
+    layout, chosen, is_gain = plan.layout, scaling.parameters, plan.multiplicative
+    length = choices.length_of(layout.lengths)
+    steps = np.multiply(layout.spacing, factors)
+    more = factors_for(cartoon.shape[1:], steps.tolist(), length / LENGTH_IN_BINS)
+    steps = steps * more
+    side = float(steps.min())
+    small = binned(cartoon, more).copy()
+    known = np.ones(small.shape[1:], bool)
+    if problem.missing is not None and not problem.missing.all():
+        known = binned(problem.missing.astype(np.float32), more) < 1
+    # A gain is measured from zero. Haze is not, and its darkest value stands in for black.
+    black = -scaling.low / scaling.span if is_gain else 0.0
+    small[0] -= np.float32(np.clip(black, -1e4, 1e4))
+    smooth = np.zeros(known.shape, np.float32)
+    if plan.settings.shading != SHARED:
+        # A contour is a step on any grid, while the slope of shading grows with the bins.
+        steepness = choices.steepness(chosen) * math.sqrt(side * LENGTH_IN_BINS / length)
+        sizes = Sizes(min(chosen.shading_size, 100 * length) / side, length / side)
+        spacing = (steps / side).tolist()
+        smooth = yield from find_shading(small, known, spacing, sizes, is_gain, steepness)
+    picture = from_opponent(binned(cartoon, more)).astype(float) * scaling.span + scaling.low
+    if is_gain:
+        smooth = np.exp(np.clip(smooth, -_MAX_LOG_GAIN, _MAX_LOG_GAIN))
+        smooth /= smooth.mean(where=known)
+        picture /= smooth
+    else:
+        smooth = (smooth - smooth.mean(where=known)) * np.float32(scaling.span)
+        picture -= smooth
+    level = np.median(picture[:, known], axis=1).reshape(-1, *[1] * known.ndim)
+    return smooth[None], tuple(np.multiply(factors, more).tolist()), level

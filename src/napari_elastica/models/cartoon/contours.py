@@ -1,0 +1,69 @@
+"""Give a cartoon's contours the sharpness that they have in the picture.
+
+References
+----------
+.. [1] K. He, J. Sun and X. Tang, "Guided Image Filtering", IEEE Transactions on Pattern Analysis
+   and Machine Intelligence 35(6), 2013. ``Enlargement`` is its local linear model.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import ndimage
+
+from napari_elastica.models.cartoon.filters import blurred, dot
+from napari_elastica.models.light.cells import enlarged
+from napari_elastica.models.problem import Floats
+
+# In pixels: the blur that defines a contour's profile, and the window in which it is fitted.
+_PROFILE, _WINDOW = 1.0, 1.5
+# Profiles fainter than this share of the data range are left alone.
+_FAINTEST = 0.01
+
+
+def contour_share(cartoon: Floats, image: Floats, spacing: Sequence[float]) -> Floats:
+    """What ``image - cartoon`` holds of the cartoon's own contours.
+
+    The solver makes soft contours too sharp and thin lines too pale. That error is proportional
+    to the cartoon's finest detail, which texture is not, so a local regression finds it.
+    """
+    detail = cartoon - blurred(cartoon, _PROFILE, spacing)
+    detail *= np.clip(_slope(image - cartoon, detail, spacing), -1, 1)
+    return detail
+
+
+def _slope(response: Floats, regressor: Floats, spacing: Sequence[float]) -> Floats:
+    """The factor that best turns one into the other, in the window around each pixel."""
+    both, own = (blurred(dot(one, regressor), _WINDOW, spacing) for one in (response, regressor))
+    return both / (own + np.float32(_FAINTEST**2))
+
+
+@dataclass(frozen=True)
+class Enlargement:
+    """Brings the cartoon of a binned picture to full size, with the picture's own contours.
+
+    In each bin the cartoon is modelled as ``offset + slope * picture``. The slope is near 1 on a
+    contour that the cartoon kept, and 0 in its flat regions. The result stays between the lowest
+    and the highest value of the bins around, so that no halo can form.
+    """
+
+    fields: Floats
+    """The offset, lowest and highest value of each colour, and then the slope."""
+
+    @classmethod
+    def of(cls, cartoon: Floats, picture: Floats, spacing: Sequence[float]) -> Self:
+        """Fit the model to a cartoon and its binned picture, both (colours, *bins)."""
+        kept, whole = (one - blurred(one, _PROFILE, spacing) for one in (cartoon, picture))
+        slope = np.clip(_slope(kept, whole, spacing), 0, 1)
+        around = [1] + [3] * len(spacing)
+        low, high = ndimage.minimum_filter(cartoon, around), ndimage.maximum_filter(cartoon, around)
+        return cls(np.concatenate([cartoon - slope * picture, low, high, slope[None]]))
+
+    def at(self, picture: Floats, factors: Sequence[float], box: Sequence[slice]) -> Floats:
+        """The cartoon in a box of the picture, where a bin spans so many pixels."""
+        fields = enlarged(self.fields, factors, box, run_on=False)
+        offset, low, high = np.split(fields[:-1], 3)
+        offset += fields[-1] * picture
+        return np.minimum(np.maximum(offset, low, out=offset), high)

@@ -1,0 +1,102 @@
+"""Choose the parameters of a cartoon, whose sizes follow the picture's length."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from napari_elastica.numbers import plain
+from napari_elastica.parameters import Parameters
+from napari_elastica.tuning.choosing import choose
+from napari_elastica.tuning.chosen import Chosen
+from napari_elastica.tuning.recipes import BOOK
+from napari_elastica.tuning.schedules import with_matching_controls
+from napari_elastica.tuning.survey import Survey
+
+# The solver's constants are meant for a texture size of this many pixels. Larger ones are binned.
+UNIT_SIZE = 8
+# No finer pattern can be told from noise.
+LEAST_SIZE = 2.5
+# The texture size and the shading size, as shares of the picture's length.
+_TEXTURE, _SHADING = 1 / 60, 1 / 85
+# The weakest edge, as a share of the data range.
+_EDGE = 0.042
+
+
+def length_of(lengths: Sequence[float]) -> float:
+    """A picture's longest side. That of a panorama counts as twice the next."""
+    *_, second, longest = sorted(lengths)
+    return min(longest, 2 * second)
+
+
+def usual_texture_size(lengths: Sequence[float]) -> float:
+    """The texture size of a picture without a coarser pattern."""
+    return max(_TEXTURE * length_of(lengths), LEAST_SIZE)
+
+
+def bin_side(texture_size: float) -> int:
+    """How many pixels make one bin of the grid that is solved."""
+    return max(round(texture_size / UNIT_SIZE), 1)
+
+
+def choose_cartoon(
+    given: Parameters, survey: Survey, method: str, lengths: Sequence[float]
+) -> tuple[Parameters, tuple[str, ...]]:
+    """Complete the parameters for one channel, and say why the texture size is what it is."""
+    if not Chosen.open_in(given):
+        return with_matching_controls(given), ()
+    size, reason = given.texture_size, "as was set"
+    if size is None:
+        usual = usual_texture_size(lengths)
+        size = min(max(usual, survey.period), 1000)
+        reason = "the period of a pattern" if size > usual else "which follows the picture's length"
+    noise = Chosen.of(choose(replace(given, texture_size=UNIT_SIZE), survey, None, method, False))
+    # The solver's level rises with the noise by itself. A noise level that is set moves it further.
+    measured, slight = survey.noise.white * survey.span * survey.colours**0.5, 0.002 * noise.span
+    claimed = measured if given.noise_level is None else given.noise_level
+    edge = _EDGE * noise.span * ((claimed + slight) / (measured + slight)) ** 0.4
+    if given.alpha_0 is not None:
+        edge = math.sqrt(2 * given.alpha_0) * noise.span
+    elif given.weakest_edge is not None:
+        edge = given.weakest_edge
+    # The other constants follow the weakest edge, so that it leads from a light touch to a poster.
+    strength = min(edge / (_EDGE * noise.span), 1e3)
+    values = BOOK.recipe("cartoon", 1).values(_EDGE, noise.span)
+    values |= {
+        "weakest_edge": edge,
+        "roundness": values["roundness"] * strength * _EDGE / noise.working_noise,
+        "start_blur": values["start_blur"] * min(strength, 1),
+        "max_num_iter": max(values["ramp_num_iter"], given.ramp_num_iter or 0),
+        "ramp_num_iter": min(values["ramp_num_iter"], given.max_num_iter or math.inf),
+        "shading_size": _SHADING * length_of(lengths),
+        "texture_size": size,
+        "edge_blur": 0,
+        "mirrors": 1,
+        "polarity": 0,
+    }
+    chosen = Parameters(**vars(noise) | values | given.changes())
+    note = f"Made a cartoon with a texture size of {plain(size, 2)} pixels, {reason}."
+    return with_matching_controls(chosen), (note,)
+
+
+def steepness(parameters: Chosen) -> float:
+    """How much steeper than usual a change of brightness may be, and still be shading."""
+    return min(max(math.sqrt(parameters.weakest_edge / parameters.span / _EDGE), 0.1), 3)
+
+
+def for_texture_size(parameters: Chosen, size: float) -> Chosen:
+    """The solver's constants for a grid on which the texture size is this many pixels."""
+    p, scale = parameters, max(size, LEAST_SIZE) / UNIT_SIZE
+    return replace(
+        p,
+        texture_size=0,  # the cartoon has its own measure of texture
+        tau=p.tau / scale**2,
+        tau_start=p.tau_start / scale**2,
+        gamma_1=p.gamma_1 / scale**2,
+        gamma_2=p.gamma_2 / scale**2,
+        roundness=p.roundness * scale**2,
+        alpha_curv=None,
+        alpha_w=None,
+        draft_size=p.draft_size * scale,
+        start_blur=p.start_blur * scale,
+        restore_size=p.restore_size * scale,
+    )
