@@ -53,12 +53,12 @@ def bin_factors(plan: Plan, index: Index) -> tuple[int, ...]:
 
 def _factors(layout: Layout, parameters: Chosen) -> tuple[tuple[int, ...], bool]:
     """The bins, and whether they suit the texture size. If not, there would be too many."""
-    side = choices.bin_side(parameters.texture_size)
+    usual = choices.usual_texture_size(layout.lengths)
+    side = choices.bin_side(min(parameters.texture_size, usual))
     wanted = factors_for(layout.pixels, layout.spacing, side)
     if wanted == bounded_factors(layout.pixels, layout.spacing, side):
         return wanted, True
-    usual = choices.bin_side(choices.usual_texture_size(layout.lengths))
-    return bounded_factors(layout.pixels, layout.spacing, max(usual, 2 * side)), False
+    return bounded_factors(layout.pixels, layout.spacing, choices.bin_side(usual)), False
 
 
 def find_cartoon(
@@ -87,7 +87,10 @@ def solve_cartoon(plan: Plan, index: Index, problem: Problem, pixel: float = 1.0
     size = chosen.texture_size / pixel
     level = None
     if size and chosen.texture_gain:
-        measuring = smoothing_level(problem, max(size, choices.LEAST_SIZE), chosen.texture_gain)
+        noise = min(chosen.noise_level / chosen.span / pixel ** (len(problem.spacing) / 2), 1)
+        measuring = smoothing_level(
+            problem, max(size, choices.LEAST_SIZE), chosen.texture_gain, noise
+        )
         level = yield from relay(measuring, lambda _: STAGE)
     parameters = choices.for_texture_size(chosen, size)
     steps = start_solver(plan.settings.method, replace(problem, level=level), parameters)

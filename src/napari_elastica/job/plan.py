@@ -103,7 +103,7 @@ class Plan:
         for one, sample in zip(illumination.parameters, samples, strict=True):
             survey = sample.survey if one.schedule == "fast" else sample.with_border
             if _is_cartoon(one):
-                one, said = choose_cartoon(one, survey, method, layout.lengths)
+                one, said = choose_cartoon(one, survey, sample.thumbnails, method, layout.lengths)
             else:
                 one, said = choose(one, survey, preset, method, len(layout.axes) == 3), ()
             chosen.append(one)

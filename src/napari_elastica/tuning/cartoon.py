@@ -4,10 +4,12 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+from napari_elastica.models.light.thumbnail import Thumbnail
 from napari_elastica.numbers import plain
-from napari_elastica.parameters import Parameters
+from napari_elastica.parameters import BOUNDS, Parameters
 from napari_elastica.tuning.choosing import choose
 from napari_elastica.tuning.chosen import Chosen
+from napari_elastica.tuning.patterns import longest_period
 from napari_elastica.tuning.recipes import BOOK
 from napari_elastica.tuning.schedules import with_matching_controls
 from napari_elastica.tuning.survey import Survey
@@ -18,6 +20,11 @@ UNIT_SIZE = 8
 LEAST_SIZE = 2.5
 # The texture size and the shading size, as shares of the picture's length.
 _TEXTURE, _SHADING = 1 / 60, 1 / 85
+# A texture size of so many periods takes a pattern out whole.
+_PERIODS = 1.25
+# The powers of the texture size with which the smoothing grows. With 2, the model would be the same
+# at any scale. Small pictures need more to look like large ones, and coarse patterns less.
+_SMALLER, _LARGER = 2.5, 0.8
 # The weakest edge, as a share of the data range.
 _EDGE = 0.042
 
@@ -39,21 +46,32 @@ def bin_side(texture_size: float) -> int:
 
 
 def choose_cartoon(
-    given: Parameters, survey: Survey, method: str, lengths: Sequence[float]
+    given: Parameters,
+    survey: Survey,
+    thumbnails: Sequence[Thumbnail],
+    method: str,
+    lengths: Sequence[float],
 ) -> tuple[Parameters, tuple[str, ...]]:
     """Complete the parameters for one channel, and say why the texture size is what it is."""
     if not Chosen.open_in(given):
         return with_matching_controls(given), ()
-    size, reason = given.texture_size, "as was set"
+    size, usual, reason = given.texture_size, usual_texture_size(lengths), "as was set"
     if size is None:
-        usual = usual_texture_size(lengths)
-        size = min(max(usual, survey.period), 1000)
-        reason = "the period of a pattern" if size > usual else "which follows the picture's length"
+        period = max(longest_period(one, length_of(lengths)) for one in thumbnails)
+        size = min(max(usual, _PERIODS * period), BOUNDS["texture_size"].high)
+        reason = (
+            "to take out a regular pattern"
+            if size > usual
+            else "which follows the picture's length"
+        )
     noise = Chosen.of(choose(replace(given, texture_size=UNIT_SIZE), survey, None, method, False))
     # The solver's level rises with the noise by itself. A noise level that is set moves it further.
     measured, slight = survey.noise.white * survey.span * survey.colours**0.5, 0.002 * noise.span
     claimed = measured if given.noise_level is None else given.noise_level
     edge = _EDGE * noise.span * ((claimed + slight) / (measured + slight)) ** 0.4
+    # A coarse pattern is no reason to smooth the rest of the picture as much more.
+    coarseness = math.sqrt(max(size / usual, 1))
+    edge /= coarseness
     if given.alpha_0 is not None:
         edge = math.sqrt(2 * given.alpha_0) * noise.span
     elif given.weakest_edge is not None:
@@ -64,7 +82,8 @@ def choose_cartoon(
     values |= {
         "weakest_edge": edge,
         "roundness": values["roundness"] * strength * _EDGE / noise.working_noise,
-        "start_blur": values["start_blur"] * min(strength, 1),
+        "start_blur": values["start_blur"] * min(strength * coarseness, 1),
+        "texture_gain": coarseness,
         "max_num_iter": max(values["ramp_num_iter"], given.ramp_num_iter or 0),
         "ramp_num_iter": min(values["ramp_num_iter"], given.max_num_iter or math.inf),
         "shading_size": _SHADING * length_of(lengths),
@@ -86,14 +105,15 @@ def steepness(parameters: Chosen) -> float:
 def for_texture_size(parameters: Chosen, size: float) -> Chosen:
     """The solver's constants for a grid on which the texture size is this many pixels."""
     p, scale = parameters, max(size, LEAST_SIZE) / UNIT_SIZE
+    factor = scale ** (_SMALLER if scale < 1 else _LARGER)
     return replace(
         p,
         texture_size=0,  # the cartoon has its own measure of texture
-        tau=p.tau / scale**2,
-        tau_start=p.tau_start / scale**2,
-        gamma_1=p.gamma_1 / scale**2,
+        tau=p.tau / factor,
+        tau_start=p.tau_start / factor,
+        gamma_1=p.gamma_1 / factor,
         gamma_2=p.gamma_2 / scale**2,
-        roundness=p.roundness * scale**2,
+        roundness=p.roundness * factor,
         alpha_curv=None,
         alpha_w=None,
         draft_size=p.draft_size * scale,

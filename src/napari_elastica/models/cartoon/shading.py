@@ -23,7 +23,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, ndimage
 
-from napari_elastica.models.cartoon.filters import dot
+from napari_elastica.models.cartoon.filters import blurred, dot
 from napari_elastica.models.cosine import laplacian_symbol
 from napari_elastica.models.problem import Floats
 
@@ -33,7 +33,10 @@ LENGTH_IN_BINS = 240
 _BLACK = 0.04
 # The step of log brightness from bin to bin that is half an edge. Where hues tell objects apart, a
 # far steeper one can be left to the shading. In a gray picture that would take the objects too.
-_GRAY_STEP, _COLOUR_STEP = 0.1, 0.4
+_GRAY_STEP, _COLOUR_STEP = 0.1, 0.5
+# w is too smooth to follow a sharp step, and would leave a ripple beside it. So a step is half an
+# edge also where this much of it is lost in a blur of one bin.
+_SHARP_STEP = 0.03
 # The step of chromaticity that is half an edge.
 _HUE_STEP = 0.045
 # A picture whose steps of hue are this share of those of brightness is half taken for colour.
@@ -113,11 +116,15 @@ def _off_edges(
         slopes = _gradient(values, spacing)
         return np.minimum(dot(slopes, slopes), 100) * inside
 
+    lightness = np.exp(logarithm / 2)  # about as the eye sees it
     of_brightness = squared_slope(logarithm)
     of_hue = sum(map(squared_slope, chromaticity), np.zeros_like(logarithm))
     ratio = float(of_hue.sum()) / (float(of_brightness.sum()) + 1e-12)
     step = _GRAY_STEP + (_COLOUR_STEP - _GRAY_STEP) * ratio / (ratio + _COLOURFUL**2)
     edge = of_brightness / (step * steepness) ** 2 + of_hue / (_HUE_STEP * steepness) ** 2
+    edge += (
+        squared_slope(lightness - blurred(lightness, 1, spacing)) / (_SHARP_STEP * steepness) ** 2
+    )
     plain: Floats = 1 / (1 + edge * edge)
     return plain
 
