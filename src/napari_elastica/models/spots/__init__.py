@@ -1,0 +1,1 @@
+"""Small spots on a wider background: their size, and the background under them."""
