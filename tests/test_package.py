@@ -12,7 +12,7 @@ import napari_elastica
 ROOT = Path(napari_elastica.__file__).parent
 LAYERS = (
     "__main__ cli viewer batch files blocks api flatfield job tuning models display scenes "
-    "result shading parameters numbers"
+    "result mixing shading parameters numbers"
 )
 
 

@@ -1,11 +1,10 @@
-"""The texture size, and the preset that finds one."""
+"""The texture size."""
 
 import numpy as np
 import pytest
-from skimage import data
 
 from napari_elastica import Parameters, decompose, decompose_lazy, scenes
-from tests.helpers import assert_adds_up, assert_same_parts, psnr
+from tests.helpers import assert_adds_up, psnr
 
 SCENE, TEXTURE = scenes.woven()
 EIGHT = Parameters(texture_size=8)
@@ -31,7 +30,6 @@ def test_it_is_off_unless_set():
     parts = decompose(image)
     assert parts.parameters.texture_size == 0
     assert psnr(parts.reconstructed, image) > psnr(parts.reconstructed, SCENE.clean) + 6
-    assert_same_parts(parts, decompose(image, Parameters(texture_size=0), preset="cartoon"))
 
 
 @pytest.mark.parametrize("size", [4, 8, 16, 32])
@@ -74,16 +72,3 @@ def test_tiles_agree_with_the_whole():
     image = SCENE.noisy(3) + TEXTURE
     tiled = decompose_lazy(image, 96, parameters=EIGHT).reconstructed.compute()
     assert psnr(tiled, decompose(image, EIGHT).reconstructed) > 45
-
-
-@pytest.mark.parametrize("period", [4, 10, 16])
-def test_cartoon_finds_the_period(period):
-    image = SCENE.noisy(5) + 0.1 * stripes(TEXTURE.shape, period)
-    found = decompose(image, Parameters(max_num_iter=1), preset="cartoon").parameters
-    assert period <= found.texture_size < 2.1 * period
-
-
-@pytest.mark.parametrize("image", [SCENE.noisy(20), data.chelsea()[..., 1]], ids=["drawn", "photo"])
-def test_cartoon_finds_none_where_there_is_none(image):
-    found = decompose(image, Parameters(max_num_iter=1), preset="cartoon").parameters
-    assert found.texture_size == 0

@@ -8,13 +8,13 @@ from typing import Any, Self
 
 PRESETS = (
     *("photo", "shapes", "fluorescence", "brightfield", "document"),
-    *("cartoon", "paper"),
+    *("cartoon", "paper", "spots"),
 )
 METHODS = ("elastica", "model-1", "model-2", "model-3", "cep", "hklm")
 SHADINGS = ("additive", "multiplicative", "auto")
 # The shading of a run whose field is given as a ``Shading``.
 SHARED = "shared"
-SMOOTH_MODELS = ("illumination", "cartoon")
+SMOOTH_MODELS = ("illumination", "cartoon", "spots")
 SCHEDULES = ("fast", "paper")
 
 # Each of these weights is a control in other units, and overrules it.

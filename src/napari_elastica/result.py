@@ -5,10 +5,14 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Generic, TypeVar
 
+from napari_elastica.mixing import Mix
 from napari_elastica.parameters import Parameters
 
 MAIN_PARTS = ("structure", "smooth", "oscillatory", "reconstructed")
 PARTS = (*MAIN_PARTS, "texture", "noise", "denoised", "residual", "corrected", "foreground")
+MIXED = "mixed"
+"""The name under which a mix becomes a layer or a file."""
+OUTPUTS = (*PARTS, MIXED)
 SIGNED_PARTS = ("smooth", "oscillatory", "texture", "noise", "residual", "foreground")
 TEXTURE_PARTS = ("texture", "noise", "denoised")
 
@@ -43,6 +47,8 @@ class Decomposition(Generic[Array]):
         All values in effect. Passing them back, with the same options, repeats the run.
     num_iter : int
         The iterations of the longest solve; for a lazy result, the most that one may take.
+    notes : tuple of str
+        What was chosen, and on what evidence.
     """
 
     structure: Array
@@ -54,6 +60,7 @@ class Decomposition(Generic[Array]):
     num_iter: int
     foreground: Array = field(kw_only=True)
     shading: str = field(kw_only=True)
+    notes: tuple[str, ...] = field(kw_only=True, default=())
     _find_texture: Callable[[Array, Array], Array] = field(kw_only=True)
 
     @cached_property
@@ -80,6 +87,26 @@ class Decomposition(Generic[Array]):
         """``reconstructed + texture``."""
         denoised: Array = self.reconstructed + self.texture
         return denoised
+
+    def mix(self, smooth: float = 1, texture: float = 1, noise: float = 1) -> Array:
+        """Put the image together again, with more or less of each part. Nothing is solved again.
+
+        Parameters
+        ----------
+        smooth : float
+            0 evens the shading out, and more than 1 deepens it.
+        texture : float
+            Less than 1 softens skin, and more brings out grain.
+        noise : float
+            0 drops the noise.
+
+        Returns
+        -------
+        array
+            In the image's shape and units, and not clipped. With all at 1 it is the image.
+        """
+        mixed: Array = Mix(smooth, texture, noise).of(self)
+        return mixed
 
     def __repr__(self) -> str:
         return f"<Decomposition of shape {self.structure.shape}, {self.num_iter} iterations>"

@@ -3,6 +3,7 @@
 import sys
 import uuid
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from itertools import product
 from operator import getitem
@@ -34,7 +35,7 @@ def lazy_parts(
 
     Without ``remember``, only parts that are computed together share their solves.
     """
-    graph = _Graph(source, plan, tiling, workers, remember)
+    graph = _Graph(source, plan, replace(tiling, reach=plan.reach), workers, remember)
     for unit in plan.layout.units():
         if tiling.is_whole:
             graph.add_whole(unit)
@@ -45,6 +46,7 @@ def lazy_parts(
         parameters=plan.parameters,
         num_iter=plan.max_num_iter,
         shading=plan.shading,
+        notes=plan.notes,
         _find_texture=partial(_lazy_texture, graph.plan, graph.token if remember else None),
     )
 

@@ -60,7 +60,7 @@ def reduction(plan: Plan) -> tuple[int, ...]:
     layout = plan.layout
     if plan.is_cartoon(layout.index({})):
         return bin_factors(plan, layout.index({}))
-    if plan.fits_light(layout.index({})):
+    if plan.fits_light(layout.index({})) or plan.lifts_spots(layout.index({})):
         return reducing.reduction(layout.pixels, layout.spacing)
     least = _LEAST_FACTOR[len(layout.axes)]
     return reducing.bounded_factors(layout.pixels, layout.spacing, least)
@@ -100,6 +100,8 @@ def solve_overview(
     small = reduced_plan(plan.bare(), image.shape, factors)
     parts = yield from solve_unit(small, small.layout.index({}), Piece(image), workers)
     centre = centre_of(small.scaling(index), from_opponent(parts.smooth), known)
+    mean = np.sum(parts, axis=0).reshape(len(values), -1).mean(axis=1)
+    if plan.lifts_spots(index):  # their background is local, so tiles need no help with it
+        return Overview(light, mean, centre)
     smooth = parts.smooth - to_opponent(centre.offset)
-    mean = np.sum(parts, axis=0).reshape(len(smooth), -1).mean(axis=1)
     return Overview(light, mean, Centre(gain=centre.gain), smooth, factors)

@@ -4,11 +4,12 @@ import math
 from collections.abc import Generator
 from dataclasses import dataclass
 
-from napari_elastica.blocks.overview import reduced_plan, reduction, solve_overview
-from napari_elastica.blocks.tiling import HALO, Box, relative
+from napari_elastica.blocks.overview import Overview, reduced_plan, reduction, solve_overview
+from napari_elastica.blocks.tiling import Box, halos, relative
 from napari_elastica.job.arrays import ArrayLike, load
+from napari_elastica.job.cartoon import Cartoon
 from napari_elastica.job.layout import Index, Layout
-from napari_elastica.job.outputs import finish_unit
+from napari_elastica.job.outputs import Centre, finish_unit
 from napari_elastica.job.piece import Piece, exact_floats
 from napari_elastica.job.plan import Plan
 from napari_elastica.job.running import assemble, run
@@ -20,6 +21,7 @@ from napari_elastica.result import Decomposition
 _BUDGET = 1_500_000
 _CONTEXT_SIDE = {2: 2048, 3: 512}
 _MAX_SIDE = 16384
+_MAX_CARTOON = 2**27
 _SLAB = 16
 
 
@@ -52,18 +54,26 @@ def solve_region(
     box = _resized(box, sides, layout.pixels)
     index = layout.within(unit, box)
     excess = layout.colours * math.prod(cut.stop - cut.start for cut in box) / _BUDGET
+    # A cartoon is solved on bins of the whole unit anyway, if that can be read in a moment.
+    sees_all = plan.is_cartoon(unit) and math.prod(layout.pixels) <= _MAX_CARTOON
+    if excess > 1 and sees_all:
+        return (
+            yield from _reduce_cartoon(source, plan, unit, box, math.ceil(excess**0.5), workers)
+        )
     if excess > 1:
         return (yield from _solve_reduced(source, plan, index, math.ceil(excess**0.5), workers))
 
-    solved = _resized(box, [n + 4 * HALO[len(box)] for n in sides], layout.pixels)
+    solved = _resized(
+        box,
+        [n + 4 * halo for n, halo in zip(sides, halos(box, plan.reach), strict=True)],
+        layout.pixels,
+    )
     sides = [
         (s.stop - s.start) if n == _SLAB else max(s.stop - s.start, _CONTEXT_SIDE[len(box)])
         for s, n in zip(solved, sides, strict=True)
     ]
-    context = _resized(solved, sides, layout.pixels)
-    around = plan.piece(layout.within(unit, context))
-    small = _read(source, plan, layout.within(unit, context)).binned(layout, reduction(around))
-    overview = yield from solve_overview(around, small, workers)
+    context = _resized(solved, list(layout.pixels) if sees_all else sides, layout.pixels)
+    overview = yield from _overview(source, plan, layout.within(unit, context), workers)
     piece, whole = plan.piece(index), plan.piece(index).layout.index({})
     boxes = relative(solved, context), relative(box, context)
     wide, shown = (
@@ -78,6 +88,34 @@ def solve_region(
 
 def _read(source: ArrayLike, plan: Plan, index: Index) -> Piece:
     return plan.overlays.piece(load(source[index]), index)
+
+
+def _overview(
+    source: ArrayLike, plan: Plan, index: Index, workers: int
+) -> Generator[object, None, Overview]:
+    around = plan.piece(index)
+    small = _read(source, plan, index).binned(plan.layout, reduction(around))
+    return (yield from solve_overview(around, small, workers))
+
+
+def _reduce_cartoon(
+    source: ArrayLike, plan: Plan, unit: Index, box: Box, factor: int, workers: int
+) -> Generator[object, None, Region]:
+    """Show the whole unit's cartoon in a box, whose pixels are binned by a factor."""
+    layout, cartoon = plan.layout, (yield from _overview(source, plan, unit, workers)).light
+    assert isinstance(cartoon, Cartoon)
+    own = [factor if cut.stop - cut.start > _SLAB else 1 for cut in box]
+    pairs = list(zip(box, own, strict=True))
+    index = layout.within(unit, [slice(cut.start // k * k, cut.stop) for cut, k in pairs])
+    by_axis = dict(zip(layout.axes, own, strict=True))
+    factors = tuple(by_axis.get(axis, 1) for axis in range(len(index)))
+    image = binned(exact_floats(load(source[index])), factors)
+    small = reduced_plan(plan.piece(index), image.shape, own)
+    whole, bins = small.layout.index({}), [slice(c.start // k, -(-c.stop // k)) for c, k in pairs]
+    piece = small.overlays.piece(image, whole).lit(small.layout, cartoon.coarser(own), bins)
+    parts = yield from solve_unit(small, whole, piece, workers)
+    outputs = yield from finish_unit(small, whole, piece, parts, workers, Centre())
+    return Region(small, assemble(small, outputs, plan.max_num_iter, workers), index, factors)
 
 
 def _solve_reduced(

@@ -6,7 +6,7 @@ with a halo around both.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Sequence, Sized
 from dataclasses import dataclass
 from itertools import product
 from numbers import Integral
@@ -33,6 +33,8 @@ class Tiling:
 
     pixels: tuple[int, ...]
     size: tuple[int, ...]
+    reach: tuple[int, ...] = ()
+    """The least halo along each axis, where the usual one may not be enough."""
 
     @classmethod
     def of(cls, layout: Layout, tile: int | Sequence[int] | None) -> Self:
@@ -70,15 +72,15 @@ class Tiling:
 
     def block(self, position: Position) -> Box:
         """The pixels of a block."""
-        return self._box(position, 0, 0)
+        return self._box(position, [0] * len(position), 0)
 
     def kept(self, position: Position) -> Box:
         """The block with its tails."""
-        return self._box(position, 0, 1)
+        return self._box(position, [0] * len(position), 1)
 
     def solved(self, position: Position) -> Box:
         """The block with its tails and its halo."""
-        return self._box(position, HALO[len(self.pixels)], 1)
+        return self._box(position, halos(self.pixels, self.reach), 1)
 
     def weights(self, position: Position) -> Iterator[Floats]:
         """For each axis, a tile's share in the pixels that are kept, shaped to broadcast."""
@@ -91,15 +93,20 @@ class Tiling:
     def _fade(self, axis: int) -> int:
         return min(2 * HALO[len(self.pixels)], self.size[axis])
 
-    def _box(self, position: Position, halo: int, tails: int) -> Box:
+    def _box(self, position: Position, widths: Sequence[int], tails: int) -> Box:
         return tuple(
             slice(
                 max(k * size - halo, 0), min((k + 1) * size + tails * self._fade(axis) + halo, end)
             )
-            for axis, (k, size, end) in enumerate(
-                zip(position, self.size, self.pixels, strict=True)
+            for axis, (k, size, end, halo) in enumerate(
+                zip(position, self.size, self.pixels, widths, strict=True)
             )
         )
+
+
+def halos(pixels: Sized, reach: Sequence[int]) -> list[int]:
+    """How many more pixels are solved to each side of a piece, along each axis."""
+    return [max(HALO[len(pixels)], least) for least in reach or [0] * len(pixels)]
 
 
 def relative(box: Box, outer: Box) -> Box:

@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Iterable
-from dataclasses import fields
+from dataclasses import asdict, fields
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
@@ -11,10 +11,11 @@ from typing import Any
 from napari_elastica import __version__
 from napari_elastica.files.staging import staged
 from napari_elastica.job.plan import Plan, Settings
+from napari_elastica.mixing import Mix
 from napari_elastica.parameters import Parameters
 
-# Version 2 only adds keys and values, so version 1 is read as it stands.
-FORMAT_VERSION = 2
+# Each version only adds keys and values, so earlier ones are read as they stand.
+FORMAT_VERSION = 3
 RECORD_KEY = "napari_elastica"
 _MAX_BYTES = 2**20
 
@@ -29,7 +30,12 @@ def encode(settings: Settings) -> dict[str, Any]:
         "volume": settings.volume,
         "parts": list(settings.parts),
         "parameters": encode_parameters(settings.parameters),
-    }
+    } | _optional(settings)
+
+
+def _optional(settings: Settings) -> dict[str, Any]:
+    """Keys that are written only when in use, so that a batch of an earlier release can resume."""
+    return {"mix": asdict(settings.mix)} if settings.mix != Mix() else {}
 
 
 def encode_parameters(parameters: Parameters) -> dict[str, Any]:
@@ -50,6 +56,8 @@ def decode(stored: object) -> Settings:
         )
     values = _known(stored, "the settings", ["version", *(f.name for f in fields(Settings))])
     del values["version"]
+    if "mix" in values:
+        values["mix"] = Mix(**_known(values["mix"], "mix", [f.name for f in fields(Mix)]))
     return Settings(decode_parameters(values.pop("parameters", {})), **values)
 
 
@@ -75,7 +83,10 @@ def make_record(settings: Settings, chosen: Parameters, part: str, **more: Any) 
 
 def plan_record(plan: Plan, part: str, **more: Any) -> dict[str, Any]:
     """The record of a plan's result, with the kind of shading and any field that was used."""
-    used = {"shading": plan.shading} | ({"field": plan.fingerprint} if plan.fingerprint else {})
+    used: dict[str, Any] = {"shading": plan.shading} | (
+        {"field": plan.fingerprint} if plan.fingerprint else {}
+    )
+    used |= {"notes": list(plan.notes)}
     return make_record(plan.settings, plan.parameters, part, **used) | more
 
 

@@ -7,6 +7,7 @@ that solution is enlarged along the picture's own contours. Tiles and previews e
 import math
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -40,6 +41,14 @@ class Cartoon(Light):
     solution: Parts | Enlargement | None = None
     """On the models' scale. None if it is too coarse for the texture size that was asked for."""
     solution_factors: tuple[float, ...] = ()
+
+    def coarser(self, factors: Sequence[int]) -> Self:
+        """For a copy of the unit that is binned by these factors."""
+        solution = self.solution if isinstance(self.solution, Enlargement) else None
+        own, of_solution = (
+            tuple(np.divide(one, factors).tolist()) for one in (self.factors, self.solution_factors)
+        )
+        return replace(self, factors=own, solution=solution, solution_factors=of_solution)
 
     def __sizeof__(self) -> int:
         held = self.solution.fields if isinstance(self.solution, Enlargement) else self.solution

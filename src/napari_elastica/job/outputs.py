@@ -77,7 +77,8 @@ def write_unit(
         slab = unit.cut(layout, rows)
         v, w, n = (from_opponent(part[:, rows]) for part in parts)
         smooth = _own_smooth(scaling, w, centre) if is_own else _light(plan, slab, centre)
-        for name, values in _stored(plan, scaling, slab, v + w, n, smooth).items():
+        background = w if plan.lifts_spots(index) else None
+        for name, values in _stored(plan, scaling, slab, v + w, n, smooth, background).items():
             # Colour by colour, or NumPy would copy three values at a time.
             values = np.broadcast_to(values, v.shape)  # a neutral smooth part has one colour
             for out, own in zip(layout.view(outputs[name])[:, rows], values, strict=True):
@@ -143,9 +144,18 @@ def _light(plan: Plan, unit: Piece, centre: Centre) -> Floats:
 
 
 def _stored(
-    plan: Plan, scaling: Scaling, unit: Piece, u: Floats, n: Floats, smooth: Floats
+    plan: Plan,
+    scaling: Scaling,
+    unit: Piece,
+    u: Floats,
+    n: Floats,
+    smooth: Floats,
+    background: Floats | None,
 ) -> Outputs:
-    """The stored parts as (colours, *pixels), where ``u`` is v + w."""
+    """The stored parts as (colours, *pixels), where ``u`` is v + w.
+
+    A ``background`` on the models' scale takes the place of the level that the light gives.
+    """
     assert unit.light is not None
     view, low, span = plan.layout.view, np.float32(scaling.low), np.float32(scaling.span)
     image = scaling.linear(view(unit.counted))
@@ -162,13 +172,19 @@ def _stored(
             np.add(part, excess, out=part, where=is_clipped)
     take_out = np.divide if plan.multiplicative else np.subtract
     lit = reconstructed if unit.field is None else reconstructed - view(unit.field[1])
+    if background is None:
+        foreground = take_out(lit + oscillatory, smooth) - unit.light.level.astype(np.float32)
+    else:
+        under = scaling.from_logarithm(background) if scaling.multiplicative else background
+        foreground = (u - under) * span + oscillatory
+        foreground = foreground / smooth if plan.multiplicative else foreground
     return {
         "structure": take_out(lit, smooth),
         "smooth": smooth,
         "oscillatory": oscillatory,
         "reconstructed": reconstructed,
         "residual": residual,
-        "foreground": take_out(lit + oscillatory, smooth) - unit.light.level.astype(np.float32),
+        "foreground": foreground,
     }
 
 

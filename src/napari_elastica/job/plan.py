@@ -12,53 +12,21 @@ from napari_elastica.job.machine import count_cores
 from napari_elastica.job.piece import Overlays
 from napari_elastica.job.sampling import Sample, survey_channels
 from napari_elastica.job.scaling import Scaling
+from napari_elastica.job.settings import Settings as Settings
 from napari_elastica.models.light.border import Values
 from napari_elastica.models.light.field import Light, fit_light
 from napari_elastica.models.light.thumbnail import Lighting, Thumbnail
-from napari_elastica.parameters import METHODS, PRESETS, SHADINGS, Parameters, check_choice
+from napari_elastica.models.spots.background import spot_reach
 from napari_elastica.parameters import SHARED as SHARED
-from napari_elastica.result import MAIN_PARTS, PARTS
+from napari_elastica.parameters import Parameters
 from napari_elastica.shading import Shading
-from napari_elastica.tuning.cartoon import choose_cartoon
+from napari_elastica.tuning.cartoon import choose_cartoon, usual_texture_size
 from napari_elastica.tuning.choosing import choose
 from napari_elastica.tuning.lighting import Channel, choose_illumination, lighting_of
 from napari_elastica.tuning.presets import with_preset
+from napari_elastica.tuning.spots import with_spots
 
 _GROUP_UNITS = 32
-
-
-@dataclass(frozen=True)
-class Settings:
-    """What a user asks for, whatever the image."""
-
-    parameters: Parameters = Parameters()  # noqa: RUF009 - it is frozen
-    preset: str | None = None
-    method: str = "elastica"
-    shading: str = "additive"
-    """One of ``SHADINGS``, or ``SHARED`` where a ``Shading`` comes with the image."""
-    volume: bool = False
-    """Whether a layer or file that has a depth axis is solved in 3-D."""
-    parts: tuple[str, ...] = MAIN_PARTS
-    """The parts that become layers or files."""
-
-    def __post_init__(self) -> None:
-        if not isinstance(self.parameters, Parameters):
-            raise TypeError(
-                f"parameters must be a Parameters or None, not {self.parameters!r}; "
-                "a preset's name goes in preset="
-            )
-        if self.preset is not None:
-            check_choice("preset", self.preset, PRESETS)
-        check_choice("method", self.method, METHODS)
-        if self.shading != SHARED:
-            check_choice("shading", self.shading, SHADINGS)
-        if not isinstance(self.volume, bool):
-            raise TypeError(f"volume must be true or false, not {self.volume!r}")
-        if not isinstance(self.parts, tuple | list) or not self.parts:
-            raise ValueError(f"parts must be a list of one or more of {', '.join(PARTS)}")
-        for part in self.parts:
-            check_choice("part", part, PARTS)
-        object.__setattr__(self, "parts", tuple(dict.fromkeys(self.parts)))
 
 
 @dataclass(frozen=True)
@@ -73,6 +41,8 @@ class Plan:
     overlays: Overlays = field(default_factory=Overlays)
     thumbnail: Thumbnail | None = None
     """That of the image, if it is one unit, with what choosing has already found in it."""
+    reasons: tuple[tuple[str, ...], ...] = ()
+    """For each channel, the sentences that say what was chosen and why."""
 
     @classmethod
     def of(cls, layout: Layout, settings: Settings, samples: Sequence[Sample]) -> Self:
@@ -94,25 +64,31 @@ class Plan:
                 f"shading={SHARED!r} needs its field: pass shading=estimate_shading(images)"
             )
         channels = [
-            Channel(one, sample.thumbnails, _fits_light(method, one) and not _is_cartoon(one))
+            Channel(one, sample.thumbnails, _fits_light(method, one) and _is_illumination(one))
             for one, sample in zip(given, samples, strict=True)
         ]
         shading = _settled_shading(settings, given, samples)
-        illumination = choose_illumination(channels, preset, shading)
-        chosen, notes = [], []
-        for one, sample in zip(illumination.parameters, samples, strict=True):
-            survey = sample.survey if one.schedule == "fast" else sample.with_border
-            if _is_cartoon(one):
-                one, said = choose_cartoon(one, survey, sample.thumbnails, method, layout.lengths)
-            else:
-                one, said = choose(one, survey, preset, method, len(layout.axes) == 3), ()
-            chosen.append(one)
-            notes.append(said)
+        lit, multiplicative, of_light = choose_illumination(channels, preset, shading)
+        chosen, of_rest = zip(
+            *(_completed(*pair, layout, settings) for pair in zip(lit, samples, strict=True)),
+            strict=True,
+        )
+        reasons = tuple(a + b for a, b in zip(of_light, of_rest, strict=True))
         first = samples[0]
         is_known = first.units == [layout.index({})] and chosen[0].schedule == "fast"
         thumbnail = first.thumbnails[0] if is_known else None
-        multiplicative = illumination.multiplicative
-        return cls(layout, settings, tuple(chosen), multiplicative, first.overlays, thumbnail)
+        return cls(layout, settings, chosen, multiplicative, first.overlays, thumbnail, reasons)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was chosen, and on what evidence."""
+        return by_channel(self.reasons)
+
+    @property
+    def reach(self) -> tuple[int, ...]:
+        """How far along each axis a piece must see, if further than the solver itself does."""
+        sizes = [one.shading_size or 1 for one in self.chosen if one.smooth_model == "spots"]
+        return spot_reach(max(sizes), self.layout.spacing) if sizes else ()
 
     @property
     def parameters(self) -> Parameters:
@@ -139,7 +115,10 @@ class Plan:
         layout = replace(self.layout, shape=tuple(cut.stop - cut.start for cut in index))
         chosen, overlays = (self.chosen_at(index),), self.overlays.cut(index)
         thumbnail = self.thumbnail if layout == self.layout else None
-        return replace(self, layout=layout, chosen=chosen, overlays=overlays, thumbnail=thumbnail)
+        reasons = self.reasons[self.layout.channel_of(index) :][:1]
+        return Plan(
+            layout, self.settings, chosen, self.multiplicative, overlays, thumbnail, reasons
+        )
 
     def bare(self) -> "Plan":
         """Without the arrays that it holds, for what is kept or sent around."""
@@ -148,7 +127,8 @@ class Plan:
     def fits_light(self, index: Index) -> bool:
         """Whether a unit's smooth part is given or fitted to its ground, or is the solver's own."""
         is_given = self.settings.shading == SHARED
-        return is_given or _fits_light(self.settings.method, self.chosen_at(index))
+        is_fitted = _fits_light(self.settings.method, self.chosen_at(index))
+        return is_given or (is_fitted and not self.lifts_spots(index))
 
     def scaling(self, index: Index) -> Scaling:
         """The scaling, and with it the parameters, of a unit."""
@@ -168,11 +148,17 @@ class Plan:
             return replace(lighting, multiplicative=False, size=math.inf)
         if self.fits_light(index):
             return lighting
+        if self.lifts_spots(index):  # only the border is needed
+            return Lighting()
         return replace(lighting, size=max(self.layout.pixels) / 2)
 
     def is_cartoon(self, index: Index) -> bool:
         """Whether a unit is made into a cartoon, whose smooth part comes from its solution."""
-        return _is_cartoon(self.chosen_at(index))
+        return self.chosen_at(index).smooth_model == "cartoon"
+
+    def lifts_spots(self, index: Index) -> bool:
+        """Whether all that is wider than a unit's spots is its background."""
+        return self.chosen_at(index).smooth_model == "spots"
 
     def chosen_at(self, index: Index) -> Parameters:
         """The parameters of a unit's channel."""
@@ -191,17 +177,43 @@ def _fits_light(method: str, parameters: Parameters) -> bool:
     return parameters.schedule == "fast" and method in ("elastica", "model-2")
 
 
-def _is_cartoon(parameters: Parameters) -> bool:
-    return parameters.smooth_model == "cartoon"
+def _is_illumination(parameters: Parameters) -> bool:
+    return parameters.smooth_model in (None, "illumination")
+
+
+def _completed(
+    given: Parameters, sample: Sample, layout: Layout, settings: Settings
+) -> tuple[Parameters, tuple[str, ...]]:
+    """All parameters of a channel whose illumination is chosen, and the notes on them."""
+    survey = sample.survey if given.schedule == "fast" else sample.with_border
+    preset, method, notes = settings.preset, settings.method, tuple[str, ...]()
+    if given.smooth_model == "cartoon":
+        return choose_cartoon(given, survey, sample.thumbnails, method, layout.lengths)
+    if preset == "cartoon" and given.texture_size is None:  # with a method of the paper's tables
+        given = replace(given, texture_size=min(usual_texture_size(layout.lengths), 1000))
+    if given.smooth_model == "spots":
+        given, notes = with_spots(given, survey, layout.spacing[-2:])
+    return choose(given, survey, preset, method, len(layout.axes) == 3), notes
+
+
+def by_channel(sentences: Sequence[Sequence[str]]) -> tuple[str, ...]:
+    """Each channel's sentences in one list. Those that don't hold for all name their channel."""
+    named = (
+        one if all(one in other for other in sentences) else f"Channel {number}: {one}"
+        for number, own in enumerate(sentences)
+        for one in own
+    )
+    return tuple(dict.fromkeys(named))
 
 
 def _settled_shading(
     settings: Settings, given: Sequence[Parameters], samples: Sequence[Sample]
 ) -> str:
     """The kind of shading, where a preset leaves the image nothing to decide."""
-    if settings.shading == "auto" and settings.preset == "paper":
+    models = {one.smooth_model for one in given}
+    if settings.shading == "auto" and (settings.preset == "paper" or "spots" in models):
         return "additive"
-    if settings.shading == "auto" and any(map(_is_cartoon, given)):
+    if settings.shading == "auto" and "cartoon" in models:
         # Shadows scale a picture, if its values are amounts of light. Noise may reach below 0.
         has_zero = all(one.survey.data_range[0] > -one.survey.span / 4 for one in samples)
         return "multiplicative" if has_zero else "additive"

@@ -50,6 +50,7 @@ def assemble(plan: Plan, outputs: Outputs, num_iter: int, workers: int) -> Decom
         parameters=plan.parameters,
         num_iter=num_iter,
         shading=plan.shading,
+        notes=plan.notes,
         _find_texture=partial(find_texture, plan.bare(), workers),
     )
 

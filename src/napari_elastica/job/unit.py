@@ -15,6 +15,7 @@ from napari_elastica.job.cartoon import (
 from napari_elastica.job.layout import Index
 from napari_elastica.job.piece import Piece
 from napari_elastica.job.plan import Plan
+from napari_elastica.job.spots import lift_spots
 from napari_elastica.models.light.field import fit_light
 from napari_elastica.models.light.reducing import reduction
 from napari_elastica.models.problem import STAGE, Floats, Iterate, Parts, Solve, relay
@@ -46,11 +47,14 @@ def solve_unit(
     problem = yield from relay(posing, lambda _: STAGE)
     flat = problem.image.reshape(len(problem.image), -1)
     if np.array_equal(flat.min(axis=1), flat.max(axis=1)):
-        return Parts(problem.image, np.zeros_like(problem.image), np.zeros_like(problem.image))
+        v, w, n = problem.image, np.zeros_like(problem.image), np.zeros_like(problem.image)
+        return Parts(w, v, n) if plan.lifts_spots(index) else Parts(v, w, n)
+    problem = replace(problem, mean=mean)
     if plan.is_cartoon(index):
-        return (yield from solve_cartoon(plan, index, replace(problem, mean=mean)))
-    return (
-        yield from start_solver(
-            plan.settings.method, replace(problem, mean=mean), scaling.parameters
+        return (yield from solve_cartoon(plan, index, problem))
+    parts = yield from start_solver(plan.settings.method, problem, scaling.parameters)
+    if plan.lifts_spots(index):
+        return (
+            yield from relay(lift_spots(parts, problem, plan.chosen_at(index)), lambda _: STAGE)
         )
-    )
+    return parts

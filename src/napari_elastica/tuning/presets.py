@@ -26,6 +26,7 @@ _PRESETS = {
     "document": Preset("detailed"),
     "cartoon": Preset(),
     "paper": Preset(),
+    "spots": Preset("soft"),
 }
 # The weights of the paper's figure of photos.
 _PAPER: dict[str, Any] = {"alpha_0": 2e-3, "alpha_curv": 0.5, "alpha_w": 50, "alpha_n": 0.1}
