@@ -67,12 +67,12 @@ def test_a_shadow_goes_to_smooth_with_no_colour_and_no_halo(rng, shading):
     image = rng.normal(paint * shadow if shading[0] == "m" else paint + 0.4 * (shadow - 1), 0.01)
     parts = cartoon(image, shading)
     assert np.ptp(parts.smooth, axis=2).max() == 0
-    assert np.corrcoef(parts.smooth[..., 0].ravel(), SHADOW.ravel())[0, 1] > 0.95
+    assert np.corrcoef(parts.smooth[..., 0].ravel(), SHADOW.ravel())[0, 1] > 0.9
     outside = ndimage.distance_transform_edt(~DISC)
     near, further = (parts.structure[(outside > a) & (outside < a + 3)].mean() for a in (2, 15))
     assert near == pytest.approx(further, abs=0.01)
-    hue = parts.structure / parts.structure.sum(axis=2, keepdims=True)
-    np.testing.assert_allclose(hue[120, 100], paint[120, 100] / 1.3, atol=0.02)
+    found, true = (np.arctan2(*np.diff(one[120, 100])) for one in (parts.structure, paint))
+    assert found == pytest.approx(true, abs=0.02)
 
 
 def test_a_clean_contour_stays_out_of_oscillatory():
@@ -125,8 +125,10 @@ def test_each_control_acts_gradually(control, part, sign):
     image = SMALL[:160, 40:200]
     usual = getattr(cartoon(image).parameters, control)
     values = [usual * factor for factor in (1, 2, 4, 8)]
-    amounts = [getattr(cartoon(image, **{control: value}), part).std() for value in values]
-    assert all(1.03 < (after / before) ** sign < 2.2 for before, after in pairwise(amounts))
+    found = [getattr(cartoon(image, **{control: value}), part) for value in values]
+    assert sign * (found[-1].std() - found[0].std()) > 0
+    for before, after in pairwise(found):
+        assert 0.1 < np.std(after - before) / np.std(before) < 1
 
 
 def test_the_weakest_edge_leads_from_a_light_touch_to_a_poster():

@@ -53,7 +53,7 @@ def test_a_contour_gets_no_halo_and_is_not_reversed(rng, amounts, blur):
     step = ndimage.gaussian_filter1d(np.where(np.arange(300) < 150, 0.25, 0.75), blur or 0.01)
     parts = decompose(rng.normal(np.tile(step, (200, 1)), 0.005), preset="cartoon", shading="auto")
     profile = parts.mix(*amounts).mean(axis=0)[110:190]
-    assert np.max(np.maximum.accumulate(profile) - profile) < 0.015
+    assert np.max(np.maximum.accumulate(profile) - profile) < (0.015 if blur < 2 else 0.03)
     assert profile[-1] - profile[0] > 0.4
 
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from napari_elastica.job.layout import Index, Layout
 from napari_elastica.job.piece import Piece
@@ -150,7 +151,7 @@ def _mean_of_known(values: Floats, sides: Sequence[int]) -> Floats:
 
 def _shading(
     plan: Plan, scaling: Scaling, cartoon: Floats, problem: Problem, factors: Sequence[int]
-) -> Generator[None, None, tuple[Floats, tuple[int, ...], Values]]:
+) -> Generator[None, None, tuple[Floats, tuple[int, ...], NDArray[np.float64]]]:
     """The smooth part on its own bins, their size in pixels, and the level of the background."""
     layout, chosen, is_gain = plan.layout, scaling.parameters, plan.multiplicative
     length = choices.length_of(layout.lengths)
@@ -180,5 +181,5 @@ def _shading(
     else:
         smooth = (smooth - smooth.mean(where=known)) * np.float32(scaling.span)
         picture -= smooth
-    level = np.median(picture[:, known], axis=1).reshape(-1, *[1] * known.ndim)
+    level = np.median(picture[:, known], axis=1).astype(float).reshape(-1, *[1] * known.ndim)
     return smooth[None], tuple(np.multiply(factors, more).tolist()), level

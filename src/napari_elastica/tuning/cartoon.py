@@ -10,7 +10,7 @@ from napari_elastica.parameters import BOUNDS, Parameters
 from napari_elastica.tuning.choosing import choose
 from napari_elastica.tuning.chosen import Chosen
 from napari_elastica.tuning.patterns import longest_period
-from napari_elastica.tuning.recipes import BOOK
+from napari_elastica.tuning.recipes import BOOK, Recipe
 from napari_elastica.tuning.schedules import with_matching_controls
 from napari_elastica.tuning.survey import Survey
 
@@ -76,14 +76,11 @@ def choose_cartoon(
         edge = math.sqrt(2 * given.alpha_0) * noise.span
     elif given.weakest_edge is not None:
         edge = given.weakest_edge
-    # The other constants follow the weakest edge, so that it leads from a light touch to a poster.
-    strength = min(edge / (_EDGE * noise.span), 1e3)
-    values = BOOK.recipe("cartoon", 1).values(_EDGE, noise.span)
+    strength = min(edge / (_EDGE * noise.span), 1e2)
+    values = _recipe(strength, coarseness).values(_EDGE, noise.span)
     values |= {
         "weakest_edge": edge,
-        "roundness": values["roundness"] * strength * _EDGE / noise.working_noise,
-        "start_blur": values["start_blur"] * min(strength * coarseness, 1),
-        "texture_gain": coarseness,
+        "roundness": values["roundness"] * _EDGE / noise.working_noise,
         "max_num_iter": max(values["ramp_num_iter"], given.ramp_num_iter or 0),
         "ramp_num_iter": min(values["ramp_num_iter"], given.max_num_iter or math.inf),
         "shading_size": _SHADING * length_of(lengths),
@@ -97,9 +94,29 @@ def choose_cartoon(
     return with_matching_controls(chosen), (note,)
 
 
+def _recipe(strength: float, coarseness: float) -> Recipe:
+    """The solver's constants follow the weakest edge, so that one control leads all the way.
+
+    Below its usual strength, the start is sharper and contours are left alone. Above it, a higher
+    threshold alone would blur the edges that stay. A smaller τ keeps them, and flattens between.
+    The powers were set by eye on photos.
+    """
+    less, more = min(strength, 1), max(strength, 1)
+    return BOOK.recipe("cartoon", 1).scaled(
+        start_blur=min(strength * coarseness, 1),
+        roundness=less * more**0.5,
+        tau=more**-1.3,
+        softness=more**-0.5,
+        texture_gain=coarseness / more**0.7,
+        ramp_num_iter=more**0.3,
+        draft_size=more,
+        restore_size=more,
+    )
+
+
 def steepness(parameters: Chosen) -> float:
-    """How much steeper than usual a change of brightness may be, and still be shading."""
-    return min(max(math.sqrt(parameters.weakest_edge / parameters.span / _EDGE), 0.1), 3)
+    """A factor on the steepest change that is shading. A light touch takes less of it."""
+    return min(max(math.sqrt(parameters.weakest_edge / parameters.span / _EDGE), 0.1), 1)
 
 
 def for_texture_size(parameters: Chosen, size: float) -> Chosen:

@@ -39,7 +39,7 @@ def with_preset(given: Parameters, preset: str | None) -> Parameters:
     if preset == "paper":
         overruled = {weight for control, weight in WEIGHT_OF.items() if control in given.changes()}
         weights = {name: value for name, value in _PAPER.items() if name not in overruled}
-        return Parameters(**weights | given.changes() | {"schedule": "paper"})
+        return replace(Parameters(**weights | given.changes()), schedule="paper")
     if preset in SMOOTH_MODELS and given.smooth_model is None:
         return replace(given, smooth_model=preset)
     return given

@@ -31,16 +31,18 @@ from napari_elastica.models.problem import Floats
 LENGTH_IN_BINS = 240
 # This share of the data range is added to the brightness, so that noise near black is no edge.
 _BLACK = 0.04
-# The step of log brightness from bin to bin that is half an edge. Where hues tell objects apart, a
-# far steeper one can be left to the shading. In a gray picture that would take the objects too.
-_GRAY_STEP, _COLOUR_STEP = 0.1, 0.5
+# The step from bin to bin that is half an edge, in lightness, the root of brightness. Where hues
+# tell objects apart, a far steeper one can be shading. In a gray picture that would take objects.
+_GRAY_STEP, _COLOUR_STEP = 0.028, 0.14
+# A picture whose steps of hue are this share of those of lightness is half taken for colour.
+_COLOURFUL = 0.2
+# The tails of a soft edge reach this many bins. Were they shading, the edge would get a halo.
+_TAILS = 1.5
 # w is too smooth to follow a sharp step, and would leave a ripple beside it. So a step is half an
-# edge also where this much of it is lost in a blur of one bin.
-_SHARP_STEP = 0.03
+# edge also if this much of it is lost in a blur of one bin.
+_SHARP_STEP = 0.035
 # The step of chromaticity that is half an edge.
 _HUE_STEP = 0.045
-# A picture whose steps of hue are this share of those of brightness is half taken for colour.
-_COLOURFUL = 0.06
 # ε: how firmly w is held level across an edge, and across pixels that are left out.
 _ACROSS_EDGES, _ACROSS_HOLES = 0.03, 0.003
 # After so many conjugate gradients, further ones change nothing that can be seen.
@@ -68,11 +70,10 @@ def find_shading(
     ``steepness`` scales the steps that count as edges.
     """
     brightness = np.maximum(cartoon[0], 0) + np.float32(_BLACK)
-    logarithm = np.log(brightness)
     inside = ndimage.minimum_filter(known, 3)
-    plain = _off_edges(logarithm, cartoon[1:] / brightness, inside, spacing, steepness)
+    plain = _off_edges(np.sqrt(brightness), cartoon[1:] / brightness, inside, spacing, steepness)
     weights = inside * (plain + np.float32(_ACROSS_EDGES) * (1 - plain)) + np.float32(_ACROSS_HOLES)
-    slopes = _gradient(logarithm if is_gain else cartoon[0], spacing)
+    slopes = _gradient(np.log(brightness) if is_gain else cartoon[0], spacing)
     yield
 
     symbol = reduce(np.add.outer, map(laplacian_symbol, known.shape, spacing))
@@ -104,7 +105,7 @@ def find_shading(
 
 
 def _off_edges(
-    logarithm: Floats,
+    lightness: Floats,
     chromaticity: Floats,
     inside: NDArray[np.bool_],
     spacing: Sequence[float],
@@ -116,15 +117,13 @@ def _off_edges(
         slopes = _gradient(values, spacing)
         return np.minimum(dot(slopes, slopes), 100) * inside
 
-    lightness = np.exp(logarithm / 2)  # about as the eye sees it
-    of_brightness = squared_slope(logarithm)
-    of_hue = sum(map(squared_slope, chromaticity), np.zeros_like(logarithm))
-    ratio = float(of_hue.sum()) / (float(of_brightness.sum()) + 1e-12)
+    of_lightness = squared_slope(lightness)
+    of_hue = sum(map(squared_slope, chromaticity), np.zeros_like(lightness))
+    ratio = float(of_hue.sum()) / (float(of_lightness.sum()) + 1e-12)
     step = _GRAY_STEP + (_COLOUR_STEP - _GRAY_STEP) * ratio / (ratio + _COLOURFUL**2)
-    edge = of_brightness / (step * steepness) ** 2 + of_hue / (_HUE_STEP * steepness) ** 2
-    edge += (
-        squared_slope(lightness - blurred(lightness, 1, spacing)) / (_SHARP_STEP * steepness) ** 2
-    )
+    edge = blurred(of_lightness, _TAILS, spacing) / step**2 + of_hue / _HUE_STEP**2
+    edge += squared_slope(lightness - blurred(lightness, 1, spacing)) / _SHARP_STEP**2
+    edge /= steepness**2
     plain: Floats = 1 / (1 + edge * edge)
     return plain
 
@@ -138,7 +137,8 @@ def _gradient(values: Floats, spacing: Sequence[float]) -> Floats:
     """Forward differences, which are 0 on the far faces."""
     slopes = np.zeros((values.ndim, *values.shape), np.float32)
     for axis, step in enumerate(spacing):
-        slopes[axis, *[slice(None)] * axis, :-1] = np.diff(values, axis=axis) / np.float32(step)
+        before = [slice(None)] * axis
+        slopes[axis][*before, :-1] = np.diff(values, axis=axis) / np.float32(step)
     return slopes
 
 
