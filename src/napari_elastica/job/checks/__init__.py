@@ -1,0 +1,1 @@
+"""Warnings that come from looking at a result, whoever chose its parameters."""

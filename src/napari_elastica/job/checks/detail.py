@@ -1,0 +1,86 @@
+"""A measure of the detail that went to ``oscillatory`` with the noise.
+
+Averaging 4 × 4 pixels leaves a sixteenth of white noise's variance, and most of the detail's. What
+is left beyond that is detail if it forms lines and edges. Correlated noise forms none, so without
+them only what even such noise cannot explain is detail.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from napari_elastica.job.checks.reducing import Flags, pick, spread_places
+from napari_elastica.models.problem import Floats
+
+# So many blocks of this side are looked at: half of a plane of 512².
+_BLOCKS, _SIDE = 128, 32
+# Noise that is correlated over about a pixel, as after demosaicing or resampling, leaves up to
+# this many times more than white noise of the same fine grain.
+_CORRELATED = 8.0
+# The coherence of noise is about 0.33, with this standard deviation in one block.
+_MAX_NOISE_COHERENCE, _COHERENCE_ERROR = 0.37, 0.06
+
+
+def lost_detail(
+    oscillatory: NDArray[Any], span: float, spacing: Sequence[float], outside: Flags | None
+) -> float:
+    """The root mean square of the detail, as a share of the image's range ``span``."""
+    blocks = _blocks(oscillatory, spacing, outside)
+    known = np.isfinite(blocks)
+    if not (count := np.count_nonzero(known)):
+        return 0.0
+    if count < blocks.size:
+        blocks[~known] = 0
+    # The clipping keeps a few wild pixels from deciding.
+    blocks = (blocks.clip(-span, span) / span).astype(np.float32, copy=False)
+    halved = _halved(blocks)
+    white = (_power(blocks) - _power(halved)) * 4 / 3 / 16
+    # A sensor's rows and columns have offsets of their own, which are noise though they are lines.
+    halved -= np.einsum("nyx->ny", halved)[:, :, None] / halved.shape[2]
+    halved -= np.einsum("nyx->nx", halved)[:, None] / halved.shape[1]
+    coarse = _power(_halved(halved)) / (1 - 4 / _SIDE) ** 2
+    error = _COHERENCE_ERROR * math.sqrt(_SIDE**2 * len(oscillatory) / count)
+    has_lines = _coherence(halved) > _MAX_NOISE_COHERENCE + 3 * error
+    noise = white if has_lines else _CORRELATED * white
+    return math.sqrt(max(coarse - noise, 0) * blocks.size / count)
+
+
+def _blocks(values: NDArray[Any], spacing: Sequence[float], outside: Flags | None) -> NDArray[Any]:
+    """A new array of square blocks from the planes of the two finest axes that can hold one."""
+    axes = [axis for axis in range(1, values.ndim) if values.shape[axis] >= _SIDE]
+    axes = sorted(sorted(axes, key=lambda axis: (spacing[axis - 1], -axis))[:2])
+    if len(axes) < 2:
+        return np.empty((0, _SIDE, _SIDE))
+
+    def cut(array: NDArray[Any]) -> NDArray[Any]:
+        windows = sliding_window_view(np.moveaxis(array, axes, (-2, -1)), (_SIDE, _SIDE), (-2, -1))
+        return windows[..., ::_SIDE, ::_SIDE, :, :]
+
+    grid = cut(values)
+    outside = None if outside is None else cut(np.broadcast_to(outside, values.shape))
+    index = (slice(None), *spread_places(grid.shape[1:-2], _BLOCKS))
+    return pick(grid, index, outside).reshape(-1, _SIDE, _SIDE)
+
+
+def _halved(blocks: Floats) -> Floats:
+    rows = blocks[:, ::2] + blocks[:, 1::2]
+    return np.multiply(rows[..., ::2] + rows[..., 1::2], 0.25)
+
+
+def _power(values: Floats) -> float:
+    return float(np.vdot(values, values)) / values.size
+
+
+def _coherence(blocks: Floats) -> float:
+    """How far gradients in 4 × 4 values share a direction: the structure tensor's anisotropy."""
+    inner = blocks[:, 1:-2, 1:-2]  # which leaves a multiple of 4 gradients
+    down, across = np.diff(inner, axis=1), np.diff(inner, axis=2)
+    y, x = down[:, :, 1:] + down[:, :, :-1], across[:, 1:] + across[:, :-1]
+    # A scanner may smear its noise along one axis, all over the image.
+    y, x = (one / np.float32(math.sqrt(_power(one)) or 1) for one in (y, x))
+    yy, xx, yx = (_halved(_halved(one)) for one in (y * y, x * x, y * x))
+    return float(np.hypot(yy - xx, 2 * yx).sum()) / (float((yy + xx).sum()) or 1)

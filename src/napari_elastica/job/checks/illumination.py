@@ -1,0 +1,110 @@
+"""Measures of how well the illumination was taken out.
+
+They take the brightness in bins, before and after the correction, in units of the image's range.
+Bins that are not ``known`` hold 0.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy import ndimage
+
+from napari_elastica.job.checks.reducing import Flags
+from napari_elastica.models.boxes import box_mean
+from napari_elastica.models.problem import Floats
+from napari_elastica.models.ranks import quantile
+from napari_elastica.models.spots.filters import erosion
+
+# A vignette hardly bends within this share of the image's length, and objects do.
+_OBJECT_SHARE = 1 / 3
+# Variation below this share of the range is too faint to see.
+_INVISIBLE = 0.002
+
+# The roughness of the background is that of this share of the bins, the plainest.
+_PLAINEST = 0.2
+# Where even those are rougher than this share of the range, tissue or texture hides it.
+_MAX_GRAIN = 0.03
+# In multiples of that roughness: noise stays below the first, and an object's edge tops the second.
+_PLAIN, _EDGE = 2.5, 5.0
+# In the same unit, the unevenness that neither noise nor a grainy specimen reaches.
+_LEAST_UNEVENNESS = 9.0
+# A background covers this share of the image. A sky or a wall may do so too, but a background also
+# surrounds many objects, or fills nearly all of the frame together with those that it surrounds.
+_LEAST_AREA, _MANY_OBJECTS, _NEARLY_ALL = 1 / 3, 8, 0.85
+
+
+def leaked_objects(before: Floats, after: Floats, known: Flags, spacing: Sequence[float]) -> float:
+    """The root mean square of the part of the correction that follows the objects.
+
+    Illumination knows nothing of the objects. So the bends of a right correction are unrelated
+    to the brightness that remains, and to where the image is rough.
+    """
+    if np.std((before - after)[known]) < _INVISIBLE:
+        return 0.0
+    weights = known.astype(np.float32)
+
+    def means(sides: Sequence[int]) -> Callable[[Floats], Floats]:
+        if known.all():
+            return lambda values: box_mean(values, sides)
+        scale = weights / np.maximum(box_mean(weights, sides), 1e-6)
+        return lambda values: np.multiply(box_mean(values, sides), scale)
+
+    length = math.sqrt(math.prod(sorted(np.multiply(known.shape, spacing))[-2:]))
+    wide = means([2 * int(_OBJECT_SHARE * length / step / 2) + 1 for step in spacing])
+    near = means([3] * known.ndim)
+
+    def bends(values: Floats) -> Floats:
+        return values - wide(values)
+
+    taken = bends(bends(before - after))
+    brightness = near(after)
+    roughness = near(np.abs(after - brightness))
+    matches = []
+    for trace in (bends(near(brightness)), bends(near(roughness))):
+        matches.append(float(np.vdot(taken, trace)) / max(float(np.linalg.norm(trace)), 1e-6))
+    # A leak leaves a trace of the same sign in the brightness. Rough objects may have either sign.
+    return max(matches[0], abs(matches[1])) / math.sqrt(known.sum())
+
+
+def added_variation(before: Floats, after: Floats, known: Flags) -> float:
+    """The factor by which the correction has raised the image's standard deviation."""
+    return float(after[known].std() / (before[known].std() + _INVISIBLE))
+
+
+def unevenness(after: Floats, known: Flags) -> float:
+    """How far the background's level varies; 0 if the image has no clear background.
+
+    The background is the largest connected region without edges.
+    """
+    level = box_mean(after, 3)
+    deviation = np.where(known, np.abs(after - level), np.float32(np.inf))
+    roughness = -erosion(-deviation, [1] * after.ndim)
+    measured = roughness[np.isfinite(roughness)]
+    if not measured.size:
+        return 0.0
+    grain = quantile(measured, _PLAINEST)
+    if grain > _MAX_GRAIN:
+        return 0.0
+    regions, _ = ndimage.label(roughness < _PLAIN * grain + _INVISIBLE)
+    background = regions == np.bincount(regions.ravel())[1:].argmax() + 1
+    if background.sum() < _LEAST_AREA * known.sum():
+        return 0.0
+    levels = level[background]
+    spread = quantile(levels, 0.95) - quantile(levels, 0.05)
+    if spread < _LEAST_UNEVENNESS * grain:
+        return 0.0
+    is_edge = np.isfinite(roughness) & (roughness > _EDGE * grain + 2 * _INVISIBLE)
+    count, area = _surrounded(background, is_edge, known)
+    is_background = count >= _MANY_OBJECTS or background.sum() + area >= _NEARLY_ALL * measured.size
+    return spread if is_background else 0.0
+
+
+def _surrounded(background: Flags, is_edge: Flags, known: Flags) -> tuple[int, int]:
+    """The number of objects with edges that keep off the frame, and the bins of all that do."""
+    islands, count = ndimage.label(~background, np.ones([3] * background.ndim))
+    is_inside = np.arange(count + 1) > 0
+    for axis in np.argsort(islands.shape)[-2:]:  # objects may well reach through a thin stack
+        is_inside[islands.take([0, -1], axis)] = False
+    has_edge = np.bincount(islands[is_edge], minlength=count + 1) > 0
+    return int(np.sum(is_inside & has_edge)), int(np.sum(is_inside[islands] & known))

@@ -1,0 +1,152 @@
+"""The checks of a result, and the sentences that they give.
+
+Arrays are one plane or volume as (colours, *pixels), with NaN where pixels are missing. The
+parameters only shape the advice: no check trusts them.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from napari_elastica.job.checks.detail import lost_detail
+from napari_elastica.job.checks.illumination import added_variation, leaked_objects, unevenness
+from napari_elastica.job.checks.reducing import Bins, Flags, spread_sample, value_range
+from napari_elastica.parameters import Parameters
+
+# These three are shares of the image's range. About 2 % is what the eye can see on a screen.
+_MAX_LEAK = 0.02
+_MAX_LOSS = 0.02
+# This one is from the lowest to the highest level, which is about 3.5 standard deviations.
+_MAX_UNEVENNESS = 0.07
+# Lifting dim corners can raise an image's standard deviation, but not by this factor.
+_MAX_ADDED_VARIATION = 1.3
+
+
+def check_parts(
+    structure: NDArray[Any],
+    smooth: NDArray[Any],
+    oscillatory: NDArray[Any],
+    *,
+    multiplicative: bool,
+    spacing: Sequence[float],
+    parameters: Parameters,
+    outside: Flags | None = None,
+    objects: bool = True,
+    uneven: bool = True,
+    detail: bool = True,
+) -> tuple[str, ...]:
+    """Why this result may be wrong, and what to try. The last three arguments choose the checks.
+
+    ``outside`` marks pixels that were left out, and broadcasts against the parts.
+    """
+    combine = np.multiply if multiplicative else np.add
+
+    def image_of(parts: Sequence[NDArray[Any]]) -> NDArray[Any]:
+        return combine(parts[0], parts[1]) + parts[2]
+
+    parts = structure, smooth, oscillatory
+    with np.errstate(invalid="ignore", over="ignore"):
+        span = value_range(image_of([spread_sample(part, outside) for part in parts]))
+    found: tuple[str, ...] = ()
+    if objects or uneven:
+        bins = Bins.for_image(structure.shape[1:], spacing)
+        means = [bins.means(part, outside) for part in parts]
+        found += check_illumination(
+            image_of(means),
+            means[1],
+            multiplicative=multiplicative,
+            spacing=bins.spacing,
+            parameters=parameters,
+            span=span,
+            objects=objects,
+            uneven=uneven,
+        )
+    if detail:
+        found += check_detail(
+            oscillatory, span, spacing=spacing, parameters=parameters, outside=outside
+        )
+    return found
+
+
+def check_illumination(
+    image: NDArray[Any],
+    smooth: NDArray[Any],
+    *,
+    multiplicative: bool,
+    spacing: Sequence[float],
+    parameters: Parameters,
+    outside: Flags | None = None,
+    span: float | None = None,
+    objects: bool = True,
+    uneven: bool = True,
+) -> tuple[str, ...]:
+    """The warnings about ``smooth``. It and the image may be binned alike, to any size.
+
+    ``span`` is the ``value_range`` of the image before binning, which flattens small objects.
+    """
+    span = value_range(spread_sample(image, outside)) if span is None else span
+    if not 0 < span < math.inf:
+        return ()
+    bins = Bins.for_image(image.shape[1:], spacing)
+    image, smooth = bins.means(image, outside), bins.means(smooth, outside)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        corrected = image / smooth if multiplicative else image - smooth
+        before, after = image.mean(axis=0), corrected.mean(axis=0)
+    known = np.isfinite(after)
+    if not bins.are_enough(known):
+        return ()
+    level = np.median(before[known][::16])
+    # The clipping keeps a few wild pixels from deciding.
+    before, after = (
+        np.where(known, (values - level) / span, 0).clip(-4, 4).astype(np.float32)
+        for values in (before, after)
+    )
+    if objects and leaked_objects(before, after, known, bins.spacing) > _MAX_LEAK:
+        problem = "Objects show in smooth, so they have lost brightness or contrast in structure."
+        return (f"{problem} {_shading_advice(parameters, 'larger')}.",)
+    if objects and added_variation(before, after, known) > _MAX_ADDED_VARIATION:
+        problem = "Smooth follows the objects, and taking it out has made the image less even."
+        return (f"{problem} {_shading_advice(parameters, 'larger')}.",)
+    if uneven and unevenness(after, known) > _MAX_UNEVENNESS:
+        advice = _shading_advice(parameters, "smaller")
+        return (f"The background is still uneven. {advice}, or the preset spots for small spots.",)
+    return ()
+
+
+def check_detail(
+    oscillatory: NDArray[Any],
+    span: float,
+    *,
+    spacing: Sequence[float],
+    parameters: Parameters,
+    outside: Flags | None = None,
+) -> tuple[str, ...]:
+    """The warning about ``oscillatory``, or about a window of it at full resolution.
+
+    ``span`` is the ``value_range`` of the whole image.
+    """
+    if not 0 < span < math.inf or lost_detail(oscillatory, span, spacing, outside) <= _MAX_LOSS:
+        return ()
+    if parameters.schedule == "paper":
+        advice = _advice("larger", "alpha_n", parameters.alpha_n)
+    else:
+        advice = _advice("smaller", "noise_level", parameters.noise_level, "Noise")
+    return (f"Detail shows in oscillatory, so it is missing from structure. {advice}.",)
+
+
+def _shading_advice(parameters: Parameters, direction: str) -> str:
+    if parameters.alpha_w is not None:  # it overrules the size
+        return _advice(direction, "alpha_w", parameters.alpha_w)
+    return _advice(direction, "shading_size", parameters.shading_size, "Shading size")
+
+
+def _advice(direction: str, name: str, value: float | None, label: str | None = None) -> str:
+    """Name a control both as the widget labels it and as scripts spell it."""
+    control = f"{label} ('{name}')" if label else f"'{name}'"
+    if value is None:
+        return f"Try a {direction} {control}"
+    number = np.format_float_positional(value, 3, fractional=False, trim="-")
+    return f"Try a {control} {'above' if direction == 'larger' else 'below'} {number}"
