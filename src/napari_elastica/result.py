@@ -62,6 +62,12 @@ class Decomposition(Generic[Array]):
     shading: str = field(kw_only=True)
     notes: tuple[str, ...] = field(kw_only=True, default=())
     _find_texture: Callable[[Array, Array], Array] = field(kw_only=True)
+    _find_warnings: Callable[[], tuple[str, ...]] = field(kw_only=True, default=tuple)
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """Why this result may be wrong, and what to try; usually empty. Checked on first use."""
+        return self._find_warnings()
 
     @cached_property
     def corrected(self) -> Array:

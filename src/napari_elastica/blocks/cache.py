@@ -56,6 +56,13 @@ def remembered(key: Key | None, function: Callable[..., Any], *arguments: Any) -
     return future.result()
 
 
+def forget(token: str) -> None:
+    """Drop what is remembered of the units whose names start with this token."""
+    with _lock:
+        for key in [key for key in _sizes if isinstance(key.unit, tuple) and key.unit[0] == token]:
+            del _sizes[key], _results[key]
+
+
 def own_copy(block: Any, name: str | None = None) -> Any:
     """A block or one of its parts, copied so that no caller can change what is remembered."""
     return np.array(block if name is None else block[name])

@@ -2,6 +2,7 @@
 
 import sys
 import uuid
+import weakref
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -11,14 +12,17 @@ from typing import Any
 
 import dask.array as da
 import numpy as np
+from dask.base import compute
+from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import DataNode, Task, TaskRef
 
 from napari_elastica.blocks import tasks
-from napari_elastica.blocks.cache import Key, own_copy, remembered
+from napari_elastica.blocks.cache import Key, forget, own_copy, remembered
 from napari_elastica.blocks.overview import reduction
 from napari_elastica.blocks.tiling import Position, Tiling
 from napari_elastica.job.arrays import ArrayLike
+from napari_elastica.job.checking import Warnings, check_unit, checked_units, gathered
 from napari_elastica.job.layout import Index
 from napari_elastica.job.outputs import STORED_PARTS
 from napari_elastica.job.plan import Plan
@@ -33,22 +37,28 @@ def lazy_parts(
 ) -> Decomposition[da.Array]:
     """The parts as dask arrays, with one chunk for each tile of each unit.
 
-    Without ``remember``, only parts that are computed together share their solves.
+    Without ``remember``, only parts that are computed together share their solves. What
+    ``warnings`` has solved is still kept for them, as long as the result itself is.
     """
     graph = _Graph(source, plan, replace(tiling, reach=plan.reach), workers, remember)
+    add, checked = (
+        graph.add_whole if tiling.is_whole else graph.add_tiles,
+        checked_units(plan.layout),
+    )
     for unit in plan.layout.units():
-        if tiling.is_whole:
-            graph.add_whole(unit)
-        else:
-            graph.add_tiles(unit)
-    return Decomposition(
+        add(unit, is_checked=unit in checked)
+    parts = Decomposition(
         **graph.arrays(),
         parameters=plan.parameters,
         num_iter=plan.max_num_iter,
         shading=plan.shading,
         notes=plan.notes,
         _find_texture=partial(_lazy_texture, graph.plan, graph.token if remember else None),
+        _find_warnings=partial(_lazy_warnings, graph.plan, graph.delayed_checks()),
     )
+    if not remember:
+        weakref.finalize(parts, forget, graph.token)
+    return parts
 
 
 class _Graph:
@@ -61,6 +71,7 @@ class _Graph:
         self.token = uuid.uuid4().hex
         self.tasks: dict[Any, Any] = {}
         self.blocks: dict[Position, TaskRef] = {}
+        self.checks: dict[int, TaskRef] = {}
         layout = plan.layout
         sizes = dict.fromkeys(layout.outer_axes, 1) | dict(
             zip(layout.axes, tiling.size, strict=True)
@@ -75,23 +86,29 @@ class _Graph:
         reader = tasks.Reader(None if self.is_brought else source, plan.overlays)
         self.tasks[self.reader] = DataNode(self.reader, reader)
 
-    def add_whole(self, unit: Index) -> None:
+    def add_whole(self, unit: Index, is_checked: bool) -> None:
         inputs = (self.plan.piece(unit), self.workers, *self._read(unit))
         at = self._chunk(unit)
-        self.blocks[at] = self._task("solve", at, tasks.solve_whole, *inputs, unit=at)
+        self.blocks[at] = self._task(
+            "solve", at, tasks.solve_whole, *inputs, unit=self._memo(at, is_checked)
+        )
+        if is_checked:
+            self._add_check(unit, check_unit, self.blocks[at])
 
-    def add_tiles(self, unit: Index) -> None:
+    def add_tiles(self, unit: Index, is_checked: bool) -> None:
         plan, tiling, origin = self.plan.piece(unit), self.tiling, self._chunk(unit)
-        overview = self._add_overview(plan, unit)
+        overview = self._add_overview(plan, unit, self._memo(origin, is_checked))
+        middle = tuple((count - 1) // 2 for count in tiling.counts)
         tiles: dict[Position, TaskRef] = {}
         for position in tiling.positions():
             block = self.plan.layout.within(unit, tiling.block(position))
             at = self._chunk(block)
+            is_needed = all(0 <= m - k <= 1 for m, k in zip(middle, position, strict=True))
             tiles[position] = self._task(
                 *("solve", at, tasks.solve_tile, plan, self.workers, tiling, position),
                 *self._read(self.plan.layout.within(unit, tiling.solved(position))),
                 overview,
-                unit=origin,
+                unit=self._memo(origin, is_checked and is_needed),
             )
             tails = []
             for back in list(product((0, 1), repeat=len(position)))[1:]:
@@ -102,6 +119,14 @@ class _Graph:
                     tails.append(self._task("tail", at + back, tasks.cut_tail, tiles[before], box))
             inputs = (plan, *self._read(block), overview, tiles[position], *tails)
             self.blocks[at] = self._task("join", at, tasks.join_block, *inputs)
+            if is_checked and position == middle:
+                self._add_check(unit, tasks.check_tiles, overview, self.blocks[at])
+
+    def delayed_checks(self) -> list[Delayed]:
+        """The warnings of each channel."""
+        name = f"elastica-{self.token}"
+        graph = HighLevelGraph.from_collections(name, self.tasks, dependencies=self.inputs)
+        return [Delayed(self.checks[one].key, graph, layer=name) for one in sorted(self.checks)]
 
     def arrays(self) -> dict[str, da.Array]:
         shared = f"elastica-{self.token}"
@@ -119,7 +144,15 @@ class _Graph:
             arrays[part] = da.Array(whole, name, chunks, dtype=np.float32)
         return arrays
 
-    def _add_overview(self, plan: Plan, unit: Index) -> TaskRef:
+    def _add_check(self, unit: Index, check: Callable[..., Warnings], *inputs: TaskRef) -> None:
+        task = self._task("check", self._chunk(unit), check, self.plan.piece(unit), *inputs)
+        self.checks[self.plan.layout.channel_of(unit)] = task
+
+    def _memo(self, origin: Position, is_checked: bool) -> Position | None:
+        """The name under which the work on a unit is remembered, if it is."""
+        return origin if self.remember or is_checked else None
+
+    def _add_overview(self, plan: Plan, unit: Index, memo: Position | None) -> TaskRef:
         origin = self._chunk(unit)
         sizes = zip(self.tiling.size, reduction(plan), strict=True)
         grid = Tiling(self.tiling.pixels, tuple(-(-size // k) * k for size, k in sizes))
@@ -127,12 +160,12 @@ class _Graph:
             self._task(
                 *("bin", origin + position, tasks.bin_piece, plan),
                 *self._read(self.plan.layout.within(unit, grid.block(position))),
-                unit=origin,
+                unit=memo,
             )
             for position in grid.positions()
         ]
         return self._task(
-            "overview", origin, tasks.join_overview, plan, grid.counts, *pieces, unit=origin
+            "overview", origin, tasks.join_overview, plan, grid.counts, *pieces, unit=memo
         )
 
     def _task(
@@ -140,7 +173,7 @@ class _Graph:
     ) -> TaskRef:
         """Add a task. Its result is remembered if the unit that it belongs to is named."""
         key: Any = (f"elastica-{kind}-{self.token}", *at)
-        memo = Key((self.token, unit), key) if self.remember and unit is not None else None
+        memo = Key((self.token, unit), key) if unit is not None else None
         self.tasks[key] = Task(key, partial(remembered, memo, function), *inputs)
         return TaskRef(key)
 
@@ -163,6 +196,10 @@ def _is_on_cluster(source: ArrayLike) -> bool:
     """Whether the source was persisted, so that only the scheduler can bring its chunks."""
     distributed = sys.modules.get("distributed")
     return bool(isinstance(source, da.Array) and distributed and distributed.futures_of(source))
+
+
+def _lazy_warnings(plan: Plan, checks: list[Delayed]) -> Warnings:
+    return gathered(plan, compute(*checks))
 
 
 def _lazy_texture(plan: Plan, token: str | None, clean: da.Array, rest: da.Array) -> da.Array:

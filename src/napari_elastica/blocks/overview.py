@@ -13,6 +13,7 @@ from scipy import ndimage
 
 from napari_elastica.blocks.tiling import Box, relative
 from napari_elastica.job.cartoon import bin_factors, find_cartoon
+from napari_elastica.job.checking import check_overview
 from napari_elastica.job.outputs import Centre, centre_of
 from napari_elastica.job.piece import Piece
 from napari_elastica.job.plan import Plan
@@ -37,6 +38,7 @@ class Overview:
     centre: Centre
     smooth: Floats | None = None
     factors: tuple[int, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     def align(self, parts: Parts, solved: Box, kept: Box, size: Sequence[int]) -> Floats:
         """Give a tile's smooth part this one's broad course. Returns v, w and n where kept."""
@@ -94,7 +96,9 @@ def solve_overview(
         linear = np.nan_to_num(plan.scaling(index).linear(values))
         total = to_opponent(linear).reshape(len(values), -1).sum(axis=1, dtype=float)
         mean = (total / max(np.count_nonzero(known[0]), 1)).astype(np.float32)
-        return Overview(light, mean, Centre())
+        return Overview(
+            light, mean, Centre(), warnings=check_overview(plan, values, factors, light)
+        )
     image = np.moveaxis(values, 0, -1) if plan.layout.rgb else values[0]
     image = np.expand_dims(image, plan.layout.outer_axes)
     small = reduced_plan(plan.bare(), image.shape, factors)

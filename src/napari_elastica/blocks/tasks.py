@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from napari_elastica.blocks.overview import Overview, reduction, solve_overview
 from napari_elastica.blocks.tiling import Box, Position, Tiling
 from napari_elastica.job.arrays import ArrayLike, load
+from napari_elastica.job.checking import Warnings, check_tile
 from napari_elastica.job.layout import Index
 from napari_elastica.job.outputs import Outputs, finish_unit
 from napari_elastica.job.piece import Overlays, Piece
@@ -83,6 +84,11 @@ def solve_tile(
     for weight in tiling.weights(position):
         tile *= weight
     return tile
+
+
+def check_tiles(plan: Plan, overview: Overview, block: Outputs) -> Warnings:
+    """The warnings about a tiled unit, from its overview and one of its blocks."""
+    return overview.warnings + check_tile(plan, block)
 
 
 def cut_tail(tile: Floats, box: Box) -> Floats:

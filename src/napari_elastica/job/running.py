@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
+from napari_elastica.job.checking import check_arrays
 from napari_elastica.job.layout import Index
 from napari_elastica.job.outputs import Outputs, allocate, finish_unit, write_unit
 from napari_elastica.job.plan import Plan
@@ -52,6 +53,7 @@ def assemble(plan: Plan, outputs: Outputs, num_iter: int, workers: int) -> Decom
         shading=plan.shading,
         notes=plan.notes,
         _find_texture=partial(find_texture, plan.bare(), workers),
+        _find_warnings=partial(check_arrays, plan.bare(), outputs),
     )
 
 

@@ -27,6 +27,7 @@ _PERIODS = 1.25
 _SMALLER, _LARGER = 2.5, 0.8
 # The weakest edge, as a share of the data range.
 _EDGE = 0.042
+_CAUTION = "The smooth part of a cartoon is for looks. Do not measure on corrected or foreground."
 
 
 def length_of(lengths: Sequence[float]) -> float:
@@ -54,7 +55,7 @@ def choose_cartoon(
 ) -> tuple[Parameters, tuple[str, ...]]:
     """Complete the parameters for one channel, and say why the texture size is what it is."""
     if not Chosen.open_in(given):
-        return with_matching_controls(given), ()
+        return with_matching_controls(given), (_CAUTION,)
     size, usual, reason = given.texture_size, usual_texture_size(lengths), "as was set"
     if size is None:
         period = max(longest_period(one, length_of(lengths)) for one in thumbnails)
@@ -91,7 +92,7 @@ def choose_cartoon(
     }
     chosen = Parameters(**vars(noise) | values | given.changes())
     note = f"Made a cartoon with a texture size of {plain(size, 2)} pixels, {reason}."
-    return with_matching_controls(chosen), (note,)
+    return with_matching_controls(chosen), (note, _CAUTION)
 
 
 def _recipe(strength: float, coarseness: float) -> Recipe:

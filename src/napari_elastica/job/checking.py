@@ -1,0 +1,113 @@
+"""Decide which checks a result gets, and on which of its planes."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from napari_elastica.job.checks.warning import check_detail, check_illumination, check_parts
+from napari_elastica.job.layout import Index, Layout
+from napari_elastica.job.plan import SHARED, Plan, by_channel
+from napari_elastica.models.light.border import Values
+from napari_elastica.models.light.field import Light
+from napari_elastica.models.problem import Floats
+
+Warnings = tuple[str, ...]
+
+NOT_FOR_MEASURING = (
+    "With the preset cartoon, corrected and foreground are not for measuring: its smooth part "
+    "takes some of the objects' own brightness. Choose another preset to measure."
+)
+
+
+def checked_units(layout: Layout) -> list[Index]:
+    """The middle plane or volume of each channel. All others have the same parameters."""
+    middle = layout.num_units // layout.channels // 2
+    places = (layout.position(layout.outer_axes, one, middle) for one in range(layout.channels))
+    return list(map(layout.index, places))
+
+
+def check_arrays(plan: Plan, outputs: Mapping[str, Floats]) -> Warnings:
+    """The warnings about a result in memory."""
+    found = (
+        check_unit(plan.piece(unit), {name: part[unit] for name, part in outputs.items()})
+        for unit in checked_units(plan.layout)
+    )
+    return gathered(plan, found)
+
+
+def gathered(plan: Plan, of_channels: Iterable[Warnings]) -> Warnings:
+    """All warnings, from those of each channel's checked unit."""
+    is_cartoon = any(one.smooth_model == "cartoon" for one in plan.chosen)
+    is_measured = not {"corrected", "foreground"}.isdisjoint(plan.settings.parts)
+    return by_channel(list(of_channels)) + (NOT_FOR_MEASURING,) * (is_cartoon and is_measured)
+
+
+def check_unit(plan: Plan, outputs: Mapping[str, Floats]) -> Warnings:
+    """The warnings about the parts of one unit, given its own plan."""
+    objects, uneven, detail = _checks(plan)
+    if not (objects or detail):
+        return ()
+    view = plan.layout.view
+    return check_parts(
+        *(view(outputs[name]) for name in ("structure", "smooth", "oscillatory")),
+        multiplicative=plan.multiplicative,
+        spacing=plan.layout.spacing,
+        parameters=plan.chosen[0],
+        outside=_passed_through(plan, outputs),
+        objects=objects,
+        uneven=uneven,
+        detail=detail,
+    )
+
+
+def check_overview(plan: Plan, values: Values, factors: tuple[int, ...], light: Light) -> Warnings:
+    """The warnings about the illumination of a tiled unit, from its binned pixels."""
+    objects, uneven, _ = _checks(plan)
+    if not objects or not plan.fits_light(plan.layout.index({})):
+        return ()
+    return check_illumination(
+        values,
+        replace(light, factors=tuple(np.divide(light.factors, factors).tolist())).at(
+            [slice(0, length) for length in values.shape[1:]]
+        ),
+        multiplicative=plan.multiplicative,
+        spacing=np.multiply(plan.layout.spacing, factors).tolist(),
+        parameters=plan.chosen[0],
+        span=plan.scaling(plan.layout.index({})).span,
+        uneven=uneven,
+    )
+
+
+def check_tile(plan: Plan, outputs: Mapping[str, Floats]) -> Warnings:
+    """The warning about lost detail in one tile of a unit."""
+    if not _checks(plan)[2]:
+        return ()
+    return check_detail(
+        plan.layout.view(outputs["oscillatory"]),
+        plan.scaling(plan.layout.index({})).span,
+        spacing=plan.layout.spacing,
+        parameters=plan.chosen[0],
+        outside=_passed_through(plan, outputs),
+    )
+
+
+def _checks(plan: Plan) -> tuple[bool, bool, bool]:
+    """Whether to look for objects in smooth, for an uneven background, and for lost detail.
+
+    Some presets put objects or detail there on purpose, and no control changes a given shading.
+    """
+    chosen, settings = plan.chosen[0], plan.settings
+    if chosen.smooth_model == "cartoon" or settings.preset == "paper":
+        return False, False, False
+    objects = chosen.smooth_model != "spots" and settings.shading != SHARED
+    return objects, objects and settings.preset != "photo", not chosen.texture_size
+
+
+def _passed_through(plan: Plan, outputs: Mapping[str, Floats]) -> np.ndarray | None:
+    """The pixels outside a mask or a field stop, which are exactly 0 in both of these parts."""
+    oscillatory, foreground = (
+        plan.layout.view(outputs[n])[:1] for n in ("oscillatory", "foreground")
+    )
+    outside: np.ndarray = (oscillatory == 0) & (foreground == 0)
+    return outside if outside.any() else None
