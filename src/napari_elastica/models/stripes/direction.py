@@ -1,0 +1,113 @@
+"""Find the direction of stripes, and the evidence that there are any.
+
+Both look at the steps between columns, each divided by the size of the steps around it, so that
+faint stripes on a flat background count as much as a bright object.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from napari_elastica.models.problem import Floats
+from napari_elastica.models.ranks import median
+from napari_elastica.models.stripes import frame as frames
+from napari_elastica.models.stripes.record import angle_of, orientation
+from napari_elastica.models.stripes.uneven import bad_columns
+
+_STEEPEST = math.tan(math.radians(10))
+# Steps are summed over so many rows of the frame.
+_SEGMENT = 24
+# The slope of the lines along which they add up by chance alone.
+_SLANT = 0.25
+
+
+class Direction(NamedTuple):
+    """The direction in which samples are most striped."""
+
+    coherence: float
+    """About 1 without stripes, and from 1.5 to over 10 where they are plain to see."""
+    angle: float
+    bad_lines: int
+    """The most bad lines in one sample."""
+
+
+def find_direction(planes: Sequence[Floats], angle: float | None = None) -> Direction:
+    """Search within 10° of both axes, in planes of one shape, or judge the angle that is given."""
+    if angle is not None:
+        found = frames.along(planes, angle)
+        lines = max(len(bad_columns(frame)[0]) for frame in found)
+        return Direction(_coherence([_unit_steps(frame) for frame in found]), angle, lines)
+    directions, axes = [], []
+    for axis in (90.0, 0.0):
+        found = frames.along(planes, axis)
+        steps = [_unit_steps(frame) for frame in found]
+        lines = max(len(bad_columns(frame)[0]) for frame in found)
+        slope = _find_slope(steps)
+        coherence = _coherence([frames.roughly_sheared(one, slope) for one in steps])
+        directions.append(Direction(coherence, angle_of(orientation(axis)[0], slope), 0 if slope else lines))
+        axes.append(Direction(1.0 if slope else coherence, axis, lines))
+    return max(directions + axes, key=lambda one: one.coherence + min(one.bad_lines, 4) / 4)
+
+
+def _unit_steps(frame: Floats) -> Floats:
+    """The steps over 2 columns, scaled to a local mean square of about 1. Unknown ones are 0."""
+    steps, known = frames.differences(frame, 2)
+    power = frames.local_power(steps, known)
+    return steps / np.sqrt(power + np.float32(1e-4 * frames.typical(power) + 1e-10))
+
+
+def _find_slope(steps: Sequence[Floats]) -> float:
+    """Stripes put their power on a line through the origin of the Fourier plane. Find its slope."""
+    height, width = steps[0].shape
+    rows, columns = fft.next_fast_len(3 * height), fft.next_fast_len(width, real=True)
+    power = np.sum([abs(fft.fft(fft.rfft(one, columns), rows, axis=0)) ** 2 for one in steps], 0)
+    usual = power.mean(axis=0) + 1e-20
+    power = usual * np.log1p(power / usual)  # so that one periodic pattern does not decide
+    # From one slope to the next, the line's far end moves by one sample.
+    spacing = 2 / (rows * frames.BIN)
+    most = math.ceil(_STEEPEST / spacing)
+    across = np.arange(power.shape[1])
+    at = -np.outer(np.arange(-most, most + 1), 2 * across / columns)
+    below = np.floor(at).astype(int)
+    low, high = power[below, across], power[below + 1, across]
+    scores = (low + (at - below) * (high - low)).mean(axis=1)
+    best = int(scores.argmax())
+    # A sensor's lines lie exactly along the axis, so a tilt has to be clearly better.
+    if scores[most] >= scores[best] - 0.03 * np.ptp(scores):
+        return 0.0
+    if not 0 < best < 2 * most:
+        return (best - most) * spacing
+    left, peak, right = scores[best - 1 : best + 2]
+    return float(best - most + (left - right) / (2 * (left - 2 * peak + right))) * spacing
+
+
+def _coherence(steps: Sequence[Floats]) -> float:
+    """How much better unit steps add up down the columns than by chance.
+
+    Chance is judged in two ways. Adding along slanted lines tells stripes from a regular pattern.
+    Subtracting one half of a segment from the other tells them from a texture that is only
+    elongated. Medians over all segments leave single edges and fibres no say.
+    """
+    half = min(_SEGMENT, len(steps[0])) // 2
+
+    def halves(slope: float) -> tuple[Floats, Floats]:
+        upper, lower = [], []
+        for one in steps:
+            sheared = frames.roughly_sheared(one, slope)
+            groups = sheared[: len(one) // half * half].reshape(-1, half, sheared.shape[1])
+            sums, known = groups.sum(axis=1), (groups != 0).sum(axis=1, dtype=np.uint8) > half // 2
+            both = known[1:] & known[:-1]
+            upper.append(sums[:-1][both])
+            lower.append(sums[1:][both])
+        return np.concatenate(upper), np.concatenate(lower)
+
+    (upper, lower), *slanted = (halves(slope) for slope in (0, -_SLANT, _SLANT))
+    count = min(len(upper), *(len(one) for one, _ in slanted))
+    if count < 16:
+        return 0.0
+    chance = max(median(abs(upper - lower)), *(median(abs(a + b)) for a, b in slanted))
+    # A small sample has to show more.
+    return median(abs(upper + lower)) / (chance + 0.01) / (1 + 3 / math.sqrt(count))

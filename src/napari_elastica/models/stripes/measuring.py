@@ -1,0 +1,137 @@
+"""Measure an image's stripes from a few sample planes or windows."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from napari_elastica.models.boxes import box_mean
+from napari_elastica.models.problem import Floats
+from napari_elastica.models.stripes import frame as frames
+from napari_elastica.models.stripes.direction import find_direction
+from napari_elastica.models.stripes.record import Stripes, correlation, step_power
+from napari_elastica.models.stripes.uneven import bad_columns
+
+# Between these two values of the coherence, the strength rises from 0 to all that was measured.
+_DOUBTFUL, _CERTAIN = 1.2, 1.4
+_DISTANCES = (1, 2, 4, 8)
+# In rows of the frame. At the first lag, little is left of the image's own correlation.
+_LAGS = (4, 5, 6, 8, 12, 16, 24, 32, 48, 64, 96)
+_LENGTHS = np.geomspace(32, 8192, 33).round()
+_WIDTHS = np.geomspace(0.15, 9.6, 25).round(2)
+# Bad lines are taken out at any strength above 0. Alone, they give this share of their height.
+_LINE_SHARE = 1e-3
+# A smaller relative change in brightness along a stripe may be the stripe's own start or end.
+_OWN_CHANGE = 0.15
+
+
+def measure_stripes(
+    samples: Sequence[NDArray[Any]],
+    angle: float | None = None,
+    strength: float | None = None,
+    length: float | None = None,
+    width: float | None = None,
+    multiplicative: bool | None = None,
+) -> Stripes:
+    """Describe the stripes in samples of shape (colours, height, width), which may have NaN holes.
+
+    Numbers that are given are kept, and the others are measured to suit them. A strength that is
+    given is in the image's units, unless ``multiplicative`` is given as True.
+    """
+    if strength is not None:
+        multiplicative = bool(multiplicative)
+    numbers = {"angle": angle, "strength": strength, "length": length, "width": width}
+    given: dict[str, Any] = {name: float(n) for name, n in numbers.items() if n is not None}
+    if multiplicative is not None:
+        given["multiplicative"] = bool(multiplicative)
+    stripes = Stripes(**given)
+    if len(given) == 5 or strength == 0:
+        return stripes
+    planes, zero, unit = frames.normalised(samples)
+    if not planes:
+        return stripes
+
+    direction = find_direction(planes, angle)
+    share = float(np.clip((direction.coherence - _DOUBTFUL) / (_CERTAIN - _DOUBTFUL), 0, 1)) ** 2
+    if not (share or direction.bad_lines or strength):
+        return stripes
+    found = frames.along(planes, direction.angle)
+    if multiplicative is None:
+        multiplicative = _growth(found, zero / unit) > 0.5
+    if multiplicative:
+        found, unit = [frames.logarithm(frame + np.float32(zero / unit)) for frame in found], 1.0
+    lengths = _LENGTHS if length is None else np.array([length])
+    size, length, width = _fit(found, lengths, _WIDTHS if width is None else np.array([width]))
+    lines = max(float(bad_columns(frame)[1].max(initial=0)) for frame in found)
+    size = max(share * size, _LINE_SHARE * lines)
+    return replace(Stripes(direction.angle, size * unit, length, width, multiplicative), **given)
+
+
+def _growth(found: Sequence[Floats], zero: float) -> float:
+    """How a stripe grows with the brightness: about 0 if it adds, and 1 or more if it multiplies.
+
+    Each step is regressed on the mean step further up and down the same stripe, and on that mean
+    times the relative change in brightness. The answer is the ratio of the two coefficients.
+    """
+
+    def around(values: Floats) -> Floats:
+        far, near = (side * box_mean(values, side, [0], mirror=False) for side in (33, 5))
+        return far - near
+
+    moments, targets = np.zeros(3), np.zeros(2)
+    for frame in found:
+        steps, known = frames.differences(frame, 2)
+        brightness = np.nan_to_num(frame[:, 2:] + frame[:, :-2]) / 2 + np.float32(zero)
+        if np.count_nonzero(brightness * known < 0) > 0.1 * known.sum():
+            return 0.0
+        # Changes down the columns tell how rough the image is, whatever the stripes' size.
+        roughness = frames.local_power(np.diff(steps, axis=0, prepend=steps[1:2]), known)
+        floor = np.float32(0.3 * frames.typical(steps[known > 0] ** 2) + 1e-10)
+        weights = known * floor / (roughness + floor)
+        total = around(weights) + np.float32(1e-3)
+        stripe, usual = around(weights * steps) / total, around(weights * brightness) / total
+        change = ((brightness - usual) / np.maximum(usual, 1e-6)).clip(-1, 1)
+        change -= change.clip(-_OWN_CHANGE, _OWN_CHANGE)
+        weighted = weights * (total > 0.1) * stripe / floor
+        targets += [(weighted * steps * k).sum(dtype=float) for k in (1, change)]
+        moments += [(weighted * stripe * k).sum(dtype=float) for k in (1, change, change**2)]
+    plain, growing = np.linalg.lstsq([moments[:2], moments[1:]], targets, rcond=None)[0]
+    return float(growing / plain) if plain > 0 else 0.0
+
+
+def _fit(
+    found: Sequence[Floats], lengths: NDArray[Any], widths: NDArray[Any]
+) -> tuple[float, float, float]:
+    """The strength, length and width that best explain how steps covary down the columns."""
+    height = len(found[0])
+    lags = np.array([lag for lag in _LAGS if lag <= 0.7 * height])
+    padded = fft.next_fast_len(2 * height, real=True)
+
+    def lagged_products(arrays: Sequence[Floats]) -> NDArray[np.float64]:
+        power = sum((abs(fft.rfft(a, padded, axis=0)) ** 2).sum(1, dtype=float) for a in arrays)
+        return fft.irfft(power, padded)[lags]
+
+    # For each distance and lag: the weight of all pairs of steps, and that times their covariance.
+    weight, seen = np.zeros((2, len(_DISTANCES), len(lags)))
+    for k, distance in enumerate(_DISTANCES):
+        steps, weights = zip(*(_weighted_steps(frame, distance) for frame in found), strict=True)
+        weight[k] = lagged_products(weights).clip(0) / distance
+        seen[k] = lagged_products([s * w for s, w in zip(steps, weights, strict=True)]) / distance
+
+    across = np.array([step_power(width, _DISTANCES) for width in widths])
+    along = np.array([correlation(lags * frames.BIN, length) for length in lengths])
+    agreement = across @ seen @ along.T
+    norm = across**2 @ weight @ (along**2).T + 1e-300
+    w, k = np.unravel_index((agreement / np.sqrt(norm)).argmax(), norm.shape)
+    return math.sqrt(max(agreement[w, k] / norm[w, k], 0)), float(lengths[k]), float(widths[w])
+
+
+def _weighted_steps(frame: Floats, distance: int) -> tuple[Floats, Floats]:
+    """The steps between columns, and weights that fall where they are larger than usual."""
+    steps, known = frames.differences(frame, distance)
+    power = frames.local_power(steps, known)
+    return steps, known / (power + np.float32(frames.typical(power[power > 0]) + 1e-10))
