@@ -47,7 +47,9 @@ def find_direction(planes: Sequence[Floats], angle: float | None = None) -> Dire
         lines = max(len(bad_columns(frame)[0]) for frame in found)
         slope = _find_slope(steps)
         coherence = _coherence([frames.roughly_sheared(one, slope) for one in steps])
-        directions.append(Direction(coherence, angle_of(orientation(axis)[0], slope), 0 if slope else lines))
+        directions.append(
+            Direction(coherence, angle_of(orientation(axis)[0], slope), 0 if slope else lines)
+        )
         axes.append(Direction(1.0 if slope else coherence, axis, lines))
     return max(directions + axes, key=lambda one: one.coherence + min(one.bad_lines, 4) / 4)
 
@@ -108,6 +110,8 @@ def _coherence(steps: Sequence[Floats]) -> float:
     count = min(len(upper), *(len(one) for one, _ in slanted))
     if count < 16:
         return 0.0
-    chance = max(median(abs(upper - lower)), *(median(abs(a + b)) for a, b in slanted))
+    chance = max(median(abs(a + b)) for a, b in slanted)
+    # Short stripes differ between the halves too, so that test counts half, and only against them.
+    chance = max(chance, math.sqrt(chance * median(abs(upper - lower))))
     # A small sample has to show more.
     return median(abs(upper + lower)) / (chance + 0.01) / (1 + 3 / math.sqrt(count))

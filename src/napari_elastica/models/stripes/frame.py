@@ -156,7 +156,9 @@ def local_power(values: Floats, known: Floats) -> Floats:
     """The mean square of the known values around each one."""
     sides = (3, 5)
     power = np.maximum(box_mean(values * values, sides), 0)
-    return power if known.all() else power / np.maximum(box_mean(known, sides), 0.01)
+    if not known.all():
+        power /= np.maximum(box_mean(known, sides), 0.01)
+    return power
 
 
 def _starts(height: int, slope: float) -> NDArray[np.float64]:

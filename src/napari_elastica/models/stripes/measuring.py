@@ -17,7 +17,7 @@ from napari_elastica.models.stripes.record import Stripes, correlation, step_pow
 from napari_elastica.models.stripes.uneven import bad_columns
 
 # Between these two values of the coherence, the strength rises from 0 to all that was measured.
-_DOUBTFUL, _CERTAIN = 1.2, 1.4
+_DOUBTFUL, _CERTAIN = 1.17, 1.37
 _DISTANCES = (1, 2, 4, 8)
 # In rows of the frame. At the first lag, little is left of the image's own correlation.
 _LAGS = (4, 5, 6, 8, 12, 16, 24, 32, 48, 64, 96)
@@ -27,6 +27,8 @@ _WIDTHS = np.geomspace(0.15, 9.6, 25).round(2)
 _LINE_SHARE = 1e-3
 # A smaller relative change in brightness along a stripe may be the stripe's own start or end.
 _OWN_CHANGE = 0.15
+# A squared step of this many times the floor on the roughness, about 5 deviations, is an edge.
+_EDGE = 200
 
 
 def measure_stripes(
@@ -91,7 +93,11 @@ def _growth(found: Sequence[Floats], zero: float) -> float:
         # Changes down the columns tell how rough the image is, whatever the stripes' size.
         roughness = frames.local_power(np.diff(steps, axis=0, prepend=steps[1:2]), known)
         floor = np.float32(0.3 * frames.typical(steps[known > 0] ** 2) + 1e-10)
-        weights = known * floor / (roughness + floor)
+        # A step that is too large for either kind of stripe is an edge, and has no say.
+        darker = np.nan_to_num(np.minimum(frame[:, 2:], frame[:, :-2])) + np.float32(zero)
+        scale = np.maximum(darker / np.float32(max(zero, 1e-6)), 1)
+        edge = np.minimum((steps / scale) ** 2 / (_EDGE * floor), 1e6)
+        weights = known * floor / (roughness + floor) / (1 + edge**2)
         total = around(weights) + np.float32(1e-3)
         stripe, usual = around(weights * steps) / total, around(weights * brightness) / total
         change = ((brightness - usual) / np.maximum(usual, 1e-6)).clip(-1, 1)

@@ -13,7 +13,7 @@ from napari_elastica.models.stripes.measuring import measure_stripes
 from napari_elastica.models.stripes.solver import find_stripes
 
 # Stripes are plain to see from this coherence on, or with so many bad lines in one window.
-_PLAIN, _BAD_LINES = 1.6, 2
+_PLAIN, _BAD_LINES = 1.4, 2
 _MOST_PIXELS, _MOST_SIDE = 2 * 256**2, 384
 
 
@@ -23,7 +23,10 @@ def notice_stripes(windows: Sequence[NDArray[Any]]) -> float | None:
     It reads a bounded part of the windows, in a few milliseconds.
     """
     middles = [
-        window[:, *(slice(max(n - _MOST_SIDE, 0) // 2, (n + _MOST_SIDE) // 2) for n in window.shape[1:])]
+        window[
+            :,
+            *(slice(max(n - _MOST_SIDE, 0) // 2, (n + _MOST_SIDE) // 2) for n in window.shape[1:]),
+        ]
         for window in windows
     ]
     count = int(np.clip(_MOST_PIXELS // middles[0][0].size, 1, len(middles)))

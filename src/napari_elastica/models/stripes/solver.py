@@ -8,7 +8,8 @@ where D_d is the difference between columns d apart, ŝ is the cosine transform 
 stripes' spectrum. The first term asks that what remains be flat, and grows so slowly that edges and
 bright objects have no say. The second is diagonal in frequency, as in VSNR, whose first term is
 total variation. The logarithm is minimised by reweighted least squares, and each weighted problem
-by conjugate gradients.
+by conjugate gradients. Where ``uneven`` finds a patch of stronger stripes, s is such a field times a
+smooth factor.
 
 References
 ----------
@@ -26,7 +27,13 @@ from scipy import fft
 from napari_elastica.models.cosine import laplacian_symbol
 from napari_elastica.models.problem import Floats
 from napari_elastica.models.stripes import frame as frames
-from napari_elastica.models.stripes.record import Stripes, orientation, spectrum_across, spectrum_along
+from napari_elastica.models.stripes.record import (
+    Stripes,
+    orientation,
+    spectrum_across,
+    spectrum_along,
+    step_power,
+)
 from napari_elastica.models.stripes.uneven import bad_lines, local_strength
 
 # Each distance d and its factor c_d. Near columns see fine stripes between edges, and far ones see
@@ -35,6 +42,8 @@ _DISTANCES = {1: 0.2, 4: 0.1, 16: 0.05}
 # ε in each round of reweighting, as a share of the stripes' strength.
 _FLOORS = (0.3, 0.15, 0.1, 0.07)
 _ITERATIONS = 8
+# Steps of more than this many times the usual size are edges or fibres, however straight.
+_EDGE = 6
 # Changes across the stripes that are slower than this, in radians per pixel, are the image's own.
 _SLOWEST = 0.01
 # The stripes are solved on so many rows for each of their lengths, each of at most so many pixels.
@@ -90,12 +99,16 @@ def _solve(frame: Floats, group: int, stripes: Stripes) -> Generator[None, None,
     local = local_strength(frame, group, stripes)
     variance = frames.stretch_rows(local, group, len(frame)) ** 2
     coefficients, found = np.zeros(shape, np.float32), np.zeros_like(frame)
+    factors, noise = {}, frames.typical(frames.local_power(*steps[1])) if steps else 0.0
+    for d, (step, known) in steps.items():
+        expected = np.float32(step_power(stripes.width, [d])[0]) * variance[:, d:]
+        factors[d] = _DISTANCES[d] * _off_edges(step, known, np.maximum(expected, noise + 1e-6))
     for floor in _FLOORS:
         weights, target = {}, np.zeros(shape, np.float32)
         for d, (step, known) in steps.items():
             rest = (step - (found[:, d:] - found[:, :-d])) * known
             power = frames.local_power(rest, known) + floor**2 * variance[:, d:]
-            weight = known * _DISTANCES[d] / power
+            weight = factors[d] / power
             weights[d] = weight.reshape(shape[0], group, -1).sum(axis=1)
             _spread((weight * step).reshape(shape[0], group, -1).sum(axis=1), d, target)
         _conjugate_gradients(coefficients, amplitude, local, weights, target)
@@ -103,6 +116,12 @@ def _solve(frame: Floats, group: int, stripes: Stripes) -> Generator[None, None,
         found = frames.stretch_rows(coarse, group, len(frame))
         yield
     return found[:height, :width]
+
+
+def _off_edges(step: Floats, known: Floats, usual: Floats) -> Floats:
+    """1 where steps are known, falling to 0 where they are too large for stripes and for noise."""
+    power = frames.local_power(step, known)
+    return known / (1 + np.minimum(power / (_EDGE**2 * usual), 1e6) ** 2)
 
 
 def _amplitude(shape: tuple[int, int], spacing: int, stripes: Stripes) -> Floats:
@@ -115,7 +134,11 @@ def _amplitude(shape: tuple[int, int], spacing: int, stripes: Stripes) -> Floats
 
 
 def _conjugate_gradients(
-    coefficients: Floats, amplitude: Floats, local: Floats, weights: dict[int, Floats], target: Floats
+    coefficients: Floats,
+    amplitude: Floats,
+    local: Floats,
+    weights: dict[int, Floats],
+    target: Floats,
 ) -> None:
     """Improve ŝ / √P in place, for (Σ D_dᵀ weights D_d + 1 / P) s = target."""
 
@@ -128,7 +151,10 @@ def _conjugate_gradients(
 
     # With even weights the problem would be diagonal in frequency. That is the preconditioner.
     frequency = np.pi * np.arange(target.shape[1]) / target.shape[1]
-    symbol = sum((weight * local[:, d:] ** 2).mean() * (2 - 2 * np.cos(d * frequency)) for d, weight in weights.items())
+    symbol = sum(
+        (weight * local[:, d:] ** 2).mean() * (2 - 2 * np.cos(d * frequency))
+        for d, weight in weights.items()
+    )
     inverse = (1 / (1 + amplitude**2 * symbol)).astype(np.float32)
     residual = amplitude * fft.dctn(local * target, norm="ortho") - apply(coefficients)
     direction = inverse * residual

@@ -23,6 +23,8 @@ _SPACING, _PATCH_ROWS, _PATCH_COLUMNS = 8, 33, 31
 _LAG, _BENT, _STRAIGHT = 6, 0.3, 0.5
 # Even stripes reach this multiple of their mean power by chance.
 _CHANCE = 3
+# With this limit, what is taken out goes to 0 with the strength.
+_MOST_FACTOR = 16
 
 
 def bad_columns(frame: Floats) -> tuple[NDArray[np.intp], Floats]:
@@ -39,7 +41,9 @@ def bad_columns(frame: Floats) -> tuple[NDArray[np.intp], Floats]:
     usual = np.maximum(ndimage.percentile_filter(steps, 60, 13, mode="mirror"), steps.mean() / 2)
     # The steps beside a line are small, while a fibre has flanks.
     flanks = np.sort(np.nan_to_num(np.minimum(abs(a - b), abs(c - d))), axis=0)[len(rows) // 2]
-    is_bad = heights > _OUTSTANDING * np.maximum(usual, flanks)
+    # A rule between two unlike areas, such as the frame of a data bar, is no bad line either.
+    sides = np.sort(np.nan_to_num(abs(a - d)), axis=0)[len(rows) // 2]
+    is_bad = heights > np.maximum(_OUTSTANDING * np.maximum(usual, flanks), 1.5 * sides)
     return np.flatnonzero(is_bad) + 2, heights[is_bad]
 
 
@@ -80,5 +84,7 @@ def local_strength(frame: Floats, group: int, stripes: Stripes) -> Floats:
     straight = (across(shared / (abs(power) + 1e-6)) - _BENT) / (_STRAIGHT - _BENT)
     excess = straight.clip(0, 1) * across(shared) / np.float32(expected) - _CHANCE
     # Medians shrink a patch, so grow it again.
-    factor = box_mean(ndimage.maximum_filter(np.log1p(excess.clip(0)) / 2, (3, 17)), (3, 17))
+    factor = box_mean(
+        ndimage.maximum_filter(np.log1p(excess.clip(0, _MOST_FACTOR**2)) / 2, (3, 17)), (3, 17)
+    )
     return frames.stretch_rows(np.exp(factor), _SPACING / group, shape[0])
