@@ -8,8 +8,8 @@ where D_d is the difference between columns d apart, ŝ is the cosine transform 
 stripes' spectrum. The first term asks that what remains be flat, and grows so slowly that edges and
 bright objects have no say. The second is diagonal in frequency, as in VSNR, whose first term is
 total variation. The logarithm is minimised by reweighted least squares, and each weighted problem
-by conjugate gradients. Where ``uneven`` finds a patch of stronger stripes, s is such a field times a
-smooth factor.
+by conjugate gradients. Where ``uneven`` finds a patch of stronger stripes, s is such a field times
+a smooth factor.
 
 References
 ----------
