@@ -14,12 +14,15 @@ _SIDE = 256
 _BUDGET = 9 * _SIDE**2
 _MAX_WINDOWS = 32
 _SEARCH_SIDE = 2048
+# One in so many windows is also read in the next plane.
+_PAIRED = 4
 GOLDEN = (math.sqrt(5) - 1) / 2
 
 
-def _windows(
+def survey_windows(
     fetch: Callable[[Index], NDArray[np.float64]], layout: Layout, channel: int
-) -> list[NDArray[np.float64]]:
+) -> Survey:
+    """Measure windows that are spread over and across the planes of a channel."""
     *depth, down, across = layout.axes
     stacked = (*layout.outer_axes, *depth)
     planes = math.prod(layout.shape[axis] for axis in stacked) // layout.channels
@@ -42,22 +45,30 @@ def _windows(
     count = min(count, planes * len(corners))
     # Planes advance evenly while corners jump about, so that neither follows the other.
     order = np.argsort(np.arange(len(corners)) * GOLDEN % 1)
-    windows = [
-        read(int((k + 0.5) * planes / count), corners[order[k % len(corners)]], size)
-        for k in range(count)
+    places = [
+        (int((k + 0.5) * planes / count), corners[order[k % len(corners)]]) for k in range(count)
     ]
+    windows = [read(plane, corner, size) for plane, corner in places]
     if any(_varies(window) for window in windows):
-        return windows
+        # Planes are counted along the last axis that has several, so neighbours lie along that.
+        lengths = [layout.shape[axis] for axis in stacked if axis != layout.channel_axis]
+        run = next((length for length in reversed(lengths) if length > 1), 1)
+        pairs = []
+        for k in range(0, count if run > 1 else 0, _PAIRED):
+            plane, corner = places[k]
+            beside = read(plane + 1 if (plane + 1) % run else plane - 1, corner, size)
+            pairs.append(np.stack([windows[k].mean(axis=0), beside.mean(axis=0)]))
+        return Survey(windows, pairs)
 
-    # The sample fell on blank ground, so look through the rest for some content.
+    # The sample fell on blank background, so look through the rest for some content.
     side = _SEARCH_SIDE
     for plane, y, x in product(range(planes), range(0, height, side), range(0, width, side)):
         window = read(plane, (y, x), (side, side))
         if _varies(window):
-            return [window]
+            return Survey([window])
         if np.isfinite(window).any():
             windows = [window]
-    return windows
+    return Survey(windows)
 
 
 def _corners(shape: tuple[int, int], size: tuple[int, int], most: int) -> Iterator[tuple[int, int]]:
@@ -74,10 +85,3 @@ def _corners(shape: tuple[int, int], size: tuple[int, int], most: int) -> Iterat
 
 def _varies(window: NDArray[np.float64]) -> bool:
     return bool(np.fmax.reduce(window, axis=None) > np.fmin.reduce(window, axis=None))
-
-
-def survey_windows(
-    fetch: Callable[[Index], NDArray[np.float64]], layout: Layout, channel: int
-) -> Survey:
-    """Measure windows that are spread over and across the planes of a channel."""
-    return Survey(_windows(fetch, layout, channel))

@@ -4,10 +4,10 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from napari_elastica.parameters import Parameters
+from napari_elastica.parameters import BOUNDS, Parameters
 from napari_elastica.tuning import presets
 from napari_elastica.tuning.chosen import NO_MARKS, Chosen, working_noise
-from napari_elastica.tuning.recipes import BOOK, Book
+from napari_elastica.tuning.recipes import BOOK, Book, Recipe
 from napari_elastica.tuning.schedules import SHORTEST_PERIOD, with_matching_controls
 from napari_elastica.tuning.survey import Survey
 
@@ -15,22 +15,23 @@ from napari_elastica.tuning.survey import Survey
 _OUTLIER = 8.0
 # The noise floor beside a texture size, as a share of the range.
 _CARTOON_FLOOR = 0.05
-# Under dark strokes, this share of their contrast is the ground's grain, and their edges are firm.
+# Under dark strokes, this share of their contrast is the background's grain, and edges are firm.
 _GRAIN = 0.14
 _STROKES = {"edge_blur": 0.0, "restore_size": 0.0, "inertia": 0.9, "softness": 0.4}
 
 # The constants of the paper's section 5, with none of the fast schedule's additions.
+_PAPER, _TAU = Parameters.paper(), 0.1
 _PUBLISHED: dict[str, Any] = {
-    "tau": 0.1,
+    "tau": _TAU,
     "gamma_1": 1.0,
     "gamma_2": 0.01,
     "gamma_3": 20.0,
-    "max_num_iter": 1000,
-    "tolerance": 1e-6,
+    "max_num_iter": _PAPER.max_num_iter,
+    "tolerance": _PAPER.tolerance,
     "start_blur": 1.0,
     "start_share": 0.001,
     "ramp_num_iter": 0,
-    "tau_start": 0.1,
+    "tau_start": _TAU,
     "softness": 0.0,
     "softness_start": 0.0,
     "inertia": 0.0,
@@ -38,13 +39,15 @@ _PUBLISHED: dict[str, Any] = {
     "polarity": 0.0,
     "texture_size": 0.0,
     "texture_gain": 0.0,
-    "faintest_texture": 0.06,
+    "faintest_texture": Recipe.faintest_texture,
     "edge_blur": 0.0,
     "restore_size": 0.0,
     "mirrors": 1,
     "chroma_tau": 1.0,
     "chroma_gain": 1.0,
 }
+# Its section 5.5: α_n for noise below so many gray levels, of so many.
+_ALPHA_N, _GRAY_LEVELS = ((20, _PAPER.alpha_n), (60, 1e-2), (math.inf, 1e-4)), 255
 
 
 def choose(
@@ -60,13 +63,11 @@ def choose(
         return with_matching_controls(_completed(given, polarity=0))
     if given.schedule == "paper":
         return with_matching_controls(_as_published(given, survey))
-    size = given.texture_size
-    if size is None:
-        size = survey.period if preset == "cartoon" else 0.0
+    size = given.texture_size or 0.0
     has_texture = size >= SHORTEST_PERIOD and method not in presets.RIVALS
     if has_texture:
         given = _beside_texture(given, survey)
-    elif _has_grainy_ground(given, survey, preset):
+    elif _has_grainy_background(given, survey, preset):
         grain = max(_GRAIN * survey.contrast, survey.floor) * survey.span
         given, preset = _completed(given, noise_floor=grain, **_STROKES), "document"
     chosen = _with_noise(given, survey)
@@ -78,7 +79,8 @@ def choose(
         recipe = recipe.scaled(**book.values("volume"))
     values = recipe.values(noise, span)
     if given.tau is not None:
-        values["tau_start"] = min(max(values["tau_start"] * given.tau / values["tau"], 1e-6), 1e6)
+        start, bounds = values["tau_start"] * given.tau / values["tau"], BOUNDS["tau_start"]
+        values["tau_start"] = min(max(start, bounds.low), bounds.high)
     if given.max_num_iter is not None:
         values["ramp_num_iter"] = min(values["ramp_num_iter"], given.max_num_iter)
     elif given.ramp_num_iter is not None:
@@ -116,10 +118,10 @@ def _with_noise(given: Parameters, survey: Survey) -> Parameters:
     )
 
 
-def _has_grainy_ground(given: Parameters, survey: Survey, preset: str | None) -> bool:
+def _has_grainy_background(given: Parameters, survey: Survey, preset: str | None) -> bool:
     """Whether dark strokes lie on paper or tissue, whose grain then matters more than the noise."""
     has_strokes = preset == "document" or (given.stroke_width and preset in (None, "brightfield"))
-    noise = max(survey.noise.level, survey.noise.photon)
+    noise = max(survey.noise.level, survey.step)
     return bool(has_strokes and survey.step and _GRAIN * survey.contrast > noise)
 
 
@@ -139,15 +141,15 @@ def _as_published(given: Parameters, survey: Survey) -> Parameters:
     chosen = _completed(
         given, data_range=survey.whole_range, noise_level=noise, noise_floor=0.0, **NO_MARKS
     )
-    gray_levels = 255 * _scale(chosen)[0]
-    rule = {"alpha_n": 10.0 if gray_levels < 20 else 1e-2 if gray_levels < 60 else 1e-4}
-    for control, weight, value in (
-        (given.weakest_edge, "alpha_0", 2e-3),
-        (given.roundness, "alpha_curv", 0.1),
-        (given.shading_size, "alpha_w", 50.0),
+    gray_levels = _GRAY_LEVELS * _scale(chosen)[0]
+    rule = {"alpha_n": next(value for below, value in _ALPHA_N if gray_levels < below)}
+    for control, weight in (
+        (given.weakest_edge, "alpha_0"),
+        (given.roundness, "alpha_curv"),
+        (given.shading_size, "alpha_w"),
     ):
         if control is None:
-            rule[weight] = value
+            rule[weight] = getattr(_PAPER, weight)
     # A control that is still open has its weight, and is matched to that afterwards.
     controls = {"weakest_edge": 0, "roundness": 0, "shading_size": 1}
     draft_size = given.shading_size or 1

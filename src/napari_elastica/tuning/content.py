@@ -1,16 +1,19 @@
-"""Measure what an image shows: its contrast, and the period of its patterns."""
+"""Measure the contrast of what an image shows."""
 
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import fft
 
 from napari_elastica.models.boxes import box_mean
 from napari_elastica.models.filling import fill_missing
 from napari_elastica.models.problem import Floats
 from napari_elastica.models.ranks import quantile
 
-_PERIODS = 2.5 * 2 ** (np.arange(12) / 3)
+# Contrast is read between two boxes: one that calms the noise, and one that is wider than most
+# objects in a copy of half the size. This share of the pixels at each end is left out.
+_FINE, _WIDE, _TAIL = 3, 17, 0.003
+# The share of the windows that count as the plainer ones.
+_PLAIN = 0.1
 
 
 def measure_contrast(windows: Sequence[Floats]) -> float:
@@ -18,34 +21,8 @@ def measure_contrast(windows: Sequence[Floats]) -> float:
     contrasts = []
     for window in windows:
         missing = np.isnan(window)
-        image = box_mean(fill_missing(np.clip(window, 0, 1), missing), 3)[::2, ::2]
-        band = (image - box_mean(image, 17))[~missing[::2, ::2]]
+        image = box_mean(fill_missing(np.clip(window, 0, 1), missing), _FINE)[::2, ::2]
+        band = (image - box_mean(image, _WIDE))[~missing[::2, ::2]]
         if band.size:
-            contrasts.append(quantile(band, 0.997) - quantile(band, 0.003))
-    return quantile(np.array(contrasts), 0.1) if contrasts else 0.0
-
-
-def measure_period(patches: Floats, noise: float) -> float:
-    """The longest period of the patterns in some patches, or 0 if they have none.
-
-    The amplitude in an octave rises with the period in a picture without patterns. A pattern
-    shows as a peak, after which it falls.
-    """
-    power = fft.dctn(patches, axes=(1, 2), norm="ortho") ** 2 - noise**2
-    down, across = (np.arange(length) / (2 * length) for length in patches.shape[1:])
-    frequency = np.hypot(down[:, None], across).clip(1e-9)
-    bands = np.exp(-8 * np.log2(frequency * _PERIODS[:, None, None]) ** 2) / frequency.size
-    amplitudes = np.sqrt(np.einsum("pij,bij->pb", power, bands).clip(0)).mean(axis=0)
-    least = np.maximum(0.5 * noise * np.sqrt(bands.sum(axis=(1, 2))), 0.005)
-    peaks = [
-        k
-        for k, own in enumerate(amplitudes)
-        if own == amplitudes[max(k - 1, 0) : k + 2].max()
-        and own > max(1.12 * amplitudes[k:].min(), least[k])
-    ]
-    if not peaks:
-        return 0.0
-    # The peak is a pattern's commonest period. Its longest is where the fall is mostly done.
-    falling = np.minimum.accumulate(amplitudes[peaks[-1] :])
-    low = 0.3 * falling[0] + 0.7 * falling[-1]
-    return round(float(np.interp(-low, -falling, _PERIODS[peaks[-1] :])), 1)
+            contrasts.append(quantile(band, 1 - _TAIL) - quantile(band, _TAIL))
+    return quantile(np.array(contrasts), _PLAIN) if contrasts else 0.0

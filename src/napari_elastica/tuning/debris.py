@@ -4,45 +4,55 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
+
+from napari_elastica.models.boxes import box_mean
+from napari_elastica.models.ranks import quantile
+from napari_elastica.models.spectrum import SIDE
 
 Doubles = NDArray[np.float64]
 
-_CELL = 16
-# Debris lies in fewer than this share of all cells, and this many ranges beyond the others.
-_RARE, _FAR = 0.1, 1.5
-_GLOW = 3
+# Debris lies in fewer than this share of all tiles, and more than two of the others' ranges from
+# their middle.
+_RARE = 0.1
+# Tiles are read as so many squares of so many pixels along each side.
+_SQUARES = 4
+_TILE = _SQUARES**2
+# Averaging over squares leaves an object at least this share of its range, and noise much less.
+_SOLID = 0.6
 
 
 def without_debris(windows: Sequence[Doubles]) -> Sequence[Doubles]:
     """The windows with NaN around rare values that dwarf the rest, if the rest shows anything."""
-    grays = [window.mean(axis=0) for window in windows]
-    cells = np.concatenate([_cells(gray) for gray in grays])
-    cells = cells[np.isfinite(cells.sum(axis=(1, 2)))]
-    if len(cells) < 1 / _RARE:
+    grays = [window.mean(axis=0) if len(window) > 1 else window[0] for window in windows]
+    tiles = np.concatenate([_tiles(gray) for gray in grays])
+    tiles = tiles[np.isfinite(tiles.sum(axis=(1, 2)))]
+    if len(tiles) < 1 / _RARE:
         return windows
     # The second value from each end passes over a hot pixel.
-    lows, highs = np.sort(cells[:, ::2, ::2].reshape(len(cells), -1))[:, [1, -2]].T
-    low, high = np.quantile(lows, _RARE), np.quantile(highs, 1 - _RARE)
-    far = [abs(gray - (low + high) / 2) > (0.5 + _FAR) * (high - low) for gray in grays]
+    lows, highs = np.sort(tiles[:, ::2, ::2].reshape(len(tiles), -1))[:, [1, -2]].T
+    low, high = quantile(lows, _RARE), quantile(highs, 1 - _RARE)
+    reach = 2 * (high - low)
+    far = [(gray > (low + high) / 2 + reach) | (gray < (low + high) / 2 - reach) for gray in grays]
     if low == high or not any(mask.any() for mask in far):
         return windows
-    # Averaging takes most of the noise's range away, and little of an object's.
-    coarse = np.median(cells.reshape(-1, 4, 4, 4, 4).mean(axis=4), axis=2)
-    spans = np.quantile([np.ptp(coarse, axis=(1, 2)), highs - lows], 1 - _RARE, axis=1)
-    if spans[0] < 0.6 * spans[1]:
+    runs = sum(tiles[..., k::_SQUARES] for k in range(_SQUARES)) / _SQUARES
+    squares = np.median(np.reshape(runs, (-1, _SQUARES, _SQUARES, _SQUARES)), axis=2)
+    solid = quantile(np.ptp(squares, axis=(1, 2)), 1 - _RARE)
+    if solid < _SOLID * quantile(highs - lows, 1 - _RARE):
         return windows
     return [np.where(_with_glow(m), np.nan, w) for m, w in zip(far, windows, strict=True)]
 
 
-def _cells(gray: Doubles) -> Doubles:
-    down, across = (length // _CELL for length in gray.shape)
-    whole = gray[: down * _CELL, : across * _CELL].reshape(down, _CELL, across, _CELL)
-    return whole.swapaxes(1, 2).reshape(-1, _CELL, _CELL)
+def _tiles(gray: Doubles) -> Doubles:
+    down, across = (length // _TILE for length in gray.shape)
+    whole = gray[: down * _TILE, : across * _TILE].reshape(down, _TILE, across, _TILE)
+    return whole.swapaxes(1, 2).reshape(-1, _TILE, _TILE)
 
 
 def _with_glow(mask: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """Widen what is wider than a pixel."""
-    if not mask.any():
+    """Widen what is wider than a pixel by half a block."""
+    wide = mask[1:, 1:] & mask[:-1, 1:] & mask[1:, :-1] & mask[:-1, :-1]
+    if not wide.any():
         return mask
-    return mask | ndimage.maximum_filter(ndimage.minimum_filter(mask, 2), 2 * _GLOW + 2)
+    glow: NDArray[np.bool_] = box_mean(np.pad(wide, (1, 0)), SIDE) > 0
+    return mask | glow

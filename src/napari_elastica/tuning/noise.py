@@ -2,41 +2,50 @@
 
 Half of a block's frequencies rank it by flatness, and the other half are measured. No frequency
 serves twice, so choosing flat blocks does not bias the estimate.
+
+What the next plane shows too is no noise. Of the rest, the highest frequencies count in full, as
+white noise. What lower frequencies hold beyond that may be correlated noise or may be texture,
+and counts only as far as it behaves like noise.
 """
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import combinations
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy import fft
 
 from napari_elastica.models.problem import Floats
-from napari_elastica.models.ranks import median, quantile
+from napari_elastica.models.ranks import median
+from napari_elastica.tuning import blocks
+from napari_elastica.tuning.blocks import COARSE, HIGH, LOW, MIDDLE, ODD, RADIUS
+from napari_elastica.tuning.evidence import TINY, beyond, within
 
 Doubles = NDArray[np.float64]
 Profile = tuple[tuple[float, float], ...]
 
-_SIDE = 8
-_MAX_BLOCKS = 8000
-# For more blocks than this BLAS wakes its own threads, which then spin beside the solver's.
-_BATCH = 64
-_BIN_PIXELS = 2000
-_FLAT_SHARE = 1 / 5
-# Texture that fills an image looks like correlated noise. This share of the range bounds the
-# noise, unless it is as even as only noise is.
-_MAX_DOUBTFUL = 0.04
-
-_TRANSFORM = np.kron(*[fft.dct(np.eye(_SIDE), norm="ortho")] * 2).astype(np.float32)
-_i, _j = np.indices((_SIDE, _SIDE)).reshape(2, -1)
-_radius = np.hypot(_i, _j)
-_ODD = (_i + _j) % 2 == 1
-_COARSE = (_radius > 0) & (_radius < 5)
-_LOW = (_radius > 0) & (_radius < 3.7)
-_MIDDLE = (_radius > 2.5) & (_radius < 5)
-_HIGH = _radius >= 6
+# The share of the blocks that count as flat, and of the bins that count as free of texture.
+_FLAT = 0.2
+# A mean over fewer blocks than this is too uncertain to use.
+_ENOUGH = 20
+# Bins of brightness: enough to fit a line where some of them hold only texture.
+_BINS = 12
+# Two measurements of the same power differ by up to this share.
+_CHANCE = 0.3
+# With white noise, a picture's flat blocks have up to this ratio of middle to high frequencies.
+_WHITE = 1.4
+# Demosaicing and resampling spread noise by under a pixel, which gives up to this ratio of low
+# to middle frequencies. What optics have blurred falls more steeply.
+_STEEPEST = 5.5
+# In noise, the power of the median blocks differs from that of the flat ones by up to this share.
+_EVEN = 0.1
+# The variance times the doubt that it is noise may be this much, which is 3.5 % of the range,
+# squared. So faint noise may be as patchy as cameras leave it, and strong noise must be even.
+_AT_STAKE = 0.0012
+# Planes whose highest frequencies correlate more than this are copies, noise and all.
+_COPY = 0.99
+# A variance that rises to an end of the range goes on rising, with knots this far beyond it.
+_FURTHER = (0.5, 2, 8)
 
 
 @dataclass(frozen=True)
@@ -51,8 +60,10 @@ class Noise:
     """Pairs of brightness and factor on the level, if the noise depends on the signal."""
     spectrum: tuple[tuple[float, ...], ...] = ()
     """Factors on the level at 8×8 frequencies, for brightness and colour, unless all are 1."""
-    photon: float = 0.0
-    """The height of one photon, where they are so few that most pixels have none."""
+    seen: float = 0.0
+    """The level of all that the flattest blocks hold, whether noise or texture."""
+    shared: float = 0.0
+    """The share of the flattest blocks' power that the next plane shows too."""
 
     def at(self, brightness: Floats) -> Floats:
         """The standard deviation at some brightnesses."""
@@ -60,224 +71,158 @@ class Noise:
         return (self.level * factors).astype(np.float32)
 
 
-def estimate_noise(windows: Sequence[Floats]) -> Noise:
-    """Measure the noise in windows of brightness and colour differences. NaN is missing."""
-    gray = [window[0] for window in windows]
-    blocks = _blocks(windows)
-    if len(blocks) < 4:
-        level = from_differences(gray)
+def estimate_noise(windows: Sequence[Floats], own: Floats | None = None) -> Noise:
+    """Measure the noise in windows of brightness and colour differences. NaN is missing.
+
+    ``own`` is the result of ``unshared_power``, if the image has several planes.
+    """
+    found = blocks.cut_blocks(windows)
+    if len(found) < blocks.FEWEST_BLOCKS:
+        level = blocks.from_differences([window[0] for window in windows])
         return Noise(level, level)
-    if counts := _photon_counts(blocks[:, 0]):
-        return counts
-    blocks = blocks[noisy_blocks(blocks[:, 0])]
-    if len(blocks) < 4:
+    count, found = len(found), found[blocks.noisy_blocks(found[:, 0])]
+    if len(found) < blocks.FEWEST_BLOCKS:
         return Noise(0.0, 0.0)
-    power = _power(blocks)
-    brightness = blocks[:, 0].mean(axis=(1, 2))
-    least = max(40, len(blocks) * _BIN_PIXELS // sum(window.size for window in gray))
-    bins = _bins(brightness, np.arange(len(blocks)), least)
-    rows = [(brightness[b].mean(), len(b), *_bands(power[b, 0])) for b in bins]
-    levels, sizes, high, middle, unevenness = np.array(rows, float).T
+    brightness, power = found[:, 0].mean(axis=(1, 2)), blocks.transformed(found) ** 2
+    if power.shape[1] > 1:
+        power = np.stack([power[:, 0], (power[:, 1] + power[:, 2]) / 2], axis=1)
+    if own is not None:
+        power *= own
 
-    # Texture raises the ratio in some bins and blocks, and correlation in all.
-    ratio, uneven = quantile(middle / high, 0.2), _quantile(unevenness, sizes, 0.5)
-    is_white = ratio < (3 if uneven > 1.15 else 1.6)
-    # A photo's own power falls with the square of the frequency, so some of it is in ``high``.
-    grain = np.clip(high - 0.3 * (middle - high), 0.6 * high, high)
-    if (variances := _photon_line(levels, grain, high if is_white else middle)) is None:
-        usual = _quantile(grain, sizes, 0.5) if is_white else 1.8 * _quantile(middle, sizes, 0.5)
-        variances = np.where(high < 0.7 * usual, high, usual) if is_white else middle.clip(0, usual)
-    typical = float(np.interp(median(brightness), levels, variances))
-    profile = _profile(levels, variances / typical)
+    pixels = sum(window[0].size for window in windows) * len(found) // count
+    bins = _bins(brightness, min(max(pixels // blocks.BIN_PIXELS, 1), _BINS))
+    sizes = np.array([len(members) for members in bins])
+    levels = np.array([brightness[members].mean(dtype=float) for members in bins])
+    flat, usual = np.stack([_flat_and_usual(power[members, :1]) for members in bins], 1)[:, :, 0]
+    low, middle, high = (_band(flat, band) for band in (LOW, MIDDLE, HIGH))
 
-    if is_white and power.shape[1] == 1:
-        return Noise(typical**0.5, typical**0.5, profile)
+    # Texture differs from block to block, and falls more steeply with the frequency than noise.
+    # A colour sensor's green pixels lie √2 apart, so its noise may fall more steeply.
+    doubt = max(abs(_quantile(_band(usual / flat, COARSE), sizes) - 1) - _EVEN, 0)
+    doubt += max(_quantile(low / middle, sizes) / (_STEEPEST * math.sqrt(power.shape[1])) - 1, 0)
+    seen = _quantile(low, sizes)
+    # Texture raises the middle frequencies in some bins, and correlated noise in all.
+    trust = beyond(_quantile(middle / high, sizes, _FLAT), _WHITE) * within(seen * doubt, _AT_STAKE)
 
+    # Cameras that correlate their noise also bend its line, by a tone curve.
+    variances, slope = _along_a_line(levels, high + trust * (middle - high), sizes, 1 + trust)
+    typical = np.exp(np.average(np.log(variances), weights=sizes))
     power /= np.interp(brightness, levels, variances / typical).astype(np.float32)[:, None, None]
-    spectra = _spectra(power)
-    if is_white:
-        spectra[0] = typical
-    level = float(np.sqrt(spectra[0, _LOW].mean()))
-    white = level if is_white else float(np.sqrt(_quantile(high, sizes, 0.25)))
+    spectra = _spectra(_flat_and_usual(power)[0], trust, doubt)
+    level = math.sqrt(spectra[0, LOW].mean())
     factors = np.sqrt(spectra) / level
-    if not is_white:
-        doubt = max(uneven, 1 / uneven)
-        most = float(np.interp(doubt, (1.15, 1.3), (0.5, _MAX_DOUBTFUL)))
-        # A camera's noise is about as strong in colour as in brightness, and texture is not.
-        colourless = (
-            max(float(factors[0, 0] / (2 * factors[-1, 0] + 1e-9)), 1) if doubt > 1.15 else 1
-        )
-        level = min(level, max(min(level * 2 / doubt, level / colourless, most), white))
-    if is_white and (abs(factors - 1) < 0.25).all():
-        return Noise(level, white, profile)
-    return Noise(level, white, profile, tuple(map(tuple, factors.round(3).tolist())))
-
-
-def quantisation_step(values: Floats, noisy: bool) -> float:
-    """The distance between gray levels, or 0 where the few levels are those of a drawing."""
-    steps = np.diff(np.sort(values))
-    steps = steps[steps > 0]
-    return quantile(steps, 0.25) if len(steps) >= (2 if noisy else 15) else 0.0
-
-
-def _blocks(windows: Sequence[Floats]) -> Floats:
-    """Whole blocks from all over the windows, of shape (blocks, colours, 8, 8)."""
-    shape = (len(windows[0]), _SIDE, _SIDE)
-    usable = [window for window in windows if min(window.shape[1:]) >= _SIDE]
-    if not usable:
-        return np.empty((0, *shape), np.float32)
-    stride = max(2, int(np.ceil(np.sqrt(sum(w[0].size for w in usable) / _MAX_BLOCKS))))
-    # An odd stride meets a JPEG's blocks and a sensor's mosaic in every phase.
-    stride |= 1
-    views = (sliding_window_view(w, shape)[0, ::stride, ::stride] for w in usable)
-    blocks = np.concatenate([view.reshape(-1, *shape) for view in views])
-    return blocks[np.isfinite(blocks.sum(axis=(1, 2, 3)))]
-
-
-def _power(blocks: Floats) -> Floats:
-    rows = blocks.reshape(-1, _SIDE**2)
-    spectra = [rows[at : at + _BATCH] @ _TRANSFORM for at in range(0, len(rows), _BATCH)]
-    return np.concatenate(spectra).reshape(*blocks.shape[:-2], -1) ** 2
-
-
-def _photon_counts(blocks: Floats) -> Noise | None:
-    """Poisson's noise, if many pixels lie at one end of the values and the rest are scattered."""
-    for dark in (blocks.min(), blocks.max()):
-        is_dark = blocks == dark
-        if not 0.25 < is_dark.mean() < 1:
-            continue
-        # Across a drawing's edges and lines, pixels differ more at a distance of 2 than of 1.
-        near, far = (
-            np.sum(is_dark[:, k:, :][:, :6] ^ is_dark[:, :6])
-            + np.sum(is_dark[:, :, k:][..., :6] ^ is_dark[..., :6])
-            for k in (1, 2)
-        )
-        lit = blocks[is_dark.any(axis=(1, 2)) & ~is_dark.all(axis=(1, 2))] - dark
-        if far > 1.25 * near or not len(lit):
-            continue
-        means = abs(lit.mean(axis=(1, 2)))
-        variances = _power(lit)[:, _HIGH].mean(axis=1)
-        photon = float(np.median(variances / means))
-        # Noise that was clipped leaves values just beside the end, and photons do not.
-        if np.quantile(abs(lit[lit != 0]), 0.1) < 0.5 * photon:
-            continue
-        typical = max(float(np.median(abs(blocks.mean(axis=(1, 2)) - dark))), 0.05 * photon)
-        above = np.array([0.02 * photon, *np.geomspace(0.1 * photon, max(2, photon), 7)])
-        knots = zip(dark + np.sign(lit.sum()) * above, np.sqrt(above / typical), strict=True)
-        level = (photon * typical) ** 0.5
-        return Noise(
-            level, level, tuple(sorted((float(a), float(b)) for a, b in knots)), (), photon
-        )
-    return None
-
-
-def noisy_blocks(blocks: Floats) -> NDArray[np.bool_]:
-    """The blocks that touch no constant area: a border, saturation or a clean drawing."""
-    quarters = blocks.reshape(-1, 2, 4, 2, 4).swapaxes(2, 3).reshape(-1, 4, 16)
-    constant = (quarters == quarters[..., :1]).all(axis=2)
-    noisy = ~constant.any(axis=1)
-    edges_of_constants = constant.any(axis=1) & ~constant.all(axis=1)
-    is_drawing = noisy.sum() < 0.5 * edges_of_constants.sum()
-    return noisy & ~is_drawing
-
-
-def _bins(brightness: Floats, members: NDArray[np.intp], least: int) -> Iterator[NDArray[np.intp]]:
-    """Halve the blocks by brightness until a bin is small, or narrow and not crowded."""
-    values = brightness[members]
-    low, high = values.min(), values.max()
-    is_crowded = len(members) > 0.3 * len(brightness)
-    if len(members) >= 2 * least and (is_crowded or high - low > 0.15 * max(high, 1 - low, 1)):
-        cut = median(values) if is_crowded else (low + high) / 2
-        count = min(max(int(np.sum(values < cut)), least), len(members) - least)
-        for half in np.split(members[np.argsort(values)], [count]):
-            yield from _bins(brightness, half, least)
-    else:
-        yield members
-
-
-def _ranked(power: Floats, half: NDArray[np.bool_]) -> tuple[NDArray[np.intp], int]:
-    """The blocks from flat to rough by half of their frequencies, and how many count as flat."""
-    count = max(int(len(power) * _FLAT_SHARE), min(20, len(power) // 2))
-    return np.argsort(power[:, _COARSE & half].mean(axis=1)), count
-
-
-def _bands(power: Floats) -> tuple[float, float, float]:
-    """The flat blocks' power at high and middle frequencies, and the rise to the median block."""
-    order, count = _ranked(power, _ODD)
-    high, middle = (power[:, band].mean(axis=1)[order] for band in (_HIGH, _MIDDLE & ~_ODD))
-    middling = middle[(len(order) - count) // 2 :][:count]
-    # Stripes fill few frequencies, and noise fills all.
-    most = 1.6 * median(power[order[:count]][:, _MIDDLE & ~_ODD].mean(axis=0)) + 1e-20
-    return (
-        _mean(high[:count]),
-        min(_mean(middle[:count]), most),
-        _mean(middling) / _mean(middle[:count]),
+    return Noise(
+        level,
+        math.sqrt(_band(spectra[0], HIGH)),
+        _profile(levels, variances / typical, slope / typical),
+        () if np.allclose(factors, 1) else tuple(map(tuple, factors.round(3).tolist())),
+        math.sqrt(seen),
+        0.0 if own is None else 1 - float(own[LOW].mean()),
     )
 
 
-def _mean(power: Floats) -> float:
-    """The mean, with the few blocks that hold a speck cut down."""
-    return max(float(np.minimum(power, 3 * median(power)).mean()), 1e-20)
+def unshared_power(pairs: Sequence[Floats]) -> Floats | None:
+    """At each frequency, the share of the flat blocks' power that the next plane does not show.
 
-
-def _quantile(values: Doubles, weights: Doubles, share: float) -> float:
-    order = np.argsort(values)
-    middles = np.cumsum(weights[order]) - weights[order] / 2
-    return float(np.interp(share * weights.sum(), middles, values[order]))
-
-
-def _photon_line(levels: Doubles, evidence: Doubles, variances: Doubles) -> Doubles | None:
-    """The variances as a line in the brightness, if the evidence rises or falls steadily."""
-    pairs = np.array(list(combinations(range(len(levels)), 2)), int).reshape(-1, 2).T
-    runs = np.diff(levels[pairs], axis=0)[0]
-    if len(runs) < 3 or not runs.all():
+    A pair is the same window in two neighbouring planes. The result is None if they tell nothing.
+    """
+    found = blocks.cut_blocks(pairs) if pairs else np.empty(0, np.float32)
+    if len(found):
+        found = found[blocks.noisy_blocks(found[:, 0]) & blocks.noisy_blocks(found[:, 1])]
+    if len(found) < _ENOUGH / _FLAT:
         return None
-    slopes = np.diff(evidence[pairs], axis=0)[0] / runs
-    steady = np.mean(np.sign(slopes) == np.sign(np.median(slopes))) >= 0.8
-    if not steady or abs(np.median(slopes)) * np.ptp(levels) < 0.45 * np.median(evidence):
+    one, other = blocks.transformed(found).swapaxes(0, 1)
+    a, b = one[:, HIGH].ravel(), other[:, HIGH].ravel()
+    if np.sum(a * b) > _COPY * math.sqrt(np.sum(a * a)) * math.sqrt(np.sum(b * b)):
         return None
-    slope = np.median(np.diff(variances[pairs], axis=0)[0] / runs)
-    line = np.maximum(np.median(variances - slope * levels) + slope * levels, variances.min())
-    # Texture can only add to a bin, so one that is well below the line is believed: it is clipped.
-    return np.where(variances < 0.7 * line, variances, line)
+    total, apart = _flat_and_usual(np.stack([one**2 + other**2, (one - other) ** 2], axis=1))[0]
+    rings = RADIUS.round().astype(int)
+    shares = np.bincount(rings, apart) / (np.bincount(rings, total) + TINY)
+    own: Floats = shares.clip(0, 1)[rings].astype(np.float32)
+    return own
 
 
-def _profile(levels: Doubles, variances: Doubles) -> Profile:
-    """Knots for these relative variances. One that rises all the way goes on rising."""
-    if not np.ptp(variances):
-        return ()
-    knots = dict(zip(levels.tolist(), variances.tolist(), strict=True))
-    for end, sign in ((0, -1), (-1, 1)):
-        if (sign * np.diff(variances) > 0).mean() > 0.7 and variances[end] == variances.max():
-            for beyond in (0.5, 2, 8):
-                rise = beyond * np.ptp(variances) / np.ptp(levels)
-                knots[levels[end] + sign * beyond] = variances[end] + rise
-    return tuple((float(at), max(float(knots[at]), 1e-4) ** 0.5) for at in sorted(knots))
+def _bins(brightness: Floats, count: int) -> list[NDArray[np.intp]]:
+    """The blocks in bins that are narrow both in number and in brightness, without the sparse."""
+    order = np.argsort(brightness)
+    place = (np.linspace(0, 1, len(order)) + brightness[order].clip(0, 1)) / 2
+    bins = np.split(order, np.searchsorted(place, np.arange(1, count) / count))
+    return [members for members in bins if len(members) >= 2 * _ENOUGH] or [order]
 
 
-def _spectra(power: Floats) -> Doubles:
-    """The noise's power at each frequency, in the brightness and in any colour differences."""
-    kinds = power[:, :2].copy()
-    kinds[:, 1:] = (kinds[:, 1:] + power[:, 2:]) / 2
-    found = np.empty(kinds.shape[1:])
-    for half in (_ODD, ~_ODD):
-        order, count = _ranked(power[:, 0], ~half)
-        flat = kinds[order[:count]][..., half]
-        found[:, half] = np.minimum(flat, 20 * np.quantile(flat, 0.6, axis=0)).mean(axis=0)
-    # At the lowest frequencies even flat blocks hold some of the picture.
-    first, second = [1, _SIDE], [2, 2 * _SIDE]
-    for own, most in zip(found, (1.5, 6), strict=False):
-        own[first] = np.minimum(own[first], most * own[second])
-        own[0] = own[first].mean()
-    for own in found[1:]:
-        if own[_MIDDLE].mean() < 1.6 * own[_HIGH].mean() and own[_LOW].mean() < 3 * own[-1]:
-            own[:] = own[_HIGH].mean()
+def _flat_and_usual(power: Floats) -> Doubles:
+    """The mean power of the flattest blocks and of the median ones, as (2, kinds, frequencies).
+
+    ``power`` is of shape (blocks, kinds, frequencies), and the first kind ranks the blocks.
+    """
+    count = max(int(len(power) * _FLAT), min(_ENOUGH, len(power) // 2))
+    means = np.empty((2, *power.shape[1:]))
+    for half in (ODD, ~ODD):
+        order = np.argsort(power[:, 0, COARSE & ~half].sum(axis=1))
+        for mean, start in zip(means, (0, (len(order) - count) // 2), strict=True):
+            mean[:, half] = power[order[start : start + count]].mean(axis=0)[:, half]
+    return means + TINY
+
+
+def _band(spectra: Doubles, band: blocks.Flags) -> Doubles:
+    """The median power in a band. Stripes and mosaics fill few frequencies, and noise fills all."""
+    found: Doubles = np.median(spectra[..., band], axis=-1)
     return found
 
 
-def from_differences(windows: Sequence[Floats]) -> float:
-    """The median second difference, for images too small or too holed for blocks."""
-    parts = [np.diff(np.diff(window, axis=0), axis=1).ravel() for window in windows]
-    differences = np.abs(np.concatenate(parts))
-    differences = differences[np.isfinite(differences)]
-    return float(np.median(differences) / (2 * 0.6745)) if differences.size else 0.0
+def _spectra(measured: Doubles, trust: float, doubt: float) -> Doubles:
+    """The noise's part of the flat blocks' spectra, of the brightness and of any colour."""
+    # At the lowest frequencies even flat blocks hold some of the picture.
+    measured = measured.clip(max=2 * _band(measured, LOW).max())
+    low, middle, high = (_band(measured, band)[:, None] for band in (LOW, MIDDLE, HIGH))
+    # A picture that shows at the middle frequencies has about half of that share at the high ones.
+    white = np.sqrt(high * np.sqrt(high / np.maximum(middle, high)))
+    excess = np.sqrt(measured) - white
+    spectra: Doubles = white + trust * excess
+    if len(spectra) > 1:
+        # Colour has blotches that are its own, and else counts as the brightness' white noise.
+        trust = beyond(low[1, 0] / high[1, 0], 2 * _WHITE)
+        trust *= within(low[1, 0] * doubt, _AT_STAKE)
+        apart = white[1] + trust * excess[1] - white[0]
+        spectra[1] = white[0] + apart * beyond(abs(apart / white[0]).max(), _CHANCE / 2)
+    return spectra**2
+
+
+def _quantile(values: Doubles, weights: NDArray[np.number], share: float = 1 / 2) -> float:
+    """A weighted quantile, averaged with those near it so that it does not hang on one value."""
+    order = np.argsort(values)
+    middles = (np.cumsum(weights[order]) - weights[order] / 2) / weights.sum()
+    near = share + np.linspace(-_FLAT, _FLAT, _BINS)
+    return float(np.interp(near, middles, values[order]).mean())
+
+
+def _along_a_line(
+    levels: Doubles, variances: Doubles, sizes: NDArray[np.intp], leeway: float
+) -> tuple[Doubles, float]:
+    """The variances as a line in the brightness, as photons give it, and the line's slope.
+
+    The slope is Theil and Sen's. It counts as far as it matters and the pairs of bins agree on it.
+    A bin may lie above the line by the factor ``leeway``.
+    """
+    first, second = np.nonzero(levels[:, None] < levels)
+    slope = 0.0
+    if len(first) > 1:
+        runs = levels[second] - levels[first]
+        slopes = (variances[second] - variances[first]) / runs
+        slope = _quantile(slopes, runs)
+        slope *= beyond(abs(slope), _quantile(abs(slopes - slope), runs))
+        slope *= beyond(abs(slope) * np.ptp(levels), _CHANCE * median(variances))
+    line = _quantile(variances - slope * levels, sizes) + slope * levels
+    # Texture can only add to a bin, so one that is well below the line is believed.
+    return (leeway * line).clip(variances.min(), variances * (1 + _CHANCE)), slope
+
+
+def _profile(levels: Doubles, variances: Doubles, slope: float) -> Profile:
+    """Knots for these relative variances, which go on rising beyond the bins."""
+    if not np.ptp(variances):
+        return ()
+    knots = dict(zip(levels.tolist(), variances.tolist(), strict=True))
+    end = -1 if slope > 0 else 0
+    for further in _FURTHER if slope else ():
+        knots[levels[end] + math.copysign(further, slope)] = variances[end] + abs(slope) * further
+    return tuple((float(at), math.sqrt(knots[at])) for at in sorted(knots))

@@ -12,14 +12,20 @@ from napari_elastica.models.boxes import box_mean
 from napari_elastica.models.filling import fill_missing
 from napari_elastica.models.problem import Floats
 from napari_elastica.models.spectrum import resampled
+from napari_elastica.tuning.evidence import TINY
 from napari_elastica.tuning.noise import Noise
 
-_SIDE = 64
-_TRIED = 6
+# The side of a patch, and how many patches a trial takes: together, a tenth of a 512² image.
+_SIDE, _TRIED = 64, 6
+# So many pixels beside the joint of two patches are not scored, and the box in which a pixel's
+# brightness is read stays within them.
 _JOINT = 3
+# The blurs that are tried, in pixels: from one that does nothing to one that leaves only shapes.
 _WIDTHS = np.geomspace(0.2, 4, 27)
-# The noise that a trial adds, against the image's own.
-_ADDED = 0.5
+# Blurs whose errors differ by this share are averaged as e to 1, so that the choice is steady.
+_TIE = 0.02
+ADDED = 0.5
+"""The noise that a trial adds, against the image's own."""
 
 
 def cut_patches(planes: Sequence[Floats]) -> Floats:
@@ -39,7 +45,7 @@ def cut_patches(planes: Sequence[Floats]) -> Floats:
     if np.isfinite(patches).all():
         return patches
     known = np.isfinite(patches).mean(axis=(1, 2))
-    patches = patches[known >= 0.8 * known.max()]
+    patches = patches[2 * known >= known.max()]
     return np.stack([fill_missing(patch, np.isnan(patch)) for patch in patches])
 
 
@@ -58,13 +64,13 @@ def best_blur(patches: Floats, power: Floats, noise: Noise, floor: float) -> flo
     white = float(np.mean(noise.at(patches[:, ::4, ::4]) ** 2))
     signal = power.astype(float) - white * _shape(noise, power.shape) ** 2
     down, across = (
-        np.exp(-0.5 * np.outer(_WIDTHS, np.pi * np.arange(n) / n) ** 2) for n in power.shape
+        np.exp(-(np.outer(_WIDTHS, np.pi * np.arange(n) / n) ** 2) / 2) for n in power.shape
     )
     # The sum of (1 - gain)² signal + gain² noise, where the gain is a product of one for each axis.
     kept = ((down @ signal) * across).sum(axis=1)
     passed = ((down**2 @ (signal + white + floor**2)) * across**2).sum(axis=1)
     risks = signal.sum() - 2 * kept + passed
-    weights = np.exp(-(risks - risks.min()) / (0.02 * abs(risks.min()) + 1e-30))
+    weights = np.exp(-(risks - risks.min()) / (_TIE * abs(risks.min()) + TINY))
     return float(np.exp(np.average(np.log(_WIDTHS), weights=weights)))
 
 
@@ -86,14 +92,15 @@ class Trial:
     def of(cls, patches: Floats, noise: Noise, floor: float) -> Self:
         """Choose from the patches, the busy ones more often and with less weight."""
         coarse = patches[:, ::2, ::2]
-        busyness = np.sqrt(np.diff(coarse, axis=1, prepend=coarse[:, :1]).var(axis=(1, 2))) + 1e-6
+        steps = (np.diff(coarse, axis=a, prepend=coarse.take([0], a)) for a in (1, 2))
+        busyness = np.sqrt(sum(step.var(axis=(1, 2)) for step in steps) + floor**2)
         order = np.argsort(busyness)
         count = min(len(patches), _TRIED)
-        marks = (np.arange(count) + 0.5) / count * busyness.sum()
+        marks = (np.arange(count) + 1 / 2) / count * busyness.sum()
         chosen = order[np.searchsorted(np.cumsum(busyness[order]), marks)]
         strip, width = np.hstack(list(patches[chosen])), patches.shape[2]
         x = np.arange(strip.shape[1]) % width
-        inside = np.minimum(x, width - 1 - x) >= min(_JOINT, width // 4)
+        inside = np.minimum(x, width - 1 - x) >= min(_JOINT, (width - 1) // 2)
         weights = inside * np.repeat(1 / busyness[chosen], width)
 
         # The sign follows the picture's, so that its negative comes out the same.
@@ -101,12 +108,12 @@ class Trial:
         sign = np.float32(np.copysign(1, np.mean(centred**2 * centred)))
         like, white = sign * np.random.default_rng(0).standard_normal((2, *strip.shape), np.float32)
         like = fft.idctn(like * _shape(noise, strip.shape), norm="ortho")
-        own = noise.at(box_mean(strip, 5))
+        own = noise.at(box_mean(strip, 2 * _JOINT - 1))
         return cls(
-            strip + _ADDED * own * like + np.float32(floor) * white,
-            strip - own * like / _ADDED,
+            strip + ADDED * own * like + np.float32(floor) * white,
+            strip - own * like / ADDED,
             (weights / weights.sum() / len(strip)).astype(np.float32),
-            np.sqrt((1 + _ADDED**2) * own**2 + np.float32(floor) ** 2),
+            np.sqrt((1 + ADDED**2) * own**2 + np.float32(floor) ** 2),
         )
 
     def risk(self, denoised: Floats) -> float:

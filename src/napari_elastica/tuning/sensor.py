@@ -1,5 +1,6 @@
-"""Find a sensor's marks in samples of an image: lines with offsets of their own, and clipping."""
+"""Find a sensor's marks in samples of an image: offset lines, clipping and gray levels."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,42 +10,59 @@ from napari_elastica.models.cosine import laplacian_symbol
 from napari_elastica.models.defects import row_steps
 from napari_elastica.models.problem import Floats
 from napari_elastica.models.ranks import median
+from napari_elastica.tuning.blocks import MEDIAN_DEVIATION
+from napari_elastica.tuning.evidence import beyond, within
 
-_MEDIAN_SQUARE = 0.455  # of a standard normal variable
+# The variance of n steps between rows, read from their median, is uncertain by up to this over √n.
+_UNCERTAIN = 16
+# Offsets that are independent from row to row give the same variance by row and by frequency.
+# Real ones are allowed this ratio.
+_UNEQUAL = 2.5
+# Clipping of a smaller share of the pixels changes nothing that can be seen.
+_LEAST_CLIPPED = 0.01
+# Within a quarter of a standard deviation of the limit, clipped noise has at least this share as
+# many pixels as lie on it. Photon counts have a gap there.
+_NEAR, _LEAST_NEAR = 0.25, 0.05
+# An image without noise that has fewer gray levels than this is a drawing.
+_DRAWN_LEVELS = 16
 
 
 def measure_row_noise(planes: Sequence[Floats]) -> float:
     """The standard deviation of the rows' own offsets, or 0 if they have none.
 
-    Such offsets show in most rows and at most frequencies, where a horizon shows in few rows
-    and a pattern at few frequencies.
+    Such offsets are the same in the left and right half of a row. They show in most rows and at
+    most frequencies, where a horizon shows in few rows and a pattern at few frequencies.
     """
     measured = [found for plane in planes if (found := row_steps(plane)) is not None]
     if not measured:
         return 0.0
 
     def variances(steps: Sequence[Floats]) -> tuple[float, float]:
-        fine = []
-        for one in steps:
-            symbol = laplacian_symbol(len(one))
-            fine.append((fft.dct(one, norm="ortho") ** 2)[symbol > 1] / symbol[symbol > 1])
-        by_row, by_frequency = np.concatenate(steps) ** 2 / 2, np.concatenate(fine)
-        return median(by_row) / _MEDIAN_SQUARE, median(by_frequency) / _MEDIAN_SQUARE
+        symbol = laplacian_symbol(len(steps[0]))
+        by_frequency = (fft.dct(steps, norm="ortho") ** 2)[:, symbol > 1] / symbol[symbol > 1]
+        return median(np.square(steps) / 2), median(by_frequency)
 
     shared, chance = (np.array(variances(steps)) for steps in zip(*measured, strict=True))
+    if not chance.all():  # a drawing
+        return 0.0
     count = sum(len(steps) for steps, _ in measured)
-    is_clear = (shared > (2.5 + 20 / count**0.5) * chance).all() and chance.all()
-    is_white = shared.max() < 4 * shared.min()
-    return float(np.sqrt((shared - chance).min())) if is_clear and is_white else 0.0
+    share = beyond((shared / chance).min() - 1, 1 + _UNCERTAIN / math.sqrt(count))
+    share *= within(shared.max(), _UNEQUAL * shared.min())
+    return math.sqrt(share * abs((shared - chance).min())) / MEDIAN_DEVIATION
 
 
 def is_clipped(planes: Sequence[Floats], limit: float, noise: float) -> bool:
     """Whether noise piles up at this end of the values: in scattered pixels, unlike a border."""
     at_limit = [plane == limit for plane in planes]
     count, size = (sum(map(total, at_limit)) for total in (np.count_nonzero, np.size))
-    if count < 0.01 * size:
+    if count < _LEAST_CLIPPED * size:
         return False
-    scattered = sum(np.count_nonzero(np.diff(mask)) for mask in at_limit) > 0.5 * count
-    # The values just inside are those that a bell has there, and counts have gaps.
-    beside = sum(np.count_nonzero(abs(plane - limit) < noise / 4) for plane in planes) - count
-    return bool(scattered and 0.05 * count < beside < count)
+    changes = sum(np.count_nonzero(np.diff(mask, axis=a)) for mask in at_limit for a in (-2, -1))
+    near = sum(np.count_nonzero(abs(plane - limit) < _NEAR * noise) for plane in planes) - count
+    return bool(changes > count and _LEAST_NEAR * count < near < count)
+
+
+def quantisation_step(values: Floats, noisy: bool) -> float:
+    """The distance between gray levels or photon counts, or 0 for the few levels of a drawing."""
+    steps = np.diff(np.unique(values))
+    return median(steps) if len(steps) + 1 >= (2 if noisy else _DRAWN_LEVELS) else 0.0

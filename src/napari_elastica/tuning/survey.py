@@ -8,7 +8,6 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from napari_elastica.models.colour import to_opponent
 from napari_elastica.models.defects import level_rows, unclip
@@ -17,34 +16,50 @@ from napari_elastica.models.problem import Floats, Problem, drain
 from napari_elastica.models.ranks import median, quantile
 from napari_elastica.parameters import Parameters
 from napari_elastica.tuning.chosen import NO_MARKS, Chosen
-from napari_elastica.tuning.content import measure_contrast, measure_period
-from napari_elastica.tuning.debris import without_debris
-from napari_elastica.tuning.noise import Noise, estimate_noise, quantisation_step
+from napari_elastica.tuning.content import measure_contrast
+from napari_elastica.tuning.debris import Doubles, without_debris
+from napari_elastica.tuning.evidence import beyond
+from napari_elastica.tuning.noise import Noise, estimate_noise, unshared_power
 from napari_elastica.tuning.recipes import BOOK, KINDS, Recipe
-from napari_elastica.tuning.risk import Trial, best_blur, cut_patches, mean_power
+from napari_elastica.tuning.risk import ADDED, Trial, best_blur, cut_patches, mean_power
 from napari_elastica.tuning.schedules import elastica_scheme
-from napari_elastica.tuning.sensor import is_clipped, measure_row_noise
+from napari_elastica.tuning.sensor import is_clipped, measure_row_noise, quantisation_step
 from napari_elastica.tuning.steady import steady_level
 
-# The least noise to assume, as a share of the faintest window's contrast.
-_FLOOR = 0.01
+# The range leaves out this many pixels at each end, but a share of all that is within these bounds.
+_HOT_PIXELS, _TAILS = 12, (0.002, 0.02)
+# Scaled values are cut off here, so that their squares keep their precision in float32.
+_LIMIT = 100
+# Patches are cut off this far outside the range, so that a few bright pixels do not choose for all.
+_MARGIN = 0.5
+# So many values show the step between gray levels.
+_FEW_VALUES = 50_000
+# The least noise to assume: as a share of the faintest window's contrast, and of the range.
+_FLOOR, _LEAST_FLOOR = 0.01, 0.001
+# With noise of this many gray levels, a step of one level is no edge.
+_DITHER = 0.8
 # Recipes whose risks differ by this share of the noise's variance are mixed as e to 1.
 _TIE = 0.004
+# Optics blur every edge, so the recipe for soft edges starts this far ahead.
+_SOFT_LEAD = 0.006
+# The recipe for flat shapes mixes badly with the others, so it fades out below twice this share.
+_LEAST_FLAT = 0.4
 
 
 class Survey:
     """Measurements of windows that are all of one shape, (colours, height, width).
 
     Each is made on first use, and holds for the image scaled from ``data_range`` to [0, 1].
-    Colour is measured on the mean of its channels.
+    Colour is measured on the mean of its channels. ``pairs`` hold the brightness of some windows
+    in their own plane and in the next, as (2, height, width).
     """
 
-    def __init__(self, windows: Sequence[NDArray[np.float64]]) -> None:
-        self.colours, self._as_read = len(windows[0]), windows
+    def __init__(self, windows: Sequence[Doubles], pairs: Sequence[Doubles] = ()) -> None:
+        self.colours, self._as_read, self._pairs = len(windows[0]), windows, pairs
         self.is_empty = not any(np.isfinite(window).any() for window in windows)
 
     @cached_property
-    def _values(self) -> NDArray[np.float64]:
+    def _values(self) -> Doubles:
         return _known(self._as_read)
 
     @cached_property
@@ -53,11 +68,11 @@ class Survey:
         return _robust_range(self._values)
 
     @cached_property
-    def _tidy(self) -> Sequence[NDArray[np.float64]]:
+    def _tidy(self) -> Sequence[Doubles]:
         return without_debris(self._as_read)
 
     @cached_property
-    def _tidy_values(self) -> NDArray[np.float64]:
+    def _tidy_values(self) -> Doubles:
         return self._values if self._tidy is self._as_read else _known(self._tidy)
 
     @cached_property
@@ -79,20 +94,26 @@ class Survey:
         return [to_opponent(window) for window in self._colours]
 
     @property
-    def _windows(self) -> list[Floats]:
+    def windows(self) -> list[Floats]:
+        """The scaled brightness of each window, with NaN for debris."""
         return [window[0] for window in self._opponents]
 
-    def _scaled(self, values: NDArray[np.float64]) -> Floats:
-        return np.clip((values - self.data_range[0]) / self.span, -100, 100).astype(np.float32)
+    def _scaled(self, values: Doubles) -> Floats:
+        return _scaled(values, *self.data_range)
+
+    def has_measured(self, name: str) -> bool:
+        """Whether a measurement was needed so far."""
+        return name in vars(self)
 
     def saw_the_same(self, other: "Survey") -> bool:
         """Whether another survey has the same windows, and so would measure the same."""
-        return np.array_equal(self._as_read, other._as_read, equal_nan=True)
+        both = (self._as_read, other._as_read), (self._pairs, other._pairs)
+        return all(np.array_equal(mine, theirs, equal_nan=True) for mine, theirs in both)
 
     @cached_property
     def lines(self) -> tuple[float, float]:
         """The standard deviations of the offsets that whole rows and whole columns have."""
-        return measure_row_noise(self._windows), measure_row_noise([w.T for w in self._windows])
+        return measure_row_noise(self.windows), measure_row_noise([w.T for w in self.windows])
 
     def _without_lines(self, opponents: list[Floats]) -> list[Floats]:
         if not any(self.lines):
@@ -104,14 +125,22 @@ class Survey:
         return windows
 
     @cached_property
+    def _unshared(self) -> Floats | None:
+        return unshared_power([self._scaled(pair) for pair in self._pairs])
+
+    @cached_property
+    def _levelled(self) -> list[Floats]:
+        return self._without_lines(self._opponents)
+
+    @cached_property
     def _noise_as_clipped(self) -> Noise:
-        return estimate_noise(self._without_lines(self._opponents))
+        return estimate_noise(self._levelled, self._unshared)
 
     @cached_property
     def _cuts(self) -> list[tuple[float, float, float]]:
         """Each end at which white noise was cut off: as given, scaled, and the noise there."""
         noise = self._noise_as_clipped
-        if noise.spectrum or noise.photon or self.is_empty:
+        if noise.spectrum or self.is_empty:
             return []
         ends = float(self._values.min()), float(self._values.max())
         scaled = self._scaled(np.array(ends))
@@ -128,7 +157,7 @@ class Survey:
     def _mended(self) -> list[Floats]:
         """The windows of brightness and colour, without offset lines and clipping."""
         if not self._cuts:
-            return self._without_lines(self._opponents)
+            return self._levelled
         windows = [window.copy() for window in self._colours]
         for window, (_, limit, sigma) in product(windows, self._cuts):
             for plane in window:
@@ -138,39 +167,40 @@ class Survey:
     @cached_property
     def noise(self) -> Noise:
         """The noise of the brightness. That of one colour channel is √colours times as much."""
-        return estimate_noise(self._mended) if self._cuts else self._noise_as_clipped
+        return (
+            estimate_noise(self._mended, self._unshared) if self._cuts else self._noise_as_clipped
+        )
 
     @cached_property
     def steady_noise(self) -> float:
         """The noise of one colour channel for the paper's schedule, in the image's units."""
         low, high = self.whole_range
-        scaled = ((window.mean(axis=0) - low) / (high - low) for window in self._as_read)
-        level = steady_level([np.clip(window, -100, 100).astype(np.float32) for window in scaled])
+        level = steady_level([_scaled(window.mean(axis=0), low, high) for window in self._as_read])
         return level * math.sqrt(self.colours) * (high - low)
 
     @cached_property
     def step(self) -> float:
         """The distance between gray levels."""
-        some = self._tidy_values[:: 1 + self._tidy_values.size // 50_000]
+        some = self._tidy_values[:: 1 + self._tidy_values.size // _FEW_VALUES]
         return quantisation_step(self._scaled(some), noisy=self.noise.level > 0)
 
     @cached_property
     def contrast(self) -> float:
         """That of what stands out, in the plainer windows."""
-        return measure_contrast(self._windows)
+        return measure_contrast(self.windows)
 
     @cached_property
     def floor(self) -> float:
         """What stands in for the noise of one colour channel where there is none."""
-        # Where the noise is too weak to dither gray levels, their steps must not pass for edges.
-        banding = math.sqrt(max((0.8 * self.step) ** 2 - self.colours * self.noise.level**2, 0))
+        # Where the noise is too weak to dither gray levels or photons, one step is no edge.
+        quietest = self.noise.level * min((factor for _, factor in self.noise.profile), default=1)
+        banding = math.sqrt(max((_DITHER * self.step) ** 2 - self.colours * quietest**2, 0))
         is_drawing = self.step == 0  # a few exact levels, with neither texture nor shading
-        detail = 0 if is_drawing else _FLOOR * self.contrast
-        return max(detail, banding, 0.6 * self.noise.photon, 1e-3)  # nor must single photons
+        return max(0 if is_drawing else _FLOOR * self.contrast, banding, _LEAST_FLOOR)
 
     @cached_property
     def _patches(self) -> Floats:
-        return cut_patches([np.clip(window[0], -0.5, 1.5) for window in self._mended])
+        return cut_patches([window[0].clip(-_MARGIN, 1 + _MARGIN) for window in self._mended])
 
     @cached_property
     def _power(self) -> Floats:
@@ -183,28 +213,22 @@ class Survey:
 
     def reach_for(self, level: float, floor: float) -> float:
         """The reach for another noise level and floor, both of one colour channel."""
-        level, floor = (min(one, 1e3) / math.sqrt(self.colours) for one in (level, floor))
+        level, floor = (min(one, _LIMIT) / math.sqrt(self.colours) for one in (level, floor))
         held = min(level, self.noise.level)
         more = math.sqrt(level**2 - held**2 + floor**2)
         return best_blur(self._patches, self._power, replace(self.noise, level=held), more)
-
-    @cached_property
-    def period(self) -> float:
-        """The longest period of the image's patterns, in pixels."""
-        return measure_period(self._patches, self.noise.white)
 
     @cached_property
     def shares(self) -> dict[str, float]:
         """How well each kind of recipe suits the image, as shares of 1."""
         trial = Trial.of(self._patches, self.noise, self.floor / math.sqrt(self.colours))
         # The noise that the trial adds calls for a little more reach.
-        recipes = (BOOK.recipe(kind, 1.1 * self.reach) for kind in KINDS)
+        recipes = (BOOK.recipe(kind, math.hypot(1, ADDED) * self.reach) for kind in KINDS)
         risks = np.array([trial.risk(_reconstruct(recipe, trial)) for recipe in recipes])
-        risks[KINDS.index("soft")] -= 1.5 * _TIE  # optics blur every edge, so a tie goes this way
+        risks[KINDS.index("soft")] -= _SOFT_LEAD
         weights = np.exp((risks.min() - risks) / _TIE)
-        if weights[0] < 0.6 * weights.sum():  # the recipe for flat shapes bears little thinning
-            weights[0] = 0
-            weights[1:] = np.exp((risks[1:].min() - risks[1:]) / _TIE)
+        flat = KINDS.index("flat")
+        weights[flat] *= beyond(weights[flat] / weights.sum(), _LEAST_FLAT)
         return dict(zip(KINDS, (weights / weights.sum()).tolist(), strict=True))
 
 
@@ -219,17 +243,23 @@ def _reconstruct(recipe: Recipe, trial: Trial) -> Floats:
     return parts.structure[0] + parts.smooth[0]
 
 
-def _known(windows: Sequence[NDArray[np.float64]]) -> NDArray[np.float64]:
+def _scaled(values: Doubles, low: float, high: float) -> Floats:
+    scaled = values - low
+    scaled /= high - low
+    return scaled.clip(-_LIMIT, _LIMIT, out=scaled).astype(np.float32)
+
+
+def _known(windows: Sequence[Doubles]) -> Doubles:
     values = np.concatenate([window.ravel() for window in windows])
     known = np.isfinite(values)
     return values if known.all() else values[known]
 
 
-def _robust_range(values: NDArray[np.float64]) -> tuple[float, float]:
+def _robust_range(values: Doubles) -> tuple[float, float]:
     """A range that leaves out a few hot or dead pixels, and is never empty."""
     if not values.size:
         return 0.0, 1.0
-    tail = np.clip(12 / values.size, 0.002, 0.02)
+    tail = np.clip(_HOT_PIXELS / values.size, *_TAILS)
     low, high = quantile(values, tail), quantile(values, 1 - tail)
     if low == high:
         low, high = float(values.min()), float(values.max())

@@ -1,0 +1,100 @@
+"""The 8×8 blocks in which noise is measured, and their cosine transforms."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+from scipy import fft
+
+from napari_elastica.models.problem import Floats
+from napari_elastica.models.spectrum import SIDE
+
+Flags = NDArray[np.bool_]
+
+# This many blocks give a noise level to about 1 %.
+_MAX_BLOCKS = 8000
+# With fewer blocks, there is no choosing the flat ones.
+FEWEST_BLOCKS = 4
+# A range of brightness needs this many pixels for a noise level of its own.
+BIN_PIXELS = 2000
+# The median size of a standard normal variable.
+MEDIAN_DEVIATION = 0.6745
+# For more rows than this BLAS wakes its own threads, which then spin beside the solver's.
+_BATCH = 64
+# Pixels are scattered if they border on others at least this share as often as by chance.
+# An edge reaches about 0.3.
+_SCATTERED = 0.8
+
+_TRANSFORM = np.kron(*[fft.dct(np.eye(SIDE), norm="ortho")] * 2).astype(np.float32)
+_down, _across = np.indices((SIDE, SIDE)).reshape(2, -1)
+RADIUS = np.hypot(_down, _across)
+"""Each coefficient's frequency, in half cycles per block."""
+# Bands of frequencies. Noise is most harmful at the low ones, and a picture is weakest at the high.
+COARSE, LOW, HIGH = (RADIUS > 0) & (RADIUS < 5), (RADIUS > 0) & (RADIUS < 3.7), RADIUS >= 6
+MIDDLE = ~LOW & ~HIGH & (RADIUS > 0)
+ODD = (_down + _across) % 2 == 1
+"""Half of the coefficients, as the black squares of a chessboard."""
+
+
+def cut_blocks(windows: Sequence[Floats], odd_stride: bool = True) -> Floats:
+    """Whole blocks from all over windows of one shape, as (blocks, colours, 8, 8).
+
+    An odd stride meets a JPEG's blocks and a sensor's mosaic in every phase.
+    """
+    shape = (len(windows[0]), SIDE, SIDE)
+    if min(windows[0].shape[1:]) < SIDE:
+        return np.empty((0, *shape), np.float32)
+    pixels = sum(window[0].size for window in windows)
+    stride = max(2, math.ceil(math.sqrt(pixels / _MAX_BLOCKS))) | odd_stride
+    views = (sliding_window_view(window, shape)[0, ::stride, ::stride] for window in windows)
+    blocks = np.concatenate([view.reshape(-1, *shape) for view in views])
+    return blocks[np.isfinite(blocks.sum(axis=(1, 2, 3)))]
+
+
+def transformed(blocks: Floats) -> Floats:
+    """The 64 cosine coefficients of each block, in place of its last two axes."""
+    rows = blocks.reshape(-1, SIDE**2)
+    spectra = [rows[at : at + _BATCH] @ _TRANSFORM for at in range(0, len(rows), _BATCH)]
+    return np.concatenate(spectra).reshape(*blocks.shape[:-2], -1)
+
+
+def noisy_blocks(blocks: Floats, with_counts: bool = True) -> Flags:
+    """The gray blocks that touch no constant area: a border, saturation or a clean drawing.
+
+    Sparse photon counts and clipped noise leave constant areas too. ``with_counts`` keeps those
+    blocks, which are known by their scattered pixels. Where most other blocks lie along constant
+    areas, the image is a drawing, and none is noisy.
+    """
+    quarters = blocks.reshape(len(blocks), 2, SIDE // 2, 2, -1).swapaxes(2, -2)
+    quarters = quarters.reshape(len(blocks), 2 * 2, -1)
+    constant = (quarters == quarters[..., :1]).all(axis=2)
+    noisy, partly = ~constant.any(axis=1), constant.any(axis=1) & ~constant.all(axis=1)
+    if with_counts and partly.any():
+        values = quarters[partly, constant[partly].argmax(axis=1), 0]
+        noisy[partly] = is_scattered(blocks[partly] == values[:, None, None])
+    is_drawing = 2 * noisy.sum() < (partly & ~noisy).sum()
+    return noisy & ~is_drawing
+
+
+def is_scattered(masks: Flags) -> Flags:
+    """Whether the pixels of each mask lie as if by chance, and not in areas or lines."""
+    pairs = (
+        masks[:, 1:] ^ masks[:, :-1],
+        masks[:, :, 1:] ^ masks[:, :, :-1],
+        masks[:, 1:, 1:] ^ masks[:, :-1, :-1],
+        masks[:, 1:, :-1] ^ masks[:, :-1, 1:],
+    )
+    changes = np.mean([differ.mean(axis=(1, 2)) for differ in pairs], axis=0)
+    share = masks.mean(axis=(1, 2))
+    scattered: Flags = changes > _SCATTERED * 2 * share * (1 - share)
+    return scattered
+
+
+def from_differences(windows: Sequence[Floats]) -> float:
+    """The noise by the median second difference, for planes too small or too holed for blocks."""
+    parts = [np.diff(np.diff(window, axis=0), axis=1).ravel() for window in windows]
+    differences = np.abs(np.concatenate(parts))
+    differences = differences[np.isfinite(differences)]
+    return float(np.median(differences) / (2 * MEDIAN_DEVIATION)) if differences.size else 0.0
