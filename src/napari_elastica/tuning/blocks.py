@@ -24,8 +24,8 @@ MEDIAN_DEVIATION = 0.6745
 # For more rows than this BLAS wakes its own threads, which then spin beside the solver's.
 _BATCH = 64
 # Pixels are scattered if they border on others at least this share as often as by chance.
-# An edge reaches about 0.3.
-_SCATTERED = 0.8
+# A line one pixel wide reaches about 0.8, and an edge much less.
+_SCATTERED = 0.9
 
 _TRANSFORM = np.kron(*[fft.dct(np.eye(SIDE), norm="ortho")] * 2).astype(np.float32)
 _down, _across = np.indices((SIDE, SIDE)).reshape(2, -1)
@@ -64,21 +64,22 @@ def noisy_blocks(blocks: Floats, with_counts: bool = True) -> Flags:
     """The gray blocks that touch no constant area: a border, saturation or a clean drawing.
 
     Sparse photon counts and clipped noise leave constant areas too. ``with_counts`` keeps those
-    blocks, which are known by their scattered pixels. Where most other blocks lie along constant
-    areas, the image is a drawing, and none is noisy.
+    blocks, which are known by their scattered pixels. Where most blocks lie along the edges of
+    constant areas, the image is a drawing, and none is noisy.
     """
     quarters = blocks.reshape(len(blocks), 2, SIDE // 2, 2, -1).swapaxes(2, -2)
     quarters = quarters.reshape(len(blocks), 2 * 2, -1)
     constant = (quarters == quarters[..., :1]).all(axis=2)
     noisy, partly = ~constant.any(axis=1), constant.any(axis=1) & ~constant.all(axis=1)
+    is_drawing = 2 * noisy.sum() < partly.sum()
     if with_counts and partly.any():
         values = quarters[partly, constant[partly].argmax(axis=1), 0]
-        noisy[partly] = is_scattered(blocks[partly] == values[:, None, None])
-    is_drawing = 2 * noisy.sum() < (partly & ~noisy).sum()
+        noisy[partly] = _is_scattered(blocks[partly] == values[:, None, None])
+        is_drawing &= 2 * noisy[partly].sum() < partly.sum()
     return noisy & ~is_drawing
 
 
-def is_scattered(masks: Flags) -> Flags:
+def _is_scattered(masks: Flags) -> Flags:
     """Whether the pixels of each mask lie as if by chance, and not in areas or lines."""
     pairs = (
         masks[:, 1:] ^ masks[:, :-1],

@@ -43,7 +43,7 @@ _EVEN = 0.1
 # squared. So faint noise may be as patchy as cameras leave it, and strong noise must be even.
 _AT_STAKE = 0.0012
 # Planes whose highest frequencies correlate more than this are copies, noise and all.
-_COPY = 0.99
+_COPY = 0.999
 # A variance that rises to an end of the range goes on rising, with knots this far beyond it.
 _FURTHER = (0.5, 2, 8)
 

@@ -64,4 +64,4 @@ def _sensor(given: Parameters, chosen: Parameters) -> Iterator[str]:
     if given.line_noise is None:
         for name, sigma in zip(("Rows", "Columns"), chosen.line_noise or (), strict=False):
             if sigma:
-                yield f"{name} have offsets of their own, of about {plain(sigma)}: they are removed."
+                yield f"{name} have offsets of about {plain(sigma)}, which are removed."

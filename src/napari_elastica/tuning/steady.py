@@ -14,13 +14,13 @@ from napari_elastica.models.spectrum import SIDE
 from napari_elastica.tuning import blocks
 from napari_elastica.tuning.blocks import COARSE, HIGH, LOW, ODD
 
-# Up to so many bins of brightness, each of at least so many blocks. As large a part of a bin is flat.
+# Up to so many bins of brightness, each of at least so many blocks. One block in as many is flat.
 _PARTS, _BIN_BLOCKS = 6, 100
 # Keeps rounding from moving a bin's ends.
 _SLACK = 1e-6
 # The ratio of low to high frequencies is read at this quantile of the bins, where texture is least.
 _QUIET = 0.2
-# Between these ratios the noise goes from white to correlated, which counts up to a share of the range.
+# Between two ratios noise goes from white to correlated, which counts up to a share of the range.
 _WHITE, _CORRELATED, _MOST = 1.25, 1.6, 0.05
 
 
