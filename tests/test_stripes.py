@@ -26,6 +26,10 @@ blur = ndimage.gaussian_filter
 SHAPE = (256, 240)
 
 
+def measure_channels(source, layout, mask=None):
+    return [job.measure_channel(source, layout, one, mask) for one in range(layout.channels)]
+
+
 def cells(shape=SHAPE, seed=0, noise=3.0):
     rng = np.random.default_rng(seed)
     blobs = blur(rng.normal(size=shape), 7)
@@ -245,7 +249,7 @@ def test_each_channel_of_a_stack_has_one_record():
     )
     image = cells() + added
     layout = Layout.of(image.shape, channel_axis=1, axes=(0, 2, 3))
-    records = job.measure_channels(image, layout)
+    records = measure_channels(image, layout)
     assert [one.angle for one in records[:2]] == [90, 0]
     found = drain(job.stripes_of(image, layout, records))
     assert rms(found - added) < 1.5
@@ -260,7 +264,7 @@ def test_colours_have_stripes_of_their_own_and_alpha_has_none():
     added = np.stack([10 * lines(seed=k) for k in range(3)] + [np.zeros(SHAPE)], axis=-1)
     image = cells()[..., None] + added
     layout = Layout.of(image.shape, rgb=True)
-    found = drain(job.stripes_of(image, layout, job.measure_channels(image, layout)))
+    found = drain(job.stripes_of(image, layout, measure_channels(image, layout)))
     assert rms(found - added) < 2
     assert not found[..., 3].any()
 
@@ -272,7 +276,7 @@ def test_blocks_agree_with_the_whole_plane_and_leave_no_seam(monkeypatch, lazy):
     inside[300:400, 250:330] = False
     layout = Layout.of(shape)
     mask = as_mask(inside, layout)
-    records = job.measure_channels(image, layout, mask)
+    records = measure_channels(image, layout, mask)
     whole = drain(job.stripes_of(image, layout, records, mask))
     monkeypatch.setattr(job, "_MOST_WHOLE", 400)
     monkeypatch.setattr(job, "_BLOCK", 350)
@@ -300,7 +304,7 @@ def test_a_huge_plane_is_read_in_bounded_pieces():
             return np.broadcast_to(np.arange(shape[1]) % 7, shape).astype(np.uint8)
 
     source, layout = Huge(), Layout.of(Huge.shape)
-    records = [replace(job.measure_channels(source, layout)[0], strength=1)]
+    records = [replace(measure_channels(source, layout)[0], strength=1)]
     assert lazy_stripes(source, layout, records)[:10, :10].compute().any()
     assert source.largest < 2000**2
 

@@ -24,6 +24,8 @@ def decompose(
     method: str = "elastica",
     shading: str | Shading = "additive",
     mask: Any = None,
+    stripes: bool = False,
+    time_axis: int | None = None,
     rgb: bool = False,
     channel_axis: int | None = None,
     axes: Sequence[int] | None = None,
@@ -45,8 +47,11 @@ def decompose(
         fit and are NaN in the parts. The image is never changed.
     parameters : Parameters, optional
         What they leave open is chosen from the image, once for all its planes.
-    preset : {"photo", "shapes", "fluorescence", "brightfield", "document", "cartoon"}, optional
-        The kind of image. It is still adapted to each one.
+    preset : str, optional
+        The kind of image: "photo", "shapes", "fluorescence", "brightfield" or "document". It is
+        still adapted to each one. Or another split: "cartoon" for flat regions, shading and
+        texture, "spots" to lift small spots off all that is wider, or "paper" for the published
+        scheme.
     method : {"elastica", "model-1", "model-2", "model-3", "cep", "hklm"}
         The paper's model, its three ablations, or one of the two that it is compared with.
     shading : {"additive", "multiplicative", "auto"} or Shading
@@ -57,6 +62,10 @@ def decompose(
         True where pixels count. The others stay out of the fit and keep their value in
         ``structure``, as those of a field stop or of padding do without a mask. Its shape is that
         of one plane or volume, or that of the image without its colours.
+    stripes : bool
+        Whether to find stripes that have no period, such as curtains, and take them out.
+    time_axis : int, optional
+        The axis of a movie's frames. Each frame then uses its neighbours as far as they agree.
     rgb : bool
         Whether the last axis is RGB or RGBA. Colours share their edges; alpha passes through.
     channel_axis : int, optional
@@ -75,7 +84,8 @@ def decompose(
     Returns
     -------
     Decomposition
-        ``structure``, ``smooth``, ``oscillatory``, ``reconstructed`` and more.
+        ``structure``, ``smooth``, ``oscillatory``, ``reconstructed`` and more, with ``notes``
+        on what was chosen and ``warnings`` if the result is doubtful.
 
     Raises
     ------
@@ -96,13 +106,13 @@ def decompose(
     >>> np.allclose(parts.structure + parts.smooth + parts.oscillatory, page, atol=1e-3)
     True
     """
-    settings = make_settings(parameters, preset, method, shading, data_range)
+    settings = make_settings(parameters, preset, method, shading, data_range, stripes)
     source = as_source(image)
-    layout = Layout.of(source.shape, rgb, channel_axis, axes, spacing)
+    layout = Layout.of(source.shape, rgb, channel_axis, axes, spacing, time_axis)
     workers = count_workers(workers)
-    check_memory(source, layout, workers)
+    check_memory(source, layout, workers, settings.stripes)
     array = load(source)
-    plan = Plan.of(layout, settings, survey_channels(array, layout, mask, shading))
+    plan = Plan.of(layout, settings, survey_channels(array, layout, mask, shading), array)
     steps = run(plan, array, workers)
     return drain(relay(steps, lambda step: progress and progress(step.done, step.total)))
 
@@ -113,10 +123,12 @@ def make_settings(
     method: str = "elastica",
     shading: str | Shading = "additive",
     data_range: tuple[float, float] | None = None,
+    stripes: bool = False,
 ) -> Settings:
     """Check and bundle the options of ``decompose`` that do not depend on the image's axes."""
     kind = SHARED if isinstance(shading, Shading) else shading
-    settings = Settings(Parameters() if parameters is None else parameters, preset, method, kind)
+    given = Parameters() if parameters is None else parameters
+    settings = Settings(given, preset, method, kind, stripes=stripes)
     if data_range is None:
         return settings
     return replace(settings, parameters=replace(settings.parameters, data_range=data_range))

@@ -73,6 +73,8 @@ class Parameters:
         The longest period in pixels of patterns that go to ``oscillatory``. 0 for none.
     polarity : float
         1 if objects are brighter than their background, -1 if darker, 0 if they may be either.
+    stripe_angle : float
+        With ``stripes=True``, their direction in degrees: 0 is horizontal, and 90 is vertical.
     alpha_0, alpha_curv, alpha_w, alpha_n : float
         The paper's weights, for intensities in [0, 1]. The first three overrule
         ``weakest_edge``, ``roundness`` and ``shading_size``.
@@ -119,6 +121,12 @@ class Parameters:
     chroma_gain: float | None = _number(1e-3, 1e3)
     mirrors: int | None = _number(1, 4, whole=True)
 
+    stripe_angle: float | None = _number(-360, 360)
+    stripe_strength: float | None = _number(0)
+    stripe_length: float | None = _number(1, 1e9)
+    stripe_width: float | None = _number(0, 1000)
+    stripe_shading: str | None = None
+
     smooth_model: str | None = None
     shading_strength: float | None = _number(0, 1)
     stroke_width: float | None = _number(0, 1e9)
@@ -141,6 +149,8 @@ class Parameters:
         check_choice("schedule", self.schedule, SCHEDULES)
         if self.smooth_model is not None:
             check_choice("smooth_model", self.smooth_model, SMOOTH_MODELS)
+        if self.stripe_shading is not None:
+            check_choice("stripe_shading", self.stripe_shading, SHADINGS[:2])
         if self.data_range is not None:
             low, high = _pair("data_range", self.data_range)
             if not low < high:

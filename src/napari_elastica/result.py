@@ -9,11 +9,20 @@ from napari_elastica.mixing import Mix
 from napari_elastica.parameters import Parameters
 
 MAIN_PARTS = ("structure", "smooth", "oscillatory", "reconstructed")
-PARTS = (*MAIN_PARTS, "texture", "noise", "denoised", "residual", "corrected", "foreground")
+PARTS = (
+    *MAIN_PARTS,
+    "texture",
+    "noise",
+    "denoised",
+    "residual",
+    "corrected",
+    "foreground",
+    "stripes",
+)
 MIXED = "mixed"
 """The name under which a mix becomes a layer or a file."""
 OUTPUTS = (*PARTS, MIXED)
-SIGNED_PARTS = ("smooth", "oscillatory", "texture", "noise", "residual", "foreground")
+SIGNED_PARTS = ("smooth", "oscillatory", "texture", "noise", "residual", "foreground", "stripes")
 TEXTURE_PARTS = ("texture", "noise", "denoised")
 
 Array = TypeVar("Array", bound=Any)
@@ -63,6 +72,7 @@ class Decomposition(Generic[Array]):
     notes: tuple[str, ...] = field(kw_only=True, default=())
     _find_texture: Callable[[Array, Array], Array] = field(kw_only=True)
     _find_warnings: Callable[[], tuple[str, ...]] = field(kw_only=True, default=tuple)
+    _stripes: Array | None = field(kw_only=True, default=None)
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
@@ -70,17 +80,27 @@ class Decomposition(Generic[Array]):
         return self._find_warnings()
 
     @cached_property
+    def stripes(self) -> Array:
+        """What was taken out as stripes. It is a part of ``oscillatory`` and of ``noise``."""
+        zero: Array = 0 * self.oscillatory
+        return zero if self._stripes is None else zero + self._stripes
+
+    @property
+    def _unstriped(self) -> Array:
+        """``oscillatory`` without the stripes."""
+        return self.oscillatory if self._stripes is None else self.oscillatory - self._stripes
+
+    @cached_property
     def corrected(self) -> Array:
-        """The image with only its shading taken out, noise and all: what one measures on."""
-        is_gain = self.shading == "multiplicative"
-        rest = self.oscillatory / self.smooth if is_gain else self.oscillatory
-        corrected: Array = self.structure + rest
+        """The image less its shading and any stripes, noise and all: what one measures on."""
+        is_gain, rest = self.shading == "multiplicative", self._unstriped
+        corrected: Array = self.structure + (rest / self.smooth if is_gain else rest)
         return corrected
 
     @cached_property
     def texture(self) -> Array:
         """The share of ``oscillatory`` that stands out from the noise; computed on first use."""
-        return self._find_texture(self.reconstructed, self.oscillatory)
+        return self._find_texture(self.reconstructed, self._unstriped)
 
     @cached_property
     def noise(self) -> Array:

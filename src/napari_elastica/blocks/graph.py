@@ -19,11 +19,16 @@ from dask.task_spec import DataNode, Task, TaskRef
 
 from napari_elastica.blocks import tasks
 from napari_elastica.blocks.cache import Key, forget, own_copy, remembered
+from napari_elastica.blocks.computing import as_dask
 from napari_elastica.blocks.overview import reduction
+from napari_elastica.blocks.stripes import lazy_stripes
 from napari_elastica.blocks.tiling import Position, Tiling
+from napari_elastica.blocks.time import lazy_time
 from napari_elastica.job.arrays import ArrayLike
 from napari_elastica.job.checking import Warnings, check_unit, checked_units, gathered
+from napari_elastica.job.destriping import destriped, with_stripes
 from napari_elastica.job.layout import Index
+from napari_elastica.job.movies import with_time
 from napari_elastica.job.outputs import STORED_PARTS
 from napari_elastica.job.plan import Plan
 from napari_elastica.job.texture import find_texture
@@ -40,6 +45,14 @@ def lazy_parts(
     Without ``remember``, only parts that are computed together share their solves. What
     ``warnings`` has solved is still kept for them, as long as the result itself is.
     """
+    layout, stripes = plan.layout, None
+    if plan.stripes:
+        # Tiles read their pixels one by one, and must not each find a block's stripes again.
+        keep = remember or not tiling.is_whole
+        stripes = lazy_stripes(source, layout, plan.stripes, plan.overlays.mask, keep)
+        pixels = as_dask(source, stripes.chunks).rechunk(stripes.chunks)
+        kind = destriped(np.zeros(0, source.dtype), np.zeros(0, np.float32)).dtype
+        source = da.map_blocks(destriped, pixels, stripes, meta=np.empty([0] * pixels.ndim, kind))
     graph = _Graph(source, plan, replace(tiling, reach=plan.reach), workers, remember)
     add, checked = (
         graph.add_whole if tiling.is_whole else graph.add_tiles,
@@ -56,6 +69,12 @@ def lazy_parts(
         _find_texture=partial(_lazy_texture, graph.plan, graph.token if remember else None),
         _find_warnings=partial(_lazy_warnings, graph.plan, graph.delayed_checks()),
     )
+    if layout.time_axis is not None and layout.frames > 1:
+        token = graph.token if remember else None
+        better = lazy_time(plan, layout.time_axis, parts.reconstructed, parts.oscillatory, token)
+        parts = with_time(parts, *better)
+    if stripes is not None:
+        parts = with_stripes(parts, stripes.rechunk(parts.smooth.chunks))
     if not remember:
         weakref.finalize(parts, forget, graph.token)
     return parts

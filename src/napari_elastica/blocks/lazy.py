@@ -26,6 +26,8 @@ def decompose_lazy(
     method: str = "elastica",
     shading: str | Shading = "additive",
     mask: Any = None,
+    stripes: bool = False,
+    time_axis: int | None = None,
     rgb: bool = False,
     channel_axis: int | None = None,
     axes: Sequence[int] | None = None,
@@ -47,7 +49,9 @@ def decompose_lazy(
         values is solved whole, and larger ones in tiles of 1024², or 160³ for volumes.
     workers : int, optional
         Threads for each block. The default is 1, since dask runs a block on each core.
-    parameters, preset, method, shading, mask, rgb, channel_axis, axes, spacing, data_range
+    parameters, preset, method, shading, mask, stripes, time_axis
+        As for ``decompose``.
+    rgb, channel_axis, axes, spacing, data_range
         As for ``decompose``.
 
     Examples
@@ -57,9 +61,9 @@ def decompose_lazy(
     >>> decompose_lazy(movie).structure[500].compute().shape
     (64, 64)
     """
-    settings = make_settings(parameters, preset, method, shading, data_range)
+    settings = make_settings(parameters, preset, method, shading, data_range, stripes)
     source = as_source(array)
-    layout = Layout.of(source.shape, rgb, channel_axis, axes, spacing)
+    layout = Layout.of(source.shape, rgb, channel_axis, axes, spacing, time_axis)
     tiling, threads = Tiling.of(layout, tile), 1 if workers is None else count_workers(workers)
-    plan = Plan.of(layout, settings, survey_channels(source, layout, mask, shading))
+    plan = Plan.of(layout, settings, survey_channels(source, layout, mask, shading), source)
     return lazy_parts(source, plan, tiling, threads)

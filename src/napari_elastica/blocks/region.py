@@ -8,11 +8,14 @@ from napari_elastica.blocks.overview import Overview, reduced_plan, reduction, s
 from napari_elastica.blocks.tiling import Box, halos, relative
 from napari_elastica.job.arrays import ArrayLike, load
 from napari_elastica.job.cartoon import Cartoon
+from napari_elastica.job.destriping import destriped, with_stripes
 from napari_elastica.job.layout import Index, Layout
 from napari_elastica.job.outputs import Centre, finish_unit
-from napari_elastica.job.piece import Piece, exact_floats
+from napari_elastica.job.piece import exact_floats
 from napari_elastica.job.plan import Plan
-from napari_elastica.job.running import assemble, run
+from napari_elastica.job.running import Progress, assemble, run
+from napari_elastica.job.stripes import stripes_of
+from napari_elastica.job.time import frames_around
 from napari_elastica.job.unit import solve_unit
 from napari_elastica.models.light.cells import binned
 from napari_elastica.models.problem import Floats, Parts
@@ -47,15 +50,18 @@ def solve_region(
     layout = plan.layout
     ones = (1,) * len(layout.shape)
     if _is_small(layout):
-        piece = plan.piece(unit)
-        return Region(piece, (yield from run(piece, load(source[unit]), workers)), unit, ones)
+        return Region(
+            plan.piece(unit), (yield from solve_frame(source, plan, unit, workers)), unit, ones
+        )
 
     sides = [min(max(cut.stop - cut.start, _SLAB), _MAX_SIDE) for cut in box]
     box = _resized(box, sides, layout.pixels)
     index = layout.within(unit, box)
     excess = layout.colours * math.prod(cut.stop - cut.start for cut in box) / _BUDGET
     # A cartoon is solved on bins of the whole unit anyway, if that can be read in a moment.
-    sees_all = plan.is_cartoon(unit) and math.prod(layout.pixels) <= _MAX_CARTOON
+    sees_all = (
+        plan.is_cartoon(unit) and math.prod(layout.pixels) <= _MAX_CARTOON and not plan.stripes
+    )
     if excess > 1 and sees_all:
         return (
             yield from _reduce_cartoon(source, plan, unit, box, math.ceil(excess**0.5), workers)
@@ -76,25 +82,42 @@ def solve_region(
     overview = yield from _overview(source, plan, layout.within(unit, context), workers)
     piece, whole = plan.piece(index), plan.piece(index).layout.index({})
     boxes = relative(solved, context), relative(box, context)
-    wide, shown = (
-        _read(source, plan, layout.within(unit, own)).lit(layout, overview.light, within)
-        for own, within in zip((solved, box), boxes, strict=True)
-    )
+    around, stripes = layout.within(unit, solved), None
+    pixels, inner = load(source[around]), relative(index, around)
+    if plan.stripes:
+        stripes = yield from stripes_of(
+            source, layout, plan.stripes, plan.overlays.mask, workers, around
+        )
+        pixels = destriped(pixels, stripes)
+    wide = plan.overlays.piece(pixels, around).lit(layout, overview.light, boxes[0])
+    shown = plan.overlays.piece(pixels[inner], index).lit(layout, overview.light, boxes[1])
     parts = yield from solve_unit(piece, whole, wide, workers, overview.mean)
     kept = Parts(*overview.align(parts, *boxes, piece.layout.pixels))
     outputs = yield from finish_unit(piece, whole, shown, kept, workers, overview.centre)
-    return Region(piece, assemble(piece, outputs, plan.max_num_iter, workers), index, ones)
+    found = assemble(piece, outputs, plan.max_num_iter, workers)
+    return Region(
+        piece, found if stripes is None else with_stripes(found, stripes[inner]), index, ones
+    )
 
 
-def _read(source: ArrayLike, plan: Plan, index: Index) -> Piece:
-    return plan.overlays.piece(load(source[index]), index)
+def solve_frame(
+    source: ArrayLike, plan: Plan, unit: Index, workers: int
+) -> Generator[Progress, None, Decomposition[Floats]]:
+    """Solve one unit as a run of all would: in a movie, with the frames around it."""
+    axis = plan.layout.time_axis
+    if axis is None or plan.layout.frames == 1:
+        return (yield from run(plan.piece(unit), load(source[unit]), workers))
+    near = frames_around(unit[axis].start, plan.layout.frames)
+    clip = (*unit[:axis], slice(near.start, near.stop), *unit[axis + 1 :])
+    own = near.index(unit[axis].start)
+    return (yield from run(plan.piece(clip), load(source[clip]), workers, frame=own))
 
 
 def _overview(
     source: ArrayLike, plan: Plan, index: Index, workers: int
 ) -> Generator[object, None, Overview]:
     around = plan.piece(index)
-    small = _read(source, plan, index).binned(plan.layout, reduction(around))
+    small = plan.overlays.piece(load(source[index]), index).binned(plan.layout, reduction(around))
     return (yield from solve_overview(around, small, workers))
 
 

@@ -28,14 +28,12 @@ def encode(settings: Settings) -> dict[str, Any]:
         "method": settings.method,
         "shading": settings.shading,
         "volume": settings.volume,
+        "time": settings.time,
+        "stripes": settings.stripes,
+        "mix": asdict(settings.mix),
         "parts": list(settings.parts),
         "parameters": encode_parameters(settings.parameters),
-    } | _optional(settings)
-
-
-def _optional(settings: Settings) -> dict[str, Any]:
-    """Keys that are written only when in use, so that a batch of an earlier release can resume."""
-    return {"mix": asdict(settings.mix)} if settings.mix != Mix() else {}
+    }
 
 
 def encode_parameters(parameters: Parameters) -> dict[str, Any]:

@@ -24,6 +24,8 @@ class Layout:
     """The pixel size along them, where the finest is 1."""
     rgb: bool
     channel_axis: int | None
+    time_axis: int | None = None
+    """The axis along which neighbouring frames are used."""
 
     @classmethod
     def of(
@@ -33,6 +35,7 @@ class Layout:
         channel_axis: int | None = None,
         axes: Sequence[int] | None = None,
         spacing: Sequence[float] | None = None,
+        time_axis: int | None = None,
     ) -> Self:
         """Settle the options of ``decompose`` for a shape, or say what is wrong with them."""
         shape = tuple(int(length) for length in shape)
@@ -44,6 +47,9 @@ class Layout:
         if channel_axis is not None:
             channel_axis = _axis("channel_axis", channel_axis, shape, taken)
             taken[channel_axis] = "the channels"
+        if time_axis is not None:
+            time_axis = _axis("time_axis", time_axis, shape, taken)
+            taken[time_axis] = "the frames"
         if axes is None:
             named = _default_axes(shape, taken)
         else:
@@ -61,7 +67,8 @@ class Layout:
             )
         finest = min(h for _, h in solved)
         steps = tuple(h / finest for _, h in solved)
-        return cls(shape, tuple(axis for axis, _ in solved), steps, bool(rgb), channel_axis)
+        own = tuple(axis for axis, _ in solved)
+        return cls(shape, own, steps, bool(rgb), channel_axis, time_axis)
 
     @property
     def colours(self) -> int:
@@ -72,6 +79,11 @@ class Layout:
     def channels(self) -> int:
         """How many channels are solved apart, each with parameters of its own."""
         return 1 if self.channel_axis is None else self.shape[self.channel_axis]
+
+    @property
+    def frames(self) -> int:
+        """How many frames lie along the time axis; 1 if there is none."""
+        return 1 if self.time_axis is None else self.shape[self.time_axis]
 
     @property
     def pixels(self) -> tuple[int, ...]:
@@ -144,7 +156,7 @@ def _axis(name: str, axis: object, shape: tuple[int, ...], taken: dict[int, str]
 
 def _default_axes(shape: tuple[int, ...], taken: dict[int, str]) -> list[int]:
     long = [axis for axis, length in enumerate(shape) if length > 1 and axis not in taken]
-    if len(long) > 2 and not taken:
+    if len(long) > 2 and set(taken.values()) <= {"the frames"}:
         *_, height, width, last = (shape[axis] for axis in long)
         if last in (3, 4) or (last == 2 and min(height, width) > 8):
             raise ValueError(

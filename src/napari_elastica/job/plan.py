@@ -6,6 +6,9 @@ from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Self
 
+from napari_elastica.job.arrays import ArrayLike
+from napari_elastica.job.choices import choose_all, fits_illumination
+from napari_elastica.job.destriping import stripes_in
 from napari_elastica.job.fields import Fields, Images
 from napari_elastica.job.layout import Index, Layout
 from napari_elastica.job.machine import count_cores
@@ -17,14 +20,12 @@ from napari_elastica.models.light.border import Values
 from napari_elastica.models.light.field import Light, fit_light
 from napari_elastica.models.light.thumbnail import Lighting, Thumbnail
 from napari_elastica.models.spots.background import spot_reach
+from napari_elastica.models.stripes.record import Stripes
+from napari_elastica.models.time.merging import FRAMES
 from napari_elastica.parameters import SHARED as SHARED
 from napari_elastica.parameters import Parameters
 from napari_elastica.shading import Shading
-from napari_elastica.tuning.cartoon import choose_cartoon, usual_texture_size
-from napari_elastica.tuning.choosing import choose
-from napari_elastica.tuning.lighting import Channel, choose_illumination, lighting_of
-from napari_elastica.tuning.presets import with_preset
-from napari_elastica.tuning.spots import with_spots
+from napari_elastica.tuning.lighting import lighting_of
 
 _GROUP_UNITS = 32
 
@@ -45,44 +46,27 @@ class Plan:
     """For each channel, the sentences that say what was chosen and why."""
 
     @classmethod
-    def of(cls, layout: Layout, settings: Settings, samples: Sequence[Sample]) -> Self:
-        """Choose what the settings leave open."""
-        preset, method = settings.preset, settings.method
-        shared = replace(settings.parameters, channels=())
-        own = settings.parameters.channels or (Parameters(),) * layout.channels
-        if len(own) != layout.channels:
-            raise ValueError(
-                f"the parameters are for {len(own)} channels, but the image has "
-                f"{layout.channels}; check channel_axis"
-            )
-        given = [with_preset(replace(one, **shared.changes()), preset) for one in own]
-        given = [
-            one if _fits_light(method, one) else replace(one, smooth_model=None) for one in given
-        ]
-        if (settings.shading == SHARED) != (samples[0].overlays.gain is not None):
-            raise ValueError(
-                f"shading={SHARED!r} needs its field: pass shading=estimate_shading(images)"
-            )
-        channels = [
-            Channel(one, sample.thumbnails, _fits_light(method, one) and _is_illumination(one))
-            for one, sample in zip(given, samples, strict=True)
-        ]
-        shading = _settled_shading(settings, given, samples)
-        lit, multiplicative, of_light = choose_illumination(channels, preset, shading)
-        chosen, of_rest = zip(
-            *(_completed(*pair, layout, settings) for pair in zip(lit, samples, strict=True)),
-            strict=True,
-        )
-        reasons = tuple(a + b for a, b in zip(of_light, of_rest, strict=True))
+    def of(
+        cls, layout: Layout, settings: Settings, samples: Sequence[Sample], source: ArrayLike = None
+    ) -> Self:
+        """Choose what the settings leave open. Stripes are measured on the source itself."""
+        chosen, multiplicative, reasons = choose_all(layout, settings, samples, source)
         first = samples[0]
         is_known = first.units == [layout.index({})] and chosen[0].schedule == "fast"
-        thumbnail = first.thumbnails[0] if is_known else None
+        thumbnail = first.thumbnails[0] if is_known and not settings.stripes else None
         return cls(layout, settings, chosen, multiplicative, first.overlays, thumbnail, reasons)
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What was chosen, and on what evidence."""
-        return by_channel(self.reasons)
+        movie = f"Each frame was compared with up to {FRAMES} frames before and after it."
+        return by_channel(self.reasons) + (movie,) * (self.layout.frames > 1)
+
+    @property
+    def stripes(self) -> list[Stripes]:
+        """Those of each channel, or none if no channel has any to take out."""
+        found = list(map(stripes_in, self.chosen)) if self.settings.stripes else []
+        return found if any(one.strength for one in found) else []
 
     @property
     def reach(self) -> tuple[int, ...]:
@@ -127,7 +111,7 @@ class Plan:
     def fits_light(self, index: Index) -> bool:
         """Whether a unit's smooth part is given or fitted to its ground, or is the solver's own."""
         is_given = self.settings.shading == SHARED
-        is_fitted = _fits_light(self.settings.method, self.chosen_at(index))
+        is_fitted = fits_illumination(self.settings.method, self.chosen_at(index))
         return is_given or (is_fitted and not self.lifts_spots(index))
 
     def scaling(self, index: Index) -> Scaling:
@@ -169,31 +153,7 @@ def shared_parameters(images: Images, settings: Settings, shading: Shading) -> P
     """Complete parameters for a group of images, from a bounded sample of them all."""
     fields = Fields(images, _GROUP_UNITS, by_plane=False)
     samples = survey_channels(fields, fields.layout, shading=shading)
-    return Plan.of(fields.layout, replace(settings, shading=SHARED), samples).parameters
-
-
-def _fits_light(method: str, parameters: Parameters) -> bool:
-    """The published scheme and the models that it is compared with keep their own smooth part."""
-    return parameters.schedule == "fast" and method in ("elastica", "model-2")
-
-
-def _is_illumination(parameters: Parameters) -> bool:
-    return parameters.smooth_model in (None, "illumination")
-
-
-def _completed(
-    given: Parameters, sample: Sample, layout: Layout, settings: Settings
-) -> tuple[Parameters, tuple[str, ...]]:
-    """All parameters of a channel whose illumination is chosen, and the notes on them."""
-    survey = sample.survey if given.schedule == "fast" else sample.with_border
-    preset, method, notes = settings.preset, settings.method, tuple[str, ...]()
-    if given.smooth_model == "cartoon":
-        return choose_cartoon(given, survey, sample.thumbnails, method, layout.lengths)
-    if preset == "cartoon" and given.texture_size is None:  # with a method of the paper's tables
-        given = replace(given, texture_size=min(usual_texture_size(layout.lengths), 1000))
-    if given.smooth_model == "spots":
-        given, notes = with_spots(given, survey, layout.spacing[-2:])
-    return choose(given, survey, preset, method, len(layout.axes) == 3), notes
+    return Plan.of(fields.layout, replace(settings, shading=SHARED), samples, fields).parameters
 
 
 def by_channel(sentences: Sequence[Sequence[str]]) -> tuple[str, ...]:
@@ -204,20 +164,6 @@ def by_channel(sentences: Sequence[Sequence[str]]) -> tuple[str, ...]:
         for one in own
     )
     return tuple(dict.fromkeys(named))
-
-
-def _settled_shading(
-    settings: Settings, given: Sequence[Parameters], samples: Sequence[Sample]
-) -> str:
-    """The kind of shading, where a preset leaves the image nothing to decide."""
-    models = {one.smooth_model for one in given}
-    if settings.shading == "auto" and (settings.preset == "paper" or "spots" in models):
-        return "additive"
-    if settings.shading == "auto" and "cartoon" in models:
-        # Shadows scale a picture, if its values are amounts of light. Noise may reach below 0.
-        has_zero = all(one.survey.data_range[0] > -one.survey.span / 4 for one in samples)
-        return "multiplicative" if has_zero else "additive"
-    return settings.shading
 
 
 def count_workers(workers: int | None) -> int:

@@ -6,16 +6,21 @@ import threading
 from collections.abc import Callable, Generator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
 from napari_elastica.job.checking import check_arrays
+from napari_elastica.job.destriping import destriped, with_stripes
 from napari_elastica.job.layout import Index
+from napari_elastica.job.movies import is_texture_known, known_texture, one_frame, with_time
 from napari_elastica.job.outputs import Outputs, allocate, finish_unit, write_unit
 from napari_elastica.job.plan import Plan
-from napari_elastica.job.texture import find_texture
+from napari_elastica.job.stripes import stripes_of
+from napari_elastica.job.texture import find_texture, texture_steps
+from napari_elastica.job.time import time_steps
 from napari_elastica.job.unit import light_unit, solve_unit
 from napari_elastica.models.problem import STAGE, Floats, Iterate, Parts, drain, relay
 from napari_elastica.result import Decomposition
@@ -35,13 +40,49 @@ class Progress(NamedTuple):
 Run = Generator[Progress, None, Decomposition[Floats]]
 
 
-def run(plan: Plan, image: NDArray[Any], workers: int) -> Run:
-    """Solve every unit. Closing the generator stops the work within an iteration."""
-    solve = _run_one if plan.layout.num_units == 1 else _run_many
-    outputs, num_iter = yield from solve(plan, image, workers)
-    total = plan.max_num_iter * plan.layout.num_units
+def run(plan: Plan, image: NDArray[Any], workers: int, frame: int | None = None) -> Run:
+    """Solve every unit. Closing the generator stops the work within an iteration.
+
+    If the image is one clip of a movie, ``frame`` says that only this frame of it is wanted.
+    """
+    layout, stripes = plan.layout, None
+    solving = plan.max_num_iter * layout.num_units
+    # Comparing a frame with its neighbours takes about twice as long as solving it.
+    each = 2 * plan.max_num_iter * (layout.frames > 1)
+    total = solving + each * layout.num_units
+    if plan.stripes:
+        finding = stripes_of(image, layout, plan.stripes, plan.overlays.mask, workers)
+        stripes = yield from relay(finding, lambda _: Progress(0, total))
+        image = destriped(image, stripes)
+    steps = (_run_one if layout.num_units == 1 else _run_many)(plan, image, workers)
+    outputs, num_iter = yield from relay(steps, lambda step: step._replace(total=total))
+    del image, steps
+    parts = assemble(plan, outputs, num_iter, workers)
+    if layout.time_axis is not None and frame is not None:
+        own = layout.index({layout.time_axis: slice(frame, frame + 1)})
+        filtering = one_frame(plan, parts.reconstructed, parts.oscillatory, frame)
+        better = yield from relay(filtering, lambda _: Progress(solving, total))
+        alone = {name: part[own].copy() for name, part in outputs.items()}
+        parts = with_time(assemble(plan.piece(own), alone, num_iter, workers), *better)
+        parts, stripes = replace(parts, notes=plan.notes), None if stripes is None else stripes[own]
+    elif layout.time_axis is not None and layout.frames > 1:
+        merging = time_steps(
+            plan, layout.time_axis, workers, parts.reconstructed, parts.oscillatory
+        )
+        better = yield from relay(merging, lambda done: Progress(solving + each * done, total))
+        parts = with_time(parts, *better)
     yield Progress(total, total)
-    return assemble(plan, outputs, num_iter, workers)
+    return parts if stripes is None else with_stripes(parts, stripes)
+
+
+def with_texture(
+    plan: Plan, parts: Decomposition[Floats], workers: int
+) -> Generator[None, None, Decomposition[Floats]]:
+    """The parts with their texture found now, in steps, instead of on first use."""
+    if is_texture_known(parts):
+        return parts
+    texture = yield from texture_steps(plan, workers, parts.reconstructed, parts._unstriped)
+    return replace(parts, _find_texture=partial(known_texture, texture))
 
 
 def assemble(plan: Plan, outputs: Outputs, num_iter: int, workers: int) -> Decomposition[Floats]:

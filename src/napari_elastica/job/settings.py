@@ -22,6 +22,10 @@ class Settings:
     """The parts that become layers or files."""
     mix: Mix = Mix()  # noqa: RUF009 - it is frozen
     """The amounts in the part ``MIXED``."""
+    stripes: bool = False
+    """Whether stripes are found and taken out."""
+    time: bool = False
+    """Whether a layer or file that has a time axis is solved with its neighbouring frames."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.parameters, Parameters):
@@ -34,8 +38,9 @@ class Settings:
         check_choice("method", self.method, METHODS)
         if self.shading != SHARED:
             check_choice("shading", self.shading, SHADINGS)
-        if not isinstance(self.volume, bool):
-            raise TypeError(f"volume must be true or false, not {self.volume!r}")
+        for name in ("volume", "stripes", "time"):
+            if not isinstance(getattr(self, name), bool):
+                raise TypeError(f"{name} must be true or false, not {getattr(self, name)!r}")
         if not isinstance(self.mix, Mix):
             raise TypeError(
                 f"mix must give the amounts of smooth, texture and noise, not {self.mix!r}"

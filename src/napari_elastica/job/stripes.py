@@ -72,20 +72,17 @@ def by_planes(layout: Layout) -> Layout:
     return replace(layout, axes=layout.axes[-2:], spacing=layout.spacing[-2:])
 
 
-def measure_channels(
-    source: ArrayLike, layout: Layout, mask: Overlay | None = None, **given: Any
-) -> list[Stripes]:
-    """The stripes of each channel, from a bounded sample. ``given`` goes to ``measure_stripes``."""
+def measure_channel(
+    source: ArrayLike, layout: Layout, channel: int, mask: Overlay | None = None, **given: Any
+) -> Stripes:
+    """The stripes of a channel, from a bounded sample. ``given`` goes to ``measure_stripes``."""
     layout = by_planes(layout)
 
     def read(index: Index) -> NDArray[Any]:
         piece = Overlays(mask).piece(load(source[index]), index)
         return as_floats(layout.view(piece.counted), np.float64)
 
-    return [
-        measure_stripes([read(index) for index in _sample_indices(layout, channel)], **given)
-        for channel in range(layout.channels)
-    ]
+    return measure_stripes([read(index) for index in _sample_indices(layout, channel)], **given)
 
 
 def _sample_indices(layout: Layout, channel: int) -> Iterator[Index]:

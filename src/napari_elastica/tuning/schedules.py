@@ -98,6 +98,8 @@ def for_reduced_image(parameters: Parameters, factor: float) -> Parameters:
         shading_size=max(p.shading_size / factor, 1e-3),
         alpha_w=None,
         texture_size=p.texture_size / factor,
+        stripe_length=parameters.stripe_length and max(parameters.stripe_length / factor, 1),
+        stripe_width=parameters.stripe_width and parameters.stripe_width / factor,
         noise_spectrum=(),
         line_noise=(0, 0),
         clipped_at=(),
