@@ -183,7 +183,7 @@ def _decompose(options: argparse.Namespace) -> int:
         replace(settings, **{name: value for name, value in given.items() if value is not None}),
         **{name: getattr(options, name) for name in passed_on},
     )
-    inputs = find_inputs([path for word in options.inputs for path in _expanded(word)])
+    inputs = find_inputs(*_expanded(options.inputs))
     outcomes = []
     layout = "{l_bar}{bar}| {n:.1f}/{total} files [{elapsed}<{remaining}]"
     with tqdm(total=len(inputs), bar_format=layout, disable=None) as bar:
@@ -197,15 +197,24 @@ def _decompose(options: argparse.Namespace) -> int:
     return int(any(outcome.status == "failed" for outcome in outcomes))
 
 
-def _expanded(word: Path) -> list[Path]:
-    """The files that a pattern stands for, since Windows' shells leave that to the program."""
-    if os.path.lexists(word):
-        return [word]
+def _expanded(words: Sequence[Path]) -> tuple[list[Path], list[Path]]:
+    """The inputs, with patterns expanded since Windows' shells leave that to the program.
+
+    Earlier results that a pattern matches along with other files are returned apart.
+    """
     from napari_elastica.files.records import read_record
 
-    # Brackets are common in names, and mean nothing to those shells.
-    matches = sorted(map(Path, glob.glob(str(word).replace("[", "[[]"), recursive=True)))
-    return [path for path in matches if read_record(path) is None] or matches or [word]
+    inputs, results = [], []
+    for word in words:
+        if os.path.lexists(word):
+            inputs.append(word)
+            continue
+        # Brackets are common in names, and mean nothing to those shells.
+        matches = sorted(map(Path, glob.glob(str(word).replace("[", "[[]"), recursive=True)))
+        others = [path for path in matches if read_record(path) is None]
+        inputs += others or matches or [word]
+        results += sorted(set(matches) - set(others)) if others else []
+    return inputs, results
 
 
 def _say(line: str, stream: TextIO) -> None:

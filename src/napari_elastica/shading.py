@@ -71,8 +71,11 @@ class Shading:
         return digest.hexdigest()[:16]
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write a TIFF that ``load``, ``--flat-field`` and ImageJ read, whole or not at all."""
-        _files().save_shading(Path(path), self)
+        """Write a TIFF that ``load``, ``--flat-field`` and ImageJ read, whole or not at all.
+
+        An existing file is replaced only if this package made it, since it may be a source image.
+        """
+        _files().save_alone(Path(path), self)
 
     @staticmethod
     def load(path: str | PathLike[str]) -> "Shading":
@@ -88,6 +91,22 @@ class Shading:
 
     def __repr__(self) -> str:
         return f"<Shading of shape {self.gain.shape}, {self.fingerprint}>"
+
+
+class MosaicShading(Shading):
+    """The shading of one tile, at the place of each tile of a mosaic.
+
+    Its gain and offset have all axes of the joined image, and are computed piece by piece.
+    """
+
+    tile: Shading
+
+    def __init__(self, tile: Shading, gain: Any, offset: Any) -> None:
+        vars(self).update(tile=tile, gain=gain, offset=offset, fingerprint=tile.fingerprint)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the shading of one tile."""
+        self.tile.save(path)
 
 
 def _files() -> Any:

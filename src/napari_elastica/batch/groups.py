@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,6 +17,8 @@ from napari_elastica.batch.inputs import Inputs
 from napari_elastica.files.formats import list_images
 from napari_elastica.files.image import ImageFile
 from napari_elastica.files.lazy import LazyArray
+from napari_elastica.files.masks import laid_over, with_axes_of
+from napari_elastica.flatfield.masking import masked
 from napari_elastica.job.arrays import ArrayLike, load
 from napari_elastica.job.layout import Index, Layout
 from napari_elastica.job.overlay import Overlay, as_field
@@ -36,13 +39,40 @@ class Member(NamedTuple):
     pixels: tuple[int, ...]
 
 
+@dataclass(frozen=True)
+class Grouping:
+    """How a batch's images become the fields that a shading is measured on."""
+
+    volume: bool
+    mask: ImageFile | None = None
+    given_shape: tuple[int, ...] | None = None
+    """The shape of the flat field or dark frame, if there is one."""
+
+    def settled(self, image: ImageFile) -> ImageFile:
+        """A mosaic counts as one field if the flat field or dark frame has its joined size."""
+        if image.mosaic and self.given_shape and image.mosaic.has_joined_size(self.given_shape):
+            return replace(image, mosaic=None)
+        return image
+
+    def fields(self, image: ImageFile) -> tuple[ArrayLike, Layout]:
+        """The image, or its tiles, missing where the mask is 0."""
+        layout = image.layout(self.volume)
+        if mosaic := self.settled(image).mosaic:
+            return mosaic.fields(self.mask and with_axes_of(self.mask, image), layout)
+        return masked(image.data, layout, self.mask and laid_over(self.mask, image)), layout
+
+    def name(self, path: Path, image: ImageFile) -> str:
+        """The name of the image's group."""
+        return group_name(path, self.settled(image), self.volume)
+
+
 class Group(Sequence[tuple[ArrayLike, Layout]]):
     """Images that are opened only when they are asked for, less a dark frame if there is one."""
 
     def __init__(
-        self, members: Sequence[Member], volume: bool, dark: NDArray[Any] | None = None
+        self, members: Sequence[Member], grouping: Grouping, dark: NDArray[Any] | None = None
     ) -> None:
-        self._members, self._volume = members, volume
+        self._members, self._grouping = members, grouping
         self._dark = None if dark is None else Shading(np.ones_like(dark), dark)
         self._list = lru_cache(1)(list_images)
 
@@ -51,11 +81,10 @@ class Group(Sequence[tuple[ArrayLike, Layout]]):
 
     def __getitem__(self, number: Any) -> Any:
         member = self._members[number]
-        image = self._list(member.path).scenes[member.number].open()
-        layout = image.layout(self._volume)
+        data, layout = self._grouping.fields(self._list(member.path).scenes[member.number].open())
         if self._dark is None:
-            return image.data, layout
-        return _Difference(image.data, as_field(self._dark, layout)[1]), layout
+            return data, layout
+        return _Difference(data, as_field(self._dark, layout)[1]), layout
 
 
 class _Difference(LazyArray):
@@ -68,9 +97,10 @@ class _Difference(LazyArray):
 
 
 def group_name(path: Path, image: ImageFile, volume: bool) -> str:
-    """What images that share a shading have in common: their planes' shape, type and channels."""
+    """What images that share a shading have in common: their fields' shape, type and channels."""
     layout = image.layout(volume)
-    words = ["x".join(map(str, layout.pixels[-2:])), image.data.dtype.name]
+    sides = image.mosaic.tile_shape if image.mosaic else layout.pixels[-2:]
+    words = ["x".join(map(str, sides)), image.data.dtype.name]
     words += ["3d"] * (len(layout.axes) == 3) + ["rgb"] * layout.rgb
     words += [f"{layout.channels}ch"] * (layout.channels > 1)
     names = [channel.name for channel in image.channels if channel.name]
@@ -81,7 +111,7 @@ def group_name(path: Path, image: ImageFile, volume: bool) -> str:
 
 
 def find_groups(
-    inputs: Inputs, volume: bool, pause: Callable[[], object]
+    inputs: Inputs, grouping: Grouping, pause: Callable[[], object]
 ) -> dict[str, list[Member]]:
     """The members of each group. ``pause`` is called for each image, and cancels by raising."""
     groups = defaultdict(list)
@@ -90,6 +120,6 @@ def find_groups(
         if isinstance(one, BatchImage):
             with suppress(ValueError):  # it is reported when its turn comes
                 image = one.scene.open()
-                member = Member(one.listed_in, one.number, image.layout(volume).pixels)
-                groups[group_name(one.path, image, volume)].append(member)
+                member = Member(one.listed_in, one.number, grouping.fields(image)[1].pixels)
+                groups[grouping.name(one.path, image)].append(member)
     return groups

@@ -7,7 +7,6 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Literal
 
-from napari_elastica.batch.guard import Guard
 from napari_elastica.batch.images import BatchImage, find_images, fingerprint
 from napari_elastica.batch.inputs import Inputs
 from napari_elastica.batch.options import Batch
@@ -18,8 +17,9 @@ from napari_elastica.blocks.computing import Compute, Report, as_dask, computer
 from napari_elastica.blocks.graph import lazy_parts
 from napari_elastica.blocks.tiling import Tiling
 from napari_elastica.files.formats import one_line
+from napari_elastica.files.guard import Guard
 from napari_elastica.files.image import ImageFile
-from napari_elastica.files.masks import laid_over, read_mask
+from napari_elastica.files.masks import laid_over, mask_fingerprint, read_mask
 from napari_elastica.files.settings import encode, plan_record
 from napari_elastica.files.staging import remove_leftovers
 from napari_elastica.files.writers.figure import lay_out_figure
@@ -58,6 +58,13 @@ def _report_share(report: Report, span: tuple[float, float], share: float) -> No
     report(span[0] + (span[1] - span[0]) * share)
 
 
+def _opened_mask(mask: Path | ImageFile | None) -> tuple[ImageFile | None, str | None]:
+    """A mask, and the fingerprint by which records name it."""
+    if isinstance(mask, Path):
+        return read_mask(mask), fingerprint(mask)
+    return mask, None if mask is None else mask_fingerprint(mask)
+
+
 class _Worker:
     """Takes images from their files to their results, with what all of a batch's have in common."""
 
@@ -65,12 +72,12 @@ class _Worker:
         self._batch, self._compute = batch, compute
         self._guard = Guard()
         self._guard.protect([*batch.aids, *(one.path for one in inputs.files)])
-        self._mask = read_mask(batch.mask) if batch.mask else None
+        self._mask, mark = _opened_mask(batch.mask)
         is_shared = batch.settings.shading == SHARED
-        self._sharing = Sharing(batch, inputs, self._guard) if is_shared else None
+        self._sharing = Sharing(batch, inputs, self._guard, self._mask, mark) if is_shared else None
         self._provenance: Record = {"output": {"format": batch.format, "dtype": batch.dtype}}
-        if batch.mask:
-            self._provenance["mask"] = fingerprint(batch.mask)
+        if mark:
+            self._provenance["mask"] = mark
 
     def run(self, one: BatchImage, report: Report) -> Outcome:
         batch, targets = self._batch, self._targets(one)
@@ -139,6 +146,6 @@ class _Worker:
         if FIGURE in due:
             panels = {"image": as_dask(image.data, parts.smooth.chunks)}
             panels |= {part: getattr(parts, part) for part in batch.settings.parts}
-            drawn = layout, panels, record(part=FIGURE), plan.multiplicative
+            drawn = layout, panels, record(part=FIGURE), plan.multiplicative, image.inverted
             outputs[due[FIGURE]] = partial(lay_out_figure, *drawn)
         return write_together(outputs, batch.overwrite, self._compute, report)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from napari_elastica.batch.choices import FILE_FORMATS, FILE_TYPES
+from napari_elastica.files.image import ImageFile
 from napari_elastica.files.writers.results import FORMATS
 from napari_elastica.job.plan import SHARED, Settings
 from napari_elastica.parameters import check_choice
@@ -23,7 +24,8 @@ class Batch:
     scheduler: str | None = None
     dtype: str = "float32"
     """A format that has no floats takes the input's type, whatever this says."""
-    mask: Path | None = None
+    mask: Path | ImageFile | None = None
+    """A file or an image, which is 0 where pixels stay out of the fit."""
     flat_field: Path | None = None
     dark_field: Path | None = None
     """Both need settings whose shading is shared. Without a flat field, the gain is estimated."""
@@ -41,4 +43,5 @@ class Batch:
     @property
     def aids(self) -> list[Path]:
         """The files that serve the other inputs, and are not decomposed themselves."""
-        return [path for path in (self.mask, self.flat_field, self.dark_field) if path is not None]
+        given = self.mask, self.flat_field, self.dark_field
+        return [path for path in given if isinstance(path, Path)]

@@ -9,13 +9,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from napari_elastica.batch.groups import Group, Member, find_groups, group_name
-from napari_elastica.batch.guard import Guard
+from napari_elastica.batch.groups import Group, Grouping, Member, find_groups
 from napari_elastica.batch.images import fingerprint
 from napari_elastica.batch.inputs import Inputs
 from napari_elastica.batch.options import Batch
 from napari_elastica.batch.resuming import refusal, settings_conflict
 from napari_elastica.files.formats import one_line
+from napari_elastica.files.guard import Guard
 from napari_elastica.files.image import ImageFile
 from napari_elastica.files.records import read_record
 from napari_elastica.files.settings import decode_parameters, encode, encode_parameters
@@ -49,12 +49,24 @@ class Shared(NamedTuple):
 class Sharing:
     """Finds what a group shares when its first image comes: in an earlier run's file, or anew."""
 
-    def __init__(self, batch: Batch, inputs: Inputs, guard: Guard) -> None:
+    def __init__(
+        self,
+        batch: Batch,
+        inputs: Inputs,
+        guard: Guard,
+        mask: ImageFile | None,
+        mask_mark: str | None,
+    ) -> None:
         self._batch, self._inputs, self._guard = batch, inputs, guard
         flat, dark = batch.flat_field, batch.dark_field
         self._given = read_flat_field(flat, dark) if flat else None
         self._dark = read_dark_field(dark) if dark and not flat else None
         self._marks = [path and fingerprint(path) for path in (flat, dark)]
+        self._mask_mark = mask_mark
+        known = self._given.gain if self._given else self._dark
+        self._grouping = Grouping(
+            batch.settings.volume, mask, None if known is None else known.shape
+        )
         self._groups: dict[str, list[Member]] | None = None
         self._found: dict[str, Shared | str] = {}
 
@@ -62,7 +74,8 @@ class Sharing:
         self, path: Path, image: ImageFile, pause: Callable[[], object]
     ) -> tuple[Shared, list[str]]:
         """What an image shares, and a note if it is the first of its group."""
-        name, notes = group_name(path, image, self._batch.settings.volume), []
+        name, notes = self._grouping.name(path, image), []
+        self._grouping.fields(image)  # a mask that does not fit fails this image, not its group
         if name not in self._found:
             try:
                 self._found[name], note = self._find(name, pause)
@@ -71,6 +84,8 @@ class Sharing:
                 self._found[name] = f"no shading for the images of {name}: {one_line(error)}"
         if isinstance(found := self._found[name], str):
             raise ValueError(found)
+        if image.mosaic:
+            found = found._replace(shading=image.mosaic.joined(found.shading))
         return found, notes
 
     def _find(self, name: str, pause: Callable[[], object]) -> tuple[Shared, str]:
@@ -80,13 +95,13 @@ class Sharing:
             return self._stored(target), f"its group keeps the shading of an earlier run, {target}"
         self._guard.check(target)
         if self._groups is None:
-            self._groups = find_groups(self._inputs, batch.settings.volume, pause)
+            self._groups = find_groups(self._inputs, self._grouping, pause)
         members = self._groups[name]
         shading = self._given or self._estimate(members)
         pause()
         # Volumes are sampled as one array, so those of the commonest depth stand for all.
         ((usual, _),) = Counter(member.pixels for member in members).most_common(1)
-        alike = Group([one for one in members if one.pixels == usual], batch.settings.volume)
+        alike = Group([one for one in members if one.pixels == usual], self._grouping)
         as_field(shading, alike[0][1])  # says how a given one differs from these images
         parameters = shared_parameters(alike, batch.settings, shading)
         batch.folder.mkdir(parents=True, exist_ok=True)
@@ -97,6 +112,7 @@ class Sharing:
             settings=encode(batch.settings),
             parameters=encode_parameters(parameters),
             given=self._marks,
+            mask=self._mask_mark,
         )
         note = f"its group of {len(members)} has its shading and parameters in {target}"
         return Shared(shading, parameters), note
@@ -106,10 +122,12 @@ class Sharing:
         conflict = settings_conflict(self._batch, record)
         if not conflict and record.get("given") != self._marks:
             conflict = "was made with another flat field or dark field, or none"
+        if not conflict and not self._given and record.get("mask") != self._mask_mark:
+            conflict = "was estimated with another mask, or none"
         if conflict:
             raise refusal(target, conflict)
         return Shared(load_shading(target), decode_parameters(record["parameters"]))
 
     def _estimate(self, members: list[Member]) -> Shading:
-        found = estimate_from(Group(members, self._batch.settings.volume, self._dark))
+        found = estimate_from(Group(members, self._grouping, self._dark))
         return found if self._dark is None else replace(found, offset=found.offset + self._dark)

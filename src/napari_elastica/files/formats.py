@@ -18,7 +18,7 @@ from napari_elastica.files.contents import Contents, Scene
 from napari_elastica.files.image import ImageFile
 from napari_elastica.files.lazy import LazyArray
 from napari_elastica.files.raw import TRUNCATED
-from napari_elastica.files.readers.czi import list_czi
+from napari_elastica.files.readers.czi.scenes import list_czi
 from napari_elastica.files.readers.lif import list_lif
 from napari_elastica.files.readers.logs import quietly
 from napari_elastica.files.readers.nd2 import list_nd2

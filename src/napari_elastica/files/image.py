@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from napari_elastica.files.mosaic import Mosaic
 from napari_elastica.files.units import Quantity, convert, unit_name
 from napari_elastica.job.arrays import ArrayLike
 from napari_elastica.job.layout import Layout
@@ -18,6 +19,11 @@ MAX_PIECE_PIXELS = 10**9
 
 # Programs write these resolutions when they know none.
 SCREEN_DPI = (1, 72, 96)
+
+# Axes have tifffile's letters. Q and I are those of which a file says nothing, so they may be depth.
+DEPTH_LETTERS = "ZQI"
+OTHER = "O"
+"""An axis that is known not to be depth, and has no letter such as A (angle) or E (wavelength)."""
 
 
 class Channel(NamedTuple):
@@ -38,13 +44,20 @@ class Channel(NamedTuple):
         return cls(text, (red, green, blue))
 
 
+RGB_CHANNELS = (
+    Channel("red", (255, 0, 0)),
+    Channel("green", (0, 255, 0)),
+    Channel("blue", (0, 0, 255)),
+)
+
+
 @dataclass(frozen=True)
 class ImageFile:
     """An opened image. Large formats are read piece by piece, on demand."""
 
     data: ArrayLike
     axes: str
-    """A letter for each axis: T, C, Z, Y and X, a last S for RGB(A), and others if unknown."""
+    """A letter for each axis: T, C, Z, Y and X, a last S for RGB(A), and others for the rest."""
     sizes: dict[str, Quantity] = field(default_factory=dict)
     """The step along an axis and its unit, by the axis' letter, where the file gives them."""
     origin: dict[str, Quantity] = field(default_factory=dict)
@@ -55,6 +68,19 @@ class ImageFile:
     """An ICC profile."""
     notes: tuple[str, ...] = ()
     """What the user should know about how it was read."""
+    exif: bytes | None = None
+    """The EXIF tags that also hold for a result, as JPEG and PNG store them."""
+    inverted: tuple[bool, ...] = ()
+    """For each channel, whether it is shown with its lowest values brightest. Empty if none is."""
+    mosaic: Mosaic | None = None
+    """The tiles that it is joined from."""
+
+    @property
+    def depth_axis(self) -> int | None:
+        """The axis Z, or else the last one that the file does not name."""
+        if "Z" in self.axes:
+            return self.axes.index("Z")
+        return max((k for k, a in enumerate(self.axes) if a in DEPTH_LETTERS), default=None)
 
     def length(self, letter: str) -> int:
         """The length of an axis, or 1."""
@@ -73,9 +99,8 @@ class ImageFile:
     def layout(self, volume: bool) -> Layout:
         """How to solve this image: by plane, or in 3-D if that is asked for and it has depth."""
         solved = [self.axes.index("Y"), self.axes.index("X")]
-        unknown = [axis for axis, letter in enumerate(self.axes) if letter not in "TCZYXS"]
-        if volume and ("Z" in self.axes or unknown):
-            solved.insert(0, self.axes.index("Z") if "Z" in self.axes else unknown[-1])
+        if volume and self.depth_axis is not None:
+            solved.insert(0, self.depth_axis)
         letters = [self.axes[axis] for axis in solved]
         # Steps compare only if all are known. Else depth counts as one pixel.
         steps = {

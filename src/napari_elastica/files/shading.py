@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 from napari_elastica import __version__
 from napari_elastica.display import contrast_limits
 from napari_elastica.files.formats import read_only_image
+from napari_elastica.files.guard import check_is_ours
+from napari_elastica.files.image import ImageFile
 from napari_elastica.files.records import read_record
 from napari_elastica.files.settings import RECORD_KEY
 from napari_elastica.files.staging import staged
@@ -51,6 +53,12 @@ def save_shading(path: Path, shading: Shading, overwrite: bool = True, **more: A
         tifffile.imwrite(
             temporary, planes, imagej=True, photometric="minisblack", metadata=metadata
         )
+
+
+def save_alone(path: Path, shading: Shading) -> None:
+    """``save_shading`` for a caller that does not know which files are its sources."""
+    check_is_ours(path)
+    save_shading(path, shading)
 
 
 def load_shading(path: Path) -> Shading:
@@ -100,8 +108,10 @@ def _is_rgb(shape: tuple[int, ...]) -> bool:
 
 
 def _mean_field(path: Path, role: str) -> NDArray[Any]:
-    """The mean of a file's planes, as (Y, X), (Y, X, 3) or (C, Y, X). They are read one by one."""
+    """The mean of a file's planes or tiles, as (Y, X), (Y, X, 3) or (C, Y, X)."""
     image = read_only_image(path, role)
+    if image.mosaic:  # each tile is an exposure
+        image = ImageFile(image.mosaic.tiles, "M" + image.axes)
     inner = [image.axes.index(letter) for letter in "CYXS" if letter in image.axes]
     outer = [1 if axis in inner else n for axis, n in enumerate(image.data.shape)]
     total, count = np.zeros(()), np.zeros(())

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from napari_elastica.job.arrays import ArrayLike, as_source, load
 from napari_elastica.job.layout import Index, Layout
-from napari_elastica.shading import Shading
+from napari_elastica.shading import MosaicShading, Shading
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +76,13 @@ def as_mask(mask: Any, layout: Layout) -> Overlay | None:
 
 def as_field(shading: Shading, layout: Layout) -> tuple[Overlay, Overlay]:
     """A shading's gain and offset over an image, or an error that says how they differ."""
+    if isinstance(shading, MosaicShading):
+        if shading.gain.shape != layout.shape:
+            raise ValueError(
+                f"the shading is for a mosaic of shape {shading.gain.shape}, not {layout.shape}"
+            )
+        every = range(len(layout.shape))
+        return Overlay.along(shading.gain, every), Overlay.along(shading.offset, every)
     axes, shape = layout.axes[-2:], layout.pixels[-2:]
     if layout.rgb:
         axes, shape = (*axes, len(layout.shape) - 1), (*shape, 3)

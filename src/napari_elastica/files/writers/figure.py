@@ -21,12 +21,18 @@ _MAX_CHANNELS = 6
 
 
 def lay_out_figure(
-    layout: Layout, panels: Mapping[str, da.Array], record: Record, multiplicative: bool, path: Path
+    layout: Layout,
+    panels: Mapping[str, da.Array],
+    record: Record,
+    multiplicative: bool,
+    inverted: Sequence[bool],
+    path: Path,
 ) -> Output:
     """A figure with a column for each of the arrays, and a row for each channel."""
 
     def finish(results: Sequence[Any], _: Run) -> int:
-        _draw(path, layout, dict(zip(panels, results, strict=True)), record, multiplicative)
+        shown = dict(zip(panels, results, strict=True))
+        _draw(path, layout, shown, record, multiplicative, inverted)
         return 0
 
     return Output([thinned(panel, _shown_index(layout)) for panel in panels.values()], finish)
@@ -50,6 +56,7 @@ def _draw(
     panels: Mapping[str, NDArray[Any]],
     record: Record,
     multiplicative: bool,
+    inverted: Sequence[bool],
 ) -> None:
     scale = _SIDE / max(layout.pixels[-2:])
     height, width = (max(1, round(scale * length)) for length in layout.pixels[-2:])
@@ -63,7 +70,9 @@ def _draw(
             plane = np.ma.filled(plane.astype(float), np.nan)
             plane = plane.reshape(layout.colours, *plane.shape[-2:])
             low, high = contrast_limits(plane, name, multiplicative)
-            levels = np.nan_to_num(np.clip((plane - low) / (high - low), 0, 1) * 255 + 0.5)
+            shares = np.clip((plane - low) / (high - low), 0, 1)
+            shares = 1 - shares if inverted and inverted[row] else shares
+            levels = np.nan_to_num(shares * 255 + 0.5)
             pixels = np.moveaxis(np.broadcast_to(levels, (3, *plane.shape[1:])), 0, -1)
             x, y = column * pitch, row * (height + _CAPTION)
             picture = Image.fromarray(pixels.astype(np.uint8)).resize((width, height))
