@@ -10,6 +10,7 @@ from skimage.util import montage
 from docs.screenshots import guide_scripts
 from napari_elastica import Shading, add_decomposition, decompose, estimate_shading
 from napari_elastica.viewer import samples
+from tests import makers
 from tests.test_layers import GEOMETRY
 
 ((TILES, _, _),) = samples.mosaic()
@@ -66,3 +67,59 @@ def test_add_decomposition_takes_a_shading_or_estimates_one():
     np.testing.assert_array_equal(given[0].data, estimated)
     add_decomposition(viewer, source, plane=[1])
     assert gain not in viewer.layers
+
+
+def write_mosaic(path):
+    """The tiles in rows of four, which overlap."""
+    corners = [(70 * (m // 4), 70 * (m % 4)) for m in range(len(TILES))]
+    tiles = np.rint(TILES / TILES.max() * 3000).clip(0).astype(np.uint16)
+    blocks = [({"Y": y, "X": x, "M": m}, tiles[m]) for m, (y, x) in enumerate(corners)]
+    makers.czi(path, blocks)
+    return tiles, corners
+
+
+@pytest.mark.parametrize("measured", [False, True])
+def test_a_mosaics_tiles_are_corrected_and_then_joined(desk, tmp_path, measured):
+    tiles, corners = write_mosaic(tmp_path / "m.czi")
+    shading, layers = estimate_shading(tiles), desk.viewer.layers
+    if measured:
+        flat = np.linspace(50, 90, tiles.shape[2]) * np.ones((tiles.shape[1], 1))
+        desk.widget.input.flat.value = desk.viewer.add_image(flat)
+        shading = Shading.from_fields(flat)
+    (layer,) = desk.viewer.open(tmp_path / "m.czi", plugin=None)
+    desk.widget.form.shading.value, desk.widget.actions.part.value = "shared", "corrected"
+    desk.run()
+    expected = np.zeros(layer.data.shape)
+    corrected = decompose(tiles, shading=shading).corrected
+    for tile, (y, x) in zip(corrected, corners, strict=True):
+        expected[y : y + len(tile), x : x + len(tile)] = tile
+    whole = np.s_[: corners[-1][0], :]  # the last row may not be full
+    np.testing.assert_allclose(layers["m corrected"].data[whole], expected[whole], rtol=1e-3)
+    if not measured:
+        np.testing.assert_array_equal(layers["m gain"].data, shading.gain)
+        layer.data = layer.data + 1
+        with pytest.raises(ValueError, match="no longer those of its file"):
+            add_decomposition(desk.viewer, layer, shading="shared")
+
+
+def test_the_mask_reaches_the_estimate_and_run_folder(desk, rng, tmp_path):
+    mask, light = np.ones((48, 64), np.uint8), np.linspace(0.6, 1.4, 64)
+    mask[30:44, 6:30] = 0
+    fields = rng.poisson(rng.uniform(200, 900, (12, 1, 1)) * light, (12, 48, 64))
+    barred = np.where(mask, fields, 4095).astype(np.uint16)
+    labels = desk.viewer.add_labels(mask)
+    desk.viewer.add_image(barred, name="b")
+    desk.widget.input.mask.value, desk.widget.form.shading.value = labels, "shared"
+    desk.run()
+    gain = desk.viewer.layers["b gain"].data
+    np.testing.assert_allclose(gain[mask > 0], (light * mask)[mask > 0], rtol=0.05)
+    (tmp_path / "in").mkdir()
+    for number, field in enumerate(barred):
+        tifffile.imwrite(tmp_path / f"in/{number}.tif", field)
+    desk.viewer.add_image(barred[0])  # one plane, which Run itself refuses
+    desk.widget.run_folder(tmp_path / "in", tmp_path / "out")
+    desk.settle()
+    assert "12 done" in desk.status
+    found = Shading.load(next((tmp_path / "out").glob("shading*"))).gain
+    np.testing.assert_allclose(found[mask > 0], gain[mask > 0], rtol=0.01)
+    assert (tifffile.imread(tmp_path / "out/0_structure.tif")[mask == 0] == 4095).all()

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from napari_elastica.viewer import launching
+from napari_elastica.viewer import launching, opening
 from tests import makers
 
 
@@ -12,7 +12,7 @@ def test_each_scene_and_named_channel_is_a_layer_and_the_first_scene_shows(
 ):
     pixels, said = makers.planes(4, 3, 2), []
     makers.nd2(tmp_path / "a.nd2", pixels, ["A", "B", "C"])
-    monkeypatch.setattr(launching, "_MAX_SCENES", 2)
+    monkeypatch.setattr(opening, "_MAX_SCENES", 2)
     monkeypatch.setattr(launching, "show_warning", said.append)
     viewer, _ = launching.open_window(tmp_path / "a.nd2", run=False)
     try:

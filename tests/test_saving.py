@@ -5,12 +5,14 @@ import pytest
 import tifffile
 from napari.components import ViewerModel
 from PIL import Image, ImageCms
-from qtpy.QtWidgets import QFileDialog
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QFileDialog, QLabel
 
 from napari_elastica import add_decomposition, decompose
 from napari_elastica.files.formats import read_image
 from napari_elastica.files.records import read_record
-from napari_elastica.viewer.layers.origin import axis_letters
+from napari_elastica.viewer.decomposition.axes import axis_letters
+from tests import makers
 
 PROFILE = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
 
@@ -127,3 +129,39 @@ def test_run_folder_takes_a_format_a_type_and_overwrites_when_told(desk, image, 
         assert said in desk.status
     with tifffile.TiffFile(tmp_path / "out" / "b_structure.tif") as saved:
         assert (saved.is_imagej, saved.series[0].dtype) == (True, np.uint16)
+
+
+def test_each_saved_channel_has_its_own_layers_name(desk, save, tmp_path):
+    pixels, layers = makers.planes(1, 2, 2), desk.viewer.layers
+    makers.nd2(tmp_path / "a.nd2", pixels, ["A", "B"])
+    layers.clear()
+    first, second, *_ = desk.viewer.open(tmp_path / "a.nd2", plugin=None)
+    layers.move(1, 0)
+    layers.selection = {first, second}
+    desk.run()
+    parts = [layers[f"{one.name} structure"].data for one in (second, first)]
+    first.name = 'my "GFP"'
+    save(tmp_path / "s.tif", "OME-TIFF in float32")
+    assert [one.name for one in read_image(tmp_path / "s.tif").channels] == [
+        "a B dye 1",
+        first.name,
+    ]
+    np.testing.assert_array_equal(tifffile.imread(tmp_path / "s.tif"), parts)
+
+
+def test_names_reach_notifications_and_labels_as_text(desk, notices, tmp_path):
+    layer = desk.viewer.layers["a"]
+    desk.run()
+    desk.viewer.add_image(layer.data, name="&lt;<h1>b")
+    desk.viewer.layers.select_all()
+    desk.click(desk.widget.files.save_result)
+    assert "'&lt;<h1>b'" in desk.status
+    (tmp_path / "<b>.tif").mkdir()
+    with pytest.raises(OSError, match="is a folder") as caught:
+        layer.save(str(tmp_path / "<b>.tif"), plugin="napari-elastica")
+    for message, name in ((notices[-1].message, "&lt;<h1>b"), (str(caught.value), "<b>.tif")):
+        assert name in message.replace("\u2060", "")
+        assert not Qt.mightBeRichText(message)
+    for label in desk.widget.native.findChildren(QLabel):
+        assert "<h1>" not in label.toolTip()
+        assert "<h1>" not in label.text() or label.textFormat() == Qt.TextFormat.PlainText

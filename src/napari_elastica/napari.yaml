@@ -3,6 +3,9 @@ display_name: Elastica
 categories: ["Image Processing"]
 contributions:
   commands:
+    - id: napari-elastica.read
+      title: Open a microscope's file
+      python_name: napari_elastica.viewer.opening:get_reader
     - id: napari-elastica.write
       title: Save a result like its source
       python_name: napari_elastica.viewer.export.files:write_layer
@@ -51,6 +54,10 @@ contributions:
     - id: napari-elastica.astronaut
       title: Open the sample astronaut
       python_name: napari_elastica.viewer.samples:astronaut
+  readers:
+    - command: napari-elastica.read
+      filename_patterns: ["*.nd2", "*.czi", "*.lif"]
+      accepts_directories: false
   writers:
     - command: napari-elastica.write
       display_name: result in its source's type

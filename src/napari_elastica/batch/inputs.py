@@ -46,13 +46,14 @@ class Inputs:
         )
 
 
-def find_inputs(named: Sequence[Path]) -> Inputs:
+def find_inputs(named: Sequence[Path], results: Sequence[Path] = ()) -> Inputs:
     """The files named and the images in the folders named, whose subfolders are mirrored.
 
-    In folders, hidden files, sidecars and this package's own results are passed over in silence.
+    In folders, hidden files and sidecars are passed over in silence. This package's own results
+    are passed over and counted, along with the ``results`` that the caller has left out.
     """
     found: dict[Path, Input] = {}
-    unread: dict[Path, Outcome] = {}
+    unread = {_real(path): _passed_over(path) for path in results}
     for name in named:
         paths = []
         for one in _walk(name) if os.path.isdir(name) and not is_image(name) else ():
@@ -85,14 +86,17 @@ def _walk(folder: Path) -> Iterator[Path | Outcome]:
         return
     for path in paths:
         if is_image(path):
-            if read_record(path) is None:
-                yield path
+            yield path if read_record(path) is None else _passed_over(path)
         elif os.path.isdir(path):
             yield from (
                 [Outcome(path, "unread", "linked folder")] if path.is_symlink() else _walk(path)
             )
         elif path.suffix.lower() not in _SIDECARS:
             yield Outcome(path, "unread", path.suffix.lower() or "without extension")
+
+
+def _passed_over(result: Path) -> Outcome:
+    return Outcome(result, "unread", "made by napari-elastica")
 
 
 def _real(path: Path) -> Path:

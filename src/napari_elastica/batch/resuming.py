@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from napari_elastica import __version__
 from napari_elastica.batch.options import Batch
 from napari_elastica.files.formats import read_image
+from napari_elastica.files.guard import check_replaceable
 from napari_elastica.files.image import ImageFile
 from napari_elastica.files.records import read_record
 from napari_elastica.files.settings import FORMAT_VERSION, decode
@@ -43,6 +44,8 @@ def find_work(batch: Batch, targets: dict[str, Path], provenance: dict[str, Any]
             continue
         record = read_record(target) or {}
         conflict = _conflict(batch, record, provenance, part)
+        if conflict:  # overwriting would not help, so it is not suggested
+            check_replaceable(target)
         if conflict and not batch.overwrite:
             raise refusal(target, conflict)
         made_by = record.get("package_version"), record.get("version")

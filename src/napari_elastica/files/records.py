@@ -10,16 +10,18 @@ import zarr
 from PIL import JpegImagePlugin, PngImagePlugin
 
 from napari_elastica.files.readers.logs import quietly
-from napari_elastica.files.settings import RECORD_KEY
+
+RECORD_KEY = "napari_elastica"
 
 
 def read_record(path: Path) -> dict[str, Any] | None:
-    """The record of a result, or None if this package did not write the file."""
+    """The record of a result, or None for any other file, such as a plain layer that we saved."""
     try:
         with quietly():
-            return dict(_stored(path))
+            record = dict(_stored(path))
     except Exception:  # any failure means that it is someone else's
         return None
+    return record if "part" in record else None
 
 
 def _stored(path: Path) -> Any:

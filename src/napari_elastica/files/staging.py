@@ -10,10 +10,13 @@ from pathlib import Path
 
 import psutil
 
+from napari_elastica.files.guard import check_replaceable
+
 
 @contextmanager
 def staged(target: Path, overwrite: bool) -> Iterator[Path]:
     """Yield a hidden path beside the target, and move what is written there into place."""
+    check_replaceable(target)
     name = f".elastica-{_digest(platform.node())}-{_digest(target.name)}-{os.getpid()}.partial"
     temporary = target.with_name(name)
     try:
@@ -21,6 +24,7 @@ def staged(target: Path, overwrite: bool) -> Iterator[Path]:
         _flush(temporary)
         if os.path.lexists(target) and not overwrite:
             raise FileExistsError(f"{target} appeared during the run, and was left as it is")
+        check_replaceable(target)  # again, since the writing may have taken hours
         if target.is_dir() and temporary.is_dir():
             _swap_folders(temporary, target)
         else:

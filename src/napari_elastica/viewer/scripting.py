@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace as changed
 from typing import Any
 
+import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
@@ -13,6 +14,7 @@ from napari_elastica.job.plan import SHARED, Plan, Settings, count_workers
 from napari_elastica.parameters import Parameters
 from napari_elastica.result import MAIN_PARTS
 from napari_elastica.shading import Shading
+from napari_elastica.viewer.decomposition.axes import Axes
 from napari_elastica.viewer.decomposition.field import SharedField
 from napari_elastica.viewer.decomposition.mask import with_mask
 from napari_elastica.viewer.decomposition.solved import solve_source
@@ -74,8 +76,11 @@ def add_decomposition(
         plane with no shapes of its own takes those of the nearest plane that has some.
     rgb, axes, spacing
         As for ``decompose``, but by default the layer's own ``rgb``, its displayed axes and its
-        scale.
-    parameters, preset, method, channel_axis, data_range, workers, progress
+        scale. Where no scale was set, the sizes in the layer's file are used.
+    channel_axis : int or False, optional
+        As for ``decompose``, but by default the axis that is labelled "c" or that the layer's file
+        has channels along. False stands for none.
+    parameters, preset, method, data_range, workers, progress
         As for ``decompose``.
 
     Returns
@@ -95,6 +100,10 @@ def add_decomposition(
     viewer, layer = (getattr(item, "__wrapped__", item) for item in (viewer, layer))
     settings = make_settings(parameters, preset, method, shading, data_range)
     settings = changed(settings, parts=(parts,) if isinstance(parts, str) else tuple(parts))
+    if channel_axis is None and isinstance(layer, Image):
+        channel_axis = _own_channels(layer, axes)
+    elif channel_axis is False:
+        channel_axis = None
     source = Source.of(viewer, layer, level, False, channel_axis, axes, spacing)
     source = with_mask(viewer, source, mask)
     if settings.shading == SHARED:
@@ -135,6 +144,8 @@ def as_python(source: Source, settings: Settings, index: Index) -> str:
         "channel_axis": layout.channel_axis,
         "level": source.level or None,
     }
+    if layout.channel_axis is None and _own_channels(source.layer, layout.axes) is not None:
+        options["channel_axis"] = False
     if index != layout.index({}):
         options["plane"] = tuple(index[axis].start for axis in layout.outer_axes)
     code = {name: repr(value) for name, value in options.items() if value is not None}
@@ -155,6 +166,14 @@ def as_python(source: Source, settings: Settings, index: Index) -> str:
         ")",
     ]
     return "\n".join(lines) + "\n"
+
+
+def _own_channels(layer: Image, axes: Any) -> int | None:
+    """The channel axis by the layer's labels or its file, unless it is to be solved over."""
+    axis, ndim = Axes.of(layer).channel_axis, layer.ndim + layer.rgb
+    if axis is None or sum(length > 1 for length in layer.level_shapes[0][: layer.ndim]) < 3:
+        return None
+    return None if np.iterable(axes) and any(one in (axis, axis - ndim) for one in axes) else axis
 
 
 def _named(layer: Layer) -> str:

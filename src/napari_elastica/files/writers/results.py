@@ -17,6 +17,7 @@ from numpy.typing import DTypeLike
 
 from napari_elastica.blocks.computing import Compute, Report, as_dask, compute_here
 from napari_elastica.files.image import ImageFile
+from napari_elastica.files.sources import SourceGuard, files_behind
 from napari_elastica.files.staging import staged
 from napari_elastica.files.writers.omezarr import lay_out_zarr
 from napari_elastica.files.writers.output import Output, Record, Result, is_picture
@@ -69,6 +70,7 @@ def write_result(
     check_choice("format", format, FORMATS)
     if len(image.axes) != len(image.data.shape) or not set("YX") <= set(image.axes):
         raise ValueError(f"the axes {image.axes!r} do not describe shape {image.data.shape}")
+    SourceGuard(files_behind(image.data)).check(path)
     if os.path.lexists(path) and not overwrite:
         raise FileExistsError(f"{path} exists")
     image = replace(image, data=in_blocks(image))

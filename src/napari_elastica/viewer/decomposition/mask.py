@@ -11,7 +11,10 @@ from napari.layers import Labels, Layer, Shapes
 from numpy.typing import NDArray
 from PIL import Image, ImageDraw
 
+from napari_elastica.files.image import ImageFile
+from napari_elastica.files.lazy import Converted
 from napari_elastica.job.arrays import ArrayLike, as_source, load
+from napari_elastica.viewer.decomposition.axes import Axes
 from napari_elastica.viewer.decomposition.source import Source
 from napari_elastica.viewer.decomposition.view import to_pixels, to_viewer
 
@@ -50,6 +53,16 @@ def with_mask(viewer: ViewerModel, source: Source, mask: Any) -> Source:
     shape = [n if axis >= ndim - mask.ndim else 1 for axis, n in enumerate(source.layout.shape)]
     make = _from_labels if isinstance(mask, Labels) else _from_shapes
     return replace(source, mask=make(viewer, source, mask, tuple(shape[:ndim])), mask_layer=mask)
+
+
+def as_image(viewer: ViewerModel, layer: Layer | None, mask: Layer) -> ImageFile:
+    """A mask in the pixels of an image layer, with its axes, and upright as a batch reads files."""
+    if layer is None:
+        raise ValueError(f"select the image that the mask '{mask.name}' was drawn on")
+    axes = Axes.of(layer)
+    source = Source.of(viewer, layer, channel_axis=axes.channel_axis)
+    data = Converted(with_mask(viewer, source, mask).mask, np.asarray)
+    return axes.header.turned(ImageFile(data, axes.letters))
 
 
 def _from_labels(

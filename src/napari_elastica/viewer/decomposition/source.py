@@ -1,5 +1,6 @@
 """An image layer as the input of a decomposition."""
 
+import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
@@ -9,9 +10,13 @@ from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
 from napari_elastica.blocks.tiling import Box
+from napari_elastica.files.image import DEPTH_LETTERS
+from napari_elastica.files.mosaic import Mosaic
 from napari_elastica.job.arrays import ArrayLike, as_source
 from napari_elastica.job.layout import Index, Layout
 from napari_elastica.job.sampling import Sample, survey_channels
+from napari_elastica.shading import MosaicShading, Shading
+from napari_elastica.viewer.decomposition.axes import Axes, is_default
 from napari_elastica.viewer.decomposition.field import SharedField
 from napari_elastica.viewer.decomposition.view import corners_on_screen, to_pixels
 
@@ -31,6 +36,10 @@ class Source:
     mask_layer: Layer | None = None
     """The layer that the mask was made from."""
     field: SharedField | None = None
+    mosaic: Mosaic | None = None
+    """The tiles that its planes were joined from."""
+    tile_shadings: dict[str, Shading] = dataclasses.field(default_factory=dict)
+    """Shadings of one such tile, by the fingerprint that a plan has of them."""
 
     @classmethod
     def of(
@@ -53,16 +62,21 @@ class Source:
         pyramid = tuple(map(as_source, levels[level:]))
         shape = tuple(pyramid[0].shape)
         downsampling = tuple((np.divide(levels[0].shape, shape)[: layer.ndim]).tolist())
+        known = Axes.of(layer)
         if axes is None:
-            shown = _displayed_axes(viewer, layer, shape, channel_axis)[-3 if volume else -2 :]
+            shown = _displayed_axes(viewer, layer, shape, channel_axis)
+            shown = (_depth(known, shown[:-2]) if volume else []) + shown[-2:]
             if len(shown) < 2 or len(shape) - 1 in shown:
                 Layout.of(shape, layer.rgb, channel_axis)  # refuses colours that pass for pixels
             axes = shown
         layout = Layout.of(shape, layer.rgb, channel_axis, axes, spacing)
         if spacing is None:
-            sizes = _pixel_sizes(layer, layout.axes) * np.take(downsampling, layout.axes)
+            sizes = _pixel_sizes(known, layout.axes) * np.take(downsampling, layout.axes)
             layout = Layout.of(shape, layer.rgb, channel_axis, layout.axes, sizes.tolist())
-        return cls(layer, level, pyramid, layout, downsampling)
+        stored = known.header.image
+        is_by_plane = [stored.axes[axis : axis + 1] for axis in layout.axes[-2:]] == ["Y", "X"]
+        mosaic = stored.mosaic if is_by_plane and not level else None
+        return cls(layer, level, pyramid, layout, downsampling, mosaic=mosaic)
 
     @property
     def data(self) -> ArrayLike:
@@ -71,8 +85,13 @@ class Source:
 
     def sample(self) -> list[Sample]:
         """Read what a plan is made from."""
-        shading = self.field and self.field.shading(self.data, self.layout)
-        return survey_channels(self.data, self.layout, self.mask, shading)
+        mask = self.mask
+        shading = self.field and self.field.shading(self.data, self.layout, mask, self.mosaic)
+        if isinstance(shading, MosaicShading):
+            self.tile_shadings[shading.fingerprint] = shading.tile
+        if self.mosaic and mask is not None:
+            mask = self.mosaic.joined_mask(mask, self.layout)
+        return survey_channels(self.data, self.layout, mask, shading)
 
     def position(self, viewer: ViewerModel) -> tuple[int, ...]:
         """The level's pixel at which the viewer's sliders stand."""
@@ -110,9 +129,23 @@ class Source:
 
 
 def axis_name(layer: Image, axis: int) -> str:
-    """An axis' label, or its number if it has only napari's default."""
-    label = str(layer.axis_labels[axis])
-    return str(axis) if label.removeprefix("axis ").lstrip("-").isdigit() else label
+    """An axis' label, or else its file's letter for it, or else its number."""
+    if not is_default(label := layer.axis_labels[axis]):
+        return str(label)
+    known = Axes.of(layer)
+    letter = known.letters[axis]
+    return letter.lower() if letter != "Q" and known.header.image.axes else str(axis)
+
+
+def depth_axes(known: Axes, axes: Sequence[int]) -> list[int]:
+    """Those of some axes that 3-D may solve along. Positions, wavelengths and angles are not."""
+    return [axis for axis in axes if known.letters[axis] in f"{DEPTH_LETTERS}TCYX"]
+
+
+def _depth(known: Axes, hidden: list[int]) -> list[int]:
+    """The third axis of a volume, if there is one: the last that is spatial, or else the last."""
+    spatial = [axis for axis in hidden if known.letters[axis] in "ZYX"]
+    return (spatial or depth_axes(known, hidden))[-1:]
 
 
 def _displayed_axes(
@@ -125,9 +158,10 @@ def _displayed_axes(
     return [axis for axis in order if axis >= 0 and shape[axis] > 1 and axis not in channels]
 
 
-def _pixel_sizes(layer: Image, axes: Sequence[int]) -> Any:
-    """The pixel size along some axes in one unit, or ones if their units do not compare."""
-    sizes = [abs(float(layer.scale[axis])) * layer.units[axis] for axis in axes]
-    if not all(size.is_compatible_with(sizes[-1]) for size in sizes):
-        return np.ones(len(axes))
-    return np.array([size.m_as(sizes[-1].units) for size in sizes])
+def _pixel_sizes(known: Axes, axes: Sequence[int]) -> Any:
+    """The pixel size along some axes in one unit. One that does not compare counts as the last."""
+    sizes = [abs(step) * unit for step, unit in map(known.step, axes)]
+    last = sizes[-1]
+    return np.array(
+        [(one if one.is_compatible_with(last) else last).m_as(last.units) for one in sizes]
+    )

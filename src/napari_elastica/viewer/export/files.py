@@ -3,7 +3,6 @@
 import os
 import re
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -11,15 +10,27 @@ from typing import Any, Self
 
 import dask.array as da
 import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Image
 
-from napari_elastica.files.formats import read_image
 from napari_elastica.files.image import Channel, ImageFile
-from napari_elastica.files.settings import RECORD_KEY
-from napari_elastica.files.units import origin_of, sizes_of
+from napari_elastica.files.records import RECORD_KEY
+from napari_elastica.files.sources import SourceGuard
 from napari_elastica.files.writers.output import Record, is_picture
 from napari_elastica.files.writers.results import FORMATS, in_blocks, write_result
 from napari_elastica.job.arrays import as_source
-from napari_elastica.viewer.layers.origin import ORIGIN_KEY, axis_letters
+from napari_elastica.viewer.decomposition.axes import Axes
+from napari_elastica.viewer.decomposition.header import HEADER_KEY, NO_HEADER, file_of, header_of
+from napari_elastica.viewer.export.layers import find_layer
+from napari_elastica.viewer.layers import marks
+from napari_elastica.viewer.layers.origin import (
+    ORIGIN_KEY,
+    as_channel,
+    files_of,
+    noted_files,
+    with_layers_channel,
+)
+from napari_elastica.viewer.notices import as_text
 
 
 @dataclass(frozen=True)
@@ -30,34 +41,44 @@ class Export:
     image: ImageFile
     record: Record
     dtype: np.dtype[Any]
+    translate: tuple[float, ...]
     source_file: Path | None
+    spared: frozenset[Path]
+    """The sources of this layer and of all other open ones."""
 
     @classmethod
-    def of(cls, data: Any, state: dict[str, Any]) -> Self:
+    def of(
+        cls,
+        data: Any,
+        state: dict[str, Any],
+        viewer: ViewerModel | None = None,
+        layer: Image | None = None,
+    ) -> Self:
         """From a layer's data and options, as napari hands them to a writer."""
-        data = as_source(data[0] if state["multiscale"] else data)
-        origin, units = state["metadata"].get(ORIGIN_KEY, {}), state["units"]
-        letters = origin.get("axes") or axis_letters(state["axis_labels"], units)
-        letters = letters[-len(units) :].rjust(len(units), "Q")
-
-        def by_letter(values: Sequence[float], default: float) -> dict[str, tuple[Any, object]]:
-            return {
-                letter: (value, str(unit))
-                for letter, value, unit in zip(letters, values, units, strict=True)
-                if letter in "TZYX" and (value != default or str(unit) != "pixel")
-            }
-
-        image = ImageFile(
-            data,
-            letters + "S" * state["rgb"],
-            sizes_of(by_letter(state["scale"], 1)),
-            origin_of(by_letter(state["translate"], 0)),
-        )
-        record, file = state["metadata"].get(RECORD_KEY, {}), origin.get("file")
+        data, metadata = as_source(data[0] if state["multiscale"] else data), state["metadata"]
+        origin, record = metadata.get(ORIGIN_KEY, {}), metadata.get(RECORD_KEY, {})
+        header = header_of(layer) if layer else metadata.get(HEADER_KEY, NO_HEADER)
+        axes = Axes.of_state(header.for_shape(data.shape), state)
+        image = replace(axes.described(), data=data, mosaic=None)
+        image = _with_colours_last(replace(image, axes=image.axes + "S" * state["rgb"]))
+        if len(image.channels) != image.length("C"):
+            image = replace(image, channels=())
+        if layer:
+            image = _with_channel(viewer, layer, image)
         dtype = np.dtype(origin.get("dtype", data.dtype))
         if record and state["rgb"] and data.shape[-1] == 4:
             image = replace(image, data=_with_stored_alpha(image, record, dtype))
-        return cls(state["name"], image, record, dtype, file and Path(file))
+        file = origin.get("file") or (layer and file_of(layer))
+        spared = noted_files(metadata) | open_files(viewer) | (files_of(layer) if layer else set())
+        return cls(
+            state["name"],
+            axes.header.turned(image),
+            record,
+            dtype,
+            axes.translate,
+            Path(file) if file else None,
+            frozenset(spared),
+        )
 
     def write(
         self,
@@ -68,46 +89,47 @@ class Export:
         report: Callable[[float], object] = lambda _: None,
     ) -> int:
         """Write in the source's type, or in ``floats``. Returns how many values were clipped."""
-        self.spare_source(path)
-        image = self.image
-        if self.source_file is not None:
-            with suppress(ValueError):  # it is gone, or is of a kind that only napari reads
-                stored = read_image(self.source_file)
-                same = stored.channels if stored.length("C") == image.length("C") else ()
-                image = replace(image, profile=stored.profile, channels=same or image.channels)
+        SourceGuard(self.spared).check(path)
         write = partial(write_result, format=format, overwrite=overwrite, report=report)
-        return write(path, image, self.record, dtype=None if floats else self.dtype)
+        return write(path, self.image, self.record, dtype=None if floats else self.dtype)
 
-    def spare_source(self, path: Path) -> None:
-        """Refuse the file that the source came from."""
-        with suppress(OSError):
-            if self.source_file and os.path.samefile(path, self.source_file):
-                raise ValueError(f"{path.name} is the source image; choose another name")
+
+def open_files(viewer: ViewerModel | None) -> set[Path]:
+    """The sources of a viewer's layers."""
+    return {file for layer in (viewer.layers if viewer else ()) for file in files_of(layer)}
 
 
 def as_files(
-    exports: Sequence[Export], channels: Sequence[Channel], path: Path, format: str
+    exports: Sequence[Export], sources: Sequence[Image], path: Path, format: str
 ) -> dict[Path, Export]:
     """One file for layers that are the channels of one image, and else one for each layer."""
     first = exports[0]
-    for one in exports:
-        one.spare_source(path)
     if len(exports) == 1:
         return {path: first}
-    kinds = [(replace(one.image, data=one.image.data.shape), one.dtype) for one in exports]
+    kinds = [
+        (one.image.data.shape, one.image.axes, one.image.sizes, one.translate, one.dtype)
+        for one in exports
+    ]
     is_one = all(kind == kinds[0] for kind in kinds) and not set("CS") & set(first.image.axes)
     if is_one and FORMATS[format].has_floats:
         axes, at = first.image.axes, int(first.image.axes.startswith("T"))
-        data = da.stack([in_blocks(one.image) for one in exports], at)
-        image = replace(first.image, data=data, axes=f"{axes[:at]}C{axes[at:]}")
+        named = [as_channel(source, first.image) for source in sources]
+        inverted = tuple(bool(one.inverted) for one in named)
+        image = replace(
+            first.image,
+            data=da.stack([in_blocks(one.image) for one in exports], at),
+            axes=f"{axes[:at]}C{axes[at:]}",
+            channels=tuple(one.channels[0] for one in named),
+            inverted=inverted if any(inverted) else (),
+        )
         chosen = {"channels": [one.record["parameters"] for one in exports]}
+        spared = first.spared.union(*(one.spared for one in exports))
         record = first.record | {"parameters": chosen}
-        return {path: replace(first, image=replace(image, channels=tuple(channels)), record=record)}
+        return {path: replace(first, image=image, record=record, spared=spared)}
     suffix = next(one for one in FORMATS[format].suffixes if path.name.lower().endswith(one))
     files: dict[Path, Export] = {}
-    for number, (one, channel) in enumerate(zip(exports, channels, strict=True), start=1):
-        word = file_word(channel.name or "")
-        name = f"{path.name[: -len(suffix)]}_{number}_{word}{suffix}"
+    for number, (one, source) in enumerate(zip(exports, sources, strict=True), start=1):
+        name = f"{path.name[: -len(suffix)]}_{number}_{file_word(source.name)}{suffix}"
         if os.path.lexists(own := path.with_name(name)):
             raise FileExistsError(f"{own} exists; choose another name")
         files[own] = one
@@ -122,8 +144,40 @@ def file_word(name: str) -> str:
 def write_layer(path: str, data: Any, meta: dict[str, Any]) -> list[str]:
     """napari's writer for one image layer. A name without an extension gets that of a TIFF."""
     file = Path(path if Path(path).suffix else f"{path}.tif")
-    Export.of(data, meta).write(file)
+    try:
+        Export.of(data, meta, *find_layer(meta)).write(file)
+    except (OSError, ValueError) as error:
+        # napari takes a ValueError for "no writer found", and would hide its cause.
+        raise OSError(as_text(str(error))) from error
     return [str(file)]
+
+
+def _with_channel(viewer: ViewerModel | None, layer: Image, image: ImageFile) -> ImageFile:
+    """A result's channel is named as its source is now, unless the user has renamed the result."""
+    origin = layer.metadata.get(ORIGIN_KEY)
+    if origin is None:
+        return with_layers_channel(viewer, layer, header_of(layer), image)
+    if layer.rgb or set("CS") & set(image.axes) or not image.channels:
+        return image
+    if not layer.name.startswith(origin.get("name", "")):
+        name = Channel.of(layer.name).name
+        return replace(image, channels=(image.channels[0]._replace(name=name),))
+    source = marks.source_of(viewer, layer) if viewer else layer
+    if source is layer:
+        return image
+    return with_layers_channel(viewer, source, header_of(source), image)
+
+
+def _with_colours_last(image: ImageFile) -> ImageFile:
+    """napari reads a planar RGB TIFF as a stack of its colours."""
+    if "S" not in image.axes:
+        return image
+    if image.axes.count("S") > 1 or image.length("S") not in (3, 4):
+        return replace(image, axes=image.axes.replace("S", "Q" if "C" in image.axes else "C", 1))
+    if image.axes.endswith("S"):
+        return image
+    data = da.moveaxis(in_blocks(image), image.axes.index("S"), -1)
+    return replace(image, data=data, axes=image.axes.replace("S", "") + "S")
 
 
 def _with_stored_alpha(image: ImageFile, record: Record, dtype: np.dtype[Any]) -> da.Array:

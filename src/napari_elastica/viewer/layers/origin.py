@@ -1,41 +1,105 @@
 """What a result's layer remembers of its source, so that it can be saved like it."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
+import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Image, Layer
+
+from napari_elastica.files.image import Channel, ImageFile
+from napari_elastica.files.sources import files_behind
+from napari_elastica.viewer.decomposition.axes import Axes
+from napari_elastica.viewer.decomposition.header import HEADER_KEY, Header, file_of
 from napari_elastica.viewer.decomposition.source import Source
+from napari_elastica.viewer.layers import look, marks
 
 ORIGIN_KEY = "napari_elastica_source"
-FILE_KEY = "napari_elastica_file"
-"""Where ``view`` notes a layer's file, since napari's own note cannot be set."""
-
-_LETTERS = {"t": "T", "time": "T", "frame": "T", "z": "Z", "depth": "Z", "slice": "Z"}
 
 
-def origin_of(source: Source) -> dict[str, Any]:
-    """The source's type, its file if it has one, and a letter for each axis."""
-    layer = source.layer
-    return {
+def origin_of(
+    viewer: ViewerModel, source: Source, role: str, place: dict[str, Any], shape: Sequence[int]
+) -> dict[str, Any]:
+    """The metadata for a result of this shape, which ``place`` lays over its source."""
+    layer, axes = source.layer, Axes.of(source.layer, source.layout.channel_axis)
+    earlier = layer.metadata.get(ORIGIN_KEY, {})
+    file = file_of(layer) or earlier.get("file")
+    is_passing = role in (marks.PREVIEW, marks.FORMING)  # these are made many times a second
+    origin = {
         "dtype": source.data.dtype.name,
-        "file": layer.metadata.get(FILE_KEY) or layer.source.path,
-        "axes": axis_letters(layer.axis_labels, layer.units, source.layout.channel_axis),
+        "name": layer.name,
+        "file": file and str(file),
+        "files": [] if is_passing else sorted(map(str, files_of(layer))),
     }
+    image = with_layers_channel(viewer, layer, axes.header, axes.from_file())
+    return {ORIGIN_KEY: origin, HEADER_KEY: _header(axes, image, place, shape)}
 
 
-def axis_letters(labels: Any, units: Any, channel_axis: int | None = None) -> str:
-    """Letters from labels and units. The last two axes left are Y and X, and others unknown."""
-    letters: list[str | None] = []
-    for axis, (label, unit) in enumerate(zip(labels, units, strict=True)):
-        name = str(label).lower()
-        letter = name.upper() if name in ("c", "y", "x") else _LETTERS.get(name)
-        letter = "C" if axis == channel_axis else letter
-        letter = letter or ("T" if unit.is_compatible_with("s") else None)
-        letters.append(None if letter in letters else letter)
-    missing = [letter for letter in "YX" if letter not in letters]
-    if letters.count(None) < len(missing):
-        return "YX".rjust(len(letters), "Q")
-    for axis in reversed(range(len(letters))):
-        if letters[axis] is None and missing:
-            letters[axis] = missing.pop()
-        elif letters[axis] is None and "Z" not in letters and units[axis].is_compatible_with("m"):
-            letters[axis] = "Z"
-    return "".join(letter or "Q" for letter in letters)
+def files_of(layer: Layer) -> set[Path]:
+    """The files that a layer was read from or still reads, and those of a result's source."""
+    file = file_of(layer)
+    levels = list(layer.data) if getattr(layer, "multiscale", False) else layer.data
+    # Our lazy results read their source, whose files they have noted.
+    behind = set() if marks.mark_of(layer) else files_behind(levels)
+    return noted_files(layer.metadata) | behind | ({file} if file else set())
+
+
+def noted_files(metadata: dict[str, Any]) -> set[Path]:
+    """The files of a result's source."""
+    origin = metadata.get(ORIGIN_KEY, {})
+    return {Path(one) for one in (origin.get("file"), *origin.get("files", ())) if one}
+
+
+def with_layers_channel(
+    viewer: ViewerModel | None, layer: Image, header: Header, image: ImageFile
+) -> ImageFile:
+    """A layer's description, named after the layer if that is one channel of several.
+
+    The only channel of a file keeps the file's name for it, until the user renames the layer.
+    """
+    if layer.rgb or set("CS") & set(image.axes):
+        return image
+    if header.name is None and image.channels:
+        return as_channel(layer, image)
+    if image.channels and image.channels[0].name:
+        if layer.name.partition(" [")[0] == str(header.name).partition(" [")[0]:
+            return image
+        return replace(
+            image, channels=(Channel(Channel.of(layer.name).name, image.channels[0][1]),)
+        )
+    return as_channel(layer, image) if viewer and look.is_channel(viewer, layer) else image
+
+
+def as_channel(layer: Image, image: ImageFile) -> ImageFile:
+    """A description with one channel, which has a layer's name and colour."""
+    ends = np.rint(255 * layer.colormap.map(np.array([0.0, 1.0]))[:, :3]).astype(int)
+    is_inverted = not ends[1].any()
+    red, green, blue = ends[0 if is_inverted else 1].tolist()
+    channel = Channel(Channel.of(layer.name).name, (red, green, blue))
+    return replace(image, channels=(channel,), inverted=(True,) * is_inverted)
+
+
+def _header(axes: Axes, image: ImageFile, place: dict[str, Any], shape: Sequence[int]) -> Header:
+    """The source's header for a result, which may lack its first axes or have more before them."""
+    ndim, header = len(place["scale"]), axes.header
+    shared = min(ndim, len(axes.letters))
+    scale, translate = (np.array(place[name], float) for name in ("scale", "translate"))
+    scale[-shared:] *= np.divide(header.scale or 1, axes.scale)[-shared:]
+    translate[-shared:] += np.subtract(header.translate or 0, axes.translate)[-shared:]
+    letters = axes.letters[-ndim:].rjust(ndim, "Q") + "S" * (len(shape) > ndim)
+    if "C" in letters:  # it may hold one of the channels
+        at = letters.index("C")
+        first = round(translate[at] / place["scale"][at])
+        own = slice(first, first + shape[at])
+        image = replace(image, channels=image.channels[own], inverted=image.inverted[own])
+    elif "C" in axes.letters:
+        image = replace(image, channels=(), inverted=())
+    return Header(
+        replace(image, axes=letters, mosaic=None),
+        orientation=header.orientation,
+        scale=tuple(scale.tolist()),
+        translate=tuple(translate.tolist()),
+        labels=tuple(place["axis_labels"]),
+    )

@@ -1,5 +1,6 @@
 """Put results into layers. Which of them is seen is left to ``visibility``."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from napari.layers import Image, Layer
 
 from napari_elastica.display import Contrast, contrast_of_part
 from napari_elastica.files.settings import RECORD_KEY, plan_record
+from napari_elastica.job.overlay import as_field
 from napari_elastica.job.plan import Plan
 from napari_elastica.viewer.decomposition.solved import Solved
 from napari_elastica.viewer.decomposition.source import Source
@@ -70,7 +72,8 @@ def put_layer(
     contrast = look.contrast_for(
         viewer, source.layer, mark.part, contrast, not isinstance(data, np.ndarray)
     )
-    metadata = {RECORD_KEY: record, ORIGIN_KEY: origin_of(source)}
+    shape = (data[0] if kind[2] else data).shape
+    metadata = {RECORD_KEY: record, **origin_of(viewer, source, mark.role, place, shape)}
     layer = marks.own_layers(viewer, source.layer, mark.role).get(mark.part)
     if layer and (layer.ndim, layer.rgb, layer.multiscale) == kind:
         for name, value in place.items():
@@ -103,13 +106,20 @@ def put_layer(
 
 
 def _put_field(viewer: ViewerModel, source: Source, plan: Plan) -> None:
-    """Add a plan's gain and offset, with as few of the source's axes as can be."""
-    whole, ndim = source.layout.index({}), source.layer.ndim
-    for name, overlay in (("gain", plan.overlays.gain), ("offset", plan.overlays.offset)):
+    """Add a plan's gain and offset, with as few of the source's axes as can be.
+
+    Those of a mosaic have the size of one tile, so that they serve as fields for other images.
+    """
+    layout, overlays = source.layout, (plan.overlays.gain, plan.overlays.offset)
+    if source.mosaic and (tile := source.tile_shadings.get(plan.fingerprint or "")):
+        layout = dataclasses.replace(layout, shape=source.mosaic.tiles.shape[1:])
+        overlays = as_field(tile, layout)
+    whole, ndim = layout.index({}), source.layer.ndim
+    for name, overlay in zip(("gain", "offset"), overlays, strict=True):
         if overlay is not None:
-            first, colours = min(overlay.axes), (3,) * source.layout.rgb
+            first, colours = min(overlay.axes), (3,) * layout.rgb
             values = overlay.read((*whole[:ndim], *(slice(0, n) for n in colours)))[(0,) * first]
-            data = np.broadcast_to(values, source.layout.shape[first:ndim] + colours)
+            data = np.broadcast_to(values, layout.shape[first:ndim] + colours)
             mark = marks.Mark(source.layer.unique_id, marks.FIELD, name)
             place, own = (
                 of_last_axes(geometry(source, whole), ndim - first),

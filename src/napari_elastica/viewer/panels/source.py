@@ -6,17 +6,18 @@ from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer, Shapes
 from psygnal import Signal
 
+from napari_elastica.files.image import ImageFile
 from napari_elastica.job.layout import Index
 from napari_elastica.job.plan import SHARED
+from napari_elastica.viewer.decomposition.axes import Axes
 from napari_elastica.viewer.decomposition.field import SharedField
-from napari_elastica.viewer.decomposition.mask import with_mask
-from napari_elastica.viewer.decomposition.source import Source, axis_name
+from napari_elastica.viewer.decomposition.mask import as_image, with_mask
+from napari_elastica.viewer.decomposition.source import Source, axis_name, depth_axes
 from napari_elastica.viewer.layers.marks import source_of
 from napari_elastica.viewer.panels.pieces import Form, combo, list_images, note, set_choices
 
 THIS_PLANE, ALL_PLANES = "this plane", "all planes"
 THIS_VOLUME, ALL_VOLUMES = "this volume (3-D)", "all volumes (3-D)"
-_CHANNEL_LABELS = ("c", "ch", "channel", "channels")
 
 
 class SourcePanel:
@@ -31,6 +32,8 @@ class SourcePanel:
         self._before: list[Image] = []
         self._absence = ""
         self._loaded_volume = False
+        self._own_channels: int | None = None
+        """The channel axis by the shown layer's labels or file, when the list was last filled."""
         self.sources: list[Source] = []
         """In the order of their layers."""
         self.line: Layer | None = None
@@ -94,6 +97,11 @@ class SourcePanel:
         """The layers that are chosen as mask, flat field and dark field."""
         return [box.value for box in (self.mask, self.flat, self.dark) if box.value is not None]
 
+    def mask_for_files(self) -> ImageFile | None:
+        """The chosen mask as it lies over the shown layer, for other images of that shape."""
+        mask = self.mask.value
+        return None if mask is None else as_image(self._viewer, self._shown, mask)
+
     def share(self, shading: str) -> None:
         """Hear of the kind of shading."""
         if self._is_shared != (shading == SHARED):
@@ -153,14 +161,12 @@ class SourcePanel:
         """The lists hold for every layer of the same shape. Others get what comes nearest."""
         level = min(self.level.value, len(layer.level_shapes) - 1)
         is_alike = self._shown is not None and layer.data.shape == self._shown.data.shape
-        channels = self.channels.value if is_alike else _labelled_channels(layer)
+        channels = self.channels.value if is_alike else Axes.of(layer).channel_axis
         source = Source.of(self._viewer, layer, level, self.volume, channels)
         if self._is_shared:
             layout = source.layout
-            if self.flat.value is None and (layout.num_units, len(layout.axes)) == (
-                layout.channels,
-                2,
-            ):
+            is_one_plane = layout.num_units == layout.channels and len(layout.axes) == 2
+            if self.flat.value is None and is_one_plane and source.mosaic is None:
                 raise ValueError("one plane is too few for an estimate; choose a Flat field")
             source = replace(source, field=SharedField(None, self.flat.value, self.dark.value))
         return with_mask(self._viewer, source, self.mask.value)
@@ -181,8 +187,8 @@ class SourcePanel:
         self._selected, self._before = images, images or self._before
         if self._shown not in images:
             self._shown = images[0] if images else None
-            channel = _labelled_channels(self._shown) if self._shown else None
-            set_choices(self.channels, [("", channel)], channel)
+            self._own_channels = None
+            set_choices(self.channels, [("", None)], None)
             set_choices(self.level, [("", 0)], 0)
         self.list_layers()
         self.refresh()
@@ -196,8 +202,14 @@ class SourcePanel:
         channels: list[tuple[str, int | None]] = [("none", None)]
         if layer is not None and len(long) > 2:
             channels += [(f"axis {axis_name(layer, a)} ({shapes[0][a]})", a) for a in long]
-        set_choices(self.channels, channels, self.channels.value)
-        depth = len(long) - (self.channels.value is not None) - 2
+        known = None if layer is None else Axes.of(layer)
+        own = known.channel_axis if known else None
+        set_choices(
+            self.channels, channels, self.channels.value if own == self._own_channels else own
+        )
+        self._own_channels = own
+        free = [axis for axis in long if axis != self.channels.value]
+        depth = len(depth_axes(known, free)) - 2 if known else 0
         scopes = [ALL_PLANES, THIS_PLANE] if len(long) > 2 else [ALL_PLANES]
         scopes += [THIS_VOLUME] * (depth > 0) + [ALL_VOLUMES] * (depth > 0 and len(long) > 3)
         scope = self.scope.value
@@ -206,8 +218,3 @@ class SourcePanel:
         set_choices(self.scope, [(one, one) for one in scopes], scope)
         for box in (self.level, self.channels, self.scope):
             self.form.show_row(box, len(box.choices) > 1)
-
-
-def _labelled_channels(layer: Image) -> int | None:
-    labels = [str(label).lower() for label in layer.axis_labels]
-    return next((axis for axis, label in enumerate(labels) if label in _CHANNEL_LABELS), None)

@@ -6,7 +6,6 @@ from typing import Any
 
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
-from napari.utils.notifications import show_error
 from qtpy.QtCore import QObject
 
 from napari_elastica.files.formats import one_line
@@ -16,6 +15,7 @@ from napari_elastica.viewer.background.reports import LastRun
 from napari_elastica.viewer.decomposition.planner import Planner
 from napari_elastica.viewer.decomposition.source import Source
 from napari_elastica.viewer.layers import marks
+from napari_elastica.viewer.notices import show_error
 from napari_elastica.viewer.panels.run import RunPanel
 from napari_elastica.viewer.panels.settings import SettingsPanels
 from napari_elastica.viewer.panels.source import SourcePanel
@@ -57,7 +57,7 @@ class Context:
         """Tell the user of a failure."""
         cause = in_labels(one_line(error))
         self.actions.say(f"Failed: {cause}", self.input.layers)
-        show_error(f"Elastica: {cause}")
+        show_error(cause)
 
     def _guarded(self, action: Callable[[], object]) -> None:
         try:

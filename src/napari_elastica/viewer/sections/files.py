@@ -7,20 +7,20 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 from napari.layers import Image
-from napari.utils.notifications import show_error
 from qtpy.QtWidgets import QApplication
 
 from napari_elastica.batch.inputs import find_inputs
 from napari_elastica.batch.loop import run_batch
 from napari_elastica.batch.options import Batch
 from napari_elastica.batch.outcomes import Outcome
-from napari_elastica.files.image import Channel
 from napari_elastica.files.settings import load_settings, save_settings
+from napari_elastica.files.sources import SourceGuard
 from napari_elastica.job.plan import SHARED
 from napari_elastica.viewer.background.jobs import Report
 from napari_elastica.viewer.background.reports import describe_batch
 from napari_elastica.viewer.decomposition.field import SharedField
-from napari_elastica.viewer.export.files import Export, as_files, file_word
+from napari_elastica.viewer.export.files import Export, as_files, file_word, open_files
+from napari_elastica.viewer.notices import show_error
 from napari_elastica.viewer.panels.files import FilesPanel, Kind
 from napari_elastica.viewer.scripting import IMPORTS, as_python
 from napari_elastica.viewer.sections.context import Context
@@ -47,6 +47,7 @@ class Files:
 
     def save_settings(self, path: Path) -> None:
         """Write a settings file."""
+        SourceGuard(open_files(self._context.viewer)).check(path)
         save_settings(path, self._context.settings())
         self._context.actions.say(f"Saved {path.name}.")
 
@@ -70,19 +71,21 @@ class Files:
             overwrite=panel.overwrite.value,
         )
 
+        mask, spared = source.mask_for_files(), open_files(self._context.viewer)
+
         def work(report: Report) -> list[Outcome]:
             inputs = find_inputs([folder])
-            with TemporaryDirectory() as scratch:
-                own = batch
+            with TemporaryDirectory() as scratch, SourceGuard(spared).in_force():
+                own = replace(batch, mask=mask and replace(mask, data=mask.data[...]))
                 if settings.shading == SHARED and not field.is_estimated:
-                    own = replace(batch, flat_field=Path(scratch) / "flat field.tif")
-                    field.read().save(str(own.flat_field))
+                    own = replace(own, flat_field=Path(scratch) / "flat field.tif")
+                    field.read(upright=True).save(str(own.flat_field))
                 return list(run_batch(own, inputs, lambda done: report(done / len(inputs))))
 
         def show(outcomes: list[Outcome]) -> None:
             self._context.actions.say(describe_batch(outcomes))
             if any(outcome.status == "failed" for outcome in outcomes):
-                show_error(f"Elastica: {describe_batch(outcomes)}")
+                show_error(describe_batch(outcomes))
 
         self._context.runner.write("Solving", work, show)
 
@@ -94,20 +97,21 @@ class Files:
         if context.actions.preview.value:
             raise ValueError("a preview is not saved; press Run first, or untick Preview")
         exports = [
-            Export.of(*context.results(one)[part].as_layer_data_tuple()[:2]) for one in sources
+            Export.of(one.data, one.as_layer_data_tuple()[1], context.viewer, one)
+            for one in (context.results(source)[part] for source in sources)
         ]
-        save = partial(self._save, exports, list(map(_channel, sources)))
+        save = partial(self._save, exports, sources)
         self._panel.ask_to_save_result(_offer(exports[0], sources[0].name, part), save)
 
     def _save(
         self,
         exports: list[Export],
-        channels: list[Channel],
+        sources: list[Image],
         path: Path,
         kind: Kind,
         overwrite: bool,
     ) -> None:
-        files = as_files(exports, channels, path, kind.format)
+        files = as_files(exports, sources, path, kind.format)
 
         def work(report: Report) -> int:
             def part_of(number: int, share: float) -> None:
@@ -144,8 +148,3 @@ def _offer(export: Export, name: str, part: str) -> Path:
     is_plane = np.prod(image.data.shape) == np.prod(list(map(image.length, "YXS")))
     suffix = suffix if suffix in _PICTURE_SUFFIXES and is_plane else ".tif"
     return (file.parent if file else Path()) / f"{file_word(name)}_{part}{suffix}"
-
-
-def _channel(layer: Image) -> Channel:
-    red, green, blue = np.rint(255 * layer.colormap.map(1.0)[0, :3]).astype(int).tolist()
-    return Channel(Channel.of(layer.name).name, (red, green, blue))

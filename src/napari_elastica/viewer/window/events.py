@@ -77,7 +77,7 @@ class Follower:
         """Follow the data and scale of these layers from now on."""
         if layers == self.watched:
             return
-        for name in ("data", "paint", "scale", "units"):
+        for name in ("data", "paint", "scale", "units", "axis_labels"):
             for layer in (one for one in self.watched if hasattr(one.events, name)):
                 getattr(layer.events, name).disconnect(self._on_source)
             for layer in (one for one in layers if hasattr(one.events, name)):

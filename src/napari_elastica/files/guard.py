@@ -1,0 +1,153 @@
+"""Refuse to write where that would destroy the user's data.
+
+``check_replaceable`` needs no knowledge of the sources, and runs for every file that is written.
+A ``Guard`` adds the sources that its caller knows of.
+"""
+
+import os
+from collections.abc import Hashable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+from typing import Any
+
+import zarr
+
+from napari_elastica.files.records import RECORD_KEY, read_record
+
+_ZARR_METADATA = ("zarr.json", ".zarray", ".zgroup", ".zattrs")
+_OWN_ATTRIBUTES = {RECORD_KEY, "ome", "multiscales", "omero"}
+# File managers leave these in any folder that they show.
+_CLUTTER = (".DS_Store", "Thumbs.db", "desktop.ini")
+_in_force: ContextVar[tuple["Guard", ...]] = ContextVar("guards", default=())
+
+
+class Guard:
+    """Knows sources as the file system does, since links and spellings can name one file."""
+
+    def __init__(self) -> None:
+        self._sources: set[Hashable] = set()
+        self._holders: set[Hashable] = set()
+        self._closed: set[Hashable] = set()
+        """The folders that nothing is written into."""
+        self._seen: set[Path] = set()
+
+    def protect(self, paths: Iterable[Path], close_folders: bool = False) -> None:
+        """Add sources. With ``close_folders``, a plain folder is one image, as a store is."""
+        for path in (spelling for one in paths for spelling in _spellings(one)):
+            self._sources.add(_identity(path))
+            self._holders |= {_identity(one) for one in path.parents if one not in self._seen}
+            self._seen.update(path.parents)
+            if os.path.isdir(path) and (close_folders or _is_store(path)):
+                stores = filter(_is_store, path.parents)
+                self._closed |= set(map(_identity, [path, *stores]))
+
+    def check(self, target: Path) -> None:
+        """Refuse a path that is a source, holds one, or lies in one or in its store."""
+        for place in _spellings(target):
+            if _identity(place) in self._sources:
+                relation = "is the source image of a layer or a run"
+            elif _identity(place) in self._holders:
+                relation = "holds a source image"
+            elif any(_identity(parent) in self._closed for parent in place.parents):
+                relation = "lies in a source image, or in the store that holds one"
+            else:
+                continue
+            raise ValueError(
+                f"{target} {relation}, and inputs are never overwritten; choose another place"
+            )
+
+    @contextmanager
+    def in_force(self) -> Iterator[None]:
+        """Check every file that this thread writes meanwhile."""
+        token = _in_force.set((*_in_force.get(), self))
+        try:
+            yield
+        finally:
+            _in_force.reset(token)
+
+
+def check_replaceable(target: Path) -> None:
+    """Refuse to replace a folder, unless we wrote all that is in it, or to damage a zarr store."""
+    for guard in _in_force.get():
+        guard.check(target)
+    for place in _spellings(target):
+        if place.name in _ZARR_METADATA or any(map(_is_array, place.parents)):
+            raise ValueError(f"{target} is a part of a zarr store; choose another place")
+    if not os.path.isdir(target):
+        return
+    attributes = _attributes(target)
+    if RECORD_KEY not in attributes:
+        raise FileExistsError(
+            f"{target} is a folder that napari-elastica did not write, so it is not replaced; "
+            "choose another name"
+        )
+    if added := next(_additions(target, attributes), None):
+        raise FileExistsError(
+            f"{target} is not replaced, since {added} was added to it; choose another name"
+        )
+
+
+def check_is_ours(target: Path) -> None:
+    """For a writer that cannot know the sources: refuse any file that we did not write."""
+    if os.path.isfile(target) and os.path.getsize(target) and read_record(target) is None:
+        raise FileExistsError(
+            f"{target} is not a result of napari-elastica and may be a source, so it is not "
+            "replaced; choose another name"
+        )
+
+
+def _spellings(path: Path) -> list[Path]:
+    """Where a path leads, and where it seems to lie, since a store may hold links."""
+    real = Path(os.path.realpath(path))
+    return [real] if ".." in path.parts else list(dict.fromkeys([real, path.absolute()]))
+
+
+def _identity(path: Path) -> Hashable:
+    try:
+        stat = path.stat()
+    except OSError:
+        return str(path)
+    # Some network drives number no files. They ignore case.
+    return (stat.st_dev, stat.st_ino) if stat.st_ino else str(path).casefold()
+
+
+def _is_store(folder: Path) -> bool:
+    return any(os.path.exists(folder / name) for name in _ZARR_METADATA)
+
+
+def _is_array(folder: Path) -> bool:
+    return _is_store(folder) and isinstance(_node(folder), zarr.Array)
+
+
+def _node(folder: Path) -> Any:
+    try:
+        return zarr.open(folder, mode="r")
+    except Exception:  # any failure means that it is no zarr array or group
+        return None
+
+
+def _attributes(folder: Path) -> dict[str, Any]:
+    node = _node(folder)
+    return dict(node.attrs) if isinstance(node, zarr.Group) else {}
+
+
+def _additions(store: Path, attributes: dict[str, Any]) -> Iterator[str]:
+    """What one of our OME-Zarr images holds besides its metadata and the chunks of its levels."""
+    ome = attributes.get("ome", attributes)
+    for key in sorted({*attributes, *ome} - _OWN_ATTRIBUTES - {"version"}):
+        yield f"the attribute {key!r}"
+    levels = {level["path"] for one in ome.get("multiscales", [])[:1] for level in one["datasets"]}
+    for folder, folders, files in os.walk(store, onerror=_raise):
+        within = Path(folder).relative_to(store)
+        depth = len(within.parts)
+        for name in (*folders, *files):
+            is_chunk = name.isdigit() or (name, depth) == ("c", 1)
+            is_metadata = name in _ZARR_METADATA and depth < 2
+            is_clutter = name in _CLUTTER or name.startswith("._")
+            if not ((is_chunk if depth else name in levels) or is_metadata or is_clutter):
+                yield str(within / name)
+
+
+def _raise(error: OSError) -> None:
+    raise error

@@ -1,0 +1,87 @@
+"""Find the files that an image depends on, so that a ``Guard`` can protect them."""
+
+import gc
+import os
+from collections import deque
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from types import FunctionType, ModuleType
+
+import numpy as np
+import zarr
+
+from napari_elastica.files.formats import list_images
+from napari_elastica.files.guard import Guard
+
+# The search takes about a second for this many.
+_MAX_OBJECTS = 500_000
+_MAX_PATH = 4096
+
+
+class SourceGuard(Guard):
+    """A guard for some images, and for the other files of their data sets."""
+
+    def __init__(self, sources: Iterable[Path]) -> None:
+        super().__init__()
+        self._unlisted = set(sources)
+        self.protect(self._unlisted, close_folders=True)
+
+    def check(self, target: Path) -> None:
+        """Refuse a target that would harm them."""
+        super().check(target)
+        if self._unlisted and os.path.isfile(target):  # listing is slow, and members exist
+            self.protect(_members(self._unlisted))
+            self._unlisted = set()
+            super().check(target)
+
+
+def files_behind(data: object) -> set[Path]:
+    """The files and stores that an array reads, if it is lazy or mapped into memory.
+
+    Arrays have no common way to tell, and dask graphs wrap them in many ways. So this follows
+    the references from the array, nearest first, to zarr arrays, memory maps and names of files.
+    """
+    found: set[Path] = set()
+    waiting, seen = deque([data]), {id(data): data}
+    while waiting and len(seen) < _MAX_OBJECTS:
+        one = waiting.popleft()
+        if path := _named_by(one):
+            found.add(path.absolute())
+            continue
+        for other in _references(one):
+            if id(other) not in seen:
+                seen[id(other)] = other
+                waiting.append(other)
+    return found
+
+
+def _members(sources: set[Path]) -> set[Path]:
+    members: set[Path] = set()
+    for source in sources:
+        if source.resolve() not in members:
+            with suppress(ValueError):  # it is gone, or is of a kind that only napari reads
+                members.update(file for one in list_images(source).scenes for file in one.files)
+    return members
+
+
+def _named_by(one: object) -> Path | None:
+    if isinstance(one, zarr.Array) and isinstance(one.store, zarr.storage.LocalStore):
+        return one.store.root / one.path
+    if isinstance(one, np.memmap) and one.filename:
+        return Path(one.filename)
+    is_name = isinstance(one, str) and len(one) < _MAX_PATH and "." in one
+    if isinstance(one, str | Path) and (is_name or isinstance(one, Path)):
+        is_store = str(one).lower().endswith(".zarr") and os.path.isdir(one)
+        return Path(one) if is_store or os.path.isfile(one) else None
+    return None
+
+
+def _references(one: object) -> Iterator[object]:
+    """What an object holds. Modules, classes and globals would lead to the whole program."""
+    if isinstance(one, np.ndarray):
+        yield one.base
+    elif isinstance(one, FunctionType):
+        yield from (one.__closure__, one.__defaults__)
+    elif not isinstance(one, type | ModuleType):
+        yield from gc.get_referents(one)

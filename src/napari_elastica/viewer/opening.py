@@ -1,0 +1,149 @@
+"""A file's images as layers, for ``view`` and for napari's reader of microscopes' files."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import napari
+import numpy as np
+from napari.utils.colormaps import Colormap
+
+from napari_elastica.files.formats import VENDORS, own_images
+from napari_elastica.files.image import ImageFile
+from napari_elastica.files.units import convert
+from napari_elastica.files.writers.results import in_blocks
+from napari_elastica.viewer.decomposition.header import FILE_KEY, HEADER_KEY, Header
+from napari_elastica.viewer.notices import as_text, show_error, show_warning
+
+LayerData = tuple[Any, dict[str, Any], str]
+"""The data and the options for ``add_image``, which may split it into channels."""
+
+_MAX_SCENES = 24
+_WHITE = (255, 255, 255)
+
+
+def get_reader(path: str | Sequence[str]) -> Callable[[Any], list[LayerData]] | None:
+    """napari's reader for ND2, CZI and LIF."""
+    return _read if all(one.suffix.lower() in VENDORS for one in _paths(path)) else None
+
+
+def open_layers(file: Path, max_loaded_bytes: int = 0) -> tuple[list[LayerData], list[str]]:
+    """The first images of a file, and what to tell the user. The first comes last, on top.
+
+    The others are hidden. All are lazy, unless together they are small enough to be loaded.
+    """
+    images, notes = _open_images(file)
+    size = sum(math.prod(one.data.shape) * one.data.dtype.itemsize for one in images.values())
+    layers = []
+    for number, (name, image) in enumerate(images.items()):
+        data = in_blocks(image).map_blocks(np.ma.filled, 0, dtype=image.data.dtype)
+        options = _options(file, image, name) | {"visible": number == 0}
+        layers.append((data.compute() if size <= max_loaded_bytes else data, options, "image"))
+    return layers[::-1], notes
+
+
+def _paths(path: str | Sequence[str]) -> list[Path]:
+    return [Path(path)] if isinstance(path, str | Path) else list(map(Path, path))
+
+
+def _read(path: str | Sequence[str]) -> list[LayerData]:
+    """Files that are opened as a stack get their own layers too, since each has its own axes."""
+    layers = []
+    for file in _paths(path):
+        try:
+            own, notes = open_layers(file)
+        except ValueError as error:
+            _tell_afterwards(str(error).replace(str(file), file.name, 1))
+            raise ValueError(as_text(str(error))) from error.__cause__
+        layers += own
+        for note in notes:
+            show_warning(note)
+    return layers
+
+
+def _tell_afterwards(cause: str) -> None:
+    """napari's notice of a reader's failure has the cause at its very end, so ours follows it."""
+    if napari.current_viewer() is not None:
+        from qtpy.QtCore import QTimer  # without a window, there may be no Qt
+
+        QTimer.singleShot(0, partial(show_error, cause))
+
+
+def _open_images(file: Path) -> tuple[dict[str, ImageFile], list[str]]:
+    """The first images of a file by the names of their layers, and what to say of the others."""
+    try:
+        scenes = own_images(file)
+    except ValueError as error:
+        raise ValueError(f"{file}: {error}") from error
+    images, notes, failures = {}, [], []
+    for scene in scenes[:_MAX_SCENES]:
+        name = f"{file.stem} {scene.name}".strip()
+        try:
+            images[name] = scene.open()
+            notes += [f"{name}: {note}" for note in images[name].notes]
+        except ValueError as error:
+            failures.append(str(error))
+            notes.append(f"{name}: {error}")
+    if not images:
+        raise ValueError(f"{file}: {failures[0]}")
+    if len(scenes) > _MAX_SCENES:
+        notes.append(f"{file.name} holds {len(scenes)} images. The first {_MAX_SCENES} are open.")
+    return images, notes
+
+
+def _options(file: Path, image: ImageFile, name: str) -> dict[str, Any]:
+    """The options for an image. Channels that the file describes become a layer each."""
+    axes, count = image.axes.removesuffix("S"), len(image.channels)
+    options: dict[str, Any] = {"name": name, "metadata": _metadata(file, image, name)}
+    if count > 1 and "S" not in image.axes:
+        options = {
+            "name": [f"{name} {one.name or k + 1}" for k, one in enumerate(image.channels)],
+            "channel_axis": axes.index("C"),
+            "metadata": [_metadata(file, _channel(image, k), None) for k in range(count)],
+        }
+        if image.inverted or all(one.colour for one in image.channels):
+            options["colormap"] = [_colormap(_channel(image, k)) for k in range(count)]
+        axes = axes.replace("C", "")
+    elif image.inverted and all(image.inverted):
+        options["colormap"] = _colormap(image)
+    sizes = [convert(letter, image.sizes.get(letter, (1, None))) for letter in axes]
+    return options | {
+        "rgb": "S" in image.axes,
+        "scale": [step for step, _ in sizes],
+        "units": [unit or "pixel" for _, unit in sizes],
+        "axis_labels": [letter.lower() for letter in axes],
+    }
+
+
+def _metadata(file: Path, image: ImageFile, name: str | None) -> dict[str, Any]:
+    """The sizes are left out, since the layer's scale holds them."""
+    labels = tuple(image.axes.removesuffix("S").lower())
+    described = replace(image, data=None, sizes={})
+    header = Header(described, tuple(image.data.shape), name=name, labels=labels)
+    return {FILE_KEY: str(file.absolute()), HEADER_KEY: header}
+
+
+def _channel(image: ImageFile, number: int) -> ImageFile:
+    """The description of one channel. Its data has only the shape."""
+    shape = [n for n, letter in zip(image.data.shape, image.axes, strict=True) if letter != "C"]
+    return replace(
+        image,
+        data=np.broadcast_to(0, shape),
+        axes=image.axes.replace("C", ""),
+        channels=(image.channels[number],),
+        inverted=(True,) * any(image.inverted[number : number + 1]),
+        mosaic=image.mosaic and image.mosaic.channel(number),
+    )
+
+
+def _colormap(image: ImageFile) -> str | Colormap:
+    colour = (image.channels[0].colour if image.channels else None) or _WHITE
+    name = f"#{bytes(colour).hex()}"
+    if not image.inverted:
+        return name
+    if colour == _WHITE:
+        return "gray_r"
+    return Colormap(colors=[name, "black"], name=f"{name} to black")
