@@ -57,18 +57,42 @@ def micro_manager(path, frames, summary, ending=0):
         own = json.dumps({"XPositionUm": 100 * place[3], "PixelSizeUm": 0.5}).encode().ljust(64)
         index.append((*place, len(data)))
         start = len(data) + 2 + 12 * 9 + 4
-        end = start + plane.nbytes
-        tags = {256: 40, 257: 24, 258: 16, 259: 1, 262: 1, 273: start, 278: 24, 279: plane.nbytes}
-        data += struct.pack("<H", 9)
-        data += b"".join(struct.pack("<HHII", code, 4, 1, value) for code, value in tags.items())
-        data += struct.pack("<HHII", 51123, 2, len(own), end)
-        data += struct.pack("<I", end + len(own) if count < len(frames) or ending else 0)
-        data += plane.tobytes() + own
+        data += _micro_manager_page(plane, own, start, is_last=count == len(frames) and not ending)
     marks = (54773648, 0 if ending else len(data), 483765892, 1, 99384722, 1, 2355492, len(head))
     data[:40] = b"II*\0" + struct.pack("<9I", index[0][-1], *marks)
     if not ending:
         data += struct.pack("<II", 3453623, len(index)) + np.array(index, "<u4").tobytes()
     path.write_bytes(data)
+
+
+def ndtiff(path, frames, summary):
+    """An NDTiff 3 file and its index. Each frame is (its axes, its plane, its metadata)."""
+    head = json.dumps(summary).encode()
+    head += b" " * (len(head) % 2)
+    data = bytearray(
+        b"II*\0" + struct.pack("<6I", 28 + len(head), 483729, 3, 3, 2355492, len(head))
+    )
+    data, index = data + head, b""
+    for count, (axes, plane, said) in enumerate(frames, start=1):
+        own = json.dumps(said).encode().ljust(64)
+        start = len(data) + 2 + 12 * 9 + 4
+        end = start + plane.nbytes
+        data += _micro_manager_page(plane, own, start, is_last=count == len(frames))
+        for text in (json.dumps(axes).encode(), path.name.encode()):
+            index += struct.pack("<I", len(text)) + text
+        index += struct.pack("<8I", start, 40, 24, 1, 0, end, len(own), 0)
+    path.write_bytes(data)
+    path.with_name("NDTiff.index").write_bytes(index)
+
+
+def _micro_manager_page(plane, said, start, is_last):
+    """A directory, the pixels from ``start`` on, and their metadata."""
+    end = start + plane.nbytes
+    tags = {256: 40, 257: 24, 258: 16, 259: 1, 262: 1, 273: start, 278: 24, 279: plane.nbytes}
+    page = struct.pack("<H", 9)
+    page += b"".join(struct.pack("<HHII", code, 4, 1, value) for code, value in tags.items())
+    page += struct.pack("<HHII", 51123, 2, len(said), end)
+    return page + struct.pack("<I", 0 if is_last else end + len(said)) + plane.tobytes() + said
 
 
 def zarr_group(path, version, **attributes):
@@ -96,32 +120,48 @@ def plate(path, wells, version="0.4"):
             zarr_image(path / well / str(number), field, version)
 
 
-def czi(path, blocks, xml="<ImageDocument/>", compression=0):
-    """Each block is (start by letter, pixels), and a third item shrinks it as in a pyramid."""
+def _czi_payload(pixels, compression):
+    """JPEG and JPEG XR name their colours themselves. Otherwise, blue is stored first."""
+    if compression in (1, 4):
+        encode = imagecodecs.jpeg8_encode if compression == 1 else imagecodecs.jpegxr_encode
+        return bytes(encode(np.ascontiguousarray(pixels), level=100 if compression == 1 else 1.0))
+    packed = (
+        pixels[..., [2, 1, 0, 3][: pixels.shape[2]]] if pixels.ndim == 3 else pixels
+    ).tobytes()
+    if compression == 6:
+        is_split = pixels.itemsize == 2
+        halves = np.frombuffer(packed, np.uint8).reshape(-1, 1 + is_split).T.tobytes()
+        return bytes([3, 1, is_split]) + imagecodecs.zstd_encode(halves)
+    return {0: bytes, 2: imagecodecs.lzw_encode, 5: imagecodecs.zstd_encode}[compression](packed)
+
+
+def czi(path, blocks, xml="<ImageDocument/>", compression=0, stored_as=None):
+    """Each block is (start by letter, pixels), and may have a third item.
+
+    A number marks it as a level of a pyramid, shrunk by that factor. A dict gives the size that it
+    covers along some axes, and no mark. ``stored_as`` is the true compression, if that differs.
+    """
 
     def segment(name, body):
         return struct.pack("<16sqq", name, len(body), len(body)) + body
 
+    kinds = {("u1", 1): 0, ("u2", 1): 1, ("f4", 1): 2, ("u1", 3): 3, ("u2", 3): 4, ("u1", 4): 9}
     data, entries = bytearray(32 + 512), b""
-    for start, pixels, *shrunk in blocks:
-        kind = {(1, 2): 0, (2, 2): 1, (1, 3): 3}[pixels.itemsize, pixels.ndim]
-        stored = dict(zip("YX", pixels.shape, strict=False))
+    for start, pixels, *more in blocks:
+        kind = kinds[pixels.dtype.str[1:], pixels[0, 0].size]
+        stored, sizes = dict(zip("YX", pixels.shape, strict=False)), more[0] if more else {}
+        if is_pyramid := isinstance(sizes, int):
+            sizes = {letter: side * sizes for letter, side in stored.items()}
         start = {"X": 0, "Y": 0} | start
         entry = struct.pack(
-            "<2siqiiBB4si", b"DV", kind, len(data), 0, compression, len(shrunk), 0, b"", len(start)
+            "<2siqiiBB4si", b"DV", kind, len(data), 0, compression, is_pyramid, 0, b"", len(start)
         )
         for letter, at in start.items():
             side = stored.get(letter, 1)
-            size = side * (shrunk[0] if shrunk and letter in stored else 1)
-            entry += struct.pack("<4siifi", letter.encode(), at, size, 0, side)
-        packed = (pixels[..., ::-1] if pixels.ndim == 3 else pixels).tobytes()
-        if compression == 6:
-            halves = np.frombuffer(packed, np.uint8).reshape(-1, pixels.itemsize).T.tobytes()
-            packed = bytes([3, 1, pixels.itemsize > 1]) + imagecodecs.zstd_encode(halves)
-        elif compression:
-            packed = {2: imagecodecs.lzw_encode, 5: imagecodecs.zstd_encode}[compression](packed)
-        sizes = struct.pack("<iiq", 0, 0, len(packed))
-        data += segment(b"ZISRAWSUBBLOCK", sizes + entry.ljust(240, b"\0") + packed)
+            entry += struct.pack("<4siifi", letter.encode(), at, sizes.get(letter, side), 0, side)
+        packed = _czi_payload(pixels, compression if stored_as is None else stored_as)
+        lengths = struct.pack("<iiq", 0, 0, len(packed))
+        data += segment(b"ZISRAWSUBBLOCK", lengths + entry.ljust(240, b"\0") + packed)
         entries += entry
     described = len(data)
     data += segment(b"ZISRAWMETADATA", struct.pack("<ii248x", len(xml), 0) + xml.encode())
@@ -152,8 +192,8 @@ def lif(path, images):
             for k in range(count)
         )
         dimensions = "".join(
-            f'<DimensionDescription DimID="{" XYZT     M".index(letter)}" BytesInc="{stride}" '
-            f'NumberOfElements="{length}" Length="{(length - 1) * (1 + "XYZTM".index(letter))}e-6" '
+            f'<DimensionDescription DimID="{" XYZTEA   M".index(letter)}" BytesInc="{stride}" '
+            f'NumberOfElements="{length}" Length="{(length - 1) * "-XYZTMEA".index(letter)}e-6" '
             f'Unit="{"s" if letter == "T" else "m"}"/>'
             for letter, (length, stride) in along.items()
         )
@@ -217,6 +257,38 @@ def nd2(path, pixels, names, taken=None, compressed=False):
         packed = zlib.compress(frame.tobytes()) if compressed else frame.tobytes()
         chunks[f"ImageDataSeq|{number}!"] = bytes(8) + packed
 
+    _write_nd2(path, chunks)
+
+
+def colour_nd2(path, channels):
+    """One frame. ``channels`` maps names to gray or RGB planes, of which blue is stored first.
+
+    Rows are padded to a multiple of four bytes.
+    """
+    samples = [np.atleast_3d(plane) for plane in channels.values()]
+    stored = np.dstack([one[..., 2::-1] if one.shape[2] == 3 else one for one in samples])
+    height, width, count = stored.shape
+    rows = stored.reshape(height, -1).view(np.uint8)
+    rows = np.pad(rows, [(0, 0), (0, -rows.shape[1] % 4)])
+    attributes = {"uiWidth": width, "uiHeight": height, "uiWidthBytes": rows.shape[1]}
+    attributes |= dict.fromkeys(["uiBpcInMemory", "uiBpcSignificant"], 8 * stored.itemsize)
+    attributes |= {"uiComp": count, "uiSequenceCount": 1, "eCompression": 2}
+    described = [
+        {"sDescription": name, "uiCompCount": one.shape[2], "pFluorescentProbe": {"m_sName": ""}}
+        for name, one in zip(channels, samples, strict=True)
+    ]
+    listed = {"uiCount": len(channels), "uiCompCount": count, "sPlaneNew": described}
+    picture = {"bCalibrated": True, "dCalibration": 0.5, "sPicturePlanes": listed}
+    chunks = {
+        "ImageAttributesLV!": _variant("SLxImageAttributes", attributes),
+        "ImageMetadataSeqLV|0!": _variant("SLxPictureMetadata", picture),
+        "CustomData|AcqTimesCache!": bytes(8),
+        "ImageDataSeq|0!": bytes(8) + rows.tobytes(),
+    }
+    _write_nd2(path, chunks)
+
+
+def _write_nd2(path, chunks):
     def chunk(name, body, room=4072):
         return struct.pack("<IIQ", 0x0ABECEDA, room, len(body)) + name.ljust(room, b"\0") + body
 

@@ -229,3 +229,82 @@ def test_units_are_converted_before_they_become_a_spacing(tmp_path):
 def test_spellings_of_units(letter, spellings, factor):
     assert {convert(letter, (1, word))[0] for word in spellings.split()} == {factor}
     assert all(convert(letter, (1, word))[1] for word in spellings.split())
+
+
+@pytest.mark.parametrize("dtype", ["u1", "u2", "f4"])
+def test_imagejs_min_is_white_is_only_an_inverted_lut(path, dtype):
+    stored = GRAY.astype(dtype)
+    options = {"description": "ImageJ=1.54f\n", "metadata": None, "photometric": "miniswhite"}
+    image = written(path, stored, **options)
+    np.testing.assert_array_equal(image.data[...], stored, strict=True)
+    assert image.inverted == (True,)
+
+
+def test_each_channel_of_imagej_has_its_own_inverted_lut(path):
+    red, gray = (np.outer(colour, range(256)).astype("u1") for colour in ([1, 0, 0], [1, 1, 1]))
+    metadata = {"axes": "CYX", "LUTs": [red, gray[:, ::-1], red[:, ::-1]]}
+    image = written(path, planes(3), imagej=True, metadata=metadata)
+    assert image.inverted == (False, True, True)
+    assert [one.colour for one in image.channels] == [(255, 0, 0), (255, 255, 255), (255, 0, 0)]
+
+
+@pytest.mark.parametrize(
+    ("axes", "labels", "names"),
+    [
+        ("YX", ["well 7"], []),
+        ("TYX", ["movie", "movie"], []),
+        ("ZYX", ["DAPI", "GFP"], []),
+        ("CYX", ["DAPI", "GFP\nmore"], ["DAPI", "GFP"]),
+        ("CYX", ["c:1/2 t:3/8 - movie", "c:2/2 t:3/8 - movie"], []),
+        ("TCYX", ["DAPI", "GFP"] * 2, ["DAPI", "GFP"]),
+        ("TCYX", ["a", "b", "c", "d"], []),
+    ],
+)
+def test_slice_labels_name_channels_only_if_the_slices_are_channels(path, axes, labels, names):
+    pixels = planes(*[2] * (len(axes) - 2))
+    image = written(path, pixels, imagej=True, metadata={"axes": axes, "Labels": labels})
+    assert [channel.name for channel in image.channels] == names
+
+
+@pytest.mark.parametrize("planar", ["contig", "separate"])
+@pytest.mark.parametrize(
+    ("extra", "is_colour"),
+    [
+        (["unassalpha"], True),
+        (["assocalpha"], True),
+        (["unspecified"], False),
+        (["unspecified"] * 2, False),
+    ],
+)
+def test_an_extra_sample_is_alpha_only_if_the_tiff_says_so(path, planar, extra, is_colour):
+    pixels = planes(shape=(24, 40, 3 + len(extra)))
+    stored = pixels if planar == "contig" else np.moveaxis(pixels, -1, 0)
+    image = written(path, stored, photometric="rgb", extrasamples=extra, planarconfig=planar)
+    last = "S" if is_colour else "C"
+    np.testing.assert_array_equal(np.einsum(f"{image.axes}->YX{last}", image.data[...]), pixels)
+    assert image.layout(False).channels == (1 if is_colour else pixels.shape[-1])
+
+
+def test_a_sample_beside_cmyk_is_a_channel_beside_its_colours(path):
+    inks = np.zeros((24, 40, 5), np.uint8)
+    inks[..., 0], inks[..., 4] = 255, GRAY
+    image = written(path, inks, photometric="separated", extrasamples=["unspecified"])
+    assert (image.axes, image.data[3, 4].tolist()) == ("YXC", [0, 255, 255, GRAY[3, 4]])
+    assert [channel.name for channel in image.channels] == ["red", "green", "blue", None]
+
+
+@pytest.mark.parametrize(
+    ("fourth", "axes"),
+    [
+        (planes(), "YXC"),
+        (planes().astype("f4"), "YXC"),
+        (GRAY // 4, "YXC"),
+        (GRAY, "YXS"),
+        (GRAY / 300, "YXS"),
+        (np.where(GRAY > 99, 255, 0), "YXS"),
+        (0 * planes() + 4095, "YXS"),
+    ],
+)
+def test_the_fourth_sample_of_a_bare_array_is_alpha_if_its_values_can_be(tmp_path, fourth, axes):
+    np.save(tmp_path / "a.npy", np.dstack([fourth] * 4))
+    assert read_image(tmp_path / "a.npy").axes == axes

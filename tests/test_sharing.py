@@ -9,11 +9,15 @@ import tifffile
 
 from napari_elastica import Shading, decompose, estimate_shading
 from napari_elastica.batch.groups import group_name
+from napari_elastica.batch.inputs import find_inputs
+from napari_elastica.batch.loop import run_batch
+from napari_elastica.batch.options import Batch
 from napari_elastica.cli import main
 from napari_elastica.files import shading as shading_files
 from napari_elastica.files.formats import read_record
 from napari_elastica.files.image import Channel, ImageFile
 from napari_elastica.files.settings import decode_parameters
+from napari_elastica.job.plan import Settings
 from tests import drawing, makers
 from tests.test_cli import listing
 
@@ -165,3 +169,52 @@ def test_fields_that_cannot_be_used_say_why_and_write_nothing(capsys, options, s
     assert run(*options) == status
     assert cause in capsys.readouterr().err
     assert not Path("out").exists()
+
+
+def test_slice_labels_do_not_split_a_group():
+    for number, field in enumerate(FIELDS):
+        tifffile.imwrite(
+            f"in/{number}.tif", field, imagej=True, metadata={"Labels": [f"#{number}"]}
+        )
+    assert run("--shading", "shared") == 0
+    assert list(Path("out").glob("shading_*")) == [STORED]
+
+
+COUNTED = np.ones((48, 48), bool)
+COUNTED[34:44, 4:24] = False
+
+
+def test_a_mask_keeps_a_scale_bar_out_of_the_estimate(capsys):
+    save(np.where(COUNTED, FIELDS, 4095).astype("u2"))
+    np.save("mask.npy", COUNTED)
+    assert run("--shading", "shared", "--mask", "mask.npy") == 0
+    assert Shading.load(STORED) == estimate_shading(
+        list(np.where(COUNTED, FIELDS, np.float32("nan")))
+    )
+    for result in Path("out").glob("*_structure.tif"):
+        result.unlink()
+    assert run("--shading", "shared") == 1
+    assert "estimated with another mask" in capsys.readouterr().err
+
+
+def test_a_batch_takes_a_mask_from_an_array_and_knows_it_again():
+    def statuses(mask):
+        settings = Settings(parts=("structure",))
+        batch = Batch(Path("out"), settings, mask=ImageFile(mask, "YX"), workers=1)
+        return [one.status for one in run_batch(batch, find_inputs([Path("in")]), lambda _: None)]
+
+    save(FIELDS[:1])
+    assert statuses(COUNTED) == ["done"]
+    structure = tifffile.imread("out/00_structure.tif")
+    np.testing.assert_array_equal(structure[~COUNTED], FIELDS[0][~COUNTED])
+    assert (statuses(COUNTED.copy()), statuses(~COUNTED)) == (["skipped"], ["failed"])
+
+
+def test_saving_a_shading_replaces_only_a_file_of_ours():
+    Shading(GAIN).save("s.tif")
+    Shading(2 * GAIN).save("s.tif")
+    save(FIELDS[:1])
+    with pytest.raises(FileExistsError, match="may be a source"):
+        Shading(GAIN).save("in/00.tif")
+    np.testing.assert_array_equal(tifffile.imread("in/00.tif"), FIELDS[0])
+    assert Shading.load("s.tif") == Shading(2 * GAIN)

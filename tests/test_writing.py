@@ -174,3 +174,60 @@ def test_a_file_is_replaced_only_with_leave_and_only_when_whole(tmp_path, form):
     assert (list(tmp_path.iterdir()), read_record(path)["part"]) == ([path], "structure")
     write_result(path, PHOTO, SIGNED, format=form, overwrite=True)
     assert read_record(path)["part"] == "oscillatory"
+
+
+@pytest.mark.parametrize("form", ["imagej", "zarr", "zarr-0.4"])
+@pytest.mark.parametrize("names", [["BF"], ["BF", "Pol"]])
+def test_the_colours_of_a_channel_keep_its_name(tmp_path, form, names):
+    pixels = planes(len(names), shape=(24, 40, 3)).squeeze()
+    image = ImageFile(pixels, "CYXS"[-pixels.ndim :], channels=tuple(map(Channel, names)))
+    write_result(named(tmp_path, form), image, PICTURE, format=form)
+    found = [channel.name for channel in read_image(named(tmp_path, form)).channels]
+    assert found == [f"{name} {colour}" for name in names for colour in ("red", "green", "blue")]
+
+
+@pytest.mark.parametrize("form", ["tif", "imagej", "zarr"])
+@pytest.mark.parametrize(
+    "names",
+    [['5" "GFP"', "it's"], ["a &amp; <b>", "&lt;"], ["]]> \\1 µ", "</OME>"], ["c:1/2 - one"]],
+)
+def test_markup_in_a_name_stays_text(tmp_path, form, names):
+    image = ImageFile(planes(len(names)), "CYX", channels=tuple(map(Channel, names)))
+    record = PICTURE | {"source": {"name": "".join(names)}}
+    write_result(path := named(tmp_path, form), image, record, format=form)
+    assert [channel.name for channel in read_image(path).channels] == names
+    assert read_record(path) == record
+
+
+def test_what_xml_cannot_hold_is_left_out_of_a_name(tmp_path):
+    image = ImageFile(planes(), "YX", channels=(Channel("a\0\x1b\udcffb"),))
+    write_result(tmp_path / "a.tif", image, PICTURE)
+    assert read_image(tmp_path / "a.tif").channels == (Channel("ab"),)
+
+
+INVERTED = ImageFile(planes(dtype=np.uint8), "YX", inverted=(True,))
+
+
+@pytest.mark.parametrize("form", ["tif", "imagej", "png", "zarr", "zarr-0.4"])
+def test_an_inverted_lut_is_kept_along_with_the_values(tmp_path, form):
+    write_result(path := named(tmp_path, form), INVERTED, PICTURE, format=form, dtype="u1")
+    image = read_image(path)
+    np.testing.assert_array_equal(image.data[...], INVERTED.data, strict=True)
+    assert (image.inverted, read_record(path)) == ((True,), PICTURE)
+
+
+@pytest.mark.parametrize("form", ["tif", "imagej", "png", "jpeg"])
+def test_other_programs_show_an_inverted_lut_too(tmp_path, form):
+    write_result(path := named(tmp_path, form), INVERTED, PICTURE, format=form, dtype="u1")
+    with Image.open(path) as picture:
+        error = np.abs(np.asarray(picture.convert("L"), int) - (255 - INVERTED.data)).mean()
+    assert error < 3 if form == "jpeg" else error == 0
+
+
+@pytest.mark.parametrize("form", ["tif", "imagej", "zarr"])
+@pytest.mark.parametrize("axes", ["TZCYX", "EZCYX"])
+def test_only_the_inverted_channels_stay_inverted(tmp_path, form, axes):
+    stack = replace(STACK, axes=axes, inverted=(False, True))
+    write_result(named(tmp_path, form), stack, PICTURE, format=form)
+    image = read_image(named(tmp_path, form))
+    assert (image.inverted, image.channels) == (stack.inverted, stack.channels)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from napari_elastica.files.image import ImageFile, check_size
+from napari_elastica.files.image import OTHER, RGB_CHANNELS, Channel, ImageFile, check_size
 from napari_elastica.files.lazy import Planes, Position, Rearranged
 from napari_elastica.job.layout import Index
 
@@ -91,6 +91,15 @@ def squeezed(image: ImageFile) -> ImageFile:
     kept = [axis for axis in range(len(shape)) if axis >= first or shape[axis] > 1]
     axes = "".join(image.axes[axis] for axis in kept)
     return replace(image, data=Rearranged(image.data, kept), axes=axes)
+
+
+def samples_as_channels(image: ImageFile, is_rgb: bool) -> ImageFile:
+    """An image whose samples are measurements. With ``is_rgb``, the first three are colours."""
+    if "C" in image.axes:
+        return replace(image, axes=image.axes.replace("S", OTHER))
+    channels = RGB_CHANNELS + (Channel(),) * (image.length("S") - 3) if is_rgb else image.channels
+    own = image.channels if len(image.channels) == image.length("S") else channels
+    return replace(image, axes=image.axes.replace("S", "C"), channels=own)
 
 
 def listed(names: Sequence[object], most: int = 8) -> str:

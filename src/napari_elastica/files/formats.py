@@ -142,6 +142,8 @@ def _opened(scene: Scene, path: Path, number: int) -> ImageFile:
         as_source(image.data)
     if len(image.channels) != image.length("C") or not any(map(any, image.channels)):
         image = replace(image, channels=())
+    if len(image.inverted) != image.length("C"):
+        image = replace(image, inverted=())
     if isinstance(image.data, LazyArray):
         image = replace(image, data=_Portable(image.data, path, number))
     return image

@@ -20,7 +20,7 @@ MAX_PIECE_PIXELS = 10**9
 # Programs write these resolutions when they know none.
 SCREEN_DPI = (1, 72, 96)
 
-# Axes have tifffile's letters. Q and I are those of which a file says nothing, so they may be depth.
+# Axes have tifffile's letters. Q and I are axes that a file does not name, which may be depth.
 DEPTH_LETTERS = "ZQI"
 OTHER = "O"
 """An axis that is known not to be depth, and has no letter such as A (angle) or E (wavelength)."""
@@ -42,6 +42,13 @@ class Channel(NamedTuple):
             return cls(text)
         red, green, blue = bytes.fromhex(digits[0])
         return cls(text, (red, green, blue))
+
+    def colours(self) -> tuple["Channel", ...]:
+        """The red, green and blue of a colour channel as channels, which keep its name."""
+        return tuple(
+            Channel(f"{self.name} {one.name}" if self.name else one.name, one.colour)
+            for one in RGB_CHANNELS
+        )
 
 
 RGB_CHANNELS = (

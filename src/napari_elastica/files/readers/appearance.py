@@ -65,7 +65,8 @@ def from_ycbcr(
     luma, blue, red = np.moveaxis((values[..., :3] - zero) * spans, -1, 0)
     red, blue = luma + red * (2 - 2 * weights[0]), luma + blue * (2 - 2 * weights[2])
     green = (luma - weights[0] * red - weights[2] * blue) / weights[1]
-    return _like(np.stack([red, green, blue], -1), values.dtype)
+    colours = _like(np.stack([red, green, blue], -1), values.dtype)
+    return np.concatenate([colours, values[..., 3:]], -1)
 
 
 def _like(values: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:

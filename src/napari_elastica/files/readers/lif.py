@@ -16,13 +16,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_elastica.files.contents import Contents, Scene, from_planes, listed, outline, squeezed
-from napari_elastica.files.image import Channel, ImageFile
+from napari_elastica.files.image import OTHER, Channel, ImageFile
 from napari_elastica.files.raw import TRUNCATED
 from napari_elastica.files.readers.vendors import library
 from napari_elastica.files.units import origin_of, sizes_of
 from napari_elastica.job.layout import Index
 
-_LETTERS = {"1": "X", "2": "Y", "3": "Z", "4": "T", "10": "M"}
+# By DimID. 5 and 9 are the wavelengths of emission and excitation, 6 is a rotation, 10 a tile.
+_LETTERS = {"1": "X", "2": "Y", "3": "Z", "4": "T", "5": "E", "6": "A", "9": "E", "10": "M"}
 _DESCRIPTION = "Data/Image/ImageDescription"
 _SETTINGS = "Data/Image/Attachment[@Name='HardwareSetting']/*"
 _RGB_TAGS = ["1", "2", "3"]
@@ -75,7 +76,7 @@ def _axes(element: Element) -> list[_Axis]:
     for one in element.findall(f"{_DESCRIPTION}/Dimensions/*"):
         if (length := int(one.attrib["NumberOfElements"])) > 1:
             step = float(one.get("Length", 0)) / (length - 1), one.get("Unit", "")
-            letter = _LETTERS.get(one.attrib["DimID"], "Q")
+            letter = _LETTERS.get(one.attrib["DimID"], OTHER)
             axes.append(_Axis(letter, length, int(one.attrib["BytesInc"]), step))
     return sorted(axes, key=lambda axis: -axis.stride)
 
@@ -101,7 +102,7 @@ def _open(path: Path, element: Element, block: tuple[int, int] | None, tile: int
     shape = [*(axis.length for axis in outer), len(groups), *(axis.length for axis in plane), 3]
     image = replace(
         outline(letters, shape[: len(letters)]),
-        sizes=sizes_of({axis.letter: axis.step for axis in axes if axis.letter != "Q"}),
+        sizes=sizes_of({axis.letter: axis.step for axis in axes if axis.letter in "TZYX"}),
         origin=origin_of(_stage(element, tile)),
         channels=() if is_rgb else _channels(element, channels),
         notes=notes,

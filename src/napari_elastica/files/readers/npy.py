@@ -6,6 +6,7 @@ import numpy as np
 
 from napari_elastica.files.image import ImageFile, check_size, guess_axes
 from napari_elastica.files.raw import RawArray
+from napari_elastica.files.readers.bare import bare_image
 
 
 def read_npy(path: Path) -> ImageFile:
@@ -17,6 +18,5 @@ def read_npy(path: Path) -> ImageFile:
         offset = file.tell()
     if dtype.hasobject:
         raise ValueError("it holds Python objects, not numbers")
-    axes = guess_axes(shape)
-    check_size(shape, axes)
-    return ImageFile(RawArray(path.absolute(), offset, shape, dtype, "F" if fortran else "C"), axes)
+    check_size(shape, guess_axes(shape))
+    return bare_image(RawArray(path.absolute(), offset, shape, dtype, "F" if fortran else "C"))

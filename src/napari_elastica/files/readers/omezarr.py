@@ -1,7 +1,9 @@
 """OME-Zarr images, collections and plates, and bare zarr arrays."""
 
 import os
+import re
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,10 +12,22 @@ import numpy as np
 import zarr
 
 from napari_elastica.files.contents import Contents, Scene, listed
-from napari_elastica.files.image import Channel, ImageFile, check_size, guess_axes
+from napari_elastica.files.image import OTHER, Channel, ImageFile, check_size
+from napari_elastica.files.readers.bare import bare_image
 from napari_elastica.files.units import Quantity, positive, unit_name
 
 _LETTERS = {"time": "T", "channel": "C"}
+_NAMES = {
+    **dict.fromkeys(("z", "depth", "slice", "plane"), "Z"),
+    **dict.fromkeys(("t", "time", "frame"), "T"),
+    **dict.fromkeys(("c", "channel"), "C"),
+    **dict.fromkeys(("wavelength", "lambda"), "E"),
+    "y": "Y",
+    "x": "X",
+    "angle": "A",
+}
+# What libraries call an axis that was given no name.
+_UNNAMED = re.compile(r"(q|i|none|dim|axis)?[-_ ]*\d*")
 _BARE = "bare array"
 _EXTRAS = (_BARE, "label image", "macro image", "thumbnail", "thumbnail image")
 
@@ -83,11 +97,23 @@ def is_zarr(folder: Path) -> bool:
 def _open(path: Path) -> ImageFile:
     node = zarr.open(path, mode="r")
     if isinstance(node, zarr.Array):
-        image = ImageFile(node, guess_axes(node.shape))
+        image = _lone_array(node)
     else:
         image = _finest_level(path, _metadata(node))
     check_size(image.data.shape, image.axes, piece=image.data.chunks)
     return image
+
+
+def _lone_array(array: zarr.Array[Any]) -> ImageFile:
+    """An array outside an image. Zarr 3 and xarray may have named its dimensions."""
+    names: Any = getattr(array.metadata, "dimension_names", None)
+    names = names or array.attrs.get("_ARRAY_DIMENSIONS") or ()
+    axes = "".join(_letter({"name": name}) for name in names)
+    guessed = bare_image(array)
+    if len(axes) != array.ndim or axes.count("Y") != 1 or axes.count("X") != 1:
+        return guessed
+    is_colour = axes.endswith(("YXC", f"YX{OTHER}", "YXQ")) and guessed.axes.endswith("S")
+    return replace(guessed, axes=axes[:-1] + "S") if is_colour else ImageFile(array, axes)
 
 
 def _finest_level(path: Path, said: dict[str, Any]) -> ImageFile:
@@ -113,9 +139,14 @@ def _finest_level(path: Path, said: dict[str, Any]) -> ImageFile:
             origin[letter] = float(start), unit
     shown = (said.get("omero") or {}).get("channels") or ()
     channels = tuple(Channel.of(one.get("label"), one.get("color")) for one in shown)
-    return ImageFile(array, axes, sizes, origin, channels)
+    flags = tuple(one.get("inverted") is True for one in shown)
+    return ImageFile(array, axes, sizes, origin, channels, inverted=flags if any(flags) else ())
 
 
 def _letter(axis: dict[str, Any]) -> str:
-    name = str(axis["name"]).upper()
-    return _LETTERS.get(axis.get("type", "")) or (name if name in tuple("TCZYX") else "Q")
+    """By its type and name. One that is named, but neither as depth nor as space, is not depth."""
+    name, kind = str(axis["name"]).lower(), axis.get("type")
+    letter = _LETTERS.get(kind or "") or _NAMES.get(name.removesuffix("s"))
+    if letter and (letter != "Z" or kind in (None, "space")):
+        return letter
+    return "Q" if kind == "space" or (not kind and _UNNAMED.fullmatch(name)) else OTHER

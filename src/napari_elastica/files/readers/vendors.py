@@ -7,8 +7,6 @@ from contextlib import contextmanager
 from importlib import import_module
 from typing import Any
 
-from numpy.typing import NDArray
-
 from napari_elastica.files.readers.logs import quietly
 
 
@@ -24,12 +22,6 @@ def library(name: str) -> Any:
         raise MissingExtra(
             f'reading it needs {name} ({error}); run: pip install "napari-elastica[formats]"'
         ) from error
-
-
-def red_first(pixels: NDArray[Any]) -> NDArray[Any]:
-    """Samples that are stored as blue, green, red and any others, in the order of RGB."""
-    count = pixels.shape[-1]
-    return pixels[..., [2, 1, 0, *range(3, count)]] if count >= 3 else pixels
 
 
 class Shared:

@@ -6,39 +6,38 @@ import dask.array as da
 import numpy as np
 
 from napari_elastica.display import Limits, contrast_limits
-from napari_elastica.files.image import Channel, ImageFile
+from napari_elastica.files.image import DEPTH_LETTERS, Channel, ImageFile
 from napari_elastica.files.writers.output import Result
 from napari_elastica.job.arrays import ArrayLike
 
 _SAMPLE_SIDE = 512
+_STAND_INS = {"E": "CTZ"}  # wavelengths are most like channels
 # Alpha is black, so that it adds nothing to a composite.
-_COLOURS = (
-    Channel("red", (255, 0, 0)),
-    Channel("green", (0, 255, 0)),
-    Channel("blue", (0, 0, 255)),
-    Channel("alpha", (0, 0, 0)),
-)
+_ALPHA = Channel("alpha", (0, 0, 0))
 
 
 def arranged(image: ImageFile, order: str, form: str) -> ImageFile:
-    """The image with its axes in an order. Unknown axes take the letters that are left.
+    """The image with its axes in an order. Other axes take the letters that are left.
 
-    Colours become channels, unless the order has an S for them.
+    Those that are not depth become Z last. Colours become channels, unless the order has an S.
     """
     if "S" in image.axes and "S" not in order:
         image = _colours_as_channels(image)
     letters = list(image.axes)
-    free = [letter for letter in "ZTC" if letter not in letters]
-    for axis in reversed(range(len(letters))):
-        if letters[axis] not in order and free:
-            letters[axis] = free.pop(0)
+    for axis in sorted(range(len(letters)), key=lambda k: (letters[k] in DEPTH_LETTERS, -k)):
+        choices = "ZTC" if letters[axis] in DEPTH_LETTERS else _STAND_INS.get(letters[axis], "TCZ")
+        if letters[axis] not in order:
+            letters[axis] = next((one for one in choices if one not in letters), letters[axis])
     axes = "".join(letter for letter in order if letter in letters)
     if len(axes) < len(letters):
         raise ValueError(f"{form} cannot hold the axes {image.axes}; use the format tif")
     data = image.data.transpose([letters.index(letter) for letter in axes])
     sizes = {letter: size for letter, size in image.sizes.items() if letter in image.axes}
     channels = image.channels if ("C" in axes) == ("C" in image.axes) else ()
-    return replace(image, data=data, axes=axes, sizes=sizes, channels=channels)
+    inverted = image.inverted
+    if "C" in axes and "C" not in image.axes:
+        inverted *= data.shape[axes.index("C")]
+    return replace(image, data=data, axes=axes, sizes=sizes, channels=channels, inverted=inverted)
 
 
 def display_ranges(result: Result, axes: str, written: ArrayLike) -> list[Limits]:
@@ -57,10 +56,12 @@ def display_ranges(result: Result, axes: str, written: ArrayLike) -> list[Limits
 
 
 def _colours_as_channels(image: ImageFile) -> ImageFile:
-    colours = _COLOURS[: image.length("S")]
+    named = image.channels or (Channel(),) * image.length("C")
+    colours = tuple(part for one in named for part in (*one.colours(), _ALPHA)[: image.length("S")])
+    image = replace(image, inverted=())
     if "C" not in image.axes:
         return replace(image, axes=image.axes.replace("S", "C"), channels=colours)
     axis, count = image.axes.index("C"), image.length("C")
     own = [image.data[(slice(None),) * axis + (k,)] for k in range(count)]
     data = da.moveaxis(da.concatenate(own, -1), -1, axis)
-    return replace(image, data=data, axes=image.axes[:-1], channels=colours * count)
+    return replace(image, data=data, axes=image.axes[:-1], channels=colours)

@@ -11,7 +11,7 @@ import numpy as np
 import zarr
 
 from napari_elastica.display import Limits
-from napari_elastica.files.image import ImageFile
+from napari_elastica.files.image import Channel, ImageFile
 from napari_elastica.files.settings import RECORD_KEY
 from napari_elastica.files.units import unit_name
 from napari_elastica.files.writers.axes import arranged, display_ranges
@@ -44,7 +44,7 @@ def lay_out_zarr(version: str, result: Result, path: Path) -> Output:
             form,
             [_axis(image, letter) for letter in image.axes],
             name=result.record.get("part"),
-            metadata=shown if image.channels else {},
+            metadata=shown if image.channels or image.inverted else {},
         )
         group.attrs[RECORD_KEY] = result.record
         return int(counts[0].sum())
@@ -102,12 +102,15 @@ def _axis(image: ImageFile, letter: str) -> dict[str, str]:
 
 def _channels(image: ImageFile, ranges: list[Limits]) -> list[dict[str, Any]]:
     """Names and colours, with the display range that the format demands beside them."""
+    channels = image.channels or (Channel(),) * len(ranges)
+    flags = image.inverted or (False,) * len(ranges)
     return [
         {
             "color": bytes(channel.colour or (255, 255, 255)).hex().upper(),
             "window": {"min": min(low, 0.0), "max": high, "start": low, "end": high},
             "active": True,
+            **({"inverted": True} if is_inverted else {}),
             **({"label": channel.name} if channel.name else {}),
         }
-        for channel, (low, high) in zip(image.channels, ranges, strict=False)
+        for channel, is_inverted, (low, high) in zip(channels, flags, ranges, strict=False)
     ]

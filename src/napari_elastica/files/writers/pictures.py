@@ -14,12 +14,16 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, PngImagePlugin
 
+from napari_elastica.files import exif
 from napari_elastica.files.image import MAX_PIECE_PIXELS, ImageFile
+from napari_elastica.files.readers.pictures import INVERTED_KEY
 from napari_elastica.files.settings import RECORD_KEY
 from napari_elastica.files.units import MICROMETRE, convert
 from napari_elastica.files.writers.output import Output, Record, Result, Run, fit
 
-_AFTER_PNG_HEADER = 33
+_PNG_SIGNATURE, _PNG_HEADER, _AFTER_PNG_HEADER = slice(8), slice(16, 29), 33
+_COLOUR_TYPE, _PALETTE = 9, 3
+_JPEG_SEGMENT_BYTES = 65533
 _JPEG_QUALITY = 95
 
 
@@ -50,6 +54,8 @@ def _lay_out(
             pixels, clipped = fit(values, result.dtype)
         else:
             pixels, record, clipped = *_stretched(values, result, np.dtype(types[-1])), 0
+        if form == "JPEG" and any(image.inverted):  # it has no palette, and is only for viewing
+            pixels, record = ~pixels, record | {"range": record.get("range", [0, 255])[::-1]}
         write(path, pixels, result, json.dumps(record))
         return clipped
 
@@ -81,23 +87,36 @@ def _dots_per_metre(image: ImageFile) -> list[int]:
 def _write_png(path: Path, pixels: NDArray[Any], result: Result, record: str) -> None:
     # Pillow cannot write 16-bit colour, and imagecodecs cannot add chunks.
     encoded = bytes(imagecodecs.png_encode(np.ascontiguousarray(pixels)))
-    chunks = io.BytesIO()
-    if result.profile:
+    chunks, header = io.BytesIO(), bytearray(encoded[_PNG_HEADER])
+    # A palette shows gray inverted and keeps its values, but only in 8 bits.
+    is_inverted = any(result.image.inverted) and (pixels.ndim, pixels.dtype) == (2, np.uint8)
+    if is_inverted:
+        header[_COLOUR_TYPE] = _PALETTE
+    chunks.write(encoded[_PNG_SIGNATURE])
+    PngImagePlugin.putchunk(chunks, b"IHDR", bytes(header))
+    if is_inverted:
+        PngImagePlugin.putchunk(chunks, b"PLTE", bytes(np.arange(256, dtype="u1")[::-1].repeat(3)))
+        PngImagePlugin.putchunk(chunks, b"tEXt", f"{INVERTED_KEY}\0true".encode())
+    elif result.profile:
         PngImagePlugin.putchunk(chunks, b"iCCP", b"ICC profile\0\0", zlib.compress(result.profile))
+    if result.image.exif:
+        PngImagePlugin.putchunk(chunks, b"eXIf", result.image.exif)
     if dots := _dots_per_metre(result.image):
         PngImagePlugin.putchunk(chunks, b"pHYs", struct.pack(">IIB", *dots, 1))
     PngImagePlugin.putchunk(chunks, b"tEXt", f"{RECORD_KEY}\0{record}".encode())
-    path.write_bytes(encoded[:_AFTER_PNG_HEADER] + chunks.getvalue() + encoded[_AFTER_PNG_HEADER:])
+    path.write_bytes(chunks.getvalue() + encoded[_AFTER_PNG_HEADER:])
 
 
 def _write_jpeg(path: Path, pixels: NDArray[Any], result: Result, record: str) -> None:
     dpi = [dots * 0.0254 for dots in _dots_per_metre(result.image)]
+    block = exif.shortened(result.image.exif or b"", _JPEG_SEGMENT_BYTES - len(exif.JPEG_PREFIX))
     Image.fromarray(pixels[..., :3] if pixels.ndim == 3 else pixels).save(
         path,
         "JPEG",
         quality=_JPEG_QUALITY,
         subsampling=0,
         icc_profile=result.profile,
+        exif=block and exif.JPEG_PREFIX + block,
         comment=f'{{"{RECORD_KEY}": {record}}}',
         dpi=dpi if dpi and max(dpi) < 2**16 else (0, 0),
     )

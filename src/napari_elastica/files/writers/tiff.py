@@ -12,13 +12,14 @@ import numpy as np
 import tifffile
 from numpy.typing import NDArray
 
-from napari_elastica.files.image import Channel, ImageFile
+from napari_elastica.files.image import DEPTH_LETTERS, Channel, ImageFile
 from napari_elastica.files.raw import RawArray
 from napari_elastica.files.settings import RECORD_KEY
 from napari_elastica.files.staging import scratch_folder
 from napari_elastica.files.units import MICROMETRE, Quantity, convert
 from napari_elastica.files.writers.axes import arranged, display_ranges
 from napari_elastica.files.writers.output import Output, Result, Run, filling
+from napari_elastica.files.writers.tags import ExifTags, XmlTexts
 from napari_elastica.job.layout import Index
 
 _CLASSIC_TIFF_BYTES = 4 * 10**9
@@ -26,11 +27,19 @@ _OME_TYPES = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "float32", 
 _IMAGEJ_TYPES = ("uint8", "uint16", "int16", "float32")
 # A resolution is a ratio of two 32-bit numbers.
 _MAX_RESOLUTION = 1e9
+# With these, JSON has nothing that XML would take for markup.
+_JSON_ESCAPES = {ord(sign): f"\\u{ord(sign):04x}" for sign in "&<>"}
 
 
 def lay_out_tiff(result: Result, path: Path) -> Output:
-    """An OME-TIFF if OME can express the axes and type, and a TIFF with tifffile's JSON if not."""
+    """An OME-TIFF if OME can express the axes and type, and a TIFF with tifffile's JSON if not.
+
+    An image with an inverted LUT is written as ImageJ's own. Elsewhere, min-is-white would make
+    readers negate its values.
+    """
     image, axes = result.image, result.image.axes
+    if any(image.inverted) and result.dtype.name in _IMAGEJ_TYPES and _fits_imagej(image):
+        return lay_out_imagej(result, path)
     sizes, origin = _standard(image.sizes, axes), _standard(image.origin, "ZYX")
     is_ome = (
         set(axes) <= set("TZCYXS")
@@ -38,10 +47,15 @@ def lay_out_tiff(result: Result, path: Path) -> Output:
         and result.dtype.name in _OME_TYPES
     )
     metadata: dict[str, Any] = {RECORD_KEY: result.record}
+    metadata |= {"inverted": image.inverted} if any(image.inverted) else {}
+    texts = XmlTexts()
     if is_ome:
         if unitless := {letter: size for letter, size in sizes.items() if not size[1]}:
             metadata["steps"] = unitless
-        metadata = {"Description": json.dumps(metadata), **_ome_metadata(image, sizes, origin)}
+        description = json.dumps(metadata).translate(_JSON_ESCAPES)
+        channels = [_ome_channel(one, texts) for one in image.channels]
+        metadata = {"Description": description, "Channel": channels}
+        metadata |= _ome_metadata(image, sizes, origin)
     else:
         metadata |= {"steps": sizes, "origin": origin, "channels": image.channels}
     options: dict[str, Any] = {}
@@ -50,7 +64,14 @@ def lay_out_tiff(result: Result, path: Path) -> Output:
     if axes.endswith(("YXC", "S")) and image.data.shape[-1] > 1:
         options["planarconfig"] = "contig"
     options |= {"ome": is_ome, "bigtiff": _is_big(image, result.dtype)}
-    return _lay_out(result, image, result.dtype, path, metadata | {"axes": axes}, options)[0]
+    output, _ = _lay_out(result, image, result.dtype, path, metadata | {"axes": axes}, options)
+    texts.put_into(path)
+    return output
+
+
+def _fits_imagej(image: ImageFile) -> bool:
+    others = [letter for letter in image.axes if letter not in "TZCYX"]
+    return set(others) <= set(DEPTH_LETTERS) and len(image.axes) <= len("TZCYX")
 
 
 def lay_out_imagej(result: Result, path: Path) -> Output:
@@ -78,6 +99,8 @@ def lay_out_imagej(result: Result, path: Path) -> Output:
     options = _resolution([1 / sizes.get(letter, (1.0,))[0] for letter in "XY"], "none")
     # Beyond 4 GB, ImageJ finds the planes by the first one's directory alone.
     options |= {"imagej": True, "truncate": _is_big(image, dtype)}
+    if image.inverted and all(image.inverted):
+        options["photometric"] = "miniswhite"
     output, written = _lay_out(result, image, dtype, path, metadata.copy(), options)
 
     def finish(counts: Sequence[Any], run: Run) -> int:
@@ -113,7 +136,7 @@ def _resolution(dots: Sequence[float], unit: str) -> dict[str, Any]:
 def _ome_metadata(
     image: ImageFile, sizes: dict[str, Quantity], origin: dict[str, Quantity]
 ) -> dict[str, Any]:
-    metadata: dict[str, Any] = {"Channel": [_ome_channel(one) for one in image.channels]}
+    metadata: dict[str, Any] = {}
     for letter, (step, unit) in sizes.items():
         name = "TimeIncrement" if letter == "T" else f"PhysicalSize{letter}"
         if unit:
@@ -132,9 +155,9 @@ def _ome_metadata(
     return metadata
 
 
-def _ome_channel(channel: Channel) -> dict[str, Any]:
+def _ome_channel(channel: Channel, texts: XmlTexts) -> dict[str, Any]:
     colour = channel.colour and int.from_bytes([*channel.colour, 255], signed=True)
-    return {"Name": channel.name, "Color": colour}
+    return {"Name": texts.stand_in(channel.name), "Color": colour}
 
 
 def _imagej_channels(image: ImageFile) -> dict[str, Any]:
@@ -144,10 +167,20 @@ def _imagej_channels(image: ImageFile) -> dict[str, Any]:
     if any(channel.name for channel in image.channels):
         names = [channel.name or "" for channel in image.channels]
         metadata["Labels"] = names * (image.length("T") * image.length("Z"))
-    if len(image.channels) > 1 and any(channel.colour for channel in image.channels):
-        colours = [channel.colour or (255, 255, 255) for channel in image.channels]
-        metadata["LUTs"] = [(np.outer(c, range(256)) // 255).astype(np.uint8) for c in colours]
+    if image.length("C") > 1 and (any(image.inverted) or any(c.colour for c in image.channels)):
+        metadata["LUTs"] = _tables(image)
     return metadata
+
+
+def _tables(image: ImageFile) -> list[NDArray[np.uint8]]:
+    """Each channel's LUT, from black to its colour, or the other way if it is inverted."""
+    count, tables = image.length("C"), []
+    for channel, is_inverted in zip(
+        image.channels or (Channel(),) * count, image.inverted or (False,) * count, strict=False
+    ):
+        table = np.outer(channel.colour or (255, 255, 255), range(256)) // 255
+        tables.append(table[:, :: -1 if is_inverted else 1].astype(np.uint8))
+    return tables
 
 
 def _lay_out(
@@ -159,17 +192,20 @@ def _lay_out(
     options: dict[str, Any],
 ) -> tuple[Output, RawArray]:
     shape, dtype = tuple(image.data.shape), dtype.newbyteorder("<")
+    exif = ExifTags(image.exif)
+    options = {"photometric": "rgb" if "S" in image.axes else "minisblack"} | options
     place = tifffile.imwrite(
         path,
         shape=shape,
         dtype=dtype,
         byteorder="<",
-        photometric="rgb" if "S" in image.axes else "minisblack",
         iccprofile=result.profile if ("S" in image.axes) == ("S" in result.image.axes) else None,
         metadata=metadata,
         returnoffset=True,
         **options,
+        **exif.options(),
     )
+    exif.put_into(path)
     assert place is not None
     target = RawArray(path.absolute(), place[0], shape, dtype)
     if not result.remote:

@@ -14,7 +14,7 @@ import imagecodecs
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_elastica.files.readers.vendors import Shared, red_first
+from napari_elastica.files.readers.vendors import Shared
 
 _UNCOMPRESSED, _JPEG, _LZW, _LOSSLESS_JPEG, _JPEG_XR, _ZSTD, _ZSTD_WITH_HEADER = range(7)
 _PICTURES = (_JPEG, _LOSSLESS_JPEG, _JPEG_XR)
@@ -84,7 +84,9 @@ class Block:
         return self._from_bytes(data)
 
     def _from_bytes(self, data: Any) -> NDArray[Any]:
-        return red_first(np.frombuffer(data, self.dtype, math.prod(self.shape)).reshape(self.shape))
+        """Plain pixels, in which colour has blue first."""
+        pixels = np.frombuffer(data, self.dtype, math.prod(self.shape)).reshape(self.shape)
+        return pixels[..., [2, 1, 0, 3][: self.shape[2]]] if self.shape[2] > 1 else pixels
 
 
 def _visible(pixels: NDArray[Any]) -> NDArray[Any]:

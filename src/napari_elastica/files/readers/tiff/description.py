@@ -9,12 +9,19 @@ from typing import Any
 
 from tifffile import TiffPage
 
+from napari_elastica.files import exif
 from napari_elastica.files.contents import leniently, outline
 from napari_elastica.files.image import SCREEN_DPI, Channel, ImageFile
 from napari_elastica.files.readers.tiff.imagej import with_imagej
+from napari_elastica.files.readers.tiff.pages import file_of
 from napari_elastica.files.units import origin_of, positive, sizes_of
 
 _RESOLUTION_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "um"}
+# In other kinds of TIFF, readers know the kind by these tags, which a result must not inherit.
+_FOREIGN_TAGS = {
+    **dict.fromkeys(("generic", "uniform"), ()),
+    **dict.fromkeys(("shaped", "ome", "imagej"), (exif.DESCRIPTION,)),
+}
 
 
 def described(page: TiffPage, axes: str, shape: Sequence[int]) -> ImageFile:
@@ -34,6 +41,15 @@ def described(page: TiffPage, axes: str, shape: Sequence[int]) -> ImageFile:
     return with_json(image, page.description)
 
 
+def with_exif(image: ImageFile, page: TiffPage, kind: str) -> ImageFile:
+    """Add the file's EXIF. A description and a program's name, which most TIFFs have, are none."""
+    texts = exif.DESCRIPTION, exif.SOFTWARE
+    with file_of(page).open("rb") as file:
+        orientation = page.tags.valueof("Orientation")
+        tags = exif.read_exif(file, orientation, without=_FOREIGN_TAGS.get(kind, texts))
+    return replace(image, exif=exif.as_block(tags)) if tags.keys() - texts else image
+
+
 def with_json(image: ImageFile, text: str) -> ImageFile:
     """Add what this package writes as JSON where OME has no place for it."""
     with suppress(ValueError, TypeError, AttributeError):  # it is other text
@@ -46,5 +62,6 @@ def with_json(image: ImageFile, text: str) -> ImageFile:
             sizes=image.sizes | sizes_of(said.get("steps", {})),
             origin=image.origin | origin_of(said.get("origin", {})),
             channels=channels or image.channels,
+            inverted=tuple(map(bool, said.get("inverted", image.inverted))),
         )
     return image

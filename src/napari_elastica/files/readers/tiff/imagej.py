@@ -1,5 +1,6 @@
 """Sizes, values and channels as ImageJ shows them."""
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -8,14 +9,18 @@ from typing import Any
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 from numpy.typing import NDArray
-from tifffile import PHOTOMETRIC, TiffPage
+from tifffile import TiffPage
 
 from napari_elastica.files.image import Channel, ImageFile
 from napari_elastica.files.lazy import Converted
+from napari_elastica.files.readers.tiff.pages import is_min_white
+from napari_elastica.files.settings import RECORD_KEY
 from napari_elastica.files.units import number, sizes_of
 
 _SIGNED = [-32768, 1]
 _UNCALIBRATED = (None, 20)
+# Bio-Formats labels each plane with its place in the stack: "c:1/2 t:3/8 - movie".
+_PLACE = re.compile(r"[czt]:\d+(/\d+)?( |$)")
 # The functions of Analyze > Calibrate, by the number that ImageJ stores.
 _FUNCTIONS: dict[int, Callable[[Any, list[float]], Any]] = {
     **dict.fromkeys(range(4), polyval),
@@ -44,24 +49,39 @@ def with_imagej(image: ImageFile, page: TiffPage) -> ImageFile:
     zeros = {letter: number(said.get(f"{letter.lower()}origin")) for letter in "ZYX"}
     steps = dict.fromkeys("ZYX", (1.0, None)) | sizes
     origin = {a: (-zero * steps[a][0], steps[a][1]) for a, zero in zeros.items() if zero}
-    channels = _channels(said, image.length("C"), page)
-    return replace(image, axes=axes, sizes=sizes, origin=origin, channels=channels)
+    colours, inverted = _looks(said, image.length("C"), page)
+    channels = tuple(map(Channel.of, _names(said, image.length("C")), colours))
+    image = replace(image, axes=axes, sizes=sizes, origin=origin, channels=channels)
+    return replace(image, inverted=inverted if any(inverted) else ())
 
 
-def _channels(said: dict[str, Any], count: int, page: TiffPage) -> tuple[Channel, ...]:
-    # tifffile gives a single label or table without a list around it.
-    labels, tables = (
-        value if isinstance(value := said.get(key, []), list) else [value]
-        for key in ("Labels", "LUTs")
-    )
-    if page.photometric == PHOTOMETRIC.PALETTE and page.colormap is not None and not tables:
+def _all(said: dict[str, Any], key: str) -> list[Any]:
+    """tifffile gives a single label or table without a list around it."""
+    return value if isinstance(value := said.get(key, []), list) else [value]
+
+
+def _names(said: dict[str, Any], count: int) -> list[str]:
+    """Labels belong to planes. They name channels if the file has some, and alike in each stack."""
+    names = [str(label).partition("\n")[0] for label in _all(said, "Labels")]
+    is_ours = str(said.get("Info")).startswith(f'{{"{RECORD_KEY}"')
+    is_repeated = len(names) >= count and names == names[:count] * (len(names) // count)
+    if is_repeated and (is_ours or (count > 1 and not any(map(_PLACE.match, names)))):
+        return names[:count]
+    return [""] * count
+
+
+def _looks(
+    said: dict[str, Any], count: int, page: TiffPage
+) -> tuple[list[str | None], tuple[bool, ...]]:
+    """Each channel's colour, and whether Invert LUT makes it run from that colour to black."""
+    tables = _all(said, "LUTs")
+    if page.colormap is not None and not tables:
         tables = [page.colormap >> 8]
-    # Labels belong to planes. They name channels where they are the same in each stack.
-    names = [str(label).partition("\n")[0] for label in labels]
-    if len(names) < count or names != names[:count] * (len(names) // count):
-        names = [""] * count
-    colours = [bytes(map(int, table[:, -1])).hex() for table in tables]
-    return tuple(map(Channel.of, names, colours if len(colours) == count else [None] * count))
+    if len(tables) != count:
+        return [None] * count, (is_min_white(page),) * count
+    inverted = tuple(bool(table[:, 0].any() and not table[:, -1].any()) for table in tables)
+    ends = [table[:, 0 if flag else -1] for table, flag in zip(tables, inverted, strict=True)]
+    return [bytes(map(int, end)).hex() for end in ends], inverted
 
 
 def calibrated(image: ImageFile, page: TiffPage) -> ImageFile:

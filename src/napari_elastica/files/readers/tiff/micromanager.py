@@ -80,16 +80,17 @@ def _open(places: Places, summary: dict[str, Any]) -> ImageFile:
                     # tifffile's own frames take the length of a directory for granted.
                     frame = tifffile.TiffFrame(tiff, 0, offset=offset, keyframe=key)
                     planes[at[plane]] = page_reader(frame, key.shape)
-    image = leniently(_with_settings, image, summary | (first if isinstance(first, dict) else {}))
+    image = leniently(with_settings, image, summary | (first if isinstance(first, dict) else {}))
     with reopened(key):
         return as_shown(squeezed(from_planes(image, np.dtype(key.dtype), planes)), key)
 
 
-def _with_settings(image: ImageFile, said: dict[str, Any]) -> ImageFile:
+def with_settings(image: ImageFile, said: dict[str, Any]) -> ImageFile:
+    """Add the sizes, position and channels that a summary and a plane's metadata give."""
     pixel = said.get("PixelSizeUm") or said.get("PixelSize_um"), "µm"
     found = {"T": (said.get("Interval_ms"), "ms"), "Z": (said.get("z-step_um"), "µm")}
     names = list(said.get("ChNames") or ())
-    colours = [f"{int(code) & 0xFFFFFF:06x}" for code in said.get("ChColors") or ()]
+    colours = [code and f"{int(code) & 0xFFFFFF:06x}" for code in said.get("ChColors") or ()]
     return replace(
         image,
         sizes=image.sizes | sizes_of(found | {"Y": pixel, "X": pixel}),

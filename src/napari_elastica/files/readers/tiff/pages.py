@@ -69,6 +69,11 @@ def is_jpeg(page: TiffPage) -> bool:
     return page.compression in jpegs and page.planarconfig == PLANARCONFIG.CONTIG
 
 
+def is_min_white(page: TiffPage) -> bool:
+    """Whether a page says that 0 is white. tifffile also assumes so where it says nothing."""
+    return page.photometric == PHOTOMETRIC.MINISWHITE and "PhotometricInterpretation" in page.tags
+
+
 def _keyframe(page: Page) -> TiffPage:
     if page.keyframe is None or page.keyframe.dtype is None:
         raise ValueError("its pixels are of a type that cannot be decoded")

@@ -5,9 +5,9 @@ from functools import partial
 from typing import Any
 
 from numpy.typing import NDArray
-from tifffile import PHOTOMETRIC, TiffPage
+from tifffile import EXTRASAMPLE, PHOTOMETRIC, TiffPage
 
-from napari_elastica.files.contents import leniently
+from napari_elastica.files.contents import leniently, samples_as_channels
 from napari_elastica.files.image import ImageFile
 from napari_elastica.files.lazy import Converted, Rearranged
 from napari_elastica.files.readers.appearance import (
@@ -18,27 +18,28 @@ from napari_elastica.files.readers.appearance import (
     white_of,
 )
 from napari_elastica.files.readers.tiff.imagej import calibrated
-from napari_elastica.files.readers.tiff.pages import is_jpeg
+from napari_elastica.files.readers.tiff.pages import is_jpeg, is_min_white
 
 _LUMA = (0.299, 0.587, 0.114)
-_SAMPLES: dict[int, tuple[int, ...]] = {
-    PHOTOMETRIC.RGB: (3, 4),
-    PHOTOMETRIC.YCBCR: (3,),
-    PHOTOMETRIC.CIELAB: (3,),
-    PHOTOMETRIC.SEPARATED: (4, 5),
+_COLOURS: dict[int, int] = {
+    PHOTOMETRIC.RGB: 3,
+    PHOTOMETRIC.YCBCR: 3,
+    PHOTOMETRIC.CIELAB: 3,
+    PHOTOMETRIC.SEPARATED: 4,
 }
+_ALPHAS = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
+_NOT_CMYK = 2
 
 
 def as_shown(image: ImageFile, page: TiffPage) -> ImageFile:
-    """The image in gray or RGB(A), with black at 0, and upright."""
+    """The image in gray with black at 0, in RGB(A), or in channels, and upright."""
     image = replace(
         leniently(calibrated, image, page), profile=page.tags.valueof("InterColorProfile")
     )
-    if image.length("S") in _SAMPLES.get(page.photometric, ()):
-        image = _in_rgb(_colours_last(image), page)
-    elif "S" in image.axes:
-        image = replace(image, axes=image.axes.replace("S", "Q" if "C" in image.axes else "C"))
-    if page.photometric == PHOTOMETRIC.MINISWHITE and "PhotometricInterpretation" in page.tags:
+    if "S" in image.axes:
+        image = _with_samples_settled(image, page)
+    # ImageJ measures the stored values, and means no more by min-is-white than Invert LUT.
+    if is_min_white(page) and not page.parent.is_imagej:
         image = replace(image, data=Converted(image.data, partial(_negative, page.bitspersample)))
     # ImageJ and OME use a palette only to tint measured values.
     is_measured = page.parent.is_imagej or page.parent.is_ome
@@ -46,6 +47,19 @@ def as_shown(image: ImageFile, page: TiffPage) -> ImageFile:
         painted = Converted(image.data, page.colormap.T.__getitem__)
         image = replace(image, data=painted, axes=image.axes + "S")
     return upright(image, page.tags.valueof("Orientation"))
+
+
+def _with_samples_settled(image: ImageFile, page: TiffPage) -> ImageFile:
+    """Samples are a colour if there is at most one more, and the file calls that one alpha."""
+    colours = _COLOURS.get(page.photometric)
+    if not colours or image.length("S") < colours or page.tags.valueof("InkSet") == _NOT_CMYK:
+        return samples_as_channels(image, is_rgb=False)
+    extra = image.length("S") - colours
+    if not extra or (extra == 1 and any(kind in _ALPHAS for kind in page.extrasamples)):
+        return _in_rgb(_colours_last(image), page)
+    if page.photometric != PHOTOMETRIC.RGB:
+        image = _in_rgb(_colours_last(image), page)
+    return samples_as_channels(image, is_rgb=True)
 
 
 def _colours_last(image: ImageFile) -> ImageFile:

@@ -14,11 +14,12 @@ from xml.etree.ElementTree import Element, ParseError
 import numpy as np
 from tifffile import TiffFile, TiffPage, TiffPageSeries
 
-from napari_elastica.files.contents import Contents, Scene, from_planes, listed
-from napari_elastica.files.image import ImageFile, check_size
+from napari_elastica.files.contents import Contents, Scene, from_planes, leniently, listed
+from napari_elastica.files.image import OTHER, ImageFile, check_size
 from napari_elastica.files.raw import TRUNCATED, RawArray
-from napari_elastica.files.readers.tiff.description import described, with_json
+from napari_elastica.files.readers.tiff.description import described, with_exif, with_json
 from napari_elastica.files.readers.tiff.micromanager import list_positions
+from napari_elastica.files.readers.tiff.ndtiff import with_ndtiff
 from napari_elastica.files.readers.tiff.ome import DataSet, with_ome
 from napari_elastica.files.readers.tiff.pages import Page, file_of, page_reader, reopened
 from napari_elastica.files.readers.tiff.photometry import as_shown
@@ -41,6 +42,8 @@ class _Image:
     """Empty if its values follow one another from the first page's on."""
     is_extra: bool = False
     ome: Element | None = None
+    kind: str = "generic"
+    """tifffile's name for the convention that describes it."""
 
     @property
     def count(self) -> int:
@@ -113,7 +116,16 @@ def _image(series: TiffPageSeries) -> _Image:
             pages.append(page)
     if not is_run and series.kind == "shaped" and len(pages) * key.size < series.size:
         raise ValueError(TRUNCATED)
-    return _Image("", key, series.axes, tuple(series.shape), pages)
+    return _Image("", key, _axes(series), tuple(series.shape), pages, kind=series.kind)
+
+
+def _axes(series: TiffPageSeries) -> str:
+    """tifffile's axes, in which Q and I are left only where they may be depth."""
+    # Without its index, the pages of an acquisition mix positions, channels and times.
+    is_mixed = series.keyframe.is_micromanager or series.keyframe.parent.is_ndtiff
+    axes = series.axes.replace("I", OTHER) if is_mixed else series.axes
+    # Formats that name their axes have Q for a name that tifffile has no letter for.
+    return axes if series.kind in (*_UNDESCRIBED, "imagej") else axes.replace("Q", OTHER)
 
 
 def _joined(images: list[_Image]) -> list[_Image]:
@@ -193,6 +205,9 @@ def _open(found: _Image) -> ImageFile:
         image = described(key, found.axes, shape)
     if found.ome is not None:
         image = with_json(with_ome(image, found.ome), found.ome.findtext("{*}Description", ""))
+    if found.kind == "ndtiff":
+        image = leniently(with_ndtiff, image, file_of(key))
+    image = leniently(with_exif, image, key, found.kind)
     if found.pages:
         outer = max(k for k in range(len(shape)) if math.prod(shape[k:]) == key.size)
         planes = {
