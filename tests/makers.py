@@ -124,7 +124,9 @@ def _czi_payload(pixels, compression):
     """JPEG and JPEG XR name their colours themselves. Otherwise, blue is stored first."""
     if compression in (1, 4):
         encode = imagecodecs.jpeg8_encode if compression == 1 else imagecodecs.jpegxr_encode
-        return bytes(encode(np.ascontiguousarray(pixels), level=100 if compression == 1 else 1.0))
+        packed = bytes(encode(np.ascontiguousarray(pixels), level=100 if compression == 1 else 1.0))
+        # Zeiss asks for 24bppBGR in place of 24bppRGB, which changes only the order of decoding.
+        return packed.replace(b"\x76\x8d\xc9\x0d", b"\x76\x8d\xc9\x0c", compression == 4)
     packed = (
         pixels[..., [2, 1, 0, 3][: pixels.shape[2]]] if pixels.ndim == 3 else pixels
     ).tobytes()
@@ -186,7 +188,8 @@ def lif(path, images):
         count, apart = along.pop("S", None) or along.pop("C", (1, 0))
         channels = "".join(
             f'<ChannelDescription DataType="0" ChannelTag="{(3 - k) * ("S" in axes)}" '
-            f'Resolution="{8 * pixels.itemsize}" LUTName="Cyan" BytesInc="{k * apart}">'
+            f'Resolution="{8 * pixels.itemsize}" LUTName="Cyan" BytesInc="{k * apart}" '
+            'BitInc="0" NameOfMeasuredQuantity="" Min="0" Max="255" Unit="" IsLUTInverted="0">'
             f"<ChannelProperty><Key>DyeName</Key><Value>Leica/dye {k}</Value></ChannelProperty>"
             "</ChannelDescription>"
             for k in range(count)
@@ -194,7 +197,7 @@ def lif(path, images):
         dimensions = "".join(
             f'<DimensionDescription DimID="{" XYZTEA   M".index(letter)}" BytesInc="{stride}" '
             f'NumberOfElements="{length}" Length="{(length - 1) * "-XYZTMEA".index(letter)}e-6" '
-            f'Unit="{"s" if letter == "T" else "m"}"/>'
+            f'Unit="{"s" if letter == "T" else "m"}" Origin="0" BitInc="0"/>'
             for letter, (length, stride) in along.items()
         )
         tiles = "".join(f'<Tile PosX="{k}e-3" PosY="0"/>' for k in range(along.get("M", (0,))[0]))

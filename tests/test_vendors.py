@@ -220,3 +220,9 @@ def test_ndtiff_keeps_its_channels_and_pixel_size(tmp_path, indices, summary, ch
     image = read_image(tmp_path / "a_NDTiffStack.tif")
     assert_holds(image, "TCYX" if len(indices) > 1 else "TYX", movie.squeeze())
     assert (image.channels, image.step("X"), image.notes) == (channels, 0.25, ())
+
+
+def test_two_axes_of_a_zarr_never_share_a_letter(tmp_path):
+    axes = [{"name": name} for name in ("z", "plane", "y", "x")]
+    makers.zarr_image(tmp_path / "a.zarr", planes(2, 3), axes=axes)
+    assert read_image(tmp_path / "a.zarr").axes == "ZOYX"

@@ -231,3 +231,9 @@ def test_only_the_inverted_channels_stay_inverted(tmp_path, form, axes):
     write_result(named(tmp_path, form), stack, PICTURE, format=form)
     image = read_image(named(tmp_path, form))
     assert (image.inverted, image.channels) == (stack.inverted, stack.channels)
+
+
+@pytest.mark.parametrize("axes", ["YXS", "YXC"])
+def test_a_fourth_sample_stays_alpha_or_a_channel(tmp_path, axes):
+    write_result(tmp_path / "a.tif", ImageFile(planes(shape=(24, 40, 4)), axes), PICTURE)
+    assert read_image(tmp_path / "a.tif").axes == axes

@@ -42,7 +42,7 @@ class Mosaic:
         def read(at: Position, box: Index) -> NDArray[Any]:
             return self.tiles[*at[: axis + 1], number, *at[axis + 1 :], *box]
 
-        corners = self.corners.take(number, axis + 1)
+        corners = np.moveaxis(self.corners, axis + 1, 0)[number]
         return replace(
             self,
             axes=self.axes.replace("C", ""),
@@ -147,7 +147,7 @@ class _Joined(LazyArray):
         sides = (*self._tile_shape, *self.shape[len(at) + 2 :])
         index = (*(slice(k, k + 1) for k in at), *(slice(0, side) for side in sides))
         tile = np.broadcast_to(self._tile.read(index)[(0,) * len(at)], sides)
-        corners = self._corners[:, *at]
+        corners = np.moveaxis(self._corners, 0, -2)[tuple(at)]
         y, x = corners[corners[:, 0] != ABSENT].T
         top, bottom = np.searchsorted(rows, [y, y + sides[0]])
         left, right = np.searchsorted(columns, [x, x + sides[1]])

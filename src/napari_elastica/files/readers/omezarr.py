@@ -108,7 +108,7 @@ def _lone_array(array: zarr.Array[Any]) -> ImageFile:
     """An array outside an image. Zarr 3 and xarray may have named its dimensions."""
     names: Any = getattr(array.metadata, "dimension_names", None)
     names = names or array.attrs.get("_ARRAY_DIMENSIONS") or ()
-    axes = "".join(_letter({"name": name}) for name in names)
+    axes = _letters([{"name": name} for name in names])
     guessed = bare_image(array)
     if len(axes) != array.ndim or axes.count("Y") != 1 or axes.count("X") != 1:
         return guessed
@@ -121,7 +121,7 @@ def _finest_level(path: Path, said: dict[str, Any]) -> ImageFile:
     level = image["datasets"][0]
     array = zarr.open_array(path / level["path"], mode="r")
     described = [a if isinstance(a, dict) else {"name": a} for a in image.get("axes", "tczyx")]
-    axes = "".join(map(_letter, described))
+    axes = _letters(described)
     if "Y" not in axes or "X" not in axes:
         raise ValueError("its axes do not include both y and x")
     steps, starts = np.ones(array.ndim), np.zeros(array.ndim)
@@ -141,6 +141,16 @@ def _finest_level(path: Path, said: dict[str, Any]) -> ImageFile:
     channels = tuple(Channel.of(one.get("label"), one.get("color")) for one in shown)
     flags = tuple(one.get("inverted") is True for one in shown)
     return ImageFile(array, axes, sizes, origin, channels, inverted=flags if any(flags) else ())
+
+
+def _letters(axes: list[dict[str, Any]]) -> str:
+    """Of two axes that would get one letter, such as "plane" and "z", the one so named keeps it."""
+    letters = list(map(_letter, axes))
+    for letter in "TCZYX":
+        rivals = [k for k, own in enumerate(letters) if own == letter]
+        for k in sorted(rivals, key=lambda k: str(axes[k]["name"]).upper() == letter)[:-1]:
+            letters[k] = OTHER
+    return "".join(letters)
 
 
 def _letter(axis: dict[str, Any]) -> str:

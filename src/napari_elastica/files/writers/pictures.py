@@ -89,7 +89,7 @@ def _write_png(path: Path, pixels: NDArray[Any], result: Result, record: str) ->
     encoded = bytes(imagecodecs.png_encode(np.ascontiguousarray(pixels)))
     chunks, header = io.BytesIO(), bytearray(encoded[_PNG_HEADER])
     # A palette shows gray inverted and keeps its values, but only in 8 bits.
-    is_inverted = any(result.image.inverted) and (pixels.ndim, pixels.dtype) == (2, np.uint8)
+    is_inverted = any(result.image.inverted) and pixels.ndim == 2 and pixels.dtype == np.uint8
     if is_inverted:
         header[_COLOUR_TYPE] = _PALETTE
     chunks.write(encoded[_PNG_SIGNATURE])
