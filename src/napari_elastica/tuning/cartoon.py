@@ -1,0 +1,139 @@
+"""Choose the parameters of a cartoon, whose sizes follow the picture's length."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from napari_elastica.models.light.thumbnail import Thumbnail
+from napari_elastica.numbers import plain
+from napari_elastica.parameters import BOUNDS, Parameters
+from napari_elastica.tuning.choosing import choose
+from napari_elastica.tuning.chosen import Chosen
+from napari_elastica.tuning.patterns import longest_period
+from napari_elastica.tuning.recipes import BOOK, Recipe
+from napari_elastica.tuning.schedules import with_matching_controls
+from napari_elastica.tuning.survey import Survey
+
+# The solver's constants are meant for a texture size of this many pixels. Larger ones are binned.
+UNIT_SIZE = 8
+# No finer pattern can be told from noise.
+LEAST_SIZE = 2.5
+# The texture size and the shading size, as shares of the picture's length.
+_TEXTURE, _SHADING = 1 / 60, 1 / 85
+# A texture size of so many periods takes a pattern out whole.
+_PERIODS = 1.25
+# The powers of the texture size with which the smoothing grows. With 2, the model would be the same
+# at any scale. Small pictures need more to look like large ones, and coarse patterns less.
+_SMALLER, _LARGER = 2.5, 0.8
+# The weakest edge, as a share of the data range.
+_EDGE = 0.042
+
+
+def length_of(lengths: Sequence[float]) -> float:
+    """A picture's longest side. That of a panorama counts as twice the next."""
+    *_, second, longest = sorted(lengths)
+    return min(longest, 2 * second)
+
+
+def usual_texture_size(lengths: Sequence[float]) -> float:
+    """The texture size of a picture without a coarser pattern."""
+    return max(_TEXTURE * length_of(lengths), LEAST_SIZE)
+
+
+def bin_side(texture_size: float) -> int:
+    """How many pixels make one bin of the grid that is solved."""
+    return max(round(texture_size / UNIT_SIZE), 1)
+
+
+def choose_cartoon(
+    given: Parameters,
+    survey: Survey,
+    thumbnails: Sequence[Thumbnail],
+    method: str,
+    lengths: Sequence[float],
+) -> tuple[Parameters, tuple[str, ...]]:
+    """Complete the parameters for one channel, and say why the texture size is what it is."""
+    if not Chosen.open_in(given):
+        return with_matching_controls(given), ()
+    size, usual, reason = given.texture_size, usual_texture_size(lengths), "as was set"
+    if size is None:
+        period = max(longest_period(one, length_of(lengths)) for one in thumbnails)
+        size = min(max(usual, _PERIODS * period), BOUNDS["texture_size"].high)
+        reason = (
+            "to take out a regular pattern"
+            if size > usual
+            else "which follows the picture's length"
+        )
+    noise = Chosen.of(choose(replace(given, texture_size=UNIT_SIZE), survey, None, method, False))
+    # The solver's level rises with the noise by itself. A noise level that is set moves it further.
+    measured, slight = survey.noise.white * survey.span * survey.colours**0.5, 0.002 * noise.span
+    claimed = measured if given.noise_level is None else given.noise_level
+    edge = _EDGE * noise.span * ((claimed + slight) / (measured + slight)) ** 0.4
+    # A coarse pattern is no reason to smooth the rest of the picture as much more.
+    coarseness = math.sqrt(max(size / usual, 1))
+    edge /= coarseness
+    if given.alpha_0 is not None:
+        edge = math.sqrt(2 * given.alpha_0) * noise.span
+    elif given.weakest_edge is not None:
+        edge = given.weakest_edge
+    strength = min(edge / (_EDGE * noise.span), 1e2)
+    values = _recipe(strength, coarseness).values(_EDGE, noise.span)
+    values |= {
+        "weakest_edge": edge,
+        "roundness": values["roundness"] * _EDGE / noise.working_noise,
+        "max_num_iter": max(values["ramp_num_iter"], given.ramp_num_iter or 0),
+        "ramp_num_iter": min(values["ramp_num_iter"], given.max_num_iter or math.inf),
+        "shading_size": _SHADING * length_of(lengths),
+        "texture_size": size,
+        "edge_blur": 0,
+        "mirrors": 1,
+        "polarity": 0,
+    }
+    chosen = Parameters(**vars(noise) | values | given.changes())
+    note = f"Made a cartoon with a texture size of {plain(size, 2)} pixels, {reason}."
+    return with_matching_controls(chosen), (note,)
+
+
+def _recipe(strength: float, coarseness: float) -> Recipe:
+    """The solver's constants follow the weakest edge, so that one control leads all the way.
+
+    Below its usual strength, the start is sharper and contours are left alone. Above it, a higher
+    threshold alone would blur the edges that stay. A smaller τ keeps them, and flattens between.
+    The powers were set by eye on photos.
+    """
+    less, more = min(strength, 1), max(strength, 1)
+    return BOOK.recipe("cartoon", 1).scaled(
+        start_blur=min(strength * coarseness, 1),
+        roundness=less * more**0.5,
+        tau=more**-1.3,
+        softness=more**-0.5,
+        texture_gain=coarseness / more**0.7,
+        ramp_num_iter=more**0.3,
+        draft_size=more,
+        restore_size=more,
+    )
+
+
+def steepness(parameters: Chosen) -> float:
+    """A factor on the steepest change that is shading. A light touch takes less of it."""
+    return min(max(math.sqrt(parameters.weakest_edge / parameters.span / _EDGE), 0.1), 1)
+
+
+def for_texture_size(parameters: Chosen, size: float) -> Chosen:
+    """The solver's constants for a grid on which the texture size is this many pixels."""
+    p, scale = parameters, max(size, LEAST_SIZE) / UNIT_SIZE
+    factor = scale ** (_SMALLER if scale < 1 else _LARGER)
+    return replace(
+        p,
+        texture_size=0,  # the cartoon has its own measure of texture
+        tau=p.tau / factor,
+        tau_start=p.tau_start / factor,
+        gamma_1=p.gamma_1 / factor,
+        gamma_2=p.gamma_2 / scale**2,
+        roundness=p.roundness * factor,
+        alpha_curv=None,
+        alpha_w=None,
+        draft_size=p.draft_size * scale,
+        start_blur=p.start_blur * scale,
+        restore_size=p.restore_size * scale,
+    )
