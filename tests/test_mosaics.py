@@ -131,3 +131,25 @@ def test_one_channel_of_a_mosaic_is_a_mosaic():
 def test_blocks_of_several_sizes_are_not_a_cameras_frames():
     save([planes(), planes()[:, :25]], corners=[(0, 0), (0, 40)])
     assert read_image(Path("a.czi")).mosaic is None
+
+
+@pytest.mark.parametrize("more", [[], ["--tile", "64"]])
+def test_the_structure_has_no_seams_and_the_parts_add_up(rng, more):
+    tiles = rng.poisson(400 * GAIN, (12, 48, 48)).astype("u2") + 50
+    save(tiles)
+    Shading(GAIN, 50).save("flat.tif")
+    options = ["--flat-field", "flat.tif", *more, "--parts", "structure,smooth,oscillatory"]
+    structure = run(*options, part="structure")
+    smooth, oscillatory = (tifffile.imread(f"out/a_{p}.tif") for p in ("smooth", "oscillatory"))
+    np.testing.assert_allclose(smooth, joined([GAIN] * 12), rtol=1e-6)
+    np.testing.assert_allclose(structure * smooth + oscillatory + 50, joined(tiles), atol=0.01)
+    steps = np.abs(np.diff(structure, axis=1)).mean(axis=0)
+    assert steps[[43, 87, 131]].mean() < 3 * steps.mean()
+
+
+def test_the_alpha_of_a_mosaic_passes_through():
+    tiles = planes(2, shape=(48, 48, 4), dtype=np.uint8)
+    save(tiles, corners=CORNERS[:2])
+    Shading(np.dstack([GAIN] * 3)).save("flat.tif")
+    expected = joined(tiles / np.dstack([GAIN] * 3 + [GAIN**0]), CORNERS[:2])
+    np.testing.assert_allclose(run("--flat-field", "flat.tif"), expected, atol=0.01)

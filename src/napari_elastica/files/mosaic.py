@@ -148,9 +148,11 @@ class _Joined(LazyArray):
         index = (*(slice(k, k + 1) for k in at), *(slice(0, side) for side in sides))
         tile = np.broadcast_to(self._tile.read(index)[(0,) * len(at)], sides)
         corners = np.moveaxis(self._corners, 0, -2)[tuple(at)]
+        colours = [some[some < 3] for some in colours]  # alpha has no shading
         y, x = corners[corners[:, 0] != ABSENT].T
         top, bottom = np.searchsorted(rows, [y, y + sides[0]])
         left, right = np.searchsorted(columns, [x, x + sides[1]])
         for k in np.flatnonzero((top < bottom) & (left < right)):
             down, across = slice(top[k], bottom[k]), slice(left[k], right[k])
-            plane[down, across] = tile[np.ix_(rows[down] - y[k], columns[across] - x[k], *colours)]
+            values = tile[np.ix_(rows[down] - y[k], columns[across] - x[k], *colours)]
+            plane[down, across, *(slice(len(some)) for some in colours)] = values

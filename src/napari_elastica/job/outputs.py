@@ -85,6 +85,7 @@ def write_unit(
                 out[...] = own
 
     yield from in_slabs(write, parts.structure.shape, workers)
+    _restore_gain(plan, unit, outputs)
     yield from _pass_through(plan, unit, outputs)
 
 
@@ -186,6 +187,18 @@ def _stored(
         "residual": residual,
         "foreground": foreground,
     }
+
+
+def _restore_gain(plan: Plan, unit: Piece, outputs: Outputs) -> None:
+    """Make the parts of a mosaic that was corrected first add up to the image as it is stored."""
+    if unit.divided_by is None or unit.field is None:
+        return
+    view = plan.layout.view
+    gain, offset = view(unit.divided_by), view(unit.field[1])
+    for name in ("smooth", "oscillatory", "residual"):
+        view(outputs[name])[...] *= gain
+    reconstructed = view(outputs["reconstructed"])
+    reconstructed[...] = (reconstructed - offset) * gain + offset
 
 
 def _pass_through(plan: Plan, unit: Piece, outputs: Outputs) -> Stages:

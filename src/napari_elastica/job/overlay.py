@@ -22,6 +22,8 @@ class Overlay:
     starts: tuple[float, ...]
     steps: tuple[float, ...]
     """Where the image begins in it along each axis, and how far one pixel of the image goes."""
+    has_seams: bool = False
+    """Whether it jumps from one tile of a mosaic to the next."""
 
     @classmethod
     def along(cls, data: ArrayLike, axes: Sequence[int]) -> Self:
@@ -82,7 +84,8 @@ def as_field(shading: Shading, layout: Layout) -> tuple[Overlay, Overlay]:
                 f"the shading is for a mosaic of shape {shading.gain.shape}, not {layout.shape}"
             )
         every = range(len(layout.shape))
-        return Overlay.along(shading.gain, every), Overlay.along(shading.offset, every)
+        gain = replace(Overlay.along(shading.gain, every), has_seams=True)
+        return gain, Overlay.along(shading.offset, every)
     axes, shape = layout.axes[-2:], layout.pixels[-2:]
     if layout.rgb:
         axes, shape = (*axes, len(layout.shape) - 1), (*shape, 3)

@@ -41,7 +41,14 @@ class Overlays:
         outside = None if self.mask is None else self.mask.read(index) == 0
         if self.gain is None or self.offset is None:
             return Piece(pixels, outside)
-        return Piece(pixels, outside, (self.gain.read(index), self.offset.read(index)))
+        gain, offset = self.gain.read(index), self.offset.read(index)
+        if not self.gain.has_seams:
+            return Piece(pixels, outside, (gain, offset))
+        # The solver would blur the seams, and dividing its result would then leave lines.
+        corrected = (exact_floats(pixels) - offset) / gain + offset
+        if outside is not None:
+            corrected = np.where(outside, exact_floats(pixels), corrected)
+        return Piece(corrected, outside, (np.ones_like(gain), offset), divided_by=gain)
 
     def _changed(self, change: Callable[[Overlay], Overlay]) -> Self:
         mask, gain, offset = (one and change(one) for one in (self.mask, self.gain, self.offset))
@@ -60,6 +67,8 @@ class Piece:
     light: Light | None = None
     box: tuple[slice, ...] = ()
     """Where the pixels lie in the light."""
+    divided_by: Floats | None = None
+    """The gain of a mosaic, which is out of these pixels already."""
 
     @property
     def counted(self) -> NDArray[Any]:
@@ -83,6 +92,7 @@ class Piece:
             outside=None if self.outside is None else of(self.outside),
             field=self.field and (of(self.field[0]), of(self.field[1])),
             box=(*box, *self.box[1:]),
+            divided_by=None if self.divided_by is None else of(self.divided_by),
         )
 
     def lit(self, layout: Layout, light: Light, box: Sequence[slice] | None = None) -> Self:
