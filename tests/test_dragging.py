@@ -200,3 +200,13 @@ def test_imagejs_inverted_lut_is_kept_with_its_values(tmp_path):
     np.testing.assert_array_equal(image.data[:, :], STACK[0, 0])
     assert image.inverted == (True,)
     assert read_record(tmp_path / "b.tif") is None
+
+
+def test_channels_that_napari_takes_for_colours_are_named_and_saved_as_channels(tmp_path):
+    pixels = np.moveaxis(makers.planes(4, shape=(32, 40)), 0, -1)
+    tifffile.imwrite(tmp_path / "a.tif", pixels, photometric="rgb", extrasamples=["unspecified"])
+    viewer, layer = opened(tmp_path / "a.tif")
+    assert "the fourth is left as it is" in Source.of(viewer, layer).describe()
+    image = saved(structure(viewer, layer), tmp_path / "b.tif")
+    assert image.length("C") == 4
+    np.testing.assert_array_equal(image.data[...].take(3, image.axes.index("C")), pixels[..., 3])

@@ -10,6 +10,7 @@ from types import FunctionType, ModuleType
 
 import numpy as np
 import zarr
+from dask.highlevelgraph import HighLevelGraph
 
 from napari_elastica.files.formats import list_images
 from napari_elastica.files.guard import Guard
@@ -42,6 +43,13 @@ def files_behind(data: object) -> set[Path]:
     Arrays have no common way to tell, and dask graphs wrap them in many ways. So this follows
     the references from the array, nearest first, to zarr arrays, memory maps and names of files.
     """
+    graph = getattr(data, "dask", None)
+    # Each step of a graph is searched apart, so that a huge one cannot hide the others.
+    steps = graph.layers.values() if isinstance(graph, HighLevelGraph) else [data]
+    return {file for step in steps for file in _search(step)}
+
+
+def _search(data: object) -> set[Path]:
     found: set[Path] = set()
     waiting, seen = deque([data]), {id(data): data}
     while waiting and len(seen) < _MAX_OBJECTS:

@@ -125,7 +125,14 @@ class Source:
         """Which axes are solved over, for the user."""
         names = ", ".join(axis_name(self.layer, axis) for axis in self.layout.axes)
         size = " × ".join(map(str, self.layout.pixels))
-        return f"Solves axes {names}: {size}{', RGB' if self.layout.rgb else ''}"
+        text = f"Solves axes {names}: {size}{', RGB' if self.layout.rgb else ''}"
+        if self.layout.rgb and Axes.of(self.layer).header.image.axes.endswith("C"):
+            alpha = ", and the fourth is left as it is" * (self.layout.shape[-1] == 4)
+            text += (
+                f". napari shows this file's channels as colours{alpha}. To solve each apart, "
+                "open the file with 'napari-elastica view'."
+            )
+        return text
 
 
 def axis_name(layer: Image, axis: int) -> str:

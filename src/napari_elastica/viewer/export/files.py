@@ -60,7 +60,12 @@ class Export:
         header = header_of(layer) if layer else metadata.get(HEADER_KEY, NO_HEADER)
         axes = Axes.of_state(header.for_shape(data.shape), state)
         image = replace(axes.described(), data=data, mosaic=None)
-        image = _with_colours_last(replace(image, axes=image.axes + "S" * state["rgb"]))
+        if state["rgb"]:  # napari takes any last axis of 3 or 4 for colours
+            stored = axes.header.image
+            is_channels = stored.axes.endswith("C") and "C" not in image.axes
+            image = replace(image, axes=image.axes + ("C" if is_channels else "S"))
+            image = replace(image, channels=stored.channels) if is_channels else image
+        image = _with_colours_last(image)
         if len(image.channels) != image.length("C"):
             image = replace(image, channels=())
         if layer:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from napari.components import ViewerModel
@@ -17,6 +18,9 @@ from napari_elastica.viewer.decomposition.source import Source
 from napari_elastica.viewer.layers import look, marks
 
 ORIGIN_KEY = "napari_elastica_source"
+
+# Searching a large dask graph takes a second, so it is done once for a layer's data.
+_searched: WeakKeyDictionary[Layer, tuple[object, set[Path]]] = WeakKeyDictionary()
 
 
 def origin_of(
@@ -40,9 +44,8 @@ def origin_of(
 def files_of(layer: Layer) -> set[Path]:
     """The files that a layer was read from or still reads, and those of a result's source."""
     file = file_of(layer)
-    levels = list(layer.data) if getattr(layer, "multiscale", False) else layer.data
     # Our lazy results read their source, whose files they have noted.
-    behind = set() if marks.mark_of(layer) else files_behind(levels)
+    behind = set() if marks.mark_of(layer) else _files_behind(layer)
     return noted_files(layer.metadata) | behind | ({file} if file else set())
 
 
@@ -81,6 +84,13 @@ def as_channel(layer: Image, image: ImageFile) -> ImageFile:
     return replace(image, channels=(channel,), inverted=(True,) * is_inverted)
 
 
+def _files_behind(layer: Layer) -> set[Path]:
+    if _searched.get(layer, (None,))[0] is not layer.data:
+        levels = layer.data if getattr(layer, "multiscale", False) else [layer.data]
+        _searched[layer] = layer.data, {file for one in levels for file in files_behind(one)}
+    return _searched[layer][1]
+
+
 def _header(axes: Axes, image: ImageFile, place: dict[str, Any], shape: Sequence[int]) -> Header:
     """The source's header for a result, which may lack its first axes or have more before them."""
     ndim, header = len(place["scale"]), axes.header
@@ -88,8 +98,10 @@ def _header(axes: Axes, image: ImageFile, place: dict[str, Any], shape: Sequence
     scale, translate = (np.array(place[name], float) for name in ("scale", "translate"))
     scale[-shared:] *= np.divide(header.scale or 1, axes.scale)[-shared:]
     translate[-shared:] += np.subtract(header.translate or 0, axes.translate)[-shared:]
-    letters = axes.letters[-ndim:].rjust(ndim, "Q") + "S" * (len(shape) > ndim)
-    if "C" in letters:  # it may hold one of the channels
+    letters = axes.letters[-ndim:].rjust(ndim, "Q")
+    if len(shape) > ndim and header.image.axes.endswith("C") and "C" not in letters:
+        letters, image = f"{letters}C", replace(image, channels=header.image.channels)
+    elif "C" in letters:  # it may hold one of the channels
         at = letters.index("C")
         first = round(translate[at] / place["scale"][at])
         own = slice(first, first + shape[at])
@@ -97,7 +109,7 @@ def _header(axes: Axes, image: ImageFile, place: dict[str, Any], shape: Sequence
     elif "C" in axes.letters:
         image = replace(image, channels=(), inverted=())
     return Header(
-        replace(image, axes=letters, mosaic=None),
+        replace(image, axes=letters.ljust(len(shape), "S"), mosaic=None),
         orientation=header.orientation,
         scale=tuple(scale.tolist()),
         translate=tuple(translate.tolist()),
