@@ -308,3 +308,12 @@ def test_a_sample_beside_cmyk_is_a_channel_beside_its_colours(path):
 def test_the_fourth_sample_of_a_bare_array_is_alpha_if_its_values_can_be(tmp_path, fourth, axes):
     np.save(tmp_path / "a.npy", np.dstack([fourth] * 4))
     assert read_image(tmp_path / "a.npy").axes == axes
+
+
+@pytest.mark.parametrize(("pixels", "axes"), [(GRAY, "YXS"), (planes(), "YXC")])
+def test_an_unmarked_fourth_sample_of_a_tiff_is_judged_by_its_values(path, pixels, axes):
+    tifffile.imwrite(path, np.dstack([pixels] * 4), photometric="rgb", metadata=None)
+    path.write_bytes(path.read_bytes().replace(b"\x52\x01\x03\0", b"\x60\xea\x03\0", 1))
+    with tifffile.TiffFile(path) as file:
+        assert "ExtraSamples" not in file.pages.first.tags
+    assert read_image(path).axes == axes

@@ -1,4 +1,6 @@
-"""Arrays whose file says nothing of their axes."""
+"""Arrays whose file does not say what their axes, or their samples, are."""
+
+from dataclasses import replace
 
 import numpy as np
 
@@ -6,21 +8,31 @@ from napari_elastica.files.image import ImageFile, check_size, guess_axes
 from napari_elastica.job.arrays import ArrayLike
 
 _SAMPLE_SIDE = 512
+_OPAQUE = (1, 255, 65535)
+_GUESSED = "the last of its 4 samples is taken for alpha, and passes through unchanged"
 
 
 def bare_image(array: ArrayLike) -> ImageFile:
-    """An image with guessed axes. A last axis of 4 is RGBA only if its values allow for alpha."""
-    axes = guess_axes(array.shape)
-    check_size(array.shape, axes, piece=getattr(array, "chunks", ()))
-    if "S" not in axes or array.shape[-1] != 4 or array.dtype.kind not in "iuf":
-        return ImageFile(array, axes)
-    *outer, height, width, _ = array.shape
+    """An image with guessed axes."""
+    image = ImageFile(array, guess_axes(array.shape))
+    check_size(array.shape, image.axes, piece=getattr(array, "chunks", ()))
+    if image.length("S") != 4 or array.dtype.kind not in "iuf" or 0 in array.shape:
+        return image
+    return as_rgba(image) or replace(image, axes=image.axes.replace("S", "C"))
+
+
+def as_rgba(image: ImageFile) -> ImageFile | None:
+    """An image that ends in four samples, unless the last cannot be alpha. A doubt gets a note.
+
+    Alpha is constant, or more than half opaque somewhere. It is sampled in the image's middle.
+    """
+    *outer, height, width, _ = image.data.shape
     box = (slice(max(n - _SAMPLE_SIDE, 0) // 2, (n + _SAMPLE_SIDE) // 2) for n in (height, width))
-    fourth = np.asarray(array[*(n // 2 for n in outer), *box, 3]) if all(outer) else np.zeros(0)
+    fourth = np.asarray(image.data[*(n // 2 for n in outer), *box, 3])
     fourth = fourth[np.isfinite(fourth)]
-    if not fourth.size or fourth.min() == (top := fourth.max()) or top in (1, 255, 65535):
-        return ImageFile(array, axes)
-    if top < 1 if array.dtype.kind == "f" else top > np.iinfo(array.dtype).max // 2:
-        note = "the last of its 4 samples is taken for alpha, and passes through unchanged"
-        return ImageFile(array, axes, notes=(note,))
-    return ImageFile(array, axes.replace("S", "C"))
+    if not fourth.size or fourth.min() == fourth.max():
+        return image
+    top, opaque = fourth.max(), 1 if fourth.dtype.kind == "f" else np.iinfo(fourth.dtype).max
+    if top in _OPAQUE or opaque / 2 < top <= opaque:
+        return replace(image, notes=(*image.notes, _GUESSED))
+    return None

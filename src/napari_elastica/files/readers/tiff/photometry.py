@@ -17,6 +17,7 @@ from napari_elastica.files.readers.appearance import (
     upright,
     white_of,
 )
+from napari_elastica.files.readers.bare import as_rgba
 from napari_elastica.files.readers.tiff.imagej import calibrated
 from napari_elastica.files.readers.tiff.pages import is_jpeg, is_min_white
 
@@ -59,6 +60,8 @@ def _with_samples_settled(image: ImageFile, page: TiffPage) -> ImageFile:
         return _in_rgb(_colours_last(image), page)
     if page.photometric != PHOTOMETRIC.RGB:
         image = _in_rgb(_colours_last(image), page)
+    elif extra == 1 and not page.extrasamples and (rgba := as_rgba(_colours_last(image))):
+        return rgba  # some writers leave out the tag that would tell
     return samples_as_channels(image, is_rgb=True)
 
 
