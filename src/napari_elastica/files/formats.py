@@ -18,7 +18,7 @@ from napari_elastica.files.contents import Contents, Scene
 from napari_elastica.files.image import ImageFile
 from napari_elastica.files.lazy import LazyArray
 from napari_elastica.files.raw import TRUNCATED
-from napari_elastica.files.readers.czi import list_czi
+from napari_elastica.files.readers.czi.scenes import list_czi
 from napari_elastica.files.readers.lif import list_lif
 from napari_elastica.files.readers.logs import quietly
 from napari_elastica.files.readers.nd2 import list_nd2
@@ -142,6 +142,8 @@ def _opened(scene: Scene, path: Path, number: int) -> ImageFile:
         as_source(image.data)
     if len(image.channels) != image.length("C") or not any(map(any, image.channels)):
         image = replace(image, channels=())
+    if len(image.inverted) != image.length("C"):
+        image = replace(image, inverted=())
     if isinstance(image.data, LazyArray):
         image = replace(image, data=_Portable(image.data, path, number))
     return image

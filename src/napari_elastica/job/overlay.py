@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from napari_elastica.job.arrays import ArrayLike, as_source, load
 from napari_elastica.job.layout import Index, Layout
-from napari_elastica.shading import Shading
+from napari_elastica.shading import MosaicShading, Shading
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +22,8 @@ class Overlay:
     starts: tuple[float, ...]
     steps: tuple[float, ...]
     """Where the image begins in it along each axis, and how far one pixel of the image goes."""
+    has_seams: bool = False
+    """Whether it jumps from one tile of a mosaic to the next."""
 
     @classmethod
     def along(cls, data: ArrayLike, axes: Sequence[int]) -> Self:
@@ -76,6 +78,14 @@ def as_mask(mask: Any, layout: Layout) -> Overlay | None:
 
 def as_field(shading: Shading, layout: Layout) -> tuple[Overlay, Overlay]:
     """A shading's gain and offset over an image, or an error that says how they differ."""
+    if isinstance(shading, MosaicShading):
+        if shading.gain.shape != layout.shape:
+            raise ValueError(
+                f"the shading is for a mosaic of shape {shading.gain.shape}, not {layout.shape}"
+            )
+        every = range(len(layout.shape))
+        gain = replace(Overlay.along(shading.gain, every), has_seams=True)
+        return gain, Overlay.along(shading.offset, every)
     axes, shape = layout.axes[-2:], layout.pixels[-2:]
     if layout.rgb:
         axes, shape = (*axes, len(layout.shape) - 1), (*shape, 3)
