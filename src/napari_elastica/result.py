@@ -82,7 +82,7 @@ class Decomposition(Generic[Array]):
     @cached_property
     def stripes(self) -> Array:
         """What was taken out as stripes. It is a part of ``oscillatory`` and of ``noise``."""
-        zero: Array = 0 * self.oscillatory
+        zero: Array = self.oscillatory * 0
         return zero if self._stripes is None else zero + self._stripes
 
     @property

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from napari_elastica import __version__
+from napari_elastica.files.records import RECORD_KEY as RECORD_KEY
 from napari_elastica.files.staging import staged
 from napari_elastica.job.plan import Plan, Settings
 from napari_elastica.mixing import Mix
@@ -16,7 +17,7 @@ from napari_elastica.parameters import Parameters
 
 # Each version only adds keys and values, so earlier ones are read as they stand.
 FORMAT_VERSION = 3
-RECORD_KEY = "napari_elastica"
+
 _MAX_BYTES = 2**20
 
 
