@@ -188,7 +188,7 @@ def test_names_outside_the_code_page_and_patterns_left_by_the_shell(monkeypatch)
     monkeypatch.setattr(sys, "stderr", console)
     assert main(["decompose", "in/* [1].npy", "-o", "結果", "--parts", "smooth"]) == 1
     console.seek(0)
-    failure, summary = console.read().splitlines()
+    failure, *_, summary = console.read().splitlines()
     assert r"\u58ca [1].npy" in failure
     assert summary.startswith("1 done")
     assert list(listing("結果")) == ["細胞 [1]_smooth.tif"]

@@ -11,8 +11,9 @@ from typing import TextIO
 
 from napari_elastica import __version__
 from napari_elastica.batch.choices import FILE_FORMATS, FILE_TYPES
+from napari_elastica.mixing import Mix
 from napari_elastica.parameters import METHODS, PRESETS, SHADINGS
-from napari_elastica.result import MAIN_PARTS, PARTS
+from napari_elastica.result import MAIN_PARTS, MIXED, OUTPUTS
 
 _DECOMPOSE_NOTES = """\
 examples:
@@ -21,6 +22,8 @@ examples:
   napari-elastica decompose slide.ome.zarr -o results --settings tuned.json --format zarr
   napari-elastica decompose plate.ome.zarr -o results --shading shared --parts corrected
   napari-elastica decompose "*.jpg" -o clean --preset photo --parts denoised --format png
+  napari-elastica decompose face.jpg -o soft --preset cartoon --mix texture=0.5 --parts mixed
+  napari-elastica decompose movie.tif -o clean --time --stripes --parts denoised
 
 Inputs are TIFF (also ImageJ, OME and Micro-Manager), PNG, JPEG, BMP, .npy, zarr and OME-Zarr,
 and with the extra "formats" ND2, CZI and LIF. Folders are searched with their subfolders. Each
@@ -28,6 +31,7 @@ scene, position or well is written as <stem>_<scene>_<part>. A header may declar
 pixels a plane, 1e13 values in all, and 1e9 pixels in one picture, strip or chunk.
 
 Outputs appear whole or not at all, and a second run skips what is done with the same settings.
+The summary says what was chosen, and names the images whose results are doubtful.
 The exit status is 0 if all went well, 1 if some inputs failed, and 2 if nothing could start.
 """
 
@@ -80,7 +84,12 @@ def _parser() -> argparse.ArgumentParser:
     batch.add_argument("inputs", nargs="+", type=Path, metavar="INPUT", help="an image or a folder")
     add = batch.add_argument_group("what to find (options overrule the settings file)").add_argument
     add("--settings", type=Path, metavar="FILE", help="a settings file saved by the widget")
-    add("--preset", choices=PRESETS, help="the kind of image (default: told from each image)")
+    add(
+        "--preset",
+        choices=PRESETS,
+        help="the kind of image (default: told from each image); cartoon, spots and paper "
+        "are other ways to split it",
+    )
     add("--method", choices=METHODS, help="the model (default: elastica)")
     add(
         "--shading",
@@ -107,13 +116,21 @@ def _parser() -> argparse.ArgumentParser:
         help="an image that is 0 where pixels stay out of the fit",
     )
     add("--volume", action=argparse.BooleanOptionalAction, help="solve z-stacks in 3-D")
+    add("--time", action=argparse.BooleanOptionalAction, help="use a movie's neighbouring frames")
+    add("--stripes", action=argparse.BooleanOptionalAction, help="find stripes and take them out")
     add = batch.add_argument_group("what to write").add_argument
     add("-o", "--output", type=Path, required=True, metavar="FOLDER", help="made if it is missing")
     add(
         "--parts",
         nargs="+",
         metavar="PART",
-        help=f"any of {', '.join(PARTS)} (default: the first {len(MAIN_PARTS)})",
+        help=f"any of {', '.join(OUTPUTS)} (default: the first {len(MAIN_PARTS)})",
+    )
+    add(
+        "--mix",
+        metavar="AMOUNTS",
+        help=f"add the part {MIXED}: the image with more or less of each, as in "
+        "smooth=0.5,texture=1.5,noise=0",
     )
     add(
         "--format",
@@ -172,11 +189,17 @@ def _decompose(options: argparse.Namespace) -> int:
     from napari_elastica.job.plan import Settings
 
     settings = load_settings(options.settings) if options.settings else Settings()
-    given = {name: getattr(options, name) for name in ("preset", "method", "shading", "volume")}
+    names = "preset", "method", "shading", "volume", "time", "stripes"
+    given = {name: getattr(options, name) for name in names}
     if options.flat_field:
         given["shading"] = options.shading or "shared"
     if options.parts:
         given["parts"] = [part for word in options.parts for part in word.split(",")]
+    if options.mix is not None:
+        given |= {
+            "mix": Mix.parse(options.mix),
+            "parts": [*given.get("parts", settings.parts), MIXED],
+        }
     passed_on = {field.name for field in fields(Batch)} - {"folder", "settings"}
     batch = Batch(
         options.output,

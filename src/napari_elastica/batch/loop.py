@@ -1,11 +1,11 @@
 """Decompose one image after another, losing nothing."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from napari_elastica.batch.images import BatchImage, find_images, fingerprint
 from napari_elastica.batch.inputs import Inputs
@@ -27,6 +27,9 @@ from napari_elastica.files.writers.output import Record, Result
 from napari_elastica.files.writers.results import FORMATS, check_room, stored_type, write_together
 from napari_elastica.job.plan import SHARED, Plan, count_workers
 from napari_elastica.job.sampling import survey_channels
+
+# Of the time that a block takes; the rest goes to writing it.
+_SHARE_OF_SOLVING = 0.7
 
 
 def run_batch(batch: Batch, inputs: Inputs, report: Callable[[float], object]) -> Iterator[Outcome]:
@@ -86,18 +89,22 @@ class _Worker:
         if self._sharing:
             shared, notes = self._sharing.of(one.path, opened(), partial(report, 0))
             provenance |= shared.provenance
-        due, kept = find_work(batch, targets, provenance)
+        due, kept, earlier_warnings = find_work(batch, targets, provenance)
         if due or kept:
             notes += [*opened().notes, *doubts(kept, opened(), is_first=not one.number)]
+        choices, warnings = tuple[str, ...](), earlier_warnings
         if due:
-            clipped = self._write(opened(), due, provenance, shared, report)
+            clipped, choices, warnings = self._write(opened(), due, provenance, shared, report)
+            if batch.settings.time and opened().layout(batch.settings.volume, True).frames == 1:
+                notes.append("it has no time axis, so each plane was solved alone")
             notes += [
                 f"{count:,} of the {math.prod(opened().data.shape):,} values of {part} were clipped"
                 for part, target in due.items()
                 if (count := clipped[target])
             ]
         status: Literal["done", "skipped"] = "done" if due else "skipped"
-        return Outcome(one.path, status, notes=tuple(notes), kept=frozenset(kept.values()))
+        versions = frozenset(kept.values())
+        return Outcome(one.path, status, "", "", tuple(notes), versions, choices, warnings)
 
     def _targets(self, one: BatchImage) -> dict[str, Path]:
         batch = self._batch
@@ -118,9 +125,10 @@ class _Worker:
         provenance: Record,
         shared: Shared | None,
         report: Report,
-    ) -> dict[Path, int]:
+    ) -> tuple[dict[Path, int], tuple[str, ...], tuple[str, ...]]:
+        """Returns the number of clipped values in each file, the notes and the warnings."""
         batch = self._batch
-        layout = image.layout(batch.settings.volume)
+        layout = image.layout(batch.settings.volume, batch.settings.time)
         source_type = image.data.dtype if batch.dtype == "input" else None
         types = {part: stored_type(part, source_type) for part in due if part != FIGURE}
         folder = next(iter(due.values())).parent
@@ -132,20 +140,29 @@ class _Worker:
         settings = (
             replace(batch.settings, parameters=shared.parameters) if shared else batch.settings
         )
-        plan = Plan.of(layout, settings, samples)
+        plan = Plan.of(layout, settings, samples, image.data)
         blocks = layout.num_units * math.prod(tiling.counts)
         threads = 1 if batch.scheduler else max(1, count_workers(batch.workers) // blocks)
-        parts = lazy_parts(image.data, plan, tiling, threads, remember=False)
-        record = partial(plan_record, plan, settings=encode(batch.settings), **provenance)
+        # Records are written before the pixels and hold the warnings, so checked blocks come first.
+        checked = layout.channels / blocks * _SHARE_OF_SOLVING
+
+        def check(*work: Any) -> Sequence[Any]:
+            return self._compute(work, partial(_report_share, report, (0, checked)))
+
+        parts = lazy_parts(image.data, plan, tiling, threads, remember=False, compute=check)
+        more = provenance | {"settings": encode(batch.settings), "warnings": list(parts.warnings)}
+        record = partial(plan_record, plan, **more)
 
         outputs = {}
         for part, dtype in types.items():
-            values = replace(image, data=getattr(parts, part))
+            values = replace(image, data=settings.part_of(parts, part))
             result = Result(values, record(part=part), dtype, remote=batch.scheduler is not None)
             outputs[due[part]] = partial(FORMATS[batch.format].lay_out, result)
         if FIGURE in due:
             panels = {"image": as_dask(image.data, parts.smooth.chunks)}
-            panels |= {part: getattr(parts, part) for part in batch.settings.parts}
+            panels |= {part: settings.part_of(parts, part) for part in settings.parts}
             drawn = layout, panels, record(part=FIGURE), plan.multiplicative, image.inverted
             outputs[due[FIGURE]] = partial(lay_out_figure, *drawn)
-        return write_together(outputs, batch.overwrite, self._compute, report)
+        rest = partial(_report_share, report, (checked, 1))
+        clipped = write_together(outputs, batch.overwrite, self._compute, rest)
+        return clipped, parts.notes, parts.warnings

@@ -1,11 +1,16 @@
 """What became of each image, and the summary of a batch."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Literal, NamedTuple
 
 from napari_elastica.files.contents import listed
+
+# A number in a note, other than that of its channel.
+_NUMBER = re.compile(r"(-?\d+(?:\.\d+)?(?:e[-+]\d+)?)(?![\d:])")
 
 
 class Outcome(NamedTuple):
@@ -19,6 +24,9 @@ class Outcome(NamedTuple):
     notes: tuple[str, ...] = ()
     kept: frozenset[str] = frozenset()
     """The other versions of this package whose outputs were left in place."""
+    choices: tuple[str, ...] = ()
+    """The result's notes: what was chosen, and on what evidence."""
+    warnings: tuple[str, ...] = ()
 
     @property
     def name(self) -> str:
@@ -43,4 +51,25 @@ def remarks(outcomes: Sequence[Outcome]) -> list[str]:
         )
     if unread := Counter(outcome.cause for outcome in outcomes if outcome.status == "unread"):
         lines.append(f"not read: {', '.join(f'{n} {kind}' for kind, n in unread.most_common())}")
+    lines += _choices([outcome.choices for outcome in outcomes if outcome.choices])
+    if doubtful := [outcome for outcome in outcomes if outcome.warnings]:
+        lines.append(f"look at {'these images' if len(doubtful) > 1 else 'this image'}:")
+        lines += [f"  {one.name}: {' '.join(one.warnings)}" for one in doubtful]
+    return lines
+
+
+def _choices(of_images: Sequence[Sequence[str]]) -> list[str]:
+    """The notes of all images. Those that differ only in their numbers make one line."""
+    if len(of_images) == 1:
+        return list(of_images[0])
+    kinds: dict[tuple[str, ...], list[list[str]]] = {}
+    for note in chain.from_iterable(of_images):
+        pieces = _NUMBER.split(note)
+        kinds.setdefault(tuple(pieces[::2]), []).append(pieces[1::2])
+    lines = []
+    for words, numbers in kinds.items():
+        ends = ((min(one, key=float), max(one, key=float)) for one in zip(*numbers, strict=True))
+        ranges = [low if low == high else f"({low} to {high})" for low, high in ends]
+        sentence = "".join(chain.from_iterable(zip(words, [*ranges, ""], strict=True)))
+        lines.append(f"{len(numbers)} of {len(of_images)} images: {sentence}")
     return lines

@@ -15,6 +15,7 @@ from napari_elastica.files.image import ImageFile
 from napari_elastica.files.records import read_record
 from napari_elastica.files.settings import FORMAT_VERSION, decode
 from napari_elastica.files.writers.output import Record
+from napari_elastica.result import MIXED
 
 FIGURE = "parts"
 # All that records of version 1 say of their source.
@@ -33,6 +34,8 @@ class Work(NamedTuple):
 
     due: dict[str, Path]
     kept: dict[Path, str]
+    warnings: tuple[str, ...] = ()
+    """Those in the records of outputs that stay."""
 
 
 def find_work(batch: Batch, targets: dict[str, Path], provenance: dict[str, Any]) -> Work:
@@ -54,6 +57,8 @@ def find_work(batch: Batch, targets: dict[str, Path], provenance: dict[str, Any]
             work.due[part] = target
         elif is_older:
             work.kept[target] = str(made_by[0])
+        if part not in work.due and isinstance(record.get("warnings"), list):
+            work = work._replace(warnings=tuple(map(str, record["warnings"])))
     return work
 
 
@@ -83,6 +88,8 @@ def settings_conflict(batch: Batch, record: Record) -> str:
         settings = replace(decode(record.get("settings")), parts=batch.settings.parts)
     except (TypeError, ValueError):
         return "was made by a newer version, or with settings that cannot be read"
+    if record.get("part") not in (MIXED, FIGURE):
+        settings = replace(settings, mix=batch.settings.mix)
     return "" if settings == batch.settings else "was made with other settings"
 
 

@@ -3,7 +3,7 @@
 import sys
 import uuid
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import product
@@ -38,12 +38,18 @@ from napari_elastica.result import Decomposition
 
 
 def lazy_parts(
-    source: ArrayLike, plan: Plan, tiling: Tiling, workers: int = 1, remember: bool = True
+    source: ArrayLike,
+    plan: Plan,
+    tiling: Tiling,
+    workers: int = 1,
+    remember: bool = True,
+    compute: Callable[..., Sequence[Any]] = compute,
 ) -> Decomposition[da.Array]:
     """The parts as dask arrays, with one chunk for each tile of each unit.
 
     Without ``remember``, only parts that are computed together share their solves. What
-    ``warnings`` has solved is still kept for them, as long as the result itself is.
+    ``warnings`` has solved is still kept for them, as long as the result itself is. It gets its
+    checks done by calling ``compute`` with them.
     """
     layout, stripes = plan.layout, None
     if plan.stripes:
@@ -67,7 +73,7 @@ def lazy_parts(
         shading=plan.shading,
         notes=plan.notes,
         _find_texture=partial(_lazy_texture, graph.plan, graph.token if remember else None),
-        _find_warnings=partial(_lazy_warnings, graph.plan, graph.delayed_checks()),
+        _find_warnings=partial(_lazy_warnings, graph.plan, graph.delayed_checks(), compute),
     )
     if layout.time_axis is not None and layout.frames > 1:
         token = graph.token if remember else None
@@ -217,7 +223,9 @@ def _is_on_cluster(source: ArrayLike) -> bool:
     return bool(isinstance(source, da.Array) and distributed and distributed.futures_of(source))
 
 
-def _lazy_warnings(plan: Plan, checks: list[Delayed]) -> Warnings:
+def _lazy_warnings(
+    plan: Plan, checks: list[Delayed], compute: Callable[..., Sequence[Any]]
+) -> Warnings:
     return gathered(plan, compute(*checks))
 
 

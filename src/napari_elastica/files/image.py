@@ -103,8 +103,11 @@ class ImageFile:
         place, found = convert(letter, self.origin.get(letter, (0.0, None)), unit)
         return place if found in (None, unit) else 0.0
 
-    def layout(self, volume: bool) -> Layout:
-        """How to solve this image: by plane, or in 3-D if that is asked for and it has depth."""
+    def layout(self, volume: bool, time: bool = False) -> Layout:
+        """How to solve this image: by plane, or in 3-D and over time if asked to and if it can.
+
+        Without an axis that is named as time, the first that has no name and is not depth counts.
+        """
         solved = [self.axes.index("Y"), self.axes.index("X")]
         if volume and self.depth_axis is not None:
             solved.insert(0, self.depth_axis)
@@ -118,7 +121,11 @@ class ImageFile:
         flat = steps["Y"][1] == steps["X"][1]
         spacing = [steps[a if compare or (flat and a == "Y") else "X"][0] for a in letters]
         channel_axis = self.axes.index("C") if "C" in self.axes else None
-        return Layout.of(self.data.shape, "S" in self.axes, channel_axis, solved, spacing)
+        shape, rgb = self.data.shape, "S" in self.axes
+        free = [axis for axis, length in enumerate(shape) if length > 1 and axis not in solved]
+        kinds = ("T", DEPTH_LETTERS) if time else ()
+        frames = [axis for letters in kinds for axis in free if self.axes[axis] in letters]
+        return Layout.of(shape, rgb, channel_axis, solved, spacing, frames[0] if frames else None)
 
 
 def guess_axes(shape: Sequence[int]) -> str:
