@@ -6,11 +6,15 @@ from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
 from typing import Any, Self
 
-PRESETS = ("photo", "shapes", "fluorescence", "brightfield", "document", "cartoon")
+PRESETS = (
+    *("photo", "shapes", "fluorescence", "brightfield", "document"),
+    *("cartoon", "paper", "spots"),
+)
 METHODS = ("elastica", "model-1", "model-2", "model-3", "cep", "hklm")
 SHADINGS = ("additive", "multiplicative", "auto")
 # The shading of a run whose field is given as a ``Shading``.
 SHARED = "shared"
+SMOOTH_MODELS = ("illumination", "cartoon", "spots")
 SCHEDULES = ("fast", "paper")
 
 # Each of these weights is a control in other units, and overrules it.
@@ -69,6 +73,8 @@ class Parameters:
         The longest period in pixels of patterns that go to ``oscillatory``. 0 for none.
     polarity : float
         1 if objects are brighter than their background, -1 if darker, 0 if they may be either.
+    stripe_angle : float
+        With ``stripes=True``, their direction in degrees: 0 is horizontal, and 90 is vertical.
     alpha_0, alpha_curv, alpha_w, alpha_n : float
         The paper's weights, for intensities in [0, 1]. The first three overrule
         ``weakest_edge``, ``roundness`` and ``shading_size``.
@@ -115,6 +121,13 @@ class Parameters:
     chroma_gain: float | None = _number(1e-3, 1e3)
     mirrors: int | None = _number(1, 4, whole=True)
 
+    stripe_angle: float | None = _number(-360, 360)
+    stripe_strength: float | None = _number(0)
+    stripe_length: float | None = _number(1, 1e9)
+    stripe_width: float | None = _number(0, 1000)
+    stripe_shading: str | None = None
+
+    smooth_model: str | None = None
     shading_strength: float | None = _number(0, 1)
     stroke_width: float | None = _number(0, 1e9)
     noise_floor: float | None = _number(0)
@@ -134,6 +147,10 @@ class Parameters:
             if getattr(self, name) is not None:
                 put(name, bounds.checked(name, getattr(self, name)))
         check_choice("schedule", self.schedule, SCHEDULES)
+        if self.smooth_model is not None:
+            check_choice("smooth_model", self.smooth_model, SMOOTH_MODELS)
+        if self.stripe_shading is not None:
+            check_choice("stripe_shading", self.stripe_shading, SHADINGS[:2])
         if self.data_range is not None:
             low, high = _pair("data_range", self.data_range)
             if not low < high:

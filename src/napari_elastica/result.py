@@ -5,11 +5,24 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Generic, TypeVar
 
+from napari_elastica.mixing import Mix
 from napari_elastica.parameters import Parameters
 
 MAIN_PARTS = ("structure", "smooth", "oscillatory", "reconstructed")
-PARTS = (*MAIN_PARTS, "texture", "noise", "denoised", "residual", "corrected", "foreground")
-SIGNED_PARTS = ("smooth", "oscillatory", "texture", "noise", "residual", "foreground")
+PARTS = (
+    *MAIN_PARTS,
+    "texture",
+    "noise",
+    "denoised",
+    "residual",
+    "corrected",
+    "foreground",
+    "stripes",
+)
+MIXED = "mixed"
+"""The name under which a mix becomes a layer or a file."""
+OUTPUTS = (*PARTS, MIXED)
+SIGNED_PARTS = ("smooth", "oscillatory", "texture", "noise", "residual", "foreground", "stripes")
 TEXTURE_PARTS = ("texture", "noise", "denoised")
 
 Array = TypeVar("Array", bound=Any)
@@ -43,6 +56,8 @@ class Decomposition(Generic[Array]):
         All values in effect. Passing them back, with the same options, repeats the run.
     num_iter : int
         The iterations of the longest solve; for a lazy result, the most that one may take.
+    notes : tuple of str
+        What was chosen, and on what evidence.
     """
 
     structure: Array
@@ -54,20 +69,38 @@ class Decomposition(Generic[Array]):
     num_iter: int
     foreground: Array = field(kw_only=True)
     shading: str = field(kw_only=True)
+    notes: tuple[str, ...] = field(kw_only=True, default=())
     _find_texture: Callable[[Array, Array], Array] = field(kw_only=True)
+    _find_warnings: Callable[[], tuple[str, ...]] = field(kw_only=True, default=tuple)
+    _stripes: Array | None = field(kw_only=True, default=None)
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """Why this result may be wrong, and what to try; usually empty. Checked on first use."""
+        return self._find_warnings()
+
+    @cached_property
+    def stripes(self) -> Array:
+        """What was taken out as stripes. It is a part of ``oscillatory`` and of ``noise``."""
+        zero: Array = self.oscillatory * 0
+        return zero if self._stripes is None else zero + self._stripes
+
+    @property
+    def _unstriped(self) -> Array:
+        """``oscillatory`` without the stripes."""
+        return self.oscillatory if self._stripes is None else self.oscillatory - self._stripes
 
     @cached_property
     def corrected(self) -> Array:
-        """The image with only its shading taken out, noise and all: what one measures on."""
-        is_gain = self.shading == "multiplicative"
-        rest = self.oscillatory / self.smooth if is_gain else self.oscillatory
-        corrected: Array = self.structure + rest
+        """The image less its shading and any stripes, noise and all: what one measures on."""
+        is_gain, rest = self.shading == "multiplicative", self._unstriped
+        corrected: Array = self.structure + (rest / self.smooth if is_gain else rest)
         return corrected
 
     @cached_property
     def texture(self) -> Array:
         """The share of ``oscillatory`` that stands out from the noise; computed on first use."""
-        return self._find_texture(self.reconstructed, self.oscillatory)
+        return self._find_texture(self.reconstructed, self._unstriped)
 
     @cached_property
     def noise(self) -> Array:
@@ -80,6 +113,26 @@ class Decomposition(Generic[Array]):
         """``reconstructed + texture``."""
         denoised: Array = self.reconstructed + self.texture
         return denoised
+
+    def mix(self, smooth: float = 1, texture: float = 1, noise: float = 1) -> Array:
+        """Put the image together again, with more or less of each part. Nothing is solved again.
+
+        Parameters
+        ----------
+        smooth : float
+            0 evens the shading out, and more than 1 deepens it.
+        texture : float
+            Less than 1 softens skin, and more brings out grain.
+        noise : float
+            0 drops the noise.
+
+        Returns
+        -------
+        array
+            In the image's shape and units, and not clipped. With all at 1 it is the image.
+        """
+        mixed: Array = Mix(smooth, texture, noise).of(self)
+        return mixed
 
     def __repr__(self) -> str:
         return f"<Decomposition of shape {self.structure.shape}, {self.num_iter} iterations>"

@@ -1,13 +1,12 @@
 """Decompose one image after another, losing nothing."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
-from napari_elastica.batch.guard import Guard
 from napari_elastica.batch.images import BatchImage, find_images, fingerprint
 from napari_elastica.batch.inputs import Inputs
 from napari_elastica.batch.options import Batch
@@ -18,8 +17,9 @@ from napari_elastica.blocks.computing import Compute, Report, as_dask, computer
 from napari_elastica.blocks.graph import lazy_parts
 from napari_elastica.blocks.tiling import Tiling
 from napari_elastica.files.formats import one_line
+from napari_elastica.files.guard import Guard
 from napari_elastica.files.image import ImageFile
-from napari_elastica.files.masks import laid_over, read_mask
+from napari_elastica.files.masks import laid_over, mask_fingerprint, read_mask
 from napari_elastica.files.settings import encode, plan_record
 from napari_elastica.files.staging import remove_leftovers
 from napari_elastica.files.writers.figure import lay_out_figure
@@ -27,6 +27,9 @@ from napari_elastica.files.writers.output import Record, Result
 from napari_elastica.files.writers.results import FORMATS, check_room, stored_type, write_together
 from napari_elastica.job.plan import SHARED, Plan, count_workers
 from napari_elastica.job.sampling import survey_channels
+
+# Of the time that a block takes; the rest goes to writing it.
+_SHARE_OF_SOLVING = 0.7
 
 
 def run_batch(batch: Batch, inputs: Inputs, report: Callable[[float], object]) -> Iterator[Outcome]:
@@ -58,6 +61,13 @@ def _report_share(report: Report, span: tuple[float, float], share: float) -> No
     report(span[0] + (span[1] - span[0]) * share)
 
 
+def _opened_mask(mask: Path | ImageFile | None) -> tuple[ImageFile | None, str | None]:
+    """A mask, and the fingerprint by which records name it."""
+    if isinstance(mask, Path):
+        return read_mask(mask), fingerprint(mask)
+    return mask, None if mask is None else mask_fingerprint(mask)
+
+
 class _Worker:
     """Takes images from their files to their results, with what all of a batch's have in common."""
 
@@ -65,12 +75,12 @@ class _Worker:
         self._batch, self._compute = batch, compute
         self._guard = Guard()
         self._guard.protect([*batch.aids, *(one.path for one in inputs.files)])
-        self._mask = read_mask(batch.mask) if batch.mask else None
+        self._mask, mark = _opened_mask(batch.mask)
         is_shared = batch.settings.shading == SHARED
-        self._sharing = Sharing(batch, inputs, self._guard) if is_shared else None
+        self._sharing = Sharing(batch, inputs, self._guard, self._mask, mark) if is_shared else None
         self._provenance: Record = {"output": {"format": batch.format, "dtype": batch.dtype}}
-        if batch.mask:
-            self._provenance["mask"] = fingerprint(batch.mask)
+        if mark:
+            self._provenance["mask"] = mark
 
     def run(self, one: BatchImage, report: Report) -> Outcome:
         batch, targets = self._batch, self._targets(one)
@@ -79,18 +89,22 @@ class _Worker:
         if self._sharing:
             shared, notes = self._sharing.of(one.path, opened(), partial(report, 0))
             provenance |= shared.provenance
-        due, kept = find_work(batch, targets, provenance)
+        due, kept, earlier_warnings = find_work(batch, targets, provenance)
         if due or kept:
             notes += [*opened().notes, *doubts(kept, opened(), is_first=not one.number)]
+        choices, warnings = tuple[str, ...](), earlier_warnings
         if due:
-            clipped = self._write(opened(), due, provenance, shared, report)
+            clipped, choices, warnings = self._write(opened(), due, provenance, shared, report)
+            if batch.settings.time and opened().layout(batch.settings.volume, True).frames == 1:
+                notes.append("it has no time axis, so each plane was solved alone")
             notes += [
                 f"{count:,} of the {math.prod(opened().data.shape):,} values of {part} were clipped"
                 for part, target in due.items()
                 if (count := clipped[target])
             ]
         status: Literal["done", "skipped"] = "done" if due else "skipped"
-        return Outcome(one.path, status, notes=tuple(notes), kept=frozenset(kept.values()))
+        versions = frozenset(kept.values())
+        return Outcome(one.path, status, "", "", tuple(notes), versions, choices, warnings)
 
     def _targets(self, one: BatchImage) -> dict[str, Path]:
         batch = self._batch
@@ -111,9 +125,10 @@ class _Worker:
         provenance: Record,
         shared: Shared | None,
         report: Report,
-    ) -> dict[Path, int]:
+    ) -> tuple[dict[Path, int], tuple[str, ...], tuple[str, ...]]:
+        """Returns the number of clipped values in each file, the notes and the warnings."""
         batch = self._batch
-        layout = image.layout(batch.settings.volume)
+        layout = image.layout(batch.settings.volume, batch.settings.time)
         source_type = image.data.dtype if batch.dtype == "input" else None
         types = {part: stored_type(part, source_type) for part in due if part != FIGURE}
         folder = next(iter(due.values())).parent
@@ -125,20 +140,29 @@ class _Worker:
         settings = (
             replace(batch.settings, parameters=shared.parameters) if shared else batch.settings
         )
-        plan = Plan.of(layout, settings, samples)
+        plan = Plan.of(layout, settings, samples, image.data)
         blocks = layout.num_units * math.prod(tiling.counts)
         threads = 1 if batch.scheduler else max(1, count_workers(batch.workers) // blocks)
-        parts = lazy_parts(image.data, plan, tiling, threads, remember=False)
-        record = partial(plan_record, plan, settings=encode(batch.settings), **provenance)
+        # Records are written before the pixels and hold the warnings, so checked blocks come first.
+        checked = layout.channels / blocks * _SHARE_OF_SOLVING
+
+        def check(*work: Any) -> Sequence[Any]:
+            return self._compute(work, partial(_report_share, report, (0, checked)))
+
+        parts = lazy_parts(image.data, plan, tiling, threads, remember=False, compute=check)
+        more = provenance | {"settings": encode(batch.settings), "warnings": list(parts.warnings)}
+        record = partial(plan_record, plan, **more)
 
         outputs = {}
         for part, dtype in types.items():
-            values = replace(image, data=getattr(parts, part))
+            values = replace(image, data=settings.part_of(parts, part))
             result = Result(values, record(part=part), dtype, remote=batch.scheduler is not None)
             outputs[due[part]] = partial(FORMATS[batch.format].lay_out, result)
         if FIGURE in due:
             panels = {"image": as_dask(image.data, parts.smooth.chunks)}
-            panels |= {part: getattr(parts, part) for part in batch.settings.parts}
-            drawn = layout, panels, record(part=FIGURE), plan.multiplicative
+            panels |= {part: settings.part_of(parts, part) for part in settings.parts}
+            drawn = layout, panels, record(part=FIGURE), plan.multiplicative, image.inverted
             outputs[due[FIGURE]] = partial(lay_out_figure, *drawn)
-        return write_together(outputs, batch.overwrite, self._compute, report)
+        rest = partial(_report_share, report, (checked, 1))
+        clipped = write_together(outputs, batch.overwrite, self._compute, rest)
+        return clipped, parts.notes, parts.warnings

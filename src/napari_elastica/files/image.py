@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from napari_elastica.files.mosaic import Mosaic
 from napari_elastica.files.units import Quantity, convert, unit_name
 from napari_elastica.job.arrays import ArrayLike
 from napari_elastica.job.layout import Layout
@@ -18,6 +19,11 @@ MAX_PIECE_PIXELS = 10**9
 
 # Programs write these resolutions when they know none.
 SCREEN_DPI = (1, 72, 96)
+
+# Axes have tifffile's letters. Q and I are axes that a file does not name, which may be depth.
+DEPTH_LETTERS = "ZQI"
+OTHER = "O"
+"""An axis that is known not to be depth, and has no letter such as A (angle) or E (wavelength)."""
 
 
 class Channel(NamedTuple):
@@ -37,6 +43,20 @@ class Channel(NamedTuple):
         red, green, blue = bytes.fromhex(digits[0])
         return cls(text, (red, green, blue))
 
+    def colours(self) -> tuple["Channel", ...]:
+        """The red, green and blue of a colour channel as channels, which keep its name."""
+        return tuple(
+            Channel(f"{self.name} {one.name}" if self.name else one.name, one.colour)
+            for one in RGB_CHANNELS
+        )
+
+
+RGB_CHANNELS = (
+    Channel("red", (255, 0, 0)),
+    Channel("green", (0, 255, 0)),
+    Channel("blue", (0, 0, 255)),
+)
+
 
 @dataclass(frozen=True)
 class ImageFile:
@@ -44,7 +64,7 @@ class ImageFile:
 
     data: ArrayLike
     axes: str
-    """A letter for each axis: T, C, Z, Y and X, a last S for RGB(A), and others if unknown."""
+    """A letter for each axis: T, C, Z, Y and X, a last S for RGB(A), and others for the rest."""
     sizes: dict[str, Quantity] = field(default_factory=dict)
     """The step along an axis and its unit, by the axis' letter, where the file gives them."""
     origin: dict[str, Quantity] = field(default_factory=dict)
@@ -55,6 +75,19 @@ class ImageFile:
     """An ICC profile."""
     notes: tuple[str, ...] = ()
     """What the user should know about how it was read."""
+    exif: bytes | None = None
+    """The EXIF tags that also hold for a result, as JPEG and PNG store them."""
+    inverted: tuple[bool, ...] = ()
+    """For each channel, whether it is shown with its lowest values brightest. Empty if none is."""
+    mosaic: Mosaic | None = None
+    """The tiles that it is joined from."""
+
+    @property
+    def depth_axis(self) -> int | None:
+        """The axis Z, or else the last one that the file does not name."""
+        if "Z" in self.axes:
+            return self.axes.index("Z")
+        return max((k for k, a in enumerate(self.axes) if a in DEPTH_LETTERS), default=None)
 
     def length(self, letter: str) -> int:
         """The length of an axis, or 1."""
@@ -70,12 +103,14 @@ class ImageFile:
         place, found = convert(letter, self.origin.get(letter, (0.0, None)), unit)
         return place if found in (None, unit) else 0.0
 
-    def layout(self, volume: bool) -> Layout:
-        """How to solve this image: by plane, or in 3-D if that is asked for and it has depth."""
+    def layout(self, volume: bool, time: bool = False) -> Layout:
+        """How to solve this image: by plane, or in 3-D and over time if asked to and if it can.
+
+        Without an axis that is named as time, the first that has no name and is not depth counts.
+        """
         solved = [self.axes.index("Y"), self.axes.index("X")]
-        unknown = [axis for axis, letter in enumerate(self.axes) if letter not in "TCZYXS"]
-        if volume and ("Z" in self.axes or unknown):
-            solved.insert(0, self.axes.index("Z") if "Z" in self.axes else unknown[-1])
+        if volume and self.depth_axis is not None:
+            solved.insert(0, self.depth_axis)
         letters = [self.axes[axis] for axis in solved]
         # Steps compare only if all are known. Else depth counts as one pixel.
         steps = {
@@ -86,7 +121,11 @@ class ImageFile:
         flat = steps["Y"][1] == steps["X"][1]
         spacing = [steps[a if compare or (flat and a == "Y") else "X"][0] for a in letters]
         channel_axis = self.axes.index("C") if "C" in self.axes else None
-        return Layout.of(self.data.shape, "S" in self.axes, channel_axis, solved, spacing)
+        shape, rgb = self.data.shape, "S" in self.axes
+        free = [axis for axis, length in enumerate(shape) if length > 1 and axis not in solved]
+        kinds = ("T", DEPTH_LETTERS) if time else ()
+        frames = [axis for letters in kinds for axis in free if self.axes[axis] in letters]
+        return Layout.of(shape, rgb, channel_axis, solved, spacing, frames[0] if frames else None)
 
 
 def guess_axes(shape: Sequence[int]) -> str:
