@@ -165,10 +165,8 @@ def filter_frame(
     for strip in still.strips_of(out.shape):
         piece = Merged(*(part[..., *strip.around[1:], :] for part in merged))
         guess, fine = (part[strip.inside] for part in _split(scaling, piece))
-        # Pixels that were left out of the fit have no oscillatory part, and keep their value.
-XX
-            np.isnan(rest[strip.own]), np.nan, rest[strip.own] != 0
-        ).astype(np.float32)
+        # Pixels that were left out of the fit have no oscillatory part, and keep their value or NaN.
+        gain = np.float32(scaling.span) * abs(np.sign(rest[strip.own]))
         clean[strip.own] += from_opponent(guess - before[strip.own]) * gain
         out[strip.own] = from_opponent(fine) * gain
         yield
