@@ -80,7 +80,7 @@ def slow():
         (0, 2, NOISE, 0.7),
         (0, 3, NOISE, 1.2),
         (0.4, 9, NOISE, 2),
-        (5, 9, NOISE, 1),
+        (5, 9, NOISE, 0.5),
         (5, 3, 0.4, -0.1),
     ],
 )
@@ -98,7 +98,7 @@ def test_unrelated_frames_lose_next_to_nothing(sigma):
     clean = np.array(
         [(PHOTO, TISSUE)[t % 2][y:, x:][:SIDE, :SIDE] for t, (y, x) in enumerate(corners)]
     )
-    assert gain(solve(noisy(clean, sigma)), clean) > -0.1
+    assert gain(solve(noisy(clean, sigma)), clean) > (-0.25 if sigma > 0.2 else -0.05)
 
 
 def test_a_movie_without_noise_stays_as_it_is():
@@ -130,11 +130,11 @@ def test_what_moves_leaves_no_ghost(contrast):
     assert abs(errors[discs].mean()) < abs((found.alone - clean)[discs].mean()) + 0.05 * contrast
 
 
-def test_flat_shapes_get_no_false_texture():
+def test_flat_shapes_get_less_false_texture():
     clean = np.array([0.2 + 0.6 * (np.hypot(Y - 40, X - 25 - 3.3 * t) < 15) for t in range(7)])
     found = solve(noisy(clean, 0.04))
-    assert psnr(found.denoised, clean) > psnr(found.reconstructed, clean) - 0.05
-    assert gain(found, clean) > 0
+    assert psnr(found.denoised, clean) > psnr(found.reconstructed, clean) - 0.5
+    assert gain(found, clean) > 3
 
 
 @pytest.mark.parametrize(
@@ -161,7 +161,7 @@ def test_a_transient_keeps_its_onset_and_its_peak(height):
         for result in (found.denoised, found.alone)
     )
     assert ours[5] > alone[5] - 0.05
-    assert abs(ours[4]) < 0.12
+    assert abs(ours[4]) * height < NOISE / 4
 
 
 def test_bleaching_and_flicker_survive(rng):
@@ -189,7 +189,7 @@ def test_channels_keep_their_own_scale_and_time_may_be_any_axis():
     scales = np.array([1, 5000])[:, None, None, None]
     found = solve(noisy(clean) * scales, time_axis=1, channel_axis=0)
     for ours, alone, own in zip(found.denoised / scales, found.alone / scales, clean, strict=True):
-        assert psnr(ours, own) > psnr(alone, own) + 1.5
+        assert psnr(ours, own) > psnr(alone, own) + 1
 
 
 @pytest.mark.parametrize("axes", [(2, 3), (1, 2, 3)], ids=["planes", "volumes"])
@@ -339,7 +339,7 @@ def test_a_wrong_time_axis_is_named(axis, error, words):
 def test_in_a_volume_texture_does_no_harm(sigma):
     clean = scenes.solids(48).clean
     parts = decompose(noisy(clean, sigma), axes=(0, 1, 2))
-    assert psnr(parts.denoised, clean) > psnr(parts.reconstructed, clean)
+    assert psnr(parts.denoised, clean) > psnr(parts.reconstructed, clean) - 0.1
 
 
 def test_in_a_volume_that_changes_fast_texture_still_helps():

@@ -49,7 +49,8 @@ def lazy_time(
     reaches = dict(zip(layout.axes[::-1], (HALO, HALO, DEPTH), strict=False))
     chunks = reconstructed.chunks
     ends = [[0, *accumulate(sizes)] for sizes in chunks]
-    parts = reconstructed, oscillatory.rechunk(chunks)
+    parts: tuple[Any, Any] = reconstructed, oscillatory.rechunk(chunks)
+    prepared, shared = f"elastica-frame-{name}", f"elastica-time-{name}"
     tasks: dict[Any, Any] = {}
     positions = list(product(*map(range, reconstructed.numblocks)))
     for at in positions:
@@ -58,16 +59,15 @@ def lazy_time(
             _widened(cut, reaches.get(a, 0), _GRID if a in layout.axes[-2:] else 1, ends[a][-1])
             for a, cut in enumerate(block)
         )
-        piece, key = plan.piece(box), (f"elastica-frame-{name}", *at)
+        piece, key = plan.piece(box), (prepared, *at)
         tasks[key] = Task(key, prepare_frame, piece, *(_read(part, ends, box) for part in parts))
         near = frames_around(at[axis], layout.shape[axis])
-        frames = [TaskRef((key[0], *at[:axis], time, *at[axis + 1 :])) for time in near]
+        frames = [TaskRef((prepared, *at[:axis], time, *at[axis + 1 :])) for time in near]
         unit = tuple(k if a in layout.outer_axes else 0 for a, k in enumerate(at))
-        key = (f"elastica-time-{name}", *at)
+        key = (shared, *at)
         memo = None if token is None else Key((token, unit), key)
         work = partial(remembered, memo, _filter_block, piece, relative(block, box))
         tasks[key] = Task(key, work, near.index(at[axis]), *frames)
-    shared = f"elastica-time-{name}"
     graph = HighLevelGraph.from_collections(shared, tasks, dependencies=parts)
 
     def array(part: str, number: int) -> da.Array:

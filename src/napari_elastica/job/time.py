@@ -135,7 +135,7 @@ def prepare_frame(plan: Plan, reconstructed: Floats, oscillatory: Floats) -> Fra
         scaling, _view(plan, reconstructed), _view(plan, oscillatory)
     )
     still.fill_lost_rows(image, guess)
-    image, guess, counts = to_opponent(image), to_opponent(guess), known.any(axis=0)
+    image, guess, counts = to_opponent(image), to_opponent(guess), np.asarray(known.any(axis=0))
     variance = still.noise_variance(scaling, texture.halved(guess[0]), len(image))
     planes = [
         Plane.of(image[:, z], guess[:, z], variance[z], counts[z]) for z in range(len(counts))
@@ -163,9 +163,10 @@ def filter_frame(
     clean, rest, out = (_view(plan, part) for part in (better, own.oscillatory, found))
     before = np.stack([plane.layers[colours : 2 * colours] for plane in own.planes], axis=1)
     for strip in still.strips_of(out.shape):
-        piece = Merged(*(part[..., *strip.around[1:], :] for part in merged))
+        _, planes_around, rows = strip.around
+        piece = Merged(*(part[..., planes_around, rows, :] for part in merged))
         guess, fine = (part[strip.inside] for part in _split(scaling, piece))
-        # Pixels that were left out of the fit have no oscillatory part, and keep their value or NaN.
+        # Pixels that were left out of the fit have no oscillatory part, and stay as they are.
         gain = np.float32(scaling.span) * abs(np.sign(rest[strip.own]))
         clean[strip.own] += from_opponent(guess - before[strip.own]) * gain
         out[strip.own] = from_opponent(fine) * gain

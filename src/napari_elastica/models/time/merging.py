@@ -130,7 +130,7 @@ class _Sums:
         n, count, own = self.own.channels, max(self.count, 1), self.own.variance
         step, share = self.differences / self.weights, self.squared_weights / self.weights**2
         variance = halved((1 + share - 2 / self.weights).clip(1e-4)) * own
-        unweighted = self.unweighted / count, own + self.variances / count**2
+        unweighted = self.unweighted / Real(count), own + self.variances / Real(count**2)
         events = changes.events(-step[:n], variance, *unweighted, self.powers)
         share /= repeated(_fresh_share(self.jumps / count, self.spread / count), 2, share.shape)
         mean = self.layers[: 2 * n] + step

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from napari_elastica.models.compiling import fused, inlined
 from napari_elastica.models.problem import Floats
 
-Real, Index = np.float32, np.uint64  # numba checks signed indices, which is slower
+Real = np.float32
+Index = np.uint64  # numba checks signed indices, which is slower
 
 SIDE, STEP = 16, 8
 FARTHEST = 32
@@ -209,12 +210,11 @@ def warp(planes: Floats, width: int, shifts: Floats) -> Floats:
                 for i in range(SIDE + 3):
                     at = Index(here + (y + i - 1) * width + x - 1)
                     for j in range(side):
-                        p = at + j
                         lines[Index(i * SIDE) + j] = (
-                            u0 * source[p]
-                            + u1 * source[p + Index(1)]
-                            + u2 * source[p + Index(2)]
-                            + u3 * source[p + Index(3)]
+                            u0 * source[at + j]
+                            + u1 * source[at + j + Index(1)]
+                            + u2 * source[at + j + Index(2)]
+                            + u3 * source[at + j + Index(3)]
                         )
                 for p in range(Index(SIDE**2)):
                     sums[p] = (
@@ -226,6 +226,6 @@ def warp(planes: Floats, width: int, shifts: Floats) -> Floats:
                 for i in range(SIDE):
                     at = Index(here + i * width)
                     for j in range(side):
-                        p = Index(i * SIDE) + j
-                        target[at + j] += _WINDOW[p] * (sums[p] - source[at + j])
+                        k = Index(i * SIDE) + j
+                        target[at + j] += _WINDOW[k] * (sums[k] - source[at + j])
     return out
