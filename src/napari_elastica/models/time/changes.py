@@ -58,7 +58,8 @@ def agreement(
     excesses = [_excess(box(energy[:channels], 3) / powers[0], 6, _PRICES[0])]
     # The reconstructions have little noise left, and show faint edges that no energy does.
     excesses[0] += box(energy[channels:], 3) / powers[1]
-    scores: Floats = difference / np.sqrt(variance)
+    deviation: Floats = np.sqrt(variance)
+    scores = difference / deviation
     for level in range(1, LEVELS):
         scores = halved(scores) if level > 1 else scores
         mean = box(scores * scores, _SIDE) * (4**level / powers[level])

@@ -176,7 +176,7 @@ def _between_pixels(
         before = _error(own, other, here, here + shift - step, width)
         after = _error(own, other, here, here + shift + step, width)
         bend = max(before + after - 2 * middle, Real(0)) + noise / 2
-        dy, dx = dx, min(max((before - after) / (2 * bend), -0.5), 0.5)
+        dy, dx = dx, min(max(np.float64((before - after) / (2 * bend)), -0.5), 0.5)
     return dy, dx
 
 
