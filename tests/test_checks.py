@@ -116,6 +116,19 @@ def test_a_gain_is_divided_out():
     assert kinds(warnings_of(cells() / gain, gain, noise(), multiplicative=True)) == ["objects"]
 
 
+def test_a_wide_grainy_tissue_in_smooth_is_found():
+    tissue = blur(1.0 * (noise(1, correlation=30) > 0), 5)
+    grain = tissue * noise(20, correlation=1.5)
+    assert kinds(warnings_of(100 + grain, 30 * (tissue - tissue.mean()), 0)) == ["objects"]
+
+
+def test_a_little_more_may_follow_the_ink_of_a_page():
+    stain = 0.36 * (blur(cells(), 8) - cells().mean())
+    parts = cells() - stain, stain, noise()
+    assert kinds(warnings_of(*parts)) == ["objects"]
+    assert not warnings_of(*parts, parameters=Parameters(stroke_width=9))
+
+
 def test_a_correction_that_adds_unevenness_is_warned_of():
     ramp = np.linspace(-100, 100, SHAPE[1])
     (sentence,) = warnings_of(cells() - ramp, ramp, noise())
@@ -159,6 +172,12 @@ def test_fine_haze_that_ignores_the_objects_is_no_leak():
 def test_a_picture_has_no_uneven_background(name):
     picture = np.atleast_3d(getattr(data, name)()).mean(axis=2)
     assert kinds(warnings_of(picture, 0, 0)) == ["uneven"] * (name == "coins")  # which has one
+
+
+def test_shot_noise_that_rises_with_the_haze_is_no_leak():
+    haze, objects = 60 * np.exp(noise(0.6, correlation=6)), 3 * (cells(count=3) - 100)
+    shot = np.random.default_rng(0).poisson(haze + objects) - haze - objects
+    assert not warnings_of(objects + haze.mean(), haze - haze.mean(), shot)
 
 
 def test_the_vignettes_of_stitched_tiles_are_uneven():

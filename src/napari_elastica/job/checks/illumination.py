@@ -6,11 +6,12 @@ Bins that are not ``known`` hold 0.
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import combinations_with_replacement
 
 import numpy as np
 from scipy import ndimage
 
-from napari_elastica.job.checks.reducing import Flags
+from napari_elastica.job.checks.reducing import Flags, spread_places
 from napari_elastica.models.boxes import box_mean
 from napari_elastica.models.problem import Floats
 from napari_elastica.models.ranks import quantile
@@ -18,6 +19,8 @@ from napari_elastica.models.spots.filters import erosion
 
 # A vignette hardly bends within this share of the image's length, and objects do.
 _OBJECT_SHARE = 1 / 3
+# Plenty of bins for the ten terms of a quadratic.
+_QUADRATIC_SAMPLE = 1000
 # Variation below this share of the range is too faint to see.
 _INVISIBLE = 0.002
 
@@ -34,13 +37,15 @@ _LEAST_UNEVENNESS = 9.0
 _LEAST_AREA, _MANY_OBJECTS, _NEARLY_ALL = 1 / 3, 8, 0.85
 
 
-def leaked_objects(before: Floats, after: Floats, known: Flags, spacing: Sequence[float]) -> float:
-    """The root mean square of the part of the correction that follows the objects.
+def leaked_objects(taken: Floats, after: Floats, known: Flags, spacing: Sequence[float]) -> float:
+    """The root mean square of the part of what was taken out that follows the objects.
 
     Illumination knows nothing of the objects. So the bends of a right correction are unrelated
-    to the brightness that remains, and to where the image is rough.
+    to the brightness that remains, and to where the image is rough. That is tested on the fine
+    bends, which are too many to match by chance. Their correlation is then taken to hold for all
+    that no vignette explains.
     """
-    if np.std((before - after)[known]) < _INVISIBLE:
+    if taken[known].std() < _INVISIBLE:
         return 0.0
     weights = known.astype(np.float32)
 
@@ -57,14 +62,31 @@ def leaked_objects(before: Floats, after: Floats, known: Flags, spacing: Sequenc
     def bends(values: Floats) -> Floats:
         return values - wide(values)
 
-    taken = bends(bends(before - after))
+    def correlation(first: Floats, second: Floats) -> float:
+        norms = float(np.linalg.norm(first) * np.linalg.norm(second))
+        return float(np.vdot(first, second)) / max(norms, 1e-6)
+
+    fine = bends(bends(taken))
     brightness = near(after)
-    roughness = near(np.abs(after - brightness))
-    matches = []
-    for trace in (bends(near(brightness)), bends(near(roughness))):
-        matches.append(float(np.vdot(taken, trace)) / max(float(np.linalg.norm(trace)), 1e-6))
+    roughness = near(near(np.abs(after - brightness)))
+    # Shot noise rises with true haze, so only what is rougher than noise counts.
+    roughness = np.maximum(roughness - _PLAIN * quantile(roughness[known], _PLAINEST), 0)
     # A leak leaves a trace of the same sign in the brightness. Rough objects may have either sign.
-    return max(matches[0], abs(matches[1])) / math.sqrt(known.sum())
+    match = max(
+        correlation(fine, bends(near(brightness))), abs(correlation(fine, bends(roughness)))
+    )
+    return match * _beyond_quadratic(taken, known)
+
+
+def _beyond_quadratic(values: Floats, known: Flags) -> float:
+    """The root mean square of what a quadratic leaves, in a sample of the known bins."""
+    places = np.flatnonzero(known)
+    places = places[spread_places(places.shape, _QUADRATIC_SAMPLE)]
+    axes = zip(np.unravel_index(places, known.shape), known.shape, strict=True)
+    factors = [np.ones(places.size), *(at / length for at, length in axes)]
+    terms = np.transpose([a * b for a, b in combinations_with_replacement(factors, 2)])
+    sample = values.take(places)
+    return float(np.std(sample - terms @ np.linalg.lstsq(terms, sample)[0]))
 
 
 def added_variation(before: Floats, after: Floats, known: Flags) -> float:

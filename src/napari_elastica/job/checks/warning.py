@@ -1,7 +1,7 @@
 """The checks of a result, and the sentences that they give.
 
 Arrays are one plane or volume as (colours, *pixels), with NaN where pixels are missing. The
-parameters only shape the advice: no check trusts them.
+parameters shape the advice and tell whether the image is a page. No check trusts their values.
 """
 
 import math
@@ -14,11 +14,14 @@ from numpy.typing import NDArray
 from napari_elastica.job.checks.detail import lost_detail
 from napari_elastica.job.checks.illumination import added_variation, leaked_objects, unevenness
 from napari_elastica.job.checks.reducing import Bins, Flags, spread_sample, value_range
+from napari_elastica.models.problem import Floats
 from napari_elastica.parameters import Parameters
 
-# These three are shares of the image's range. About 2 % is what the eye can see on a screen.
+# These are shares of the image's range. About 2 % is what the eye can see on a screen.
 _MAX_LEAK = 0.02
 _MAX_LOSS = 0.02
+# Paper is stained around its ink, and that is rightly taken out.
+_MAX_LEAK_ON_PAGE = 0.03
 # This one is from the lowest to the highest level, which is about 3.5 standard deviations.
 _MAX_UNEVENNESS = 0.07
 # Lifting dim corners can raise an image's standard deviation, but not by this factor.
@@ -98,13 +101,9 @@ def check_illumination(
     known = np.isfinite(after)
     if not bins.are_enough(known):
         return ()
-    level = np.median(before[known][::16])
-    # The clipping keeps a few wild pixels from deciding.
-    before, after = (
-        np.where(known, (values - level) / span, 0).clip(-4, 4).astype(np.float32)
-        for values in (before, after)
-    )
-    if objects and leaked_objects(before, after, known, bins.spacing) > _MAX_LEAK:
+    before, after = (_in_spans(values, known, span) for values in (before, after))
+    max_leak = _MAX_LEAK_ON_PAGE if parameters.stroke_width else _MAX_LEAK
+    if objects and leaked_objects(before - after, after, known, bins.spacing) > max_leak:
         problem = "Objects show in smooth, so they have lost brightness or contrast in structure."
         return (f"{problem} {_shading_advice(parameters, 'larger')}.",)
     if objects and added_variation(before, after, known) > _MAX_ADDED_VARIATION:
@@ -135,6 +134,12 @@ def check_detail(
     else:
         advice = _advice("smaller", "noise_level", parameters.noise_level, "Noise")
     return (f"Detail shows in oscillatory, so it is missing from structure. {advice}.",)
+
+
+def _in_spans(values: NDArray[Any], known: Flags, span: float) -> Floats:
+    """Around 0, in units of the range. The clipping keeps a few wild pixels from deciding."""
+    level = np.median(values[known][::16])
+    return np.where(known, (values - level) / span, 0).clip(-4, 4).astype(np.float32)
 
 
 def _shading_advice(parameters: Parameters, direction: str) -> str:
