@@ -5,10 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
-from skimage import data, restoration
+from skimage import data, draw, restoration
 
 from benchmarks.fit.cases import specimen
 from napari_elastica import Parameters, decompose, scenes
+from napari_elastica.job.layout import Layout
+from napari_elastica.job.sampling import survey_channels
 from napari_elastica.models import texture
 from napari_elastica.models.grouping.kernels import shrink
 from napari_elastica.models.grouping.matching import match
@@ -175,3 +177,86 @@ def test_groups_hold_the_likest_blocks_and_come_back_whole_without_noise(seed, i
 def test_a_bad_noise_model_is_named(bad):
     with pytest.raises((TypeError, ValueError), match=next(iter(bad))):
         Parameters(**bad)
+
+
+def measured(image, rgb=False):
+    """The survey of an image, without a solve."""
+    return survey_channels(image, Layout.of(image.shape, rgb))[0].survey
+
+
+def random_field(rng, blur, side=160):
+    field = ndimage.gaussian_filter(rng.normal(size=(side, side)), blur)
+    return field / field.std()
+
+
+def membranes(rng, side=160):
+    """The blurred outlines of small cells that fill the image."""
+    nearest = ndimage.distance_transform_edt(rng.random((side, side)) > 0.03, None, False, True)
+    cells = nearest[0] * side + nearest[1]
+    return ndimage.gaussian_filter(1.0 * (ndimage.morphological_gradient(cells, 2) > 0), 1)
+
+
+@pytest.mark.parametrize("blur", [1.2, 2, 3])
+def test_a_texture_that_fills_the_image_is_not_noise(rng, blur):
+    clean = 500 + 100 * random_field(rng, blur)
+    parts = decompose(rng.normal(clean, 5))
+    assert parts.parameters.noise_level < 6
+    assert rms(parts.reconstructed - clean) < 6
+
+
+@pytest.mark.parametrize("colour", [(1, 0, 0), (1, 0.5, 0.8)])
+def test_a_coloured_tissue_is_not_colour_noise(rng, colour):
+    clean = (100 + 600 * membranes(rng))[..., None] * colour
+    counts = rng.poisson(clean)
+    assert rms(decompose(counts, rgb=True).denoised - clean) < rms(counts - clean)
+
+
+@pytest.mark.parametrize("size", [1, 2])
+def test_a_raw_colour_mosaic_is_not_noise(rng, size):
+    clean = (300 + 500 * discs()) * np.tile(
+        np.kron([[0.5, 1], [1, 0.6]], np.ones((size, size))), (96 // size, 96 // size)
+    )
+    counts = rng.poisson(clean)
+    parts = decompose(counts)
+    assert parts.parameters.noise_level == pytest.approx(rms(counts - clean), rel=0.3)
+    assert rms(parts.denoised - clean) < rms(counts - clean)
+
+
+@pytest.mark.parametrize("blur", [0, 0.7])
+def test_what_the_next_plane_shows_too_is_not_noise(rng, blur):
+    stack = rng.normal(100 * random_field(rng, blur, 96), 10, (4, 96, 96))
+    alone, together = measured(stack[0]), measured(stack)
+    assert alone.noise.level * alone.span > 80  # one plane cannot tell
+    assert together.noise.level * together.span == pytest.approx(10, rel=0.2)
+
+
+@pytest.mark.parametrize("kind", ["copied", "blank", "independent"])
+def test_other_planes_do_not_hide_the_noise(rng, kind):
+    plane = rng.normal(SCENE, 0.05)
+    other = {"copied": plane + 0.1, "blank": 0 * plane, "independent": rng.normal(SCENE, 0.05)}
+    survey = measured(np.stack([plane, other[kind]]))
+    assert survey.noise.level * survey.span == pytest.approx(0.05, rel=0.1)
+
+
+def test_the_level_moves_gradually_as_noise_becomes_correlated(rng):
+    white = rng.normal(0, 0.05, SCENE.shape)
+    images = (SCENE + ndimage.gaussian_filter(white, blur) for blur in np.linspace(0.3, 0.8, 21))
+    levels = np.array([(survey := measured(image)).noise.level * survey.span for image in images])
+    assert abs(np.diff(np.log(levels))).max() < 0.2
+    np.testing.assert_allclose(levels, 0.045, rtol=0.3)
+
+
+@given(st.integers(0, 99), st.integers(1, 3), st.booleans(), st.sampled_from([0, 0.7]))
+def test_the_level_does_not_depend_on_the_orientation(seed, turns, is_mirrored, blur):
+    noise = np.random.default_rng(seed).normal(0, 0.05, (160, 147))
+    image = SCENE[:, :147] + ndimage.gaussian_filter(noise, blur)
+    turned = np.rot90(image.T if is_mirrored else image, turns)
+    assert measured(turned).noise.level == pytest.approx(measured(image).noise.level, rel=1e-3)
+
+
+@pytest.mark.parametrize("name", ["text", "lines"])
+def test_thin_strokes_are_not_photon_counts(rng, name):
+    lines = np.zeros((160, 160))
+    for ends in rng.integers(0, 160, (15, 4)):
+        lines[draw.line(*ends)] = 1
+    assert measured(lines if name == "lines" else data.page() > 110).noise.level == 0

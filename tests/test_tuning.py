@@ -1,6 +1,7 @@
 """The noise estimate, the automatic choices and the controls."""
 
 import json
+import re
 
 import imageio.v3 as iio
 import numpy as np
@@ -11,6 +12,10 @@ from skimage import data
 from benchmarks.fit import __main__ as command
 from benchmarks.fit import cases
 from napari_elastica import Parameters, decompose, scenes
+from napari_elastica.job.layout import Layout
+from napari_elastica.job.sampling import survey_channels
+from napari_elastica.tuning.choosing import choose
+from napari_elastica.tuning.notes import noise_notes
 from napari_elastica.tuning.recipes import BOOK, Book
 from napari_elastica.tuning.schedules import paper_weights
 from tests.helpers import psnr, psnr_up_to_a_constant
@@ -148,3 +153,56 @@ def test_the_fit_command_mends_a_spoilt_recipe(tmp_path, monkeypatch, capsys):
     assert sections == {name: one for name, one in BOOK.sections.items() if name != "detailed"}
     *_, before, after, _, _, _ = capsys.readouterr().out.strip().split("|")
     assert float(after) > float(before) + 0.5
+
+
+@pytest.mark.parametrize(
+    ("sigma", "blur", "level"),
+    [
+        (0.08, 0, 0.08024528),
+        (0.05, 0.42, 0.03691658),
+        (0.05, 0.8, 0.02941663),
+        (0.3, 0.8, 0.06389303),
+    ],
+)
+def test_the_papers_noise_level_stays_as_released(sigma, blur, level):
+    noise = np.random.default_rng(0).normal(0, sigma, SCENE.clean.shape)
+    image = SCENE.clean + ndimage.gaussian_filter(noise, blur)
+    found = decompose(image, Parameters.paper(max_num_iter=1)).parameters
+    assert found.noise_level == pytest.approx(level, rel=1e-5)
+
+
+def notes(image, given=Parameters(), preset=None):  # noqa: B008 - it is frozen
+    survey = survey_channels(image, Layout.of(image.shape))[0].survey
+    found = choose(given, survey, preset, "elastica", is_volume=False)
+    measured = set(vars(survey))
+    text = " ".join(noise_notes(given, found, survey))
+    assert set(vars(survey)) == measured
+    return text
+
+
+def test_notes_name_white_noise_and_nothing_else(rng):
+    text = notes(rng.normal(30000 * SCENE.clean, 2200))
+    assert re.fullmatch(
+        r"The noise level is 2[12]\d0, measured [^.]+\. [^.]+ flat shapes[^.]+\.", text
+    )
+
+
+def test_notes_give_the_evidence_for_each_choice(rng):
+    clean, white = SCENE.clean, rng.normal(0, 0.05, SCENE.clean.shape)
+    for image, words in (
+        (rng.poisson(10 + 400 * clean), "grows with brightness"),
+        (clean + ndimage.gaussian_filter(white, 0.7), "is correlated"),
+        ((SCENE.shapes - SCENE.shapes.min() + 0.02 + white).clip(0), "is clipped at"),
+        (clean + white + rng.normal(0, 0.05, 200), "Columns have offsets"),
+        (ndimage.gaussian_filter(white, 1.5), "looks like texture"),
+        (rng.normal(white, 0.02, (3, 200, 200)), "next plane shows 8"),
+        (SCENE.shapes, "No noise found"),
+    ):
+        assert words in notes(image)
+        assert words not in notes(clean + white)
+
+
+def test_notes_say_what_the_user_set_and_claim_no_trial_that_did_not_run():
+    text = notes(SCENE.noisy(), Parameters(noise_level=0.25), "photo")
+    assert text == "The noise level was set to 0.25."
+    assert "trial" not in notes(SCENE.noisy(), Parameters.paper())

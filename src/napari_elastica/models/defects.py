@@ -13,9 +13,21 @@ from napari_elastica.models.problem import Floats
 
 # The four nearest pixels hold more than this share of any spot that optics have formed.
 _LEAST_SPREAD = 0.15
+# A hot pixel is judged in a box of this side: its neighbours, and a ring of background.
+_BOX = 5
+# Shorter lines do not average the picture away.
 _LEAST_LINE = 32
+# A pixel's step to the next row counts up to this many mean steps, so that edges have little say.
+_LARGEST_STEP = 2.5
+# A step between rows of more standard deviations is an edge that runs across the whole picture.
+_EDGE = 4
+# The least ratio of the picture's variance to the offsets', so that slow shading is never removed.
+_LEAST_DOUBT = 0.03
 # The side of the box in which a clipped pixel's surroundings are read.
 _AROUND = 7
+# In standard deviations: the most that a neighbour's depth counts, the depth up to which it is
+# clipped itself, and the most that a clipped pixel is moved.
+_DEEPEST, _CLIPPED, _FURTHEST = 8, 1e-3, 1.2
 
 
 def remove_outliers(plane: Floats, knots: NDArray[np.float64], limits: NDArray[np.float64]) -> None:
@@ -28,14 +40,14 @@ def remove_outliers(plane: Floats, knots: NDArray[np.float64], limits: NDArray[n
     padded = np.pad(plane, 2, "reflect")
     peaks = np.flatnonzero(_lone_peaks(padded, np.float32(limits.min() / 2)))
     y, x = np.divmod(peaks, plane.shape[1])
-    dy, dx = np.indices((5, 5)).reshape(2, -1)
+    dy, dx = np.indices((_BOX, _BOX)).reshape(2, -1)
     distance = np.hypot(dy - 2, dx - 2)
     around = padded[y[:, None] + dy, x[:, None] + dx]
-    ground = np.median(around[:, distance >= 2], axis=1)
-    height = plane[y, x] - ground
-    spread = around[:, distance == 1].mean(axis=1) - ground
+    background = np.median(around[:, distance >= 2], axis=1)
+    height = plane[y, x] - background
+    spread = around[:, distance == 1].mean(axis=1) - background
     # Judged by the noise at its own brightness, one photon in the dark is no outlier.
-    limit = np.interp([plane[y, x], ground], knots, limits).max(axis=0)
+    limit = np.interp([plane[y, x], background], knots, limits).max(axis=0)
     hot = (abs(height) > limit) & (spread * height < _LEAST_SPREAD * height**2)
     plane[y[hot], x[hot]] = np.median(around[hot][:, (distance > 0) & (distance < 2)], axis=1)
 
@@ -60,7 +72,7 @@ def row_steps(plane: Floats) -> tuple[Floats, Floats] | None:
     if min(plane.shape) < _LEAST_LINE:
         return None
     steps = np.nan_to_num(np.diff(plane, axis=0))
-    limit = 2.5 * abs(steps).mean()
+    limit = _LARGEST_STEP * abs(steps).mean()
     left, right = (half.mean(axis=1) for half in np.array_split(steps.clip(-limit, limit), 2, 1))
     return (left + right) / 2, (left - right) / 2
 
@@ -71,11 +83,10 @@ def level_rows(plane: Floats, sigma: float) -> None:
         return
     steps, errors = found
     doubt = float(np.mean(errors**2))
-    # A larger step is an edge that runs across the whole picture.
-    steps[steps**2 > 16 * (2 * sigma**2 + doubt)] = 0
+    steps[steps**2 > _EDGE**2 * (2 * sigma**2 + doubt)] = 0
     symbol = laplacian_symbol(len(plane))
     spectrum = fft.dct(np.cumsum([0, *steps]), norm="ortho")
-    spectrum *= symbol / (symbol + max(doubt / sigma**2, 0.03))
+    spectrum *= symbol / (symbol + max(doubt / sigma**2, _LEAST_DOUBT))
     plane -= fft.idct(spectrum, norm="ortho").astype(np.float32)[:, None]
 
 
@@ -100,7 +111,7 @@ def _lift(depths: Floats, limit: np.float32, step: np.float32, gains: Floats, ou
 
     ``depths`` comes as the padded plane, and is turned into the steps from there to the limit.
     """
-    deepest, clipped, rate = np.float32(8), np.float32(1e-3), np.float32(1) / step
+    deepest, clipped, rate = np.float32(_DEEPEST), np.float32(_CLIPPED), np.float32(1) / step
     flat = depths.reshape(-1)
     for k in range(len(flat)):
         depth = (limit - flat[k]) * rate
@@ -120,4 +131,4 @@ def _lift(depths: Floats, limit: np.float32, step: np.float32, gains: Floats, ou
                 for k in range(_AROUND):
                     total += sums[x + k]
                     count += counts[x + k]
-                out[y, x] += step * min(max(total * gains[int(count)], 0), 1.2)
+                out[y, x] += step * min(max(total * gains[int(count)], 0), _FURTHEST)

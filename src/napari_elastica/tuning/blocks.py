@@ -38,19 +38,27 @@ ODD = (_down + _across) % 2 == 1
 """Half of the coefficients, as the black squares of a chessboard."""
 
 
-def cut_blocks(windows: Sequence[Floats], odd_stride: bool = True) -> Floats:
-    """Whole blocks from all over windows of one shape, as (blocks, colours, 8, 8).
+def cut_blocks(windows: Sequence[Floats], most: int = _MAX_BLOCKS, plain: bool = False) -> Floats:
+    """About so many whole blocks from all over windows of one shape, as (blocks, colours, 8, 8).
 
-    An odd stride meets a JPEG's blocks and a sensor's mosaic in every phase.
+    They lie on a grid that is its own mirror image, so a turned image gives the same blocks. Its
+    stride is odd, to meet a JPEG's blocks in every phase. A ``plain`` grid does neither.
     """
     shape = (len(windows[0]), SIDE, SIDE)
     if min(windows[0].shape[1:]) < SIDE:
         return np.empty((0, *shape), np.float32)
     pixels = sum(window[0].size for window in windows)
-    stride = max(2, math.ceil(math.sqrt(pixels / _MAX_BLOCKS))) | odd_stride
-    views = (sliding_window_view(window, shape)[0, ::stride, ::stride] for window in windows)
+    stride = max(2, math.ceil(math.sqrt(pixels / most))) | (not plain)
+
+    def starts(last: int) -> NDArray[np.intp]:
+        half = np.arange(0, last // 2 + 1, stride)
+        return np.arange(0, last + 1, stride) if plain else np.union1d(half, last - half)
+
+    grid = np.ix_(*(starts(length - SIDE) for length in windows[0].shape[1:]))
+    views = (sliding_window_view(window, shape)[0][grid] for window in windows)
     blocks = np.concatenate([view.reshape(-1, *shape) for view in views])
-    return blocks[np.isfinite(blocks.sum(axis=(1, 2, 3)))]
+    known = np.isfinite(blocks.sum(axis=(1, 2, 3)))
+    return blocks if known.all() else blocks[known]
 
 
 def transformed(blocks: Floats) -> Floats:
@@ -67,13 +75,17 @@ def noisy_blocks(blocks: Floats, with_counts: bool = True) -> Flags:
     blocks, which are known by their scattered pixels. Where most blocks lie along the edges of
     constant areas, the image is a drawing, and none is noisy.
     """
-    quarters = blocks.reshape(len(blocks), 2, SIDE // 2, 2, -1).swapaxes(2, -2)
-    quarters = quarters.reshape(len(blocks), 2 * 2, -1)
-    constant = (quarters == quarters[..., :1]).all(axis=2)
+    quarters = blocks.reshape(-1, 2, SIDE // 2, 2, SIDE // 2)
+    corners = quarters[:, :, 0, :, 0].reshape(-1, 2 * 2)
+    constant = corners == quarters[:, :, -1, :, -1].reshape(corners.shape)
+    block, row, column = np.nonzero(constant.reshape(-1, 2, 2))  # only these need a closer look
+    constant[constant] = np.ptp(quarters[block, row, :, column], axis=(1, 2)) == 0
+    if with_counts and constant.any():  # in dense print, half a block has one value
+        constant[:, 0] |= (blocks == blocks[:, :1, :1]).mean(axis=(1, 2)) > 1 / 2
     noisy, partly = ~constant.any(axis=1), constant.any(axis=1) & ~constant.all(axis=1)
     is_drawing = 2 * noisy.sum() < partly.sum()
     if with_counts and partly.any():
-        values = quarters[partly, constant[partly].argmax(axis=1), 0]
+        values = corners[partly, constant[partly].argmax(axis=1)]
         noisy[partly] = _is_scattered(blocks[partly] == values[:, None, None])
         is_drawing &= 2 * noisy[partly].sum() < partly.sum()
     return noisy & ~is_drawing

@@ -21,7 +21,7 @@ def measure_contrast(windows: Sequence[Floats]) -> float:
     contrasts = []
     for window in windows:
         missing = np.isnan(window)
-        image = box_mean(fill_missing(np.clip(window, 0, 1), missing), _FINE)[::2, ::2]
+        image = box_mean(fill_missing(window.clip(0, 1), missing), _FINE)[::2, ::2]
         band = (image - box_mean(image, _WIDE))[~missing[::2, ::2]]
         if band.size:
             contrasts.append(quantile(band, 1 - _TAIL) - quantile(band, _TAIL))

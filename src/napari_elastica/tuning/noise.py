@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from napari_elastica.models.problem import Floats
 from napari_elastica.models.ranks import median
+from napari_elastica.models.spectrum import SIDE
 from napari_elastica.tuning import blocks
 from napari_elastica.tuning.blocks import COARSE, HIGH, LOW, MIDDLE, ODD, RADIUS
 from napari_elastica.tuning.evidence import TINY, beyond, within
@@ -33,7 +34,7 @@ _BINS = 12
 # Two measurements of the same power differ by up to this share.
 _CHANCE = 0.3
 # With white noise, a picture's flat blocks have up to this ratio of middle to high frequencies.
-_WHITE = 1.4
+_WHITE = 1.25
 # Demosaicing and resampling spread noise by under a pixel, which gives up to this ratio of low
 # to middle frequencies. What optics have blurred falls more steeply.
 _STEEPEST = 5.5
@@ -42,6 +43,8 @@ _EVEN = 0.1
 # The variance times the doubt that it is noise may be this much, which is 3.5 % of the range,
 # squared. So faint noise may be as patchy as cameras leave it, and strong noise must be even.
 _AT_STAKE = 0.0012
+# So many blocks show what two planes share, to a few percent.
+_PAIRED_BLOCKS = 2000
 # Planes whose highest frequencies correlate more than this are copies, noise and all.
 _COPY = 0.999
 # A variance that rises to an end of the range goes on rising, with knots this far beyond it.
@@ -83,7 +86,9 @@ def estimate_noise(windows: Sequence[Floats], own: Floats | None = None) -> Nois
     count, found = len(found), found[blocks.noisy_blocks(found[:, 0])]
     if len(found) < blocks.FEWEST_BLOCKS:
         return Noise(0.0, 0.0)
-    brightness, power = found[:, 0].mean(axis=(1, 2)), blocks.transformed(found) ** 2
+    power = blocks.transformed(found)
+    brightness = power[:, 0, 0] / np.float32(SIDE)
+    power *= power
     if power.shape[1] > 1:
         power = np.stack([power[:, 0], (power[:, 1] + power[:, 2]) / 2], axis=1)
     if own is not None:
@@ -101,8 +106,9 @@ def estimate_noise(windows: Sequence[Floats], own: Floats | None = None) -> Nois
     doubt = max(abs(_quantile(_band(usual / flat, COARSE), sizes) - 1) - _EVEN, 0)
     doubt += max(_quantile(low / middle, sizes) / (_STEEPEST * math.sqrt(power.shape[1])) - 1, 0)
     seen = _quantile(low, sizes)
-    # Texture raises the middle frequencies in some bins, and correlated noise in all.
-    trust = beyond(_quantile(middle / high, sizes, _FLAT), _WHITE) * within(seen * doubt, _AT_STAKE)
+    # Correlated noise raises both lower bands in all bins, and a pattern one band or some bins.
+    trust = beyond(_quantile(np.minimum(low, middle) / high, sizes, _FLAT), _WHITE)
+    trust *= within(seen * doubt, _AT_STAKE)
 
     # Cameras that correlate their noise also bend its line, by a tone curve.
     variances, slope = _along_a_line(levels, high + trust * (middle - high), sizes, 1 + trust)
@@ -126,7 +132,7 @@ def unshared_power(pairs: Sequence[Floats]) -> Floats | None:
 
     A pair is the same window in two neighbouring planes. The result is None if they tell nothing.
     """
-    found = blocks.cut_blocks(pairs) if pairs else np.empty(0, np.float32)
+    found = blocks.cut_blocks(pairs, _PAIRED_BLOCKS) if pairs else np.empty(0, np.float32)
     if len(found):
         found = found[blocks.noisy_blocks(found[:, 0]) & blocks.noisy_blocks(found[:, 1])]
     if len(found) < _ENOUGH / _FLAT:
@@ -158,7 +164,7 @@ def _flat_and_usual(power: Floats) -> Doubles:
     count = max(int(len(power) * _FLAT), min(_ENOUGH, len(power) // 2))
     means = np.empty((2, *power.shape[1:]))
     for half in (ODD, ~ODD):
-        order = np.argsort(power[:, 0, COARSE & ~half].sum(axis=1))
+        order = np.argsort(np.einsum("bf,f", power[:, 0], (COARSE & ~half).astype(np.float32)))
         for mean, start in zip(means, (0, (len(order) - count) // 2), strict=True):
             mean[:, half] = power[order[start : start + count]].mean(axis=0)[:, half]
     return means + TINY
@@ -166,7 +172,8 @@ def _flat_and_usual(power: Floats) -> Doubles:
 
 def _band(spectra: Doubles, band: blocks.Flags) -> Doubles:
     """The median power in a band. Stripes and mosaics fill few frequencies, and noise fills all."""
-    found: Doubles = np.median(spectra[..., band], axis=-1)
+    ranked = np.sort(spectra[..., band])
+    found: Doubles = (ranked[..., band.sum() // 2] + ranked[..., (band.sum() - 1) // 2]) / 2
     return found
 
 
@@ -175,8 +182,8 @@ def _spectra(measured: Doubles, trust: float, doubt: float) -> Doubles:
     # At the lowest frequencies even flat blocks hold some of the picture.
     measured = measured.clip(max=2 * _band(measured, LOW).max())
     low, middle, high = (_band(measured, band)[:, None] for band in (LOW, MIDDLE, HIGH))
-    # A picture that shows at the middle frequencies has about half of that share at the high ones.
-    white = np.sqrt(high * np.sqrt(high / np.maximum(middle, high)))
+    # Texture that shows at the middle frequencies has about half of that share at the high ones.
+    white = np.sqrt(high * (high / np.maximum(middle, high)) ** (min(doubt, 1) / 2))
     excess = np.sqrt(measured) - white
     spectra: Doubles = white + trust * excess
     if len(spectra) > 1:

@@ -1,7 +1,7 @@
 """Let an image choose how it is smoothed, by estimates of the error that need no clean image."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -11,12 +11,12 @@ from scipy import fft, ndimage
 from napari_elastica.models.boxes import box_mean
 from napari_elastica.models.filling import fill_missing
 from napari_elastica.models.problem import Floats
-from napari_elastica.models.spectrum import resampled
+from napari_elastica.models.spectrum import SIDE, resampled
 from napari_elastica.tuning.evidence import TINY
 from napari_elastica.tuning.noise import Noise
 
 # The side of a patch, and how many patches a trial takes: together, a tenth of a 512² image.
-_SIDE, _TRIED = 64, 6
+_PATCH, _TRIED = 64, 6
 # So many pixels beside the joint of two patches are not scored, and the box in which a pixel's
 # brightness is read stays within them.
 _JOINT = 3
@@ -28,11 +28,11 @@ ADDED = 0.5
 """The noise that a trial adds, against the image's own."""
 
 
-def cut_patches(planes: Sequence[Floats]) -> Floats:
+def _cut(planes: Sequence[Floats]) -> Floats:
     """Small patches that cover planes of one shape, less those that are mostly missing."""
 
     def starts(length: int) -> NDArray[np.intp]:
-        return np.linspace(0, max(0, length - _SIDE), -(-length // _SIDE)).astype(int)
+        return np.linspace(0, max(0, length - _PATCH), -(-length // _PATCH)).astype(int)
 
     anywhere = np.isfinite(planes).any(axis=0)
     if anywhere.any() and not anywhere.all():
@@ -40,7 +40,7 @@ def cut_patches(planes: Sequence[Floats]) -> Floats:
         planes = [plane[box] for plane in planes]
     down, across = map(starts, planes[0].shape)
     patches = np.stack(
-        [plane[y : y + _SIDE, x : x + _SIDE] for plane in planes for y in down for x in across]
+        [plane[y : y + _PATCH, x : x + _PATCH] for plane in planes for y in down for x in across]
     )
     if np.isfinite(patches).all():
         return patches
@@ -49,29 +49,34 @@ def cut_patches(planes: Sequence[Floats]) -> Floats:
     return np.stack([fill_missing(patch, np.isnan(patch)) for patch in patches])
 
 
-def mean_power(patches: Floats) -> Floats:
-    """The power at each frequency of the patches' cosine transform."""
-    power: Floats = np.mean(fft.dctn(patches, axes=(1, 2), norm="ortho") ** 2, axis=0)
-    return power
+class Patches:
+    """Patches of planes whose noise is known, with the power of their cosine transform."""
 
+    def __init__(self, planes: Sequence[Floats], noise: Noise) -> None:
+        self.pixels, self._level = _cut(planes), noise.level
+        self._power = np.mean(fft.dctn(self.pixels, axes=(1, 2), norm="ortho") ** 2, axis=0)
+        self._shape = _shape(noise, self._power.shape) ** 2
+        some = self.pixels[:, ::SIDE, ::SIDE]
+        self._mean_factor = float(np.mean(replace(noise, level=1).at(some) ** 2))
 
-def best_blur(patches: Floats, power: Floats, noise: Noise, floor: float) -> float:
-    """The width of the Gaussian that would leave the least error, by Stein's estimate.
+    def best_blur(self, level: float, floor: float) -> float:
+        """The width of the Gaussian that would leave the least error, by Stein's estimate.
 
-    That is for white noise of the same level, which the recipes are made for. The floor counts
-    as further noise, which the patches and their ``mean_power`` do not hold yet.
-    """
-    white = float(np.mean(noise.at(patches[:, ::4, ::4]) ** 2))
-    signal = power.astype(float) - white * _shape(noise, power.shape) ** 2
-    down, across = (
-        np.exp(-(np.outer(_WIDTHS, np.pi * np.arange(n) / n) ** 2) / 2) for n in power.shape
-    )
-    # The sum of (1 - gain)² signal + gain² noise, where the gain is a product of one for each axis.
-    kept = ((down @ signal) * across).sum(axis=1)
-    passed = ((down**2 @ (signal + white + floor**2)) * across**2).sum(axis=1)
-    risks = signal.sum() - 2 * kept + passed
-    weights = np.exp(-(risks - risks.min()) / (_TIE * abs(risks.min()) + TINY))
-    return float(np.exp(np.average(np.log(_WIDTHS), weights=weights)))
+        That is for white noise of this level, which the recipes are made for. The floor, and any
+        level above the measured one, count as further noise that the patches do not hold yet.
+        """
+        held = min(level, self._level) ** 2
+        white = held * self._mean_factor
+        signal = self._power.astype(float) - white * self._shape
+        down, across = (
+            np.exp(-(np.outer(_WIDTHS, np.pi * np.arange(n) / n) ** 2) / 2) for n in signal.shape
+        )
+        # The sum of (1 - gain)² signal + gain² noise, where the gain is a product of two factors.
+        kept = ((down @ signal) * across).sum(axis=1)
+        passed = (down**2 @ (signal + white + level**2 - held + floor**2)) * across**2
+        risks = signal.sum() - 2 * kept + passed.sum(axis=1)
+        weights = np.exp(-(risks - risks.min()) / (_TIE * abs(risks.min()) + TINY))
+        return float(np.exp(np.average(np.log(_WIDTHS), weights=weights)))
 
 
 @dataclass(frozen=True)
@@ -107,7 +112,8 @@ class Trial:
         centred = strip - strip.mean()
         sign = np.float32(np.copysign(1, np.mean(centred**2 * centred)))
         like, white = sign * np.random.default_rng(0).standard_normal((2, *strip.shape), np.float32)
-        like = fft.idctn(like * _shape(noise, strip.shape), norm="ortho")
+        if noise.spectrum:
+            like = fft.idctn(like * _shape(noise, strip.shape), norm="ortho")
         own = noise.at(box_mean(strip, 2 * _JOINT - 1))
         return cls(
             strip + ADDED * own * like + np.float32(floor) * white,

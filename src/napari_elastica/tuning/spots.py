@@ -15,7 +15,7 @@ def with_spots(
     """Complete the shading size and the polarity, and say what they rest on."""
     size, polarity, evidence = given.shading_size, given.polarity, "as was set"
     if size is None or not polarity:
-        found = find_spots([one[None] for one in survey._windows], spacing, polarity)
+        found = find_spots([one[None] for one in survey.windows], spacing, polarity)
         polarity = found.polarity
         if size is None:
             size, evidence = found.size, f"going by about {plain(found.votes, 2)} clear ones"

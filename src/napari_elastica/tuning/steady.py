@@ -26,7 +26,7 @@ _WHITE, _CORRELATED, _MOST = 1.25, 1.6, 0.05
 
 def steady_level(windows: Sequence[Floats]) -> float:
     """From the flattest sixth of the 8×8 blocks at up to six brightnesses, for a range of 1."""
-    found = blocks.cut_blocks([window[None] for window in windows], odd_stride=False)[:, 0]
+    found = blocks.cut_blocks([window[None] for window in windows], plain=True)[:, 0]
     if len(found) < blocks.FEWEST_BLOCKS:
         return blocks.from_differences(windows)
     found = found[blocks.noisy_blocks(found, with_counts=False)]

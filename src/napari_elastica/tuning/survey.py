@@ -2,9 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
-from itertools import product
+from itertools import chain, product
 from typing import Any
 
 import numpy as np
@@ -18,10 +17,9 @@ from napari_elastica.parameters import Parameters
 from napari_elastica.tuning.chosen import NO_MARKS, Chosen
 from napari_elastica.tuning.content import measure_contrast
 from napari_elastica.tuning.debris import Doubles, without_debris
-from napari_elastica.tuning.evidence import beyond
 from napari_elastica.tuning.noise import Noise, estimate_noise, unshared_power
 from napari_elastica.tuning.recipes import BOOK, KINDS, Recipe
-from napari_elastica.tuning.risk import ADDED, Trial, best_blur, cut_patches, mean_power
+from napari_elastica.tuning.risk import ADDED, Patches, Trial
 from napari_elastica.tuning.schedules import elastica_scheme
 from napari_elastica.tuning.sensor import is_clipped, measure_row_noise, quantisation_step
 from napari_elastica.tuning.steady import steady_level
@@ -42,8 +40,6 @@ _DITHER = 0.8
 _TIE = 0.004
 # Optics blur every edge, so the recipe for soft edges starts this far ahead.
 _SOFT_LEAD = 0.006
-# The recipe for flat shapes mixes badly with the others, so it fades out below twice this share.
-_LEAST_FLAT = 0.4
 
 
 class Survey:
@@ -115,61 +111,42 @@ class Survey:
         """The standard deviations of the offsets that whole rows and whole columns have."""
         return measure_row_noise(self.windows), measure_row_noise([w.T for w in self.windows])
 
-    def _without_lines(self, opponents: list[Floats]) -> list[Floats]:
-        if not any(self.lines):
-            return opponents
-        windows = [window.copy() for window in opponents]
-        for window in windows:
-            level_rows(window[0], self.lines[0])
-            level_rows(window[0].T, self.lines[1])
+    def _without_lines(self, windows: list[Floats]) -> list[Floats]:
+        if any(self.lines):
+            windows = [window.copy() for window in windows]
+            for window in windows:
+                level_rows(window[0], self.lines[0])
+                level_rows(window[0].T, self.lines[1])
         return windows
 
     @cached_property
-    def _unshared(self) -> Floats | None:
-        return unshared_power([self._scaled(pair) for pair in self._pairs])
-
-    @cached_property
-    def _levelled(self) -> list[Floats]:
-        return self._without_lines(self._opponents)
-
-    @cached_property
-    def _noise_as_clipped(self) -> Noise:
-        return estimate_noise(self._levelled, self._unshared)
-
-    @cached_property
-    def _cuts(self) -> list[tuple[float, float, float]]:
-        """Each end at which white noise was cut off: as given, scaled, and the noise there."""
-        noise = self._noise_as_clipped
-        if noise.spectrum or self.is_empty:
-            return []
-        ends = float(self._values.min()), float(self._values.max())
-        scaled = self._scaled(np.array(ends))
-        sigmas = noise.at(scaled) * math.sqrt(self.colours)
-        cuts = zip(ends, scaled, sigmas, strict=True)
-        return [cut for cut in cuts if is_clipped(self._colours, *cut[1:])]
-
-    @property
-    def clipped_at(self) -> tuple[float, ...]:
-        """The values, in the image's units, at which white noise was cut off."""
-        return tuple(end for end, _, _ in self._cuts)
-
-    @cached_property
-    def _mended(self) -> list[Floats]:
-        """The windows of brightness and colour, without offset lines and clipping."""
-        if not self._cuts:
-            return self._levelled
+    def _mended(self) -> tuple[list[Floats], Noise, tuple[float, ...]]:
+        """The windows without offset lines and clipping, their noise, and where it was clipped."""
+        own = unshared_power([self._scaled(pair) for pair in self._pairs])
+        windows = self._without_lines(self._opponents)
+        noise = estimate_noise(windows, own)
+        if noise.spectrum or self.is_empty:  # only white noise can be unclipped
+            return windows, noise, ()
+        ends = np.array([self._values.min(), self._values.max()])
+        limits = self._scaled(ends)
+        cuts = zip(ends.tolist(), limits, noise.at(limits) * math.sqrt(self.colours), strict=True)
+        if not (clipped := [cut for cut in cuts if is_clipped(self._colours, *cut[1:])]):
+            return windows, noise, ()
         windows = [window.copy() for window in self._colours]
-        for window, (_, limit, sigma) in product(windows, self._cuts):
-            for plane in window:
-                unclip(plane, limit, sigma)
-        return self._without_lines([to_opponent(window) for window in windows])
+        for plane, (_, limit, sigma) in product(chain(*windows), clipped):
+            unclip(plane, limit, sigma)
+        windows = self._without_lines([to_opponent(window) for window in windows])
+        return windows, estimate_noise(windows, own), tuple(end for end, _, _ in clipped)
 
     @cached_property
     def noise(self) -> Noise:
         """The noise of the brightness. That of one colour channel is √colours times as much."""
-        return (
-            estimate_noise(self._mended, self._unshared) if self._cuts else self._noise_as_clipped
-        )
+        return self._mended[1]
+
+    @property
+    def clipped_at(self) -> tuple[float, ...]:
+        """The values, in the image's units, at which white noise was cut off."""
+        return self._mended[2]
 
     @cached_property
     def steady_noise(self) -> float:
@@ -182,7 +159,7 @@ class Survey:
     def step(self) -> float:
         """The distance between gray levels."""
         some = self._tidy_values[:: 1 + self._tidy_values.size // _FEW_VALUES]
-        return quantisation_step(self._scaled(some), noisy=self.noise.level > 0)
+        return quantisation_step(self._scaled(some), noisy=self.noise.level > _LEAST_FLOOR)
 
     @cached_property
     def contrast(self) -> float:
@@ -199,36 +176,30 @@ class Survey:
         return max(0 if is_drawing else _FLOOR * self.contrast, banding, _LEAST_FLOOR)
 
     @cached_property
-    def _patches(self) -> Floats:
-        return cut_patches([window[0].clip(-_MARGIN, 1 + _MARGIN) for window in self._mended])
-
-    @cached_property
-    def _power(self) -> Floats:
-        return mean_power(self._patches)
-
-    @cached_property
-    def reach(self) -> float:
-        """Over how many pixels the noise calls for smoothing."""
-        return self.reach_for(self.noise.level * math.sqrt(self.colours), self.floor)
+    def _patches(self) -> Patches:
+        planes = [window[0].clip(-_MARGIN, 1 + _MARGIN) for window in self._mended[0]]
+        return Patches(planes, self.noise)
 
     def reach_for(self, level: float, floor: float) -> float:
-        """The reach for another noise level and floor, both of one colour channel."""
+        """The best blur in pixels for a noise level and a floor, both of one colour channel."""
         level, floor = (min(one, _LIMIT) / math.sqrt(self.colours) for one in (level, floor))
-        held = min(level, self.noise.level)
-        more = math.sqrt(level**2 - held**2 + floor**2)
-        return best_blur(self._patches, self._power, replace(self.noise, level=held), more)
+        return self._patches.best_blur(level, floor)
 
     @cached_property
     def shares(self) -> dict[str, float]:
         """How well each kind of recipe suits the image, as shares of 1."""
-        trial = Trial.of(self._patches, self.noise, self.floor / math.sqrt(self.colours))
-        # The noise that the trial adds calls for a little more reach.
-        recipes = (BOOK.recipe(kind, math.hypot(1, ADDED) * self.reach) for kind in KINDS)
-        risks = np.array([trial.risk(_reconstruct(recipe, trial)) for recipe in recipes])
-        risks[KINDS.index("soft")] -= _SOFT_LEAD
+        floor = self.floor / math.sqrt(self.colours)
+        trial = Trial.of(self._patches.pixels, self.noise, floor)
+        # The noise that the trial adds calls for a little more blur.
+        blur = math.hypot(1, ADDED) * self._patches.best_blur(self.noise.level, floor)
+
+        def risk(kind: str) -> float:
+            return trial.risk(_reconstruct(BOOK.recipe(kind, blur), trial))
+
+        detailed, soft = risk("detailed"), risk("soft") - _SOFT_LEAD
+        # Flat shapes have sharp edges, so their slow recipe cannot win where soft edges do.
+        risks = np.array([risk("flat") if detailed < soft else math.inf, detailed, soft])
         weights = np.exp((risks.min() - risks) / _TIE)
-        flat = KINDS.index("flat")
-        weights[flat] *= beyond(weights[flat] / weights.sum(), _LEAST_FLAT)
         return dict(zip(KINDS, (weights / weights.sum()).tolist(), strict=True))
 
 
