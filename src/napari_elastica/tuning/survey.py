@@ -51,12 +51,12 @@ class Survey:
     """
 
     def __init__(self, windows: Sequence[Doubles], pairs: Sequence[Doubles] = ()) -> None:
-        self.colours, self._as_read, self._pairs = len(windows[0]), windows, pairs
+        self.colours, self.as_read, self._pairs = len(windows[0]), windows, pairs
         self.is_empty = not any(np.isfinite(window).any() for window in windows)
 
     @cached_property
     def _values(self) -> Doubles:
-        return _known(self._as_read)
+        return _known(self.as_read)
 
     @cached_property
     def whole_range(self) -> tuple[float, float]:
@@ -65,11 +65,11 @@ class Survey:
 
     @cached_property
     def _tidy(self) -> Sequence[Doubles]:
-        return without_debris(self._as_read)
+        return without_debris(self.as_read)
 
     @cached_property
     def _tidy_values(self) -> Doubles:
-        return self._values if self._tidy is self._as_read else _known(self._tidy)
+        return self._values if self._tidy is self.as_read else _known(self._tidy)
 
     @cached_property
     def data_range(self) -> tuple[float, float]:
@@ -103,7 +103,7 @@ class Survey:
 
     def saw_the_same(self, other: "Survey") -> bool:
         """Whether another survey has the same windows, and so would measure the same."""
-        both = (self._as_read, other._as_read), (self._pairs, other._pairs)
+        both = (self.as_read, other.as_read), (self._pairs, other._pairs)
         return all(np.array_equal(mine, theirs, equal_nan=True) for mine, theirs in both)
 
     @cached_property
@@ -152,7 +152,7 @@ class Survey:
     def steady_noise(self) -> float:
         """The noise of one colour channel for the paper's schedule, in the image's units."""
         low, high = self.whole_range
-        level = steady_level([_scaled(window.mean(axis=0), low, high) for window in self._as_read])
+        level = steady_level([_scaled(window.mean(axis=0), low, high) for window in self.as_read])
         return level * math.sqrt(self.colours) * (high - low)
 
     @cached_property
