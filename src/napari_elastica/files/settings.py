@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from napari_elastica import __version__
+from napari_elastica.files.records import RECORD_KEY as RECORD_KEY
 from napari_elastica.files.staging import staged
 from napari_elastica.job.plan import Plan, Settings
 from napari_elastica.mixing import Mix
@@ -16,7 +17,7 @@ from napari_elastica.parameters import Parameters
 
 # Each version only adds keys and values, so earlier ones are read as they stand.
 FORMAT_VERSION = 3
-RECORD_KEY = "napari_elastica"
+
 _MAX_BYTES = 2**20
 
 
@@ -28,14 +29,12 @@ def encode(settings: Settings) -> dict[str, Any]:
         "method": settings.method,
         "shading": settings.shading,
         "volume": settings.volume,
+        "time": settings.time,
+        "stripes": settings.stripes,
+        "mix": asdict(settings.mix),
         "parts": list(settings.parts),
         "parameters": encode_parameters(settings.parameters),
-    } | _optional(settings)
-
-
-def _optional(settings: Settings) -> dict[str, Any]:
-    """Keys that are written only when in use, so that a batch of an earlier release can resume."""
-    return {"mix": asdict(settings.mix)} if settings.mix != Mix() else {}
+    }
 
 
 def encode_parameters(parameters: Parameters) -> dict[str, Any]:
