@@ -55,7 +55,7 @@ def choose_stripes(
         f"Stripes at {found.angle:.1f}° were taken out: {kind}, with a strength of {size} and a "
         f"length of about {plain(found.length, 2)} pixels."
     )
-    survey = Survey([one - drain(find_stripes(one, found)) for one in sample.survey._as_read])
+    survey = Survey([one - drain(find_stripes(one, found)) for one in sample.survey.as_read])
     return chosen, replace(sample, survey=survey, with_border=survey), (note,)
 
 
@@ -63,7 +63,7 @@ def look_for_stripes(given: Parameters, sample: Sample) -> Choice:
     """For a run that leaves stripes in: suggest the option, and keep them out of the noise."""
     survey = sample.survey
     is_measured = given.schedule == "fast" and given.noise_level is None
-    angle = notice_stripes(survey._as_read) if is_measured and not survey.is_empty else None
+    angle = notice_stripes(survey.as_read) if is_measured and not survey.is_empty else None
     if angle is None:
         return given, sample, ()
     if given.line_noise is None and not given.texture_size and given.smooth_model != "cartoon":
@@ -73,7 +73,7 @@ def look_for_stripes(given: Parameters, sample: Sample) -> Choice:
         f"The image seems to have stripes at {angle:.0f}°. To take them out, tick Stripes, or "
         "use stripes=True or --stripes."
     )
-    return given, replace(sample, survey=Survey(without_stripes(survey._as_read, angle))), (note,)
+    return given, replace(sample, survey=Survey(without_stripes(survey.as_read, angle))), (note,)
 
 
 def destriped(pixels: NDArray[Any], stripes: Floats) -> NDArray[Any]:
