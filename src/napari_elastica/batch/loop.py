@@ -150,7 +150,10 @@ class _Worker:
             return self._compute(work, partial(_report_share, report, (0, checked)))
 
         parts = lazy_parts(image.data, plan, tiling, threads, remember=False, compute=check)
-        more = provenance | {"settings": encode(batch.settings), "warnings": list(parts.warnings)}
+        more: Record = provenance | {
+            "settings": encode(batch.settings),
+            "warnings": list(parts.warnings),
+        }
         record = partial(plan_record, plan, **more)
 
         outputs = {}

@@ -34,6 +34,7 @@ from napari_elastica.job.plan import Plan
 from napari_elastica.job.texture import find_texture
 from napari_elastica.models.problem import Floats
 from napari_elastica.models.texture import DEPTH, REACH
+from napari_elastica.models.time.merging import FRAMES
 from napari_elastica.result import Decomposition
 
 
@@ -174,7 +175,12 @@ class _Graph:
         self.checks[self.plan.layout.channel_of(unit)] = task
 
     def _memo(self, origin: Position, is_checked: bool) -> Position | None:
-        """The name under which the work on a unit is remembered, if it is."""
+        """The name under which the work on a unit is remembered, if it is.
+
+        A movie's frames go in runs, so that the few names which are kept span a frame's neighbours.
+        """
+        axis = self.plan.layout.time_axis
+        origin = tuple(k // FRAMES if a == axis else k for a, k in enumerate(origin))
         return origin if self.remember or is_checked else None
 
     def _add_overview(self, plan: Plan, unit: Index, memo: Position | None) -> TaskRef:
