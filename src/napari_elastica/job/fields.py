@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from napari_elastica.job.arrays import ArrayLike, load
 from napari_elastica.job.layout import Index, Layout
-from napari_elastica.job.sampling import GOLDEN
+from napari_elastica.job.windows import GOLDEN
 
 Images = Sequence[tuple[ArrayLike, Layout]]
 """Only the entries that are sampled get indexed, so the sequence may open files as it goes."""

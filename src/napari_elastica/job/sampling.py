@@ -1,9 +1,8 @@
 """Read a bounded sample of an image, from which its scale and parameters are chosen."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -13,17 +12,13 @@ from napari_elastica.job.arrays import ArrayLike, as_floats, load
 from napari_elastica.job.layout import Index, Layout
 from napari_elastica.job.overlay import as_field, as_mask
 from napari_elastica.job.piece import Overlays
+from napari_elastica.job.windows import survey_windows
 from napari_elastica.models.light.cells import grown, repeated
 from napari_elastica.models.light.reducing import reduction
 from napari_elastica.models.light.thumbnail import Thumbnail
 from napari_elastica.shading import Shading
 from napari_elastica.tuning.survey import Survey
 
-_SIDE = 256
-_BUDGET = 9 * _SIDE**2
-_MAX_WINDOWS = 32
-_SEARCH_SIDE = 2048
-GOLDEN = (math.sqrt(5) - 1) / 2
 # One unit is read whole, and up to three while they have few pixels together. Of a unit that is
 # larger than any camera's picture, the middle is.
 _MAX_UNITS, _FEW_PIXELS, _MAX_PIXELS, _MIDDLE_PIXELS = 3, 2**25, 2**27, 2048**2
@@ -85,7 +80,7 @@ def _sample(source: ArrayLike, layout: Layout, overlays: Overlays, channel: int)
         values = np.concatenate([slab.binned(own, factors) for slab in slabs], axis=1)
         has_border = own.pixels == layout.pixels and overlays.gain is None
         thumbnails.append(Thumbnail(values, (own.pixels, own.spacing), factors, has_border))
-    survey = with_border = Survey(_windows(read, layout, channel))
+    survey = with_border = survey_windows(read, layout, channel)
     if borders := [one.border.cells for one in thumbnails if one.border is not None]:
         border = grown(np.logical_or.reduce(borders), 2)
 
@@ -93,7 +88,7 @@ def _sample(source: ArrayLike, layout: Layout, overlays: Overlays, channel: int)
             box = [index[axis] for axis in layout.axes]
             return np.where(repeated(border, factors, box), np.nan, read(index))
 
-        inside = Survey(_windows(read_inside, layout, channel))
+        inside = survey_windows(read_inside, layout, channel)
         survey = with_border if inside.is_empty else inside
     return Sample(survey, with_border, thumbnails, units, overlays)
 
@@ -121,62 +116,3 @@ def _slabs(layout: Layout, index: Index, multiple: int) -> Iterator[Index]:
     rows = multiple * max(_FEW_PIXELS // (multiple * math.prod(layout.pixels[1:])), 1)
     for start in range(cut.start, cut.stop, rows):
         yield (*index[:axis], slice(start, min(start + rows, cut.stop)), *index[axis + 1 :])
-
-
-def _windows(
-    fetch: Callable[[Index], NDArray[np.float64]], layout: Layout, channel: int
-) -> list[NDArray[np.float64]]:
-    *depth, down, across = layout.axes
-    stacked = (*layout.outer_axes, *depth)
-    planes = math.prod(layout.shape[axis] for axis in stacked) // layout.channels
-    height, width = layout.pixels[-2:]
-
-    def read(plane: int, corner: tuple[int, int], size: tuple[int, int]) -> NDArray[np.float64]:
-        y, x = corner
-        cuts = layout.position(stacked, channel, plane)
-        cuts |= {
-            down: slice(y, min(y + size[0], height)),
-            across: slice(x, min(x + size[1], width)),
-        }
-        window = fetch(layout.index(cuts))
-        return window.reshape(layout.colours, *window.shape[-2:])
-
-    whole = planes * height * width <= _BUDGET
-    size = (height, width) if whole else (min(height, _SIDE), min(width, _SIDE))
-    count = min(_BUDGET // math.prod(size), _MAX_WINDOWS)
-    corners = list(_corners((height, width), size, count))
-    count = min(count, planes * len(corners))
-    # Planes advance evenly while corners jump about, so that neither follows the other.
-    order = np.argsort(np.arange(len(corners)) * GOLDEN % 1)
-    windows = [
-        read(int((k + 0.5) * planes / count), corners[order[k % len(corners)]], size)
-        for k in range(count)
-    ]
-    if any(_varies(window) for window in windows):
-        return windows
-
-    # The sample fell on blank ground, so look through the rest for some content.
-    side = _SEARCH_SIDE
-    for plane, y, x in product(range(planes), range(0, height, side), range(0, width, side)):
-        window = read(plane, (y, x), (side, side))
-        if _varies(window):
-            return [window]
-        if np.isfinite(window).any():
-            windows = [window]
-    return windows
-
-
-def _corners(shape: tuple[int, int], size: tuple[int, int], most: int) -> Iterator[tuple[int, int]]:
-    """An even grid of at most so many windows."""
-    counts = [math.ceil(length / side) for length, side in zip(shape, size, strict=True)]
-    while math.prod(counts) > most:
-        counts[counts.index(max(counts))] -= 1
-    starts = [
-        [int(np.clip((k + 0.5) * length / n - side / 2, 0, length - side)) for k in range(n)]
-        for length, side, n in zip(shape, size, counts, strict=True)
-    ]
-    return product(starts[0], starts[1])
-
-
-def _varies(window: NDArray[np.float64]) -> bool:
-    return bool(np.fmax.reduce(window, axis=None) > np.fmin.reduce(window, axis=None))

@@ -1,0 +1,83 @@
+"""Read the windows of a channel in which its noise and content are measured."""
+
+import math
+from collections.abc import Callable, Iterator
+from itertools import product
+
+import numpy as np
+from numpy.typing import NDArray
+
+from napari_elastica.job.layout import Index, Layout
+from napari_elastica.tuning.survey import Survey
+
+_SIDE = 256
+_BUDGET = 9 * _SIDE**2
+_MAX_WINDOWS = 32
+_SEARCH_SIDE = 2048
+GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+def _windows(
+    fetch: Callable[[Index], NDArray[np.float64]], layout: Layout, channel: int
+) -> list[NDArray[np.float64]]:
+    *depth, down, across = layout.axes
+    stacked = (*layout.outer_axes, *depth)
+    planes = math.prod(layout.shape[axis] for axis in stacked) // layout.channels
+    height, width = layout.pixels[-2:]
+
+    def read(plane: int, corner: tuple[int, int], size: tuple[int, int]) -> NDArray[np.float64]:
+        y, x = corner
+        cuts = layout.position(stacked, channel, plane)
+        cuts |= {
+            down: slice(y, min(y + size[0], height)),
+            across: slice(x, min(x + size[1], width)),
+        }
+        window = fetch(layout.index(cuts))
+        return window.reshape(layout.colours, *window.shape[-2:])
+
+    whole = planes * height * width <= _BUDGET
+    size = (height, width) if whole else (min(height, _SIDE), min(width, _SIDE))
+    count = min(_BUDGET // math.prod(size), _MAX_WINDOWS)
+    corners = list(_corners((height, width), size, count))
+    count = min(count, planes * len(corners))
+    # Planes advance evenly while corners jump about, so that neither follows the other.
+    order = np.argsort(np.arange(len(corners)) * GOLDEN % 1)
+    windows = [
+        read(int((k + 0.5) * planes / count), corners[order[k % len(corners)]], size)
+        for k in range(count)
+    ]
+    if any(_varies(window) for window in windows):
+        return windows
+
+    # The sample fell on blank ground, so look through the rest for some content.
+    side = _SEARCH_SIDE
+    for plane, y, x in product(range(planes), range(0, height, side), range(0, width, side)):
+        window = read(plane, (y, x), (side, side))
+        if _varies(window):
+            return [window]
+        if np.isfinite(window).any():
+            windows = [window]
+    return windows
+
+
+def _corners(shape: tuple[int, int], size: tuple[int, int], most: int) -> Iterator[tuple[int, int]]:
+    """An even grid of at most so many windows."""
+    counts = [math.ceil(length / side) for length, side in zip(shape, size, strict=True)]
+    while math.prod(counts) > most:
+        counts[counts.index(max(counts))] -= 1
+    starts = [
+        [int(np.clip((k + 0.5) * length / n - side / 2, 0, length - side)) for k in range(n)]
+        for length, side, n in zip(shape, size, counts, strict=True)
+    ]
+    return product(starts[0], starts[1])
+
+
+def _varies(window: NDArray[np.float64]) -> bool:
+    return bool(np.fmax.reduce(window, axis=None) > np.fmin.reduce(window, axis=None))
+
+
+def survey_windows(
+    fetch: Callable[[Index], NDArray[np.float64]], layout: Layout, channel: int
+) -> Survey:
+    """Measure windows that are spread over and across the planes of a channel."""
+    return Survey(_windows(fetch, layout, channel))
