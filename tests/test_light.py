@@ -9,7 +9,6 @@ from skimage import data
 
 from napari_elastica import Parameters, decompose, decompose_lazy, scenes
 from napari_elastica.models.light.cells import binned, enlarged
-from napari_elastica.models.light.plate import Regions
 from tests.drawing import blobs, grid, haze, height_kept, vignette, with_noise, writing
 from tests.helpers import psnr
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_elastica.models.light.plate import Regions, beam_modes
+from napari_elastica.models.light.spline import beam_modes, polynomials
 
 Planes = NDArray[np.floating[Any]]
 
@@ -15,15 +15,33 @@ _ROUNDS = 3
 _POWERS = (0.5, 0.1, -0.5, -1)
 # Tukey's weights end at this many standard deviations.
 _OUTLIER = 6.0
+# This slight cost of its terms keeps a quadratic finite where few pixels hold it.
+_RIDGE = 5e-4
+
+
+class _Seen:
+    """The pixels at which some field has a value."""
+
+    def __init__(self, flags: NDArray[np.bool_]) -> None:
+        self.flags = flags
+        (self._terms,) = polynomials(flags.shape, (1, 1)).matrices
+        seen = self._terms[flags.ravel()].astype(float)
+        self._centred = seen - seen.mean(axis=0)
+        self._normal = self._centred.T @ self._centred + _RIDGE * flags.mean() * np.eye(len(seen.T))
+
+    def quadratic(self, values: Planes) -> Planes:
+        """The quadratic of mean 0 that comes closest to the values there, but for a constant."""
+        found = np.linalg.solve(self._normal, values[self.flags] @ self._centred)
+        return np.asarray(self._terms @ found, np.float32).reshape(self.flags.shape)
 
 
 def common_ground(fields: Planes, noise: float) -> Planes:
     """A robust mean over the fields, with as much detail as they agree on."""
     known = ~np.isnan(fields)
     seen = np.asarray(known.any(axis=0))
-    regions = Regions(seen.astype(np.intp), (1.0, 1.0))
+    region = _Seen(seen)
     ground = _densest(fields)
-    ground = _filled(np.nan_to_num(ground), regions)
+    ground = _filled(np.nan_to_num(ground), region)
     fields = np.where(known, fields, 0)
     scatter = np.ones(seen.shape, np.float32)
     for _ in range(_ROUNDS):
@@ -32,7 +50,7 @@ def common_ground(fields: Planes, noise: float) -> Planes:
         # The scatter follows the light. Weights that did not would tilt a skewed specimen's mean.
         local = np.mean(np.minimum(abs(left) / (spreads * scatter), 3), axis=0, where=known | ~seen)
         scatter = (local * scatter).astype(np.float32)
-        scatter = np.clip(1 + regions.quadratic(scatter) / (scatter.mean() + 1e-9), 0.2, 3)
+        scatter = np.clip(1 + region.quadratic(scatter) / (scatter.mean() + 1e-9), 0.2, 3)
         spreads = spreads * scatter
         squares = np.minimum((left / (_OUTLIER * spreads)) ** 2, 1)
         trust = known * (1 - squares) / spreads**2
@@ -45,7 +63,7 @@ def common_ground(fields: Planes, noise: float) -> Planes:
         ground = ground + step + np.tensordot(shares / (shares.sum() + 1e-30), excess - left, 1)
     # The error of a reweighted mean goes with the slope of its pull, not with its weights.
     looseness = total.sum() / max(np.sum(trust * (1 - 5 * squares)), 0.2 * total.sum(), 1e-30)
-    return _denoised(_filled(ground, regions), looseness * weights * (left - step), regions)
+    return _denoised(_filled(ground, region), looseness * weights * (left - step), region)
 
 
 def _densest(fields: Planes) -> Planes:
@@ -77,35 +95,35 @@ def _residuals(
     return left, np.array(spreads, np.float32)[:, None, None]
 
 
-def _filled(ground: Planes, regions: Regions) -> Planes:
+def _filled(ground: Planes, region: _Seen) -> Planes:
     """With a quadratic where no field has a value."""
-    seen = regions.labels > 0
+    seen = region.flags
     if seen.all():
         return ground
-    trend = regions.quadratic(ground.astype(np.float32))
+    trend = region.quadratic(ground.astype(np.float32))
     return np.where(seen, ground, trend + np.mean(ground - trend, where=seen))
 
 
-def _vignette(ground: Planes, regions: Regions) -> Planes:
+def _vignette(ground: Planes, region: _Seen) -> Planes:
     """The closest power of a quadratic. The cos⁴ law of a lens is one, and a Gaussian nearly."""
-    trends = [regions.quadratic(ground.astype(np.float32)) + ground.mean()]
+    trends = [region.quadratic(ground.astype(np.float32)) + ground.mean()]
     relative = ground / (abs(ground.mean()) + 1e-30)
     if relative.min() > 0.05:
         for power in _POWERS:
             raised = (relative**power).astype(np.float32)
-            fitted = regions.quadratic(raised)
+            fitted = region.quadratic(raised)
             fitted += np.mean(raised - fitted)
             trend = np.maximum(fitted, 1e-3) ** (1 / power)
             trends.append(trend * ground.mean() / trend.mean())
     return min(trends, key=lambda trend: float(np.var(ground - trend)))
 
 
-def _denoised(ground: Planes, errors: Planes, regions: Regions) -> Planes:
+def _denoised(ground: Planes, errors: Planes, region: _Seen) -> Planes:
     """Keep the bands of frequency that stand clear of their error.
 
     ``errors`` are the fields' shares in that error.
     """
-    trend = _vignette(ground, regions)
+    trend = _vignette(ground, region)
     (down, rates_y), (across, rates_x) = (beam_modes(n, n) for n in ground.shape)
     spectrum = down.T @ (ground - trend) @ across
     variance = np.sum((down.T @ errors.astype(np.float32) @ across) ** 2, axis=0)

@@ -1,10 +1,14 @@
 """The gain from fields that the specimen covers, as tissue does."""
 
+from functools import reduce
+
 import numpy as np
+from scipy import fft
 
 from napari_elastica.flatfield.common import Planes
+from napari_elastica.models import cosine
 from napari_elastica.models.light.cells import binned, enlarged
-from napari_elastica.models.light.edges import differences, integrated
+from napari_elastica.models.problem import Floats
 
 _CELLS = 32
 _LEAST_FIELDS = 4
@@ -23,9 +27,28 @@ def gain_under_cover(excess: Planes, least: float) -> Planes | None:
     if np.mean(covered.sum(axis=0) >= _LEAST_FIELDS) < 0.8:
         return None
     logs = np.log(np.where(covered, binned(excess, factors), np.nan)).astype(np.float32)
-    slopes = np.stack([differences(logs, axis) for axis in (1, 2)])
+    slopes = np.stack([_differences(logs, axis) for axis in (1, 2)])
     slopes[:, 0][np.isnan(slopes).all(axis=1)] = 0
-    logarithm = integrated(np.nanmedian(slopes, axis=1))
+    logarithm = _integrated(np.nanmedian(slopes, axis=1))
     box = [slice(0, length) for length in excess.shape[1:]]
     gain = np.exp(enlarged(logarithm[np.newaxis], factors, box)[0])
     return np.asarray(gain / gain.mean())
+
+
+def _differences(values: Floats, axis: int) -> Floats:
+    """Forward differences, and backward ones on the far face."""
+    steps = np.diff(values, axis=axis)
+    return np.concatenate([steps, steps.take([-1], axis)], axis)
+
+
+def _integrated(slopes: Floats) -> Floats:
+    """The surface whose forward differences are closest to these."""
+    source = np.zeros_like(slopes[0])
+    for axis, slope in enumerate(slopes):
+        flux, along = np.moveaxis(slope, axis, 0)[:-1], np.moveaxis(source, axis, 0)
+        along[:-1] -= flux
+        along[1:] += flux
+    symbol = reduce(np.add.outer, map(cosine.laplacian_symbol, source.shape)).astype(np.float32)
+    symbol.flat[0] = np.inf
+    surface: Floats = fft.idctn(fft.dctn(source) / symbol)
+    return surface

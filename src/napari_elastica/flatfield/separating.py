@@ -14,9 +14,10 @@ from napari_elastica.flatfield.peaks import Peaks
 from napari_elastica.flatfield.photons import Guess
 from napari_elastica.models.light.border import find_border
 from napari_elastica.models.light.cells import grown, quantiles
-from napari_elastica.models.light.scales import white_noise
 
 _LEAST_FIELDS = 6
+# A normal deviate's absolute value has this quantile at 30 %.
+_NORMAL_QUANTILE_30 = 0.385
 _LEAST_SIDE = 8
 # Fields show one scene if they share this much of their detail, and it is more than dust.
 _SHARED = 0.2
@@ -46,7 +47,7 @@ def separate(fields: Planes, guess: Guess | None) -> tuple[Planes, Planes]:
     for field in fields:
         if border := find_border(field):
             field[grown(border.cells, 2)] = np.nan
-    noise = white_noise(fields[:: 1 + len(fields) // 12])
+    noise = _white_noise(fields[:: 1 + len(fields) // 12])
     if any(_show_one_scene(fields, noise, width) for width in _DUST):
         raise ValueError(
             "the fields all show the same scene, so its specimen cannot be told from their "
@@ -134,3 +135,9 @@ def _show_one_scene(fields: Planes, noise: float, width: int) -> bool:
     span = np.ptp(quantiles(some.mean(axis=0), 0.002, 0.998))
     least = max((_DUST[width] * span) ** 2, 0.05 * noise**2)
     return bool(shared > max(_SHARED * (total - noise**2), least))
+
+
+def _white_noise(planes: Planes) -> float:
+    """The standard deviation of the noise, where the planes are plain."""
+    twists = np.abs(np.diff(np.diff(planes, axis=1), axis=2))
+    return quantiles(twists, 0.3)[0] / (2 * _NORMAL_QUANTILE_30)

@@ -1,27 +1,30 @@
-"""Choose how an image's light is fitted: the objects' sign, the kind of shading and its size."""
+"""Choose how each channel's illumination is fitted, and say what was chosen and why."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from statistics import median_low
+from statistics import fmean, median
 from typing import NamedTuple
 
-import numpy as np
-from scipy import ndimage
-
-from napari_elastica.models.boxes import box_mean
-from napari_elastica.models.light.cells import binned, quantiles
-from napari_elastica.models.light.ground import EVEN, QUADRATIC
-from napari_elastica.models.light.labelling import means_by_label
-from napari_elastica.models.light.scales import measure_scales
+from napari_elastica.models.light.cells import ramp
+from napari_elastica.models.light.surfaces import EVEN, HAZE
 from napari_elastica.models.light.thumbnail import Lighting, Thumbnail
+from napari_elastica.numbers import plain
 from napari_elastica.parameters import SHARED, Parameters
-from napari_elastica.tuning.stiffness import shading_size
+from napari_elastica.tuning import specimen
+from napari_elastica.tuning.stiffness import darkens_corners, weigh
 
-# Presets for micrographs and pages, which have a ground, with their objects' usual sign.
+# Presets that say that the image is no photo, with the sign of their objects.
 _SIGNS = {"fluorescence": 1, "brightfield": -1, "document": -1}
-# Strokes show at scales up to this share of the image's side.
-_THIN = 0.01
+# With one of those, evidence for uneven illumination counts this much more.
+_BOLDNESS = 3.0
+# Objects have a sign if the balance of bright against dark ones is beyond this: three to one.
+_ONE_SIDED = 0.5
+# The log odds of a gain before the contrast is looked at. Dark objects absorb, so they have these,
+# and bright ones as much against. A vignette's shape turns that to mildly in favour.
+_PRIOR_ODDS, _ODDS_OF_VIGNETTE = 5.0, 7.0
+# A page's shading size, in stroke widths. Nothing finer is left once strokes are filled in.
+_PAGE_SIZE = 1.5
 
 
 class Channel(NamedTuple):
@@ -41,143 +44,134 @@ class Illumination(NamedTuple):
     notes: list[tuple[str, ...]]
 
 
+class _Content(NamedTuple):
+    """A channel with its polarity and stroke width, and how surely it is to be treated as a page."""
+
+    parameters: Parameters
+    thumbnails: Sequence[Thumbnail]
+    page: float
+    notes: list[str]
+
+
 def choose_illumination(
     channels: Sequence[Channel], preset: str | None, shading: str
 ) -> Illumination:
     """Complete the parameters that say how each channel's illumination is fitted."""
+    boldness = _BOLDNESS if preset in _SIGNS else 1.0
+    contents = {
+        number: _content(given, thumbnails, preset)
+        for number, (given, thumbnails, is_fitted) in enumerate(channels)
+        if is_fitted or shading == "auto"
+    }
     multiplicative = shading in (SHARED, "multiplicative")
     if shading == "auto":
-        votes = 0
-        for one, thumbnails, _ in channels:
-            votes += votes_for_gain(with_objects(one, thumbnails, preset), thumbnails, preset)
-        multiplicative = votes > 0
-    chosen = []
-    for one, thumbnails, is_fitted in channels:
-        if is_fitted:
-            one = with_objects(one, thumbnails, preset)
-            if shading != SHARED:
-                one = with_size(one, thumbnails, preset, multiplicative)
-        chosen.append(one)
-    return Illumination(chosen, multiplicative, [() for _ in channels])
+        multiplicative = sum(_odds_of_gain(one, boldness) for one in contents.values()) > 0
+    chosen, notes = [one.given for one in channels], [tuple[str, ...]()] * len(channels)
+    is_uneven = False
+    for number, content in contents.items():
+        parameters, said = content.parameters, content.notes
+        if shading != SHARED:
+            parameters, sentence = _with_size(content, multiplicative, boldness)
+            said = [sentence, *said]
+            if _is_uneven(parameters, content.thumbnails):
+                is_uneven = True
+                said += [_KINDS[multiplicative]] if shading == "auto" else []
+        if channels[number].is_fitted:
+            chosen[number], notes[number] = parameters, tuple(said)
+    return Illumination(chosen, multiplicative and (is_uneven or shading != "auto"), notes)
+
+
+_KINDS = {
+    True: "The illumination is divided out: its shape and the objects' contrast speak for a gain.",
+    False: "The illumination is subtracted: its shape and the objects' contrast speak for haze.",
+}
 
 
 def lighting_of(parameters: Parameters, multiplicative: bool) -> Lighting:
-    """The lighting that chosen parameters stand for."""
-    polarity = parameters.polarity or 0
-    sign = int(math.copysign(abs(polarity) >= 0.5, polarity))
+    """The settings of the fit that chosen parameters stand for."""
+    sign = _sign(parameters.polarity or 0)
     width = (parameters.stroke_width or 0.0) if sign < 0 else 0.0
-    return Lighting(sign, width, multiplicative, parameters.shading_size or math.inf)
+    strength = 1.0 if parameters.shading_strength is None else parameters.shading_strength
+    return Lighting(sign, width, multiplicative, parameters.shading_size or math.inf, strength)
 
 
-def with_objects(
-    given: Parameters, thumbnails: Sequence[Thumbnail], preset: str | None
-) -> Parameters:
+def _sign(polarity: float) -> int:
+    return int(math.copysign(abs(polarity) >= _ONE_SIDED, polarity))
+
+
+def _content(given: Parameters, thumbnails: Sequence[Thumbnail], preset: str | None) -> _Content:
     """Complete the polarity and the stroke width from some planes of a channel."""
-    polarity, width = given.polarity, given.stroke_width
+    thumbnails = [one for one in thumbnails if not one.is_empty] or thumbnails
+    polarity, width, page, notes = given.polarity, given.stroke_width, 1.0, []
     if polarity is None and preset == "fluorescence":
         polarity = 1
-    if width is None:
-        may_be_dark = polarity is None or polarity < 0
-        is_page = preset == "document"
-        width = may_be_dark and median_low(_stroke_width(one, is_page) for one in thumbnails)
-    if polarity is None:
-        usual = _SIGNS.get(preset or "", 0)
-        polarity = -1 if width else int(np.sign(sum(_object_sign(t, usual) for t in thumbnails)))
-    return replace(given, polarity=polarity, stroke_width=float(width))
+    if width is None and (polarity is None or _sign(polarity) < 0):
+        page, width = map(median, zip(*map(specimen.page_evidence, thumbnails), strict=True))
+        page = 1.0 if preset == "document" else page
+        width *= page > 0
+        if width:
+            reason = "By the preset" if preset == "document" else "As the image looks like a page"
+            notes.append(f"{reason}, dark lines up to {plain(width, 2)} pixels wide count as ink.")
+    if polarity is None and width:
+        polarity = -1
+    elif polarity is None:
+        balance = fmean(map(specimen.balance, thumbnails))
+        # A preset's sign stands unless the image clearly shows the other.
+        polarity = _sign(balance) or _SIGNS.get(preset or "", 0)
+        kind = {1: "bright", -1: "dark", 0: "both bright and dark"}[polarity]
+        notes.append(
+            f"Objects are taken to be {kind}: {(1 + balance) / 2:.0%} of the contrast lies above "
+            "the background.".replace("%", " %")
+        )
+    parameters = replace(given, polarity=polarity, stroke_width=float(width or 0))
+    return _Content(parameters, thumbnails, page * bool(lighting_of(parameters, False).stroke_width), notes)
 
 
-def with_size(
-    given: Parameters, thumbnails: Sequence[Thumbnail], preset: str | None, multiplicative: bool
-) -> Parameters:
-    """Complete the shading size, so that it suits the most uneven of some planes."""
-    if given.shading_size is not None:
-        return given
-    lighting = lighting_of(given, multiplicative)
-    sizes = (shading_size(one, lighting, preset in _SIGNS or _has_stop(one)) for one in thumbnails)
-    return replace(given, shading_size=min(sizes))
+def _odds_of_gain(content: _Content, boldness: float) -> float:
+    """The log odds of multiplicative against additive shading."""
+    if content.page and min(one.origin for one in content.thumbnails) > 0:
+        return _PRIOR_ODDS
+    odds = []
+    for thumbnail in content.thumbnails:
+        surfaces = thumbnail.surfaces()
+        found = weigh([thumbnail], 0, False, boldness)
+        surface = surfaces.at(found.size(surfaces.sides.max()), 0)
+        prior = _ODDS_OF_VIGNETTE * darkens_corners(surfaces) * (1 - found.fineness) - _PRIOR_ODDS
+        if _sign(content.parameters.polarity or 0) < 0:
+            prior = _PRIOR_ODDS
+        odds.append(prior + specimen.gain_evidence(thumbnail, surface))
+    return median(odds)
 
 
-def votes_for_gain(given: Parameters, thumbnails: Sequence[Thumbnail], preset: str | None) -> int:
-    """How many more of these planes call for multiplicative shading than for additive."""
-    is_dark = lighting_of(given, False).sign < 0
-    lighting = lighting_of(with_size(given, thumbnails, preset, is_dark), is_dark)
-    uneven = [one for one in thumbnails if not one.ground(lighting).is_even(lighting.size)]
-    return sum(1 if _is_gain(one, lighting) else -1 for one in uneven)
+def _with_size(content: _Content, multiplicative: bool, boldness: float) -> tuple[Parameters, str]:
+    """Complete the shading size and strength, with a sentence on them."""
+    given = content.parameters
+    size, strength = given.shading_size, given.shading_strength
+    width = lighting_of(given, multiplicative).stroke_width
+    reason = "as the shading size was set"
+    if size is None:
+        planes = [one.surfaces(width, multiplicative) for one in content.thumbnails]
+        length = max(one.sides.max() for one in planes)
+        size, share, reason = _PAGE_SIZE * width, 1.0, "as on any page"
+        if content.page < 1:
+            found = weigh(content.thumbnails, width, multiplicative, boldness)
+            size = size**content.page * found.size(length) ** (1 - content.page)
+            share = max(found.strength, content.page)
+            if not content.page:
+                reason = f"as the fit is {plain(found.certainty, 2)} times its standard error"
+        strength = share if strength is None else strength
+        if not strength and given.shading_strength is None:
+            # The size alone says so, so that setting another in these parameters has its effect.
+            none = replace(given, shading_size=EVEN * length, shading_strength=1)
+            return none, "No uneven illumination found."
+    strength = 1.0 if strength is None else strength
+    chosen = replace(given, shading_size=size, shading_strength=strength)
+    if not _is_uneven(chosen, content.thumbnails):
+        return chosen, "No illumination is taken out, as the parameters ask."
+    amount = "in full" if strength == 1 else f"by {plain(100 * strength, 2)} %"
+    return chosen, f"Illumination with a shading size of {plain(size)} pixels is taken out {amount}, {reason}."
 
 
-def _stroke_width(thumbnail: Thumbnail, is_page: bool) -> float:
-    """The width up to which dark lines are filled in, or 0 if they are not what the image shows.
-
-    They are if filling them in takes most of the fine contrast away. That flattens grain a good
-    deal too, so the lines must be sparse, or leave next to nothing in the middle of the range.
-    """
-    scales = thumbnail.scales.up_to(_THIN * math.sqrt(math.prod(thumbnail.values.shape[-2:])))
-    band = scales.typical
-    width = (6 * band.scale + 5) * thumbnail.pixel
-    if scales.skew > -0.08 or is_page:
-        return width if is_page and scales.skew < 0.08 else 0.0
-    left = measure_scales(thumbnail.without_strokes(width).mean(axis=0), band.scale).bands[-1]
-    is_sparse = max(one.sparsity for one in scales.up_to(2 * band.scale).bands) > 1.4
-    share = left.contrast / max(band.contrast, 1e-30)
-    if is_sparse and share < (0.45 if _has_stop(thumbnail) else 0.33):
-        return width
-    return width if share * band.sparsity < 0.125 * left.sparsity else 0.0
-
-
-def _has_stop(thumbnail: Thumbnail) -> bool:
-    """A field stop shows that the image is from an instrument, and so has a ground."""
-    return thumbnail.border is not None and thumbnail.border.low == -math.inf
-
-
-def _object_sign(thumbnail: Thumbnail, usual: int) -> int:
-    """1 if what leaves the plain cells' level is mostly brighter, -1 if darker, or else 0.
-
-    A ``usual`` sign stands unless the evidence is overwhelming.
-    """
-    _, (plain, structure, _) = thumbnail.edges(Lighting())
-    _, contrast = thumbnail.levels(Lighting())
-    heights = np.nan_to_num(structure - quantiles(structure[plain], 0.5)[0]) / contrast
-    weights = plain.astype(np.float32)
-    drift, support = (box_mean(a, 31) for a in (np.clip(heights, -0.1, 0.1) * weights, weights))
-    heights = np.clip(heights - drift / (support + 0.02), -1, 1)[~np.isnan(structure)]
-    balance = np.sum(heights * abs(heights)) / (np.sum(heights**2) + 1e-30)
-    if abs(balance) > (0.9 if usual else 0.5):
-        return int(np.sign(balance))
-    if usual:
-        return usual
-    skew = thumbnail.scales.skew
-    return int(np.sign(skew)) if abs(skew) > 0.12 else 0
-
-
-def _is_gain(thumbnail: Thumbnail, lighting: Lighting) -> bool:
-    """Whether objects are more alike once their heights are divided by their ground.
-
-    Dark objects absorb, so for them that is assumed until it is refuted. Bright ones raise their
-    own ground with glow, which looks the same, so they need a vignette or strong evidence.
-    """
-    ground = thumbnail.ground(lighting)
-    light = thumbnail.brightness(ground.light(lighting.size), lighting)
-    cells = binned(thumbnail.values.mean(axis=0), thumbnail.cell_factors(lighting))
-    heights = np.nan_to_num(cells - light)
-    heights = lighting.sign * heights if lighting.sign else abs(heights)
-    light = light - np.float32(thumbnail.zero)
-    darkest, usual = quantiles(light[ground.known], 0.01, 0.5)
-    if darkest <= 0.05 * abs(usual):  # there is no light on the ground to measure a gain by
-        return False
-    is_object = (heights > max(6 * ground.noise, 0.15 * ground.contrast)) & (light > 0)
-    bodies, count = ndimage.label(is_object)
-    if count < 3:
-        return lighting.sign < 0
-    tops = np.zeros(count + 1)
-    np.maximum.at(tops, bodies[is_object], heights[is_object])
-    as_haze, as_gain = (
-        np.mean(abs(logs - np.median(logs))) + 0.01
-        for logs in (np.log(tops[1:]), np.log(tops[1:] / means_by_label(bodies, light)[1:]))
-    )
-    # The logarithm of the ratio of the two likelihoods, for Laplace's distribution.
-    evidence = count * math.log(as_haze / as_gain)
-    if lighting.sign < 0:
-        return bool(evidence > -1.5 or as_gain < 1.4 * as_haze)
-    even, quadratic = (ground.left_by(share * ground.length) for share in (EVEN, QUADRATIC))
-    is_vignette = quadratic < 0.3 * even and usual > 0.3 * ground.contrast
-    return bool((is_vignette and evidence > 1) or (as_gain < 0.7 * as_haze and evidence > 8))
+def _is_uneven(parameters: Parameters, thumbnails: Sequence[Thumbnail]) -> bool:
+    length = max(one.surfaces().sides.max() for one in thumbnails)
+    return bool(parameters.shading_strength and (parameters.shading_size or 0) < EVEN * length)

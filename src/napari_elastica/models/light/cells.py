@@ -1,5 +1,6 @@
-"""Between pixels and the coarser cells on which light is fitted. Arrays are (colours, *grid)."""
+"""Between pixels and the coarser bins on which illumination is fitted. Arrays are (colours, *grid)."""
 
+import math
 from collections.abc import Sequence
 from functools import reduce
 from typing import Any
@@ -11,6 +12,7 @@ from napari_elastica.models.problem import Floats
 
 Flags = NDArray[np.bool_]
 
+# Quantiles of this many values are good to about 1 %.
 _SAMPLE = 6000
 
 
@@ -45,31 +47,31 @@ def _summed(values: NDArray[Any], factors: Sequence[int]) -> NDArray[Any]:
 
 
 def enlarged(
-    cells: Floats, factors: Sequence[int], box: Sequence[slice], run_on: bool = True
+    bins: Floats, factors: Sequence[float], box: Sequence[slice], run_on: bool = True
 ) -> Floats:
     """The values at the pixels of a box, by linear interpolation, which may run on at borders."""
     for axis, (cut, factor) in enumerate(zip(box, factors, strict=True), start=1):
-        last = cells.shape[axis] - 1
+        last = bins.shape[axis] - 1
         at = (np.arange(cut.start, cut.stop) + 0.5) / factor - 0.5
         at = at if run_on else np.clip(at, 0, last)
         below = np.clip(at.astype(int), 0, max(last - 1, 0))
-        share = (at - below).astype(np.float32).reshape(-1, *[1] * (cells.ndim - axis - 1))
-        low, cells = cells.take(below, axis), cells.take(np.minimum(below + 1, last), axis)
-        cells -= low
-        cells *= share
-        cells += low
-    return cells
+        share = (at - below).astype(np.float32).reshape(-1, *[1] * (bins.ndim - axis - 1))
+        low, bins = bins.take(below, axis), bins.take(np.minimum(below + 1, last), axis)
+        bins -= low
+        bins *= share
+        bins += low
+    return bins
 
 
 def repeated(flags: Flags, factors: Sequence[int], box: Sequence[slice]) -> Flags:
-    """For each pixel of a box, the flag of its cell."""
+    """For each pixel of a box, the flag of its bin."""
     for axis, (cut, factor) in enumerate(zip(box, factors, strict=True)):
         flags = flags.take(np.arange(cut.start, cut.stop) // factor, axis, mode="clip")
     return flags
 
 
 def grown(flags: Flags, steps: int) -> Flags:
-    """Flags spread by so many cells along each axis."""
+    """Flags spread by so many bins along each axis."""
     for axis in range(flags.ndim):
         along = np.moveaxis(flags, axis, 0)
         spread = along.copy(order="K")
@@ -91,3 +93,9 @@ def quantiles(values: NDArray[Any], *shares: float) -> list[float]:
     low, high = sample[below].astype(float), sample[np.minimum(below + 1, count - 1)]
     found: list[float] = (low + (at - below) * (high - low)).tolist()
     return found
+
+
+def ramp(value: float, none: float, full: float) -> float:
+    """A share that goes from 0 at ``none`` to 1 at ``full``, evenly in the value's logarithm."""
+    low, high = sorted((none, full))
+    return math.log(min(max(value, low), high) / none) / math.log(full / none)

@@ -1,5 +1,6 @@
-"""The light of one plane or volume, in the image's units and at any of its pixels."""
+"""The illumination of one plane or volume, in the image's units and at any of its pixels."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -7,89 +8,83 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_elastica.models.light.border import Border
-from napari_elastica.models.light.cells import enlarged, quantiles
-from napari_elastica.models.light.ground import Ground
+from napari_elastica.models.light.cells import binned, enlarged, quantiles
+from napari_elastica.models.light.spline import Real
+from napari_elastica.models.light.surfaces import FLOOR, resized
 from napari_elastica.models.light.thumbnail import Lighting, Thumbnail
 from napari_elastica.models.problem import Floats
 
-# Light has a colour if ground lies within this share of the image from nearly every cell, and
-# the colour takes its unevenness down to this share.
-_EVERYWHERE, _EXPLAINED = 1 / 16, 0.7
+# A gain stays within this factor of 1, so that dividing by it is safe.
+_MAX_GAIN = 1e3
+# The background's level is read from about this many bins, which are narrower than most gaps.
+_LEVEL_BINS = 160**2
+# It is sought from this quantile on the side away from the objects, in so many steps.
+_BACKGROUND, _STEPS = 0.2, 12
 
 
 @dataclass(frozen=True)
 class Light:
-    """A smooth part on cells of so many pixels, with mean 0 or, as a gain, mean 1."""
+    """A smooth part on bins of so many pixels, with mean 0 or, as a gain, mean 1."""
 
     smooth: Floats
-    factors: tuple[int, ...]
+    factors: tuple[float, ...]
+    corner: tuple[int, ...]
+    """The pixel at which the bins begin."""
     level: NDArray[np.float64]
-    """For each colour, the brightness of the ground once the light is taken out."""
+    """For each colour, the brightness of the background once the smooth part is taken out."""
     border: Border | None
     border_factors: tuple[int, ...]
 
     def at(self, box: Sequence[slice]) -> Floats:
         """The smooth part at the pixels of a box."""
-        return enlarged(self.smooth, self.factors, box)
+        moved = [slice(c.start - k, c.stop - k) for c, k in zip(box, self.corner, strict=True)]
+        return enlarged(self.smooth, self.factors, moved)
 
     def __sizeof__(self) -> int:
         return self.smooth.nbytes + (self.border.cells.nbytes if self.border else 0)
 
 
 def fit_light(thumbnail: Thumbnail, lighting: Lighting) -> Light:
-    """Fit the light to the ground."""
-    ground = thumbnail.ground(lighting)
-    light = ground.light(lighting.size)
-    tints = _tints(ground, light, lighting)
-    pairs = zip(tints, ground.colours, strict=True)
-    surface = np.stack([ground.levelled(light + tint, colour) for tint, colour in pairs])
-    where = ground.known if ground.known.any() else True
-    axes = tuple(range(1, surface.ndim))
-    brightness = thumbnail.brightness(surface, lighting)
-    level = brightness.mean(axes, float, keepdims=True, where=where)
-    if lighting.stroke_width:
-        level += _gap_to_paper(thumbnail, lighting, brightness).reshape(level.shape)
+    """Fit the illumination, and find the level of the background without it."""
+    surfaces = thumbnail.surfaces(lighting.stroke_width, lighting.multiplicative)
+    smooth = lighting.strength * surfaces.at(lighting.size, lighting.sign)
+    shape = thumbnail.inside.shape[1:]
+    side = math.ceil((math.prod(shape) / _LEVEL_BINS) ** (1 / len(shape)))
+    values = binned(thumbnail.inside, [min(side, length) for length in shape])
+    known = ~np.isnan(values[0]) | thumbnail.is_empty
+    values = np.nan_to_num(values[:, known]).astype(float)
+
+    def seen(surface: Floats) -> Floats:
+        return resized(surface, known.shape)[:, known]
+
+    each = (-1, *[1] * len(shape))
+    smooth = smooth - seen(smooth).mean(axis=1).reshape(each)
     if lighting.multiplicative:
-        gain = thumbnail.logarithm.gain(light, tints)
-        smooth = gain / gain.mean(axes, float, keepdims=True, where=where)
+        smooth = np.exp(np.clip(smooth, -math.log(_MAX_GAIN), math.log(_MAX_GAIN)))
+        smooth /= seen(smooth).mean(axis=1).reshape(each)
+        corrected = (values - thumbnail.zero) / seen(smooth) + thumbnail.zero
     else:
-        haze = (light + tints).astype(float)
-        smooth = (haze - haze.mean(axes, keepdims=True, where=where)) * thumbnail.unit
-    factors = np.multiply(thumbnail.factors, thumbnail.cell_factors(lighting)).tolist()
-    level = level * thumbnail.unit + thumbnail.origin
+        corrected, smooth = values - seen(smooth), smooth * np.float64(thumbnail.unit)
+    level = _background_level(corrected, lighting.sign) * thumbnail.unit + thumbnail.origin
+    factors = surfaces.sides / thumbnail.spacing / smooth.shape[1:]
+    corner = [cut.start * k for cut, k in zip(thumbnail.box, thumbnail.factors, strict=True)]
     return Light(
-        smooth.astype(np.float32), tuple(factors), level, thumbnail.border, thumbnail.factors
+        smooth.astype(Real),
+        tuple(factors.tolist()),
+        tuple(corner),
+        level.reshape(each),
+        thumbnail.border,
+        thumbnail.factors,
     )
 
 
-def _tints(ground: Ground, light: Floats, lighting: Lighting) -> Floats:
-    """What each colour adds to the light: nothing, unless that explains the ground's hue all over.
-
-    Where one lamp is shaded another takes over, so the hue may follow the brightness, and drift.
-    It gets no more freedom than that, which leaves a coloured panel its colour.
-    """
-    if len(ground.colours) == 1:
-        return np.zeros_like(ground.colours)
-    hues, regions = ground.colours - ground.cells, ground.regions
-    tints = np.zeros_like(hues)
-    is_everywhere = lighting.stroke_width or ground.reach <= _EVERYWHERE * ground.length
-    if not ground.is_even(lighting.size) and is_everywhere:
-        bends = light - regions.quadratic(light)
-        seen = regions.misfit(bends)
-        power = np.vdot(seen, seen) + np.vdot(regions.weights, regions.weights) * ground.noise**2
-        for hue, tint in zip(hues, tints, strict=True):
-            tint += np.vdot(seen, hue - regions.quadratic(hue)) / (power + 1e-12) * bends
-            tint += regions.quadratic(hue - tint)
-        before, after = (np.linalg.norm([*map(ground.unevenness, a)]) for a in (hues, hues - tints))
-        tints *= after < _EXPLAINED * before
-    return tints
-
-
-def _gap_to_paper(thumbnail: Thumbnail, lighting: Lighting, brightness: Floats) -> Floats:
-    """Filling strokes in lifts the ground to the top of its grain. This is the way back."""
-    box = [slice(0, length) for length in thumbnail.values.shape[1:]]
-    gaps = thumbnail.values - enlarged(brightness, thumbnail.cell_factors(lighting), box)
-    gray = gaps.mean(axis=0)
-    middle, high = quantiles(gray, 0.6, 0.95)
-    is_paper = gray > middle - 2 * (high - middle)
-    return np.array([quantiles(gap[is_paper], 0.5)[0] for gap in gaps], np.float32)
+def _background_level(values: NDArray[np.float64], sign: int) -> NDArray[np.float64]:
+    """The mode of (colours, bins) that lies nearest to the background's side, by mean shift."""
+    brightness = values.mean(axis=0)
+    # Most neighbours differ by noise alone, and twice their median difference spans it.
+    width = max(2 * quantiles(abs(np.diff(brightness)), 0.5)[0], FLOOR)
+    level = np.quantile(brightness, 0.5 - sign * (0.5 - _BACKGROUND), method="nearest")
+    for _ in range(_STEPS):
+        weights = np.exp(-(((brightness - level) / width) ** 2))
+        level = np.average(brightness, weights=weights)
+    return np.asarray(np.average(values, axis=1, weights=weights))

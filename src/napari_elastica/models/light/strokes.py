@@ -1,26 +1,50 @@
-"""Ink and vessels lie too close for any cell to be bare ground, so they are filled in first."""
+"""Ink and vessels lie too close for any bin to be background, so they are filled in first."""
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
 from napari_elastica.models.boxes import box_mean
-from napari_elastica.models.light.cells import Flags, grown, quantiles
+from napari_elastica.models.light.cells import grown, quantiles
+from napari_elastica.models.light.spline import TINY
 from napari_elastica.models.problem import Floats
 
-Real = np.float32
+# A blur of this many pixels keeps a closing from following the peaks of the noise.
+_CALMING = 0.7
+# Strokes are looked for up to this share of the image's side, which holds a headline's.
+_WIDEST = 1 / 25
+# The ink's depth is read at this quantile, since even a sparse page has 1 % of ink.
+_INK = 0.99
+# The paper's level is read at this one, since even a dense page is mostly paper.
+_PAPER = 0.3
+# Paper lies within this share of the ink's depth from a smooth surface.
+_GRAIN = 0.15
+# Clutter is read at this quantile, so that pictures may take a quarter of a page.
+_UNCLUTTERED = 0.75
 
-# Filling that changes a cell by this share of the contrast shows a stroke.
-_INKED = 0.15
-# Bare cells speak for their surroundings if they are this share of them.
-_AMPLE = 0.4
+
+class Strokes(NamedTuple):
+    """An image's thin dark lines, and what lies between them."""
+
+    width: float
+    """Their mean width, in the pixels that were measured."""
+    paper: float
+    """The share of the image that is plain paper."""
+    clutter: float
+    """The detail that is left once they are filled in, against their root mean square."""
+    elongation: float
+    """The area of a typical mark over its squared width: about 3 for a dot."""
 
 
 def fill_strokes(values: Floats, widths: NDArray[np.float64]) -> Floats:
     """Close each colour with a box of these widths, after a slight blur that calms the noise."""
-    sides = [1, *(min(round(width), 255) | 1 for width in widths.tolist())]
+    pairs = zip(widths.tolist(), values.shape[1:], strict=True)
+    sides = [1, *(min(round(width), length) | 1 for width, length in pairs)]
     holes = np.isnan(values[0])
-    calm = ndimage.gaussian_filter(np.where(holes, 0, values), 0.7, radius=1, axes=(-2, -1))
+    calm = ndimage.gaussian_filter(np.where(holes, 0, values), _CALMING, radius=1, axes=(-2, -1))
     holes = grown(holes, 1)
     calm[:, holes] = -np.inf
     # A box may reach past the frame, or else it would lift the low end of every slope.
@@ -31,19 +55,39 @@ def fill_strokes(values: Floats, widths: NDArray[np.float64]) -> Floats:
     return closed
 
 
-def find_doubtful(
-    filled: Floats, bare: Floats, contrast: float, widths: NDArray[np.float64]
-) -> Flags:
-    """Filled cells that bare ones nearby can replace, or that a halo has lifted above those."""
-    lift = filled - bare
-    inked = grown(lift > quantiles(lift, 0.2)[0] + _INKED * contrast, 1)
-    is_bare = ~inked & ~np.isnan(lift)
+def ink_depth(filled: Floats, values: Floats) -> float:
+    """How far the darkest strokes lie below what they were filled with."""
+    return quantiles(filled - values, _INK)[0]
 
-    def around(values: Floats | Flags, strokes: int) -> Floats:
-        sides = (strokes * np.minimum(widths, 255)).astype(int) | 1
-        return box_mean(values, sides.tolist())
 
-    support = around(is_bare, 5)
-    level = around(np.where(is_bare, filled, 0), 5) / np.maximum(support, 1e-3)
-    is_halo = (support > 0.05) & (filled > level + _INKED * contrast)
-    return inked & (is_halo | (around(is_bare, 3) > _AMPLE))
+def measure_strokes(plane: Floats) -> Strokes | None:
+    """Measure a gray plane, in which NaN is left out. None if its detail is not mostly dark."""
+    known = ~np.isnan(plane)
+    side = 2 * math.ceil(_WIDEST * math.sqrt(known.sum()) / 2) + 1
+
+    def blurred(values: Floats) -> Floats:
+        if known.all():
+            return box_mean(values, side)
+        seen = ~np.isnan(values)
+        return box_mean(np.where(seen, values, 0), side) / (box_mean(seen, side) + TINY)
+
+    if min(plane.shape) <= side or quantiles(plane - blurred(plane), 0.5)[0] < 0:
+        return None
+    filled = fill_strokes(plane[np.newaxis], np.full(2, side))[0]
+    smooth = blurred(filled)
+    depths = smooth - plane
+    depths -= quantiles(depths, _PAPER)[0]
+    depth = quantiles(depths, _INK)[0]
+    is_ink = filled - plane > quantiles(filled - plane, _PAPER)[0] + depth / 2
+    if depth <= 0 or not is_ink.any():
+        return None
+    # A line of any direction has 4/π as many pixel sides on its outline as it is long.
+    outline = sum(np.count_nonzero(np.diff(is_ink, axis=axis)) for axis in (0, 1)) * np.pi / 4
+    areas = np.bincount(ndimage.label(is_ink, np.ones((3, 3)))[0][is_ink]).astype(float)
+    width, cover = 2 * areas.sum() / max(outline, 1), areas.sum() / known.sum()
+    return Strokes(
+        width,
+        np.count_nonzero(abs(depths) < _GRAIN * depth) / known.sum(),
+        quantiles(abs(filled - smooth), _UNCLUTTERED)[0] / (depth * math.sqrt(cover)),
+        np.vdot(areas, areas) / areas.sum() / width**2,
+    )

@@ -1,0 +1,191 @@
+"""Fit a surface to the differences between pairs of bins, and test it on held-out blocks.
+
+Two bins of the same material differ by the illumination alone, whatever that material is. Pairs
+that span an edge are outliers. So the fit needs no segmentation, and no bare background.
+
+References
+----------
+Geman and McClure (1987), Statistical methods for tomographic image reconstruction: the weights.
+Künsch (1989), The jackknife and the bootstrap for general stationary observations.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from napari_elastica.models.compiling import kernel
+from napari_elastica.models.light.cells import Flags, ramp
+from napari_elastica.models.light.spline import TINY, Basis, Real
+from napari_elastica.models.problem import Floats
+
+# Each round of reweighting uses this many of the distances. Near pairs come first, since they can
+# tell an edge from a slope; far pairs then tie the two sides of an object together.
+_ROUNDS = (1, 1, 2, 2, 3, 3)
+# Illumination changes its hue far less than its brightness, so a change of hue counts more.
+_HUE = 3.0
+# It stays neutral if it explains a tenth of the changes of hue, and has its full tint at half.
+_TINTED = (0.1, 0.5)
+
+
+class Fit(NamedTuple):
+    """A surface, and the weights that the pairs had in the end."""
+
+    basis: Basis
+    surface: Floats
+    weights: Floats
+    tints: Floats
+    """For each colour, the share of the surface that it has more than the brightness."""
+
+
+class Test(NamedTuple):
+    """What held-out blocks say of a surface."""
+
+    error: float
+    """Its standard error, as a root mean square over the image."""
+    gain: float
+    """By how much it lowers the mean logarithm of the squared differences that it did not see."""
+
+
+class Pairs:
+    """The pairs of bins that lie at some distances from each other along each axis.
+
+    ``values`` are (colours, *grid), and differences below ``floor`` count as none. Surfaces are
+    flattened grids.
+    """
+
+    def __init__(
+        self, values: Floats, known: Flags, floor: Floats, distances: Sequence[int]
+    ) -> None:
+        self.shape, self.known = known.shape, known.ravel()
+        self.brightness: Floats = values.mean(axis=0).ravel()
+        self._floor = np.broadcast_to(floor, self.shape).ravel() ** 2
+        self._moves = [(axis, step) for step in distances for axis in range(known.ndim)]
+        self._offsets = np.array([n * math.prod(self.shape[k + 1 :]) for k, n in self._moves])
+        self._exists = self._partners(self.known) & self.known
+        for exists, (axis, step) in zip(self._exists, self._moves, strict=True):
+            exists.reshape(self.shape).swapaxes(0, axis)[-step:] = False
+        hues = values.reshape(len(values), -1) - self.brightness
+        self._hue_steps = self._differences(hues) * self._exists
+        self._hue_misfit = _HUE * np.mean(self._hue_steps**2, axis=0)
+
+    def fit(self, basis: Basis, start: Floats | None = None, doubt: Floats | None = None) -> Fit:
+        """Fit by reweighted least squares, or refine a ``start`` that is close already.
+
+        ``doubt`` is added to the variance of the bins.
+        """
+        values = self.brightness if start is None else self.brightness - start
+        surface = np.zeros_like(values)
+        for count in _ROUNDS if start is None else _ROUNDS[-2:]:
+            left = values - surface
+            variance = self.variance(left) + (0 if doubt is None else doubt)
+            weights = np.zeros_like(self._hue_misfit[: count * len(self.shape)])
+            _weigh(left, variance, self._hue_misfit, self._offsets, weights)
+            weights *= self._exists[: len(weights)]
+            surface = self._solve(basis, weights[np.newaxis], values, surface)[0]
+        surface = surface if start is None else surface + start
+        return Fit(basis, surface, weights, self._tints(surface, weights))
+
+    def test(self, fit: Fit, strips: int, repeats: int) -> Test:
+        """Fit again without each set of blocks.
+
+        The plane is cut into ``strips`` × ``repeats`` blocks along each axis. Those that lie a
+        multiple of ``strips`` apart make a set.
+        """
+        basis, surface, weights, tints = fit
+        down, across = (
+            ((np.arange(n) + 0.5) * strips * repeats // n) % strips for n in self.shape[-2:]
+        )
+        sets = np.broadcast_to(np.add.outer(strips * down, across), self.shape).ravel()
+        is_seen = sets != np.arange(strips**2)[:, np.newaxis]
+        weights = weights * (is_seen[:, np.newaxis] & self._partners(is_seen))
+        shifts = self._solve(basis, weights, self.brightness, surface) - surface
+        shifts -= shifts.mean(axis=1, keepdims=True, where=self.known)
+        error = math.sqrt(np.sum(shifts**2, axis=0).mean(where=self.known))
+        predicted = surface + np.sum(shifts * ~is_seen, axis=0)
+        return Test(error, self._loss(0 * surface, tints) - self._loss(predicted, tints))
+
+    def _tints(self, surface: Floats, weights: Floats) -> Floats:
+        """Regress the hue on the surface, and keep as much of that as it explains of the hue."""
+        steps = self._differences(surface)
+        pull = (self._hue_steps * (weights * steps)).sum(axis=(1, 2))
+        tints = pull / (np.sum(weights * steps**2) + TINY)
+        explained = np.vdot(tints, pull) / (np.sum(weights * self._hue_steps**2) + TINY)
+        return np.asarray(tints * ramp(explained, *_TINTED), Real)
+
+    def variance(self, values: Floats) -> Floats:
+        """How far each bin may lie off its material's level, from the roughness around it."""
+        grid, known = values.reshape(self.shape), self.known.reshape(self.shape)
+        power = np.zeros_like(grid)
+        for axis in range(grid.ndim):
+            own, seen, total = (array.swapaxes(0, axis) for array in (grid, known, power))
+            squares = (own[1:] - own[:-1]) ** 2 * (seen[1:] & seen[:-1])
+            total[1:] += squares
+            total[:-1] += squares
+        variance: Floats = power.ravel() / (2 * grid.ndim) + self._floor
+        return variance
+
+    def _loss(self, surface: Floats, tints: Floats) -> float:
+        hues = self._hue_steps - tints[:, None, None] * self._differences(surface)
+        squares = self._differences(self.brightness - surface) ** 2 + _HUE * np.mean(hues**2, axis=0)
+        logs = np.log(squares + self._floor + self._partners(self._floor))
+        return float(np.sum(logs * self._exists, dtype=float) / max(self._exists.sum(), 1))
+
+    def _solve(self, basis: Basis, weights: Floats, values: Floats, start: Floats) -> Floats:
+        """The best surface for each set of weights."""
+
+        def normal(surfaces: Floats) -> Floats:
+            pulls = np.zeros_like(surfaces)
+            _add_pulls(surfaces, weights, self._offsets, pulls)
+            return pulls
+
+        # A wave's differences grow with the distance, up to about a quarter of its length.
+        responses = []
+        for axis, rates in enumerate(basis.frequencies):
+            rates = np.maximum(rates, np.pi / 2 / self.shape[axis])[:, np.newaxis]
+            steps = [step * (along == axis) for along, step in self._moves[: weights.shape[1]]]
+            responses.append(np.minimum((rates * steps) ** 2, 2) @ weights[0].mean(axis=1))
+        response = reduce(np.add.outer, responses) if responses else 1
+        return basis.fit(normal, values, np.tile(start, (len(weights), 1)), np.asarray(response, Real))
+
+    def _partners(self, values: NDArray[np.generic]) -> NDArray[np.generic]:
+        """The value at the far end of each pair, as (..., moves, bins)."""
+        found = np.empty((*values.shape[:-1], len(self._offsets), values.shape[-1]), values.dtype)
+        for number, offset in enumerate(self._offsets):
+            found[..., number, :-offset] = values[..., offset:]
+            found[..., number, -offset:] = values[..., -offset:]
+        return found
+
+    def _differences(self, values: Floats) -> Floats:
+        return self._partners(values) - values[..., np.newaxis, :]
+
+
+@kernel
+def _add_pulls(surfaces: Floats, weights: Floats, offsets: NDArray[np.intp], out: Floats) -> None:
+    """The gradient of half the weighted sum of squared differences, for each surface."""
+    flow = np.empty(surfaces.shape[1], surfaces.dtype)
+    for k in range(len(surfaces)):
+        for move, offset in enumerate(offsets[: weights.shape[1]]):
+            near, far, weight = surfaces[k], surfaces[k, offset:], weights[k, move]
+            back, ahead = out[k], out[k, offset:]
+            for i in range(len(far)):
+                flow[i] = weight[i] * (far[i] - near[i])
+                back[i] -= flow[i]
+            for i in range(len(far)):
+                ahead[i] += flow[i]
+
+
+@kernel
+def _weigh(
+    values: Floats, variance: Floats, hue_misfit: Floats, offsets: NDArray[np.intp], out: Floats
+) -> None:
+    """Geman and McClure's weights, which fall with the fourth power of a large misfit."""
+    for move, offset in enumerate(offsets[: len(out)]):
+        far, far_variance, hue, weight = values[offset:], variance[offset:], hue_misfit[move], out[move]
+        for i in range(len(far)):
+            expected = variance[i] + far_variance[i]
+            scatter = expected + (far[i] - values[i]) ** 2 + hue[i]
+            weight[i] = expected / scatter / scatter

@@ -1,0 +1,180 @@
+"""The illumination of one plane or volume at each shading size.
+
+Sizes halve from step to step. Step 0 is no illumination, 1 a round quadratic, 2 any quadratic,
+and the rest are splines. A size between two steps blends them.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from napari_elastica.models.light.cells import Flags, enlarged, quantiles
+from napari_elastica.models.light.pairs import Fit, Pairs, Test
+from napari_elastica.models.light.spline import TINY, Real, polynomials, splines, transformed
+from napari_elastica.models.problem import Floats
+
+EVEN = 8.0
+"""The shading size of step 0, in lengths of the image."""
+VIGNETTE, QUADRATIC, HAZE = 1, 2, 5
+"""Steps. That of haze, a quarter of the image's length, is the finest that is tested."""
+
+# By the number of axes, the bins along a side: enough to leave plain ones between objects.
+_BINS = {2: 64, 3: 32}
+# The distances of the pairs, as shares of that many bins: across an edge, an object, a colony.
+_DISTANCES = (1 / 32, 1 / 8, 3 / 8)
+# A finer step has this many bins in a wave of its size, up to a number that bounds its time.
+_BINS_A_WAVE, _MAX_BINS = 6, 2**19
+RANGE = (0.02, 0.98)
+"""The quantiles that span an image's range, without its debris."""
+FLOOR = 0.01
+"""Differences below this share of the range are too small to matter, or to be trusted."""
+# On a page that is this share of the ink's depth, so that a shadow's edge is followed.
+_PAGE_FLOOR = 0.1
+# Below this share of the brightest bins the image is black, and shows no gain.
+_BLACK = 0.02
+# The jackknife holds out each of 4 × 4 blocks from a quadratic. A spline could not bridge those,
+# and has enough freedom for fewer fits: it loses each quarter of 8 × 8 blocks.
+_STRIPS = 4
+
+
+class Bins(NamedTuple):
+    """An image in bins, as (colours, *grid). ``values`` are 0 where they are not ``known``."""
+
+    values: Floats
+    known: Flags
+
+
+class Surfaces:
+    """Fits to (colours, *pixels), with NaN where they are left out. Each fit is made once.
+
+    ``widths`` are the lengths of those pixels along each axis. With a ``zero``, the value of no
+    light, the surfaces are logarithms of a gain. ``ink`` is the depth of a page's strokes.
+    """
+
+    def __init__(
+        self,
+        values: Floats,
+        widths: Sequence[NDArray[np.float64]],
+        zero: float | None = None,
+        ink: float = 0.0,
+    ) -> None:
+        self._values, self._widths, self._zero, self._ink = values, widths, zero, ink
+        self.sides = np.array([width.sum() for width in widths])
+        self._pairs: dict[tuple[int, ...], Pairs] = {}
+        self._fits: dict[tuple[int, int], tuple[Pairs, Fit]] = {}
+        self._tests: dict[int, Test] = {}
+
+    def at(self, size: float, sign: int) -> Floats:
+        """The surface of each colour for a shading size, among objects of this sign."""
+        # No step has waves of under two pixels.
+        size = max(size, 2 * min(width.max() for width in self._widths))
+        position = math.log2(max(EVEN * self.sides.max() / size, 1))
+        step = math.floor(position := round(position, 9))
+        surface = self.of_step(step, sign)
+        if position > step:
+            finer = self.of_step(step + 1, sign)
+            surface = finer + (step + 1 - position) * (resized(surface, finer.shape[1:]) - finer)
+        return surface
+
+    def of_step(self, step: int, sign: int = 0) -> Floats:
+        """The surface of each colour, as (colours, *grid)."""
+        if not step:
+            return np.zeros((len(self._values), *self._grid(step)), Real)
+        pairs, fit = self._fit(step, sign)
+        return np.multiply.outer(1 + fit.tints, fit.surface.reshape(pairs.shape))
+
+    def test(self, step: int) -> tuple[float, float]:
+        """A step's size over its standard error, and its gain on held-out blocks."""
+        pairs, fit = self._fit(step, 0)
+        if step not in self._tests:
+            blocks = (_STRIPS, 1) if step <= QUADRATIC else (2, _STRIPS)
+            self._tests[step] = pairs.test(fit, *blocks)
+        error, gain = self._tests[step]
+        return float(fit.surface.std(where=pairs.known)) / (error + TINY), max(gain, 0)
+
+    def plainness(self, step: int) -> Floats:
+        """The inverse of each bin's variance once a step is taken out, or 0 where unknown."""
+        pairs, fit = self._fit(step, 0)
+        return (pairs.known / pairs.variance(pairs.brightness - fit.surface)).reshape(pairs.shape)
+
+    @cached_property
+    def bins(self) -> Bins:
+        """The bins of all steps up to that of haze."""
+        return self._binned(self._grid(HAZE))
+
+    def _fit(self, step: int, sign: int) -> tuple[Pairs, Fit]:
+        key = step, sign * (step > HAZE)
+        if key not in self._fits:
+            grid = self._grid(step)
+            pairs, spacing = self._pairs_on(grid), (self.sides / grid).tolist()
+            size = EVEN * self.sides.max() / 2**step
+            if step <= QUADRATIC:
+                fit = pairs.fit(polynomials(grid, spacing, is_round=step == VIGNETTE))
+            elif step <= HAZE:
+                fit = pairs.fit(splines(grid, spacing, size))
+            else:
+                # So fine a spline could enter objects. It only refines the last step, and trusts
+                # a bin less the further it stands out on the objects' side.
+                start = resized(self.of_step(step - 1, sign).mean(axis=0, keepdims=True), grid)[0]
+                left = sign * (pairs.brightness.reshape(grid) - start)
+                left[~pairs.known.reshape(grid)] = left.max()
+                box = [round(size / length) | 1 for length in spacing]
+                doubt = ndimage.white_tophat(left, box) ** 2
+                fit = pairs.fit(splines(grid, spacing, size), start.ravel(), doubt.ravel())
+            self._fits[key] = pairs, fit
+        return self._fits[key]
+
+    def _grid(self, step: int) -> tuple[int, ...]:
+        """The bins along each axis. They are square, and tile the image exactly."""
+        count = len(self.sides)
+        mean_side = math.prod(self.sides) ** (1 / count)
+        side = mean_side / _BINS[count]
+        # A long strip needs more bins than its area would give it.
+        side = min(side, EVEN * self.sides.max() / 2 ** max(step, HAZE) / _BINS_A_WAVE)
+        side = max(side, mean_side / _MAX_BINS ** (1 / count))
+        pairs = zip(self.sides, self._widths, strict=True)
+        return tuple(min(max(round(length / side), 2), len(widths)) for length, widths in pairs)
+
+    def _binned(self, grid: tuple[int, ...]) -> Bins:
+        shares = [_overlaps(widths, n) for widths, n in zip(self._widths, grid, strict=True)]
+        values, known = self._values, ~np.isnan(self._values[:1])
+        if known.all():
+            return Bins(transformed(values, shares).reshape(-1, *grid), np.ones(grid, bool))
+        cover = transformed(known.astype(Real), shares).reshape(grid)
+        totals = transformed(np.where(known, values, 0), shares).reshape(-1, *grid)
+        is_known = cover >= max(cover.max() / 2, TINY)
+        return Bins(totals * is_known / (cover + TINY), is_known)
+
+    def _pairs_on(self, grid: tuple[int, ...]) -> Pairs:
+        if grid not in self._pairs:
+            values, known = self.bins if grid == self.bins.known.shape else self._binned(grid)
+            low, high = np.quantile(self.bins.values.mean(axis=0)[self.bins.known], RANGE)
+            # Values have a range of about 1, so a blank image still has a floor.
+            floor = np.asarray(max(FLOOR * (high - low), _PAGE_FLOOR * self._ink, FLOOR**2))
+            if self._zero is not None:
+                # The inverse hyperbolic sine is a logarithm that is safe at zero and below.
+                black = max(_BLACK * abs(high - self._zero), FLOOR**2)
+                light = values.astype(float) - self._zero
+                floor = floor / np.hypot(light.mean(axis=0), black)
+                values = np.arcsinh(light / black)
+                values = (values - values.mean(where=known)).astype(Real)
+            distances = [round(share * _BINS[len(grid)]) for share in _DISTANCES]
+            self._pairs[grid] = Pairs(values, known, floor.astype(Real), distances)
+        return self._pairs[grid]
+
+
+def resized(surface: Floats, grid: Sequence[int]) -> Floats:
+    """A surface of (colours, *bins) on another grid over the same image."""
+    factors = np.divide(grid, surface.shape[1:]).tolist()
+    return enlarged(surface, factors, [slice(0, length) for length in grid])
+
+
+def _overlaps(widths: NDArray[np.float64], count: int) -> Floats:
+    """The share that each pixel has in each of so many equal bins."""
+    ends = np.r_[0, widths.cumsum()] * (count / widths.sum())
+    return np.diff(np.clip(ends[:, np.newaxis] - np.arange(count), 0, 1), axis=0).astype(Real)
