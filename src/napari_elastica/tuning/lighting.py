@@ -7,7 +7,7 @@ from statistics import fmean, median
 from typing import NamedTuple
 
 from napari_elastica.models.light.cells import ramp
-from napari_elastica.models.light.surfaces import EVEN, HAZE
+from napari_elastica.models.light.surfaces import EVEN
 from napari_elastica.models.light.thumbnail import Lighting, Thumbnail
 from napari_elastica.numbers import plain
 from napari_elastica.parameters import SHARED, Parameters
@@ -25,6 +25,12 @@ _ONE_SIDED = 0.5
 _PRIOR_ODDS, _ODDS_OF_VIGNETTE = 5.0, 7.0
 # A page's shading size, in stroke widths. Nothing finer is left once strokes are filled in.
 _PAGE_SIZE = 1.5
+# A bin is plain if it is less than this many times as rough as the plainest.
+_PLAIN = 2
+_KINDS = {
+    True: "The illumination is divided out: its shape and the objects' contrast speak for a gain.",
+    False: "The illumination is subtracted: its shape and the objects' contrast speak for haze.",
+}
 
 
 class Channel(NamedTuple):
@@ -45,7 +51,7 @@ class Illumination(NamedTuple):
 
 
 class _Content(NamedTuple):
-    """A channel with its polarity and stroke width, and how surely it is to be treated as a page."""
+    """A channel with its polarity and stroke width, and how surely it is a page."""
 
     parameters: Parameters
     thumbnails: Sequence[Thumbnail]
@@ -81,18 +87,19 @@ def choose_illumination(
     return Illumination(chosen, multiplicative and (is_uneven or shading != "auto"), notes)
 
 
-_KINDS = {
-    True: "The illumination is divided out: its shape and the objects' contrast speak for a gain.",
-    False: "The illumination is subtracted: its shape and the objects' contrast speak for haze.",
-}
-
-
 def lighting_of(parameters: Parameters, multiplicative: bool) -> Lighting:
     """The settings of the fit that chosen parameters stand for."""
     sign = _sign(parameters.polarity or 0)
     width = (parameters.stroke_width or 0.0) if sign < 0 else 0.0
     strength = 1.0 if parameters.shading_strength is None else parameters.shading_strength
     return Lighting(sign, width, multiplicative, parameters.shading_size or math.inf, strength)
+
+
+def background_share(thumbnail: Thumbnail) -> float:
+    """The share of an image that is plain background: high in most micrographs, low in photos."""
+    surfaces = thumbnail.surfaces()
+    is_plain = surfaces.plainness > surfaces.plainness.max() / _PLAIN**2
+    return float((is_plain & surfaces.background).sum() / surfaces.bins.known.sum())
 
 
 def _sign(polarity: float) -> int:
@@ -119,17 +126,16 @@ def _content(given: Parameters, thumbnails: Sequence[Thumbnail], preset: str | N
         # A preset's sign stands unless the image clearly shows the other.
         polarity = _sign(balance) or _SIGNS.get(preset or "", 0)
         kind = {1: "bright", -1: "dark", 0: "both bright and dark"}[polarity]
-        notes.append(
-            f"Objects are taken to be {kind}: {(1 + balance) / 2:.0%} of the contrast lies above "
-            "the background.".replace("%", " %")
-        )
+        above = round(100 * (1 + balance) / 2)
+        notes.append(f"Objects count as {kind}: {above} % of the contrast is above the background.")
     parameters = replace(given, polarity=polarity, stroke_width=float(width or 0))
-    return _Content(parameters, thumbnails, page * bool(lighting_of(parameters, False).stroke_width), notes)
+    has_strokes = bool(lighting_of(parameters, False).stroke_width)
+    return _Content(parameters, thumbnails, page * has_strokes, notes)
 
 
 def _odds_of_gain(content: _Content, boldness: float) -> float:
     """The log odds of multiplicative against additive shading."""
-    if content.page and min(one.origin for one in content.thumbnails) > 0:
+    if content.page == 1 and min(one.origin for one in content.thumbnails) > 0:
         return _PRIOR_ODDS
     odds = []
     for thumbnail in content.thumbnails:
@@ -169,7 +175,8 @@ def _with_size(content: _Content, multiplicative: bool, boldness: float) -> tupl
     if not _is_uneven(chosen, content.thumbnails):
         return chosen, "No illumination is taken out, as the parameters ask."
     amount = "in full" if strength == 1 else f"by {plain(100 * strength, 2)} %"
-    return chosen, f"Illumination with a shading size of {plain(size)} pixels is taken out {amount}, {reason}."
+    what = f"Illumination with a shading size of {plain(size)} pixels"
+    return chosen, f"{what} is taken out {amount}, {reason}."
 
 
 def _is_uneven(parameters: Parameters, thumbnails: Sequence[Thumbnail]) -> bool:

@@ -3,8 +3,9 @@
 import math
 
 import numpy as np
+from scipy import ndimage
 
-from napari_elastica.models.light.cells import ramp
+from napari_elastica.models.light.cells import blocks, ramp, weighted_median
 from napari_elastica.models.light.spline import TINY
 from napari_elastica.models.light.strokes import measure_strokes
 from napari_elastica.models.light.surfaces import HAZE, RANGE
@@ -12,16 +13,23 @@ from napari_elastica.models.light.thumbnail import Thumbnail
 from napari_elastica.models.problem import Floats
 
 # From where an image is no page to where it surely is one, for each of the measures of strokes.
-# Tissue has less paper, photos have more clutter, and cells are no longer than they are wide.
-_PAPER, _CLUTTER, _ELONGATION = (0.58, 0.65), (0.11, 0.09), (4.0, 8.0)
+_LIKE_A_PAGE = {
+    "paper": (0.58, 0.65),  # stained tissue leaves less
+    "clutter": (0.11, 0.09),  # photos have more
+    "elongation": (4.0, 8.0),  # small cells are dots
+    "breadth": (0.4, 0.3),  # large ones and worms are broader than writing
+}
 # Strokes are filled in up to this many times their mean width, which holds their crossings.
 _WIDEST_STROKE = 4.5
 # The contrast of the objects is read in this many blocks along each axis of the plane.
 _BLOCKS = 8
-# Blocks count fully if they have this share of the upper quartile of that contrast.
-_HOLDS_OBJECTS = 0.4
-# A gain is unlikely once the background varies by more than this factor. Glow on black does.
-_USUAL_GAIN = 3.0
+# The usual contrast is the upper quartile of the blocks'. A block with less than this share of it
+# may hold no object, and its weight falls steeply.
+_USUAL, _HOLDS_OBJECTS = 0.75, 0.4
+# It takes this many blocks to count as one observation, as neighbours share objects and glow.
+_BLOCKS_AN_OBSERVATION = 3
+# A background below this share of the contrast is mostly the objects' glow, and shows no gain.
+_DIM = 0.1
 
 
 def page_evidence(thumbnail: Thumbnail) -> tuple[float, float]:
@@ -30,7 +38,7 @@ def page_evidence(thumbnail: Thumbnail) -> tuple[float, float]:
     strokes = measure_strokes(planes[:, planes.shape[1] // 2].mean(axis=0))
     if strokes is None:
         return 0.0, 0.0
-    sureness = min(map(lambda x, ends: ramp(x, *ends), strokes[1:], (_PAPER, _CLUTTER, _ELONGATION)))
+    sureness = min(ramp(getattr(strokes, name), *ends) for name, ends in _LIKE_A_PAGE.items())
     pixel = math.sqrt(math.prod((*thumbnail.factors[-2:], *thumbnail.spacing[-2:])))
     return sureness, float(_WIDEST_STROKE * strokes.width * pixel)
 
@@ -46,34 +54,34 @@ def balance(thumbnail: Thumbnail) -> float:
 def gain_evidence(thumbnail: Thumbnail, surface: Floats) -> float:
     """The log odds that the objects' contrast follows the background, and does not stay the same.
 
-    The logarithm of each block's contrast is regressed on that of its background. A gain has a
-    slope of 1, and haze has a slope of 0.
+    Under a gain, the blocks' highest peaks are more alike once each is divided by its background.
     """
     heights, background = _heights(thumbnail, surface)
     known = thumbnail.surfaces().bins.known
     background = background[known] - thumbnail.zero
-    darkest, brightest = np.quantile(background, RANGE)
+    darkest = np.quantile(background, RANGE[0])
     if darkest <= 0:
         return -math.inf
-    down, across = (np.arange(n) * _BLOCKS // n for n in known.shape[-2:])
-    blocks = np.broadcast_to(np.add.outer(_BLOCKS * down, across), known.shape)[known]
-    # Each block's highest bin, and the background under it.
-    order = np.argsort(-abs(heights[known]))
-    peaks = order[np.unique(blocks[order], return_index=True)[1]]
-    contrast = abs(heights[known][peaks]) + TINY
-    weights = np.minimum(contrast / (_HOLDS_OBJECTS * np.quantile(contrast, 0.75)), 1) ** 4
-    x, y = (np.log(a) for a in (np.maximum(background[peaks], darkest), contrast))
-    x, y = (a - np.average(a, weights=weights) for a in (x, y))
-    as_haze, as_gain = (np.vdot(weights, misfit**2) + TINY for misfit in (y, y - x))
-    odds = weights.sum() / 2 * math.log(as_haze / as_gain)
-    return float(odds - math.log(brightest / darkest, _USUAL_GAIN) ** 2)
+    # Each block's highest peak, and the background under it.
+    heights = abs(heights)
+    heights = (heights * (heights == ndimage.maximum_filter(heights, 3)))[known]
+    order = np.argsort(-heights)
+    peaks = order[np.unique(blocks(known.shape, _BLOCKS)[known][order], return_index=True)[1]]
+    contrast = heights[peaks] + TINY
+    usual = np.quantile(contrast, _USUAL)
+    weights = np.minimum(contrast / (_HOLDS_OBJECTS * usual), 1) ** 4
+    as_haze, as_gain = (
+        np.vdot(weights, abs(logs - weighted_median(logs, weights))) + TINY
+        for logs in np.log([contrast, contrast / np.maximum(background[peaks], darkest)])
+    )
+    # The ratio of the two likelihoods, if the logarithms scatter by Laplace's distribution.
+    odds = weights.sum() / _BLOCKS_AN_OBSERVATION * math.log(as_haze / as_gain)
+    return float(odds - (_DIM * usual / float(darkest)) ** 2)
 
 
 def _heights(thumbnail: Thumbnail, surface: Floats) -> tuple[Floats, Floats]:
     """The bins above their background, and that background: the level of the plainest bins."""
     surfaces, surface = thumbnail.surfaces(), surface.mean(axis=0)
     left = surfaces.bins.values.mean(axis=0) - surface
-    order = np.argsort(left, axis=None)
-    total = np.cumsum(surfaces.plainness(HAZE).ravel()[order], dtype=float)
-    level = left.ravel()[order[np.searchsorted(total, total[-1] / 2)]]
+    level = weighted_median(left, surfaces.plainness)
     return (left - level) * surfaces.bins.known, surface + level

@@ -1,8 +1,8 @@
 """Choose the shading size and strength from what held-out blocks say of two fits.
 
 A round quadratic stands for a vignette or a slope, and a spline for haze. The evidence for a fit is
-its size over its jackknife error, times the root of its gain on the held-out blocks. The first is
-high if no one part of the image makes the fit, and the second if it explains much of the image.
+its certainty, which is high if no one part of the image makes it, times a root of its gain, which
+is high if it explains much of the image.
 """
 
 import math
@@ -16,15 +16,13 @@ from napari_elastica.models.light.spline import TINY
 from napari_elastica.models.light.surfaces import EVEN, HAZE, VIGNETTE, Surfaces
 from napari_elastica.models.light.thumbnail import Thumbnail
 
-# The evidence at which none of a fit is taken out, and all of it. Evenly lit images seldom pass
-# the first, and a vignette or haze that is plain to see passes the second.
-_FOR_SLOPE = (6.0, 15.0)
-_FOR_HAZE = (3.0, 8.0)
-_FOR_FINE = (3.0, 8.0)
-# Lenses darken the corners, so evidence for that shape counts this much more.
+# The evidence at which none of a fit is taken out, and all of it. Evenly lit images seldom pass the
+# first, and a vignette or haze that is plain to see passes the second.
+_FOR_QUADRATIC, _FOR_SPLINE = (6.0, 15.0), (4.0, 10.0)
+# Lenses darken the corners, so the evidence for a quadratic of that shape counts this much more.
 _FOR_VIGNETTE = 3.0
-B=.25
-_TEXTURED = (0.25, 0.65)
+# A spline's correlation with the image's roughness, from the most that haze has to that of a cell.
+_FOLLOWS_TEXTURE = (0.25, 0.65)
 
 
 class Stiffness(NamedTuple):
@@ -42,11 +40,16 @@ class Stiffness(NamedTuple):
         return float(EVEN * length / 2 ** (VIGNETTE + self.fineness * (HAZE - VIGNETTE)))
 
 
-def weigh(thumbnails: Sequence[Thumbnail], width: float, multiplicative: bool, boldness: float) -> Stiffness:
+def weigh(
+    thumbnails: Sequence[Thumbnail], width: float, multiplicative: bool, boldness: float
+) -> Stiffness:
     """What the median of some planes supports, if evidence counts ``boldness`` times."""
-    slope, haze, fine, *certainties = np.median([_evidence(one, width, multiplicative) for one in thumbnails], axis=0).tolist()
-    strength = max(ramp(boldness * slope, *_FOR_SLOPE), ramp(boldness * haze, *_FOR_HAZE))
-    fineness = min(ramp(boldness * fine, *_FOR_FINE) / (strength + TINY), 1)
+    evidence = [_evidence(one, width, multiplicative) for one in thumbnails]
+    quadratic, spline, added, *certainties = np.median(evidence, axis=0).tolist()
+    strength = max(
+        ramp(boldness * quadratic, *_FOR_QUADRATIC), ramp(boldness * spline, *_FOR_SPLINE)
+    )
+    fineness = min(ramp(boldness * added, *_FOR_SPLINE) / (strength + TINY), 1)
     return Stiffness(strength, fineness, certainties[fineness > 0])
 
 
@@ -60,21 +63,20 @@ def darkens_corners(surfaces: Surfaces) -> float:
 def _evidence(thumbnail: Thumbnail, width: float, multiplicative: bool) -> tuple[float, ...]:
     """For the quadratic, for the spline, and for what the spline adds; then both certainties."""
     surfaces = thumbnail.surfaces(width, multiplicative)
-    (broad, broad_gain), (fine, fine_gain) = surfaces.test(VIGNETTE), surfaces.test(HAZE)
-    haze = fine * math.sqrt(fine_gain) * _apart_from_texture(thumbnail.surfaces(width))
-    return (
-        broad * broad_gain**B * _FOR_VIGNETTE ** darkens_corners(surfaces),
-        haze,
-        haze * max(1 - broad_gain / (fine_gain + TINY), 0),
-        broad,
-        fine,
-    )
+    broad, fine = surfaces.certainty(VIGNETTE), surfaces.certainty(HAZE)
+    # Three terms cannot follow a specimen far, so a quadratic needs little gain: a fourth root.
+    quadratic = broad * math.sqrt(math.sqrt(surfaces.gain(VIGNETTE, surfaces.bins.known)))
+    # A spline can, so it gets no credit for what it explains inside objects.
+    broad_gain, fine_gain = (surfaces.gain(step, surfaces.background) for step in (VIGNETTE, HAZE))
+    spline = fine * math.sqrt(fine_gain) * (1 - _follows_texture(thumbnail.surfaces(width)))
+    added = spline * max(1 - broad_gain / (fine_gain + TINY), 0)
+    return quadratic * _FOR_VIGNETTE ** darkens_corners(surfaces), spline, added, broad, fine
 
 
-def _apart_from_texture(surfaces: Surfaces) -> float:
-    """1 for haze, and 0 if the spline is high where the image is rough, as over a blurred cell."""
+def _follows_texture(surfaces: Surfaces) -> float:
+    """0 for haze, and 1 if the spline rises or falls where the image is rough, as over a cell."""
     known = surfaces.bins.known
-    height, roughness = surfaces.of_step(HAZE).mean(0)[known], -np.log(surfaces.plainness(HAZE)[known])
-    height, roughness = height - height.mean(), roughness - roughness.mean()
-    scale = np.linalg.norm(height) * np.linalg.norm(roughness)
-    return 1 - ramp(abs(float(np.vdot(height, roughness) / (scale + TINY))), *_TEXTURED)
+    both = surfaces.of_step(HAZE).mean(axis=0)[known], np.log(surfaces.plainness[known])
+    height, plainness = (values - values.mean(dtype=float) for values in both)
+    scale = np.linalg.norm(height) * np.linalg.norm(plainness) + TINY
+    return ramp(float(abs(np.vdot(height, plainness)) / scale), *_FOLLOWS_TEXTURE)

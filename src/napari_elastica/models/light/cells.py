@@ -99,3 +99,19 @@ def ramp(value: float, none: float, full: float) -> float:
     """A share that goes from 0 at ``none`` to 1 at ``full``, evenly in the value's logarithm."""
     low, high = sorted((none, full))
     return math.log(min(max(value, low), high) / none) / math.log(full / none)
+
+
+def weighted_median(values: NDArray[Any], weights: NDArray[Any]) -> float:
+    """The value that has half of the weight below it."""
+    order = np.argsort(values, axis=None)
+    total = np.cumsum(weights.ravel()[order], dtype=float)
+    return float(values.ravel()[order[np.searchsorted(total, total[-1] / 2)]])
+
+
+def blocks(shape: Sequence[int], strips: int, repeats: int = 1) -> NDArray[np.intp]:
+    """Number the blocks of a grid whose planes are cut into ``strips`` along each axis.
+
+    With ``repeats``, that pattern is repeated so many times along each axis.
+    """
+    down, across = ((2 * np.arange(n) + 1) * strips * repeats // (2 * n) for n in shape[-2:])
+    return np.broadcast_to(np.add.outer(down % strips * strips, across % strips), shape)

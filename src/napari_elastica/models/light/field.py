@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,17 +28,17 @@ class Light:
 
     smooth: Floats
     factors: tuple[float, ...]
-    corner: tuple[int, ...]
-    """The pixel at which the bins begin."""
     level: NDArray[np.float64]
     """For each colour, the brightness of the background once the smooth part is taken out."""
     border: Border | None
     border_factors: tuple[int, ...]
+    corner: tuple[int, ...] = field(default=(), kw_only=True)
+    """The pixel at which the bins begin, if that is not the first."""
 
     def at(self, box: Sequence[slice]) -> Floats:
         """The smooth part at the pixels of a box."""
-        moved = [slice(c.start - k, c.stop - k) for c, k in zip(box, self.corner, strict=True)]
-        return enlarged(self.smooth, self.factors, moved)
+        moved = [slice(c.start - k, c.stop - k) for c, k in zip(box, self.corner, strict=False)]
+        return enlarged(self.smooth, self.factors, moved or box)
 
     def __sizeof__(self) -> int:
         return self.smooth.nbytes + (self.border.cells.nbytes if self.border else 0)
@@ -71,10 +71,10 @@ def fit_light(thumbnail: Thumbnail, lighting: Lighting) -> Light:
     return Light(
         smooth.astype(Real),
         tuple(factors.tolist()),
-        tuple(corner),
         level.reshape(each),
         thumbnail.border,
         thumbnail.factors,
+        corner=tuple(corner),
     )
 
 

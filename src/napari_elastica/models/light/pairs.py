@@ -6,25 +6,28 @@ that span an edge are outliers. So the fit needs no segmentation, and no bare ba
 References
 ----------
 Geman and McClure (1987), Statistical methods for tomographic image reconstruction: the weights.
-Künsch (1989), The jackknife and the bootstrap for general stationary observations.
+Künsch (1989), The jackknife and the bootstrap for general stationary observations: the error.
 """
 
 import math
 from collections.abc import Sequence
 from functools import reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from napari_elastica.models.compiling import kernel
-from napari_elastica.models.light.cells import Flags, ramp
+from napari_elastica.models.light.cells import Flags, blocks, ramp
 from napari_elastica.models.light.spline import TINY, Basis, Real
 from napari_elastica.models.problem import Floats
 
-# Each round of reweighting uses this many of the distances. Near pairs come first, since they can
-# tell an edge from a slope; far pairs then tie the two sides of an object together.
-_ROUNDS = (1, 1, 2, 2, 3, 3)
+# Each of the distances joins the fit in turn, for two rounds of reweighting. Near pairs can tell an
+# edge from a slope, and far ones then tie the two sides of an object together.
+_ROUNDS = 2
+# In its first rounds a spline has this many times the floor's variance, so that it follows steep
+# haze before it could take that for edges.
+_LENIENCE = 100, 10
 # Illumination changes its hue far less than its brightness, so a change of hue counts more.
 _HUE = 3.0
 # It stays neutral if it explains a tenth of the changes of hue, and has its full tint at half.
@@ -44,10 +47,10 @@ class Fit(NamedTuple):
 class Test(NamedTuple):
     """What held-out blocks say of a surface."""
 
-    error: float
-    """Its standard error, as a root mean square over the image."""
-    gain: float
-    """By how much it lowers the mean logarithm of the squared differences that it did not see."""
+    certainty: float
+    """Its root mean square over that of its jackknife error."""
+    gains: Floats
+    """For each pair, the logarithm of the factor by which its squared difference falls."""
 
 
 class Pairs:
@@ -62,7 +65,7 @@ class Pairs:
     ) -> None:
         self.shape, self.known = known.shape, known.ravel()
         self.brightness: Floats = values.mean(axis=0).ravel()
-        self._floor = np.broadcast_to(floor, self.shape).ravel() ** 2
+        self.floor: Floats = np.broadcast_to(floor, self.shape).ravel()
         self._moves = [(axis, step) for step in distances for axis in range(known.ndim)]
         self._offsets = np.array([n * math.prod(self.shape[k + 1 :]) for k, n in self._moves])
         self._exists = self._partners(self.known) & self.known
@@ -72,22 +75,36 @@ class Pairs:
         self._hue_steps = self._differences(hues) * self._exists
         self._hue_misfit = _HUE * np.mean(self._hue_steps**2, axis=0)
 
-    def fit(self, basis: Basis, start: Floats | None = None, doubt: Floats | None = None) -> Fit:
-        """Fit by reweighted least squares, or refine a ``start`` that is close already.
+    def fit(
+        self, basis: Basis, start: Floats | float = 0, sign: int = 0, skip: bool = False
+    ) -> Fit:
+        """Fit what is left by ``start``, by reweighted least squares.
 
-        ``doubt`` is added to the variance of the bins.
+        With a ``sign``, a bin counts less the further it stands out on that side. ``skip`` leaves
+        out the rounds before all distances have joined.
         """
-        values = self.brightness if start is None else self.brightness - start
-        surface = np.zeros_like(values)
-        for count in _ROUNDS if start is None else _ROUNDS[-2:]:
+        values, ndim = self.brightness - start, len(self.shape)
+        surface, rounds = np.zeros_like(values), _ROUNDS * len(self._moves) // ndim
+        for number in range(skip * (rounds - _ROUNDS), rounds):
             left = values - surface
-            variance = self.variance(left) + (0 if doubt is None else doubt)
-            weights = np.zeros_like(self._hue_misfit[: count * len(self.shape)])
+            variance = self.variance(left)
+            if basis.frequencies and number < len(_LENIENCE):
+                variance += _LENIENCE[number] * self.floor**2
+            if sign and number:
+                variance += np.maximum(sign * (left - np.median(left[self.known])), 0) ** 2
+            weights = np.zeros_like(self._hue_misfit[: (number // _ROUNDS + 1) * ndim])
             _weigh(left, variance, self._hue_misfit, self._offsets, weights)
             weights *= self._exists[: len(weights)]
             surface = self._solve(basis, weights[np.newaxis], values, surface)[0]
-        surface = surface if start is None else surface + start
+        surface += start
         return Fit(basis, surface, weights, self._tints(surface, weights))
+
+    def stiffened(self, fit: Fit, basis: Basis) -> Fit:
+        """A stiffer surface with the weights of a fit that could tell edges from slopes."""
+        surface = np.zeros_like(fit.surface)
+        for _ in range(_ROUNDS):
+            surface = self._solve(basis, fit.weights[np.newaxis], self.brightness, surface)[0]
+        return Fit(basis, surface, fit.weights, fit.tints)
 
     def test(self, fit: Fit, strips: int, repeats: int) -> Test:
         """Fit again without each set of blocks.
@@ -96,17 +113,15 @@ class Pairs:
         multiple of ``strips`` apart make a set.
         """
         basis, surface, weights, tints = fit
-        down, across = (
-            ((np.arange(n) + 0.5) * strips * repeats // n) % strips for n in self.shape[-2:]
-        )
-        sets = np.broadcast_to(np.add.outer(strips * down, across), self.shape).ravel()
+        sets = blocks(self.shape, strips, repeats).ravel()
         is_seen = sets != np.arange(strips**2)[:, np.newaxis]
         weights = weights * (is_seen[:, np.newaxis] & self._partners(is_seen))
         shifts = self._solve(basis, weights, self.brightness, surface) - surface
         shifts -= shifts.mean(axis=1, keepdims=True, where=self.known)
         error = math.sqrt(np.sum(shifts**2, axis=0).mean(where=self.known))
         predicted = surface + np.sum(shifts * ~is_seen, axis=0)
-        return Test(error, self._loss(0 * surface, tints) - self._loss(predicted, tints))
+        gains = self._loss(0 * surface, tints) - self._loss(predicted, tints)
+        return Test(float(surface.std(where=self.known)) / (error + TINY), gains)
 
     def _tints(self, surface: Floats, weights: Floats) -> Floats:
         """Regress the hue on the surface, and keep as much of that as it explains of the hue."""
@@ -125,14 +140,19 @@ class Pairs:
             squares = (own[1:] - own[:-1]) ** 2 * (seen[1:] & seen[:-1])
             total[1:] += squares
             total[:-1] += squares
-        variance: Floats = power.ravel() / (2 * grid.ndim) + self._floor
+        variance: Floats = power.ravel() / (2 * grid.ndim) + self.floor**2
         return variance
 
-    def _loss(self, surface: Floats, tints: Floats) -> float:
-        hues = self._hue_steps - tints[:, None, None] * self._differences(surface)
-        squares = self._differences(self.brightness - surface) ** 2 + _HUE * np.mean(hues**2, axis=0)
-        logs = np.log(squares + self._floor + self._partners(self._floor))
-        return float(np.sum(logs * self._exists, dtype=float) / max(self._exists.sum(), 1))
+    def mean(self, values: Floats, where: Flags) -> float:
+        """The mean over all pairs, in which those that have an end elsewhere count as 0."""
+        counts = self._exists & where.ravel() & self._partners(where.ravel())
+        return float(np.sum(values * counts, dtype=float) / max(self._exists.sum(), 1))
+
+    def _loss(self, surface: Floats, tints: Floats) -> Floats:
+        hues = self._hue_steps - np.multiply.outer(tints, self._differences(surface))
+        squares = self._differences(self.brightness - surface) ** 2 + _HUE * np.mean(hues**2, 0)
+        logs: Floats = np.log(squares + self.floor**2 + self._partners(self.floor**2))
+        return logs
 
     def _solve(self, basis: Basis, weights: Floats, values: Floats, start: Floats) -> Floats:
         """The best surface for each set of weights."""
@@ -149,9 +169,11 @@ class Pairs:
             steps = [step * (along == axis) for along, step in self._moves[: weights.shape[1]]]
             responses.append(np.minimum((rates * steps) ** 2, 2) @ weights[0].mean(axis=1))
         response = reduce(np.add.outer, responses) if responses else 1
-        return basis.fit(normal, values, np.tile(start, (len(weights), 1)), np.asarray(response, Real))
+        return basis.fit(
+            normal, values, np.tile(start, (len(weights), 1)), np.asarray(response, Real)
+        )
 
-    def _partners(self, values: NDArray[np.generic]) -> NDArray[np.generic]:
+    def _partners(self, values: NDArray[Any]) -> NDArray[Any]:
         """The value at the far end of each pair, as (..., moves, bins)."""
         found = np.empty((*values.shape[:-1], len(self._offsets), values.shape[-1]), values.dtype)
         for number, offset in enumerate(self._offsets):
@@ -160,7 +182,8 @@ class Pairs:
         return found
 
     def _differences(self, values: Floats) -> Floats:
-        return self._partners(values) - values[..., np.newaxis, :]
+        steps: Floats = self._partners(values) - values[..., np.newaxis, :]
+        return steps
 
 
 @kernel
@@ -184,7 +207,12 @@ def _weigh(
 ) -> None:
     """Geman and McClure's weights, which fall with the fourth power of a large misfit."""
     for move, offset in enumerate(offsets[: len(out)]):
-        far, far_variance, hue, weight = values[offset:], variance[offset:], hue_misfit[move], out[move]
+        far, far_variance, hue, weight = (
+            values[offset:],
+            variance[offset:],
+            hue_misfit[move],
+            out[move],
+        )
         for i in range(len(far)):
             expected = variance[i] + far_variance[i]
             scatter = expected + (far[i] - values[i]) ** 2 + hue[i]

@@ -54,7 +54,9 @@ class Basis(NamedTuple):
                 break
             effect = transformed(normal(transformed(direction, back)), self.matrices)
             effect += cost * direction
-            length = is_open * power / np.maximum(_dot(direction, effect), _CONVERGED * power + TINY)
+            length = (
+                is_open * power / np.maximum(_dot(direction, effect), _CONVERGED * power + TINY)
+            )
             found += length * direction
             gradient -= length * effect
             power, before = _dot(gradient, gradient * inverse), power

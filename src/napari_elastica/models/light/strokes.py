@@ -37,6 +37,8 @@ class Strokes(NamedTuple):
     """The detail that is left once they are filled in, against their root mean square."""
     elongation: float
     """The area of a typical mark over its squared width: about 3 for a dot."""
+    breadth: float
+    """Their mean width against the widest that is looked for."""
 
 
 def fill_strokes(values: Floats, widths: NDArray[np.float64]) -> Floats:
@@ -90,4 +92,5 @@ def measure_strokes(plane: Floats) -> Strokes | None:
         np.count_nonzero(abs(depths) < _GRAIN * depth) / known.sum(),
         quantiles(abs(filled - smooth), _UNCLUTTERED)[0] / (depth * math.sqrt(cover)),
         np.vdot(areas, areas) / areas.sum() / width**2,
+        width / side,
     )

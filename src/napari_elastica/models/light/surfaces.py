@@ -11,9 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
 
-from napari_elastica.models.light.cells import Flags, enlarged, quantiles
+from napari_elastica.models.light.cells import Flags, enlarged, weighted_median
 from napari_elastica.models.light.pairs import Fit, Pairs, Test
 from napari_elastica.models.light.spline import TINY, Real, polynomials, splines, transformed
 from napari_elastica.models.problem import Floats
@@ -34,7 +33,11 @@ RANGE = (0.02, 0.98)
 FLOOR = 0.01
 """Differences below this share of the range are too small to matter, or to be trusted."""
 # On a page that is this share of the ink's depth, so that a shadow's edge is followed.
-_PAGE_FLOOR = 0.1
+_PAGE_FLOOR = 0.12
+# A refinement costs this much even where it is flat, so that it dies out inside a large object.
+_TETHER = 0.02
+# Bins within this many floors of the plainest bins' level, a quarter of the range, are background.
+_BACKGROUND = 25
 # Below this share of the brightest bins the image is black, and shows no gain.
 _BLACK = 0.02
 # The jackknife holds out each of 4 × 4 blocks from a quadratic. A spline could not bridge those,
@@ -74,7 +77,7 @@ class Surfaces:
         # No step has waves of under two pixels.
         size = max(size, 2 * min(width.max() for width in self._widths))
         position = math.log2(max(EVEN * self.sides.max() / size, 1))
-        step = math.floor(position := round(position, 9))
+        step = math.floor(position)
         surface = self.of_step(step, sign)
         if position > step:
             finer = self.of_step(step + 1, sign)
@@ -88,24 +91,41 @@ class Surfaces:
         pairs, fit = self._fit(step, sign)
         return np.multiply.outer(1 + fit.tints, fit.surface.reshape(pairs.shape))
 
-    def test(self, step: int) -> tuple[float, float]:
-        """A step's size over its standard error, and its gain on held-out blocks."""
-        pairs, fit = self._fit(step, 0)
-        if step not in self._tests:
-            blocks = (_STRIPS, 1) if step <= QUADRATIC else (2, _STRIPS)
-            self._tests[step] = pairs.test(fit, *blocks)
-        error, gain = self._tests[step]
-        return float(fit.surface.std(where=pairs.known)) / (error + TINY), max(gain, 0)
+    def certainty(self, step: int) -> float:
+        """A step's root mean square over that of its standard error."""
+        return self._test(step).certainty
 
-    def plainness(self, step: int) -> Floats:
-        """The inverse of each bin's variance once a step is taken out, or 0 where unknown."""
-        pairs, fit = self._fit(step, 0)
+    def gain(self, step: int, where: Flags) -> float:
+        """How much of the differences between some bins a step explains when they are held out.
+
+        It is the mean logarithm of the factor by which their squares fall, and at least 0.
+        """
+        return max(self._fit(step, 0)[0].mean(self._test(step).gains, where), 0)
+
+    @cached_property
+    def plainness(self) -> Floats:
+        """The inverse of each bin's variance once haze is taken out, or 0 where it is unknown."""
+        pairs, fit = self._fit(HAZE, 0)
         return (pairs.known / pairs.variance(pairs.brightness - fit.surface)).reshape(pairs.shape)
+
+    @cached_property
+    def background(self) -> Flags:
+        """The bins that lie near the level of the plainest, once haze is taken out."""
+        pairs, fit = self._fit(HAZE, 0)
+        left = pairs.brightness - fit.surface
+        is_near = abs(left - weighted_median(left, self.plainness)) < _BACKGROUND * pairs.floor
+        return np.reshape(is_near & pairs.known, pairs.shape)
 
     @cached_property
     def bins(self) -> Bins:
         """The bins of all steps up to that of haze."""
         return self._binned(self._grid(HAZE))
+
+    def _test(self, step: int) -> Test:
+        if step not in self._tests:
+            pairs, fit = self._fit(step, 0)
+            self._tests[step] = pairs.test(fit, *((2, _STRIPS) if step == HAZE else (_STRIPS, 1)))
+        return self._tests[step]
 
     def _fit(self, step: int, sign: int) -> tuple[Pairs, Fit]:
         key = step, sign * (step > HAZE)
@@ -114,18 +134,19 @@ class Surfaces:
             pairs, spacing = self._pairs_on(grid), (self.sides / grid).tolist()
             size = EVEN * self.sides.max() / 2**step
             if step <= QUADRATIC:
-                fit = pairs.fit(polynomials(grid, spacing, is_round=step == VIGNETTE))
-            elif step <= HAZE:
-                fit = pairs.fit(splines(grid, spacing, size))
+                basis = polynomials(grid, spacing, is_round=step == VIGNETTE)
             else:
-                # So fine a spline could enter objects. It only refines the last step, and trusts
-                # a bin less the further it stands out on the objects' side.
-                start = resized(self.of_step(step - 1, sign).mean(axis=0, keepdims=True), grid)[0]
-                left = sign * (pairs.brightness.reshape(grid) - start)
-                left[~pairs.known.reshape(grid)] = left.max()
-                box = [round(size / length) | 1 for length in spacing]
-                doubt = ndimage.white_tophat(left, box) ** 2
-                fit = pairs.fit(splines(grid, spacing, size), start.ravel(), doubt.ravel())
+                basis = splines(grid, spacing, size)
+            if step in (VIGNETTE, HAZE):
+                fit = pairs.fit(basis)
+            elif step < HAZE:
+                fit = pairs.stiffened(self._fit(HAZE, 0)[1], basis)
+            else:
+                # So fine a spline could enter objects, so it only refines the last step. A page's
+                # shadows are dark like its ink, and its floor is lenient already.
+                start = resized(self.of_step(step - 1, sign), grid).mean(axis=0).ravel()
+                basis = basis._replace(stiffness=basis.stiffness + _TETHER)
+                fit = pairs.fit(basis, start, 0 if self._ink else sign, skip=bool(self._ink))
             self._fits[key] = pairs, fit
         return self._fits[key]
 
@@ -160,7 +181,8 @@ class Surfaces:
                 # The inverse hyperbolic sine is a logarithm that is safe at zero and below.
                 black = max(_BLACK * abs(high - self._zero), FLOOR**2)
                 light = values.astype(float) - self._zero
-                floor = floor / np.hypot(light.mean(axis=0), black)
+                # On a page the floor is the paper's, or else dark pictures would have no edges.
+                floor = floor / np.hypot(high - self._zero if self._ink else light.mean(0), black)
                 values = np.arcsinh(light / black)
                 values = (values - values.mean(where=known)).astype(Real)
             distances = [round(share * _BINS[len(grid)]) for share in _DISTANCES]

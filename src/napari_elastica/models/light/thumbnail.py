@@ -79,7 +79,9 @@ class Thumbnail:
         if key not in self._surfaces:
             values, ink = self.inside, 0.0
             if stroke_width:
-                filled = fill_strokes(values, stroke_width / np.multiply(self.spacing, self.factors))
+                filled = fill_strokes(
+                    values, stroke_width / np.multiply(self.spacing, self.factors)
+                )
                 # Filling in widens the holes, which may leave nothing.
                 if not np.isnan(filled).all():
                     values, ink = filled, ink_depth(filled, values)
@@ -90,5 +92,7 @@ class Thumbnail:
                 )
             ]
             values = np.zeros_like(values) if self.is_empty else values
-            self._surfaces[key] = Surfaces(values, widths, self.zero if multiplicative else None, ink)
+            self._surfaces[key] = Surfaces(
+                values, widths, self.zero if multiplicative else None, ink
+            )
         return self._surfaces[key]
