@@ -10,10 +10,12 @@ from typing import Any, NamedTuple
 from napari_elastica import __version__
 from napari_elastica.batch.options import Batch
 from napari_elastica.files.formats import read_image
+from napari_elastica.files.guard import check_replaceable
 from napari_elastica.files.image import ImageFile
 from napari_elastica.files.records import read_record
 from napari_elastica.files.settings import FORMAT_VERSION, decode
 from napari_elastica.files.writers.output import Record
+from napari_elastica.result import MIXED
 
 FIGURE = "parts"
 # All that records of version 1 say of their source.
@@ -32,6 +34,8 @@ class Work(NamedTuple):
 
     due: dict[str, Path]
     kept: dict[Path, str]
+    warnings: tuple[str, ...] = ()
+    """Those in the records of outputs that stay."""
 
 
 def find_work(batch: Batch, targets: dict[str, Path], provenance: dict[str, Any]) -> Work:
@@ -43,6 +47,8 @@ def find_work(batch: Batch, targets: dict[str, Path], provenance: dict[str, Any]
             continue
         record = read_record(target) or {}
         conflict = _conflict(batch, record, provenance, part)
+        if conflict:  # overwriting would not help, so it is not suggested
+            check_replaceable(target)
         if conflict and not batch.overwrite:
             raise refusal(target, conflict)
         made_by = record.get("package_version"), record.get("version")
@@ -51,6 +57,8 @@ def find_work(batch: Batch, targets: dict[str, Path], provenance: dict[str, Any]
             work.due[part] = target
         elif is_older:
             work.kept[target] = str(made_by[0])
+        if part not in work.due and isinstance(record.get("warnings"), list):
+            work = work._replace(warnings=tuple(map(str, record["warnings"])))
     return work
 
 
@@ -80,6 +88,8 @@ def settings_conflict(batch: Batch, record: Record) -> str:
         settings = replace(decode(record.get("settings")), parts=batch.settings.parts)
     except (TypeError, ValueError):
         return "was made by a newer version, or with settings that cannot be read"
+    if record.get("part") not in (MIXED, FIGURE):
+        settings = replace(settings, mix=batch.settings.mix)
     return "" if settings == batch.settings else "was made with other settings"
 
 

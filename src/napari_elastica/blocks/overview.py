@@ -12,6 +12,8 @@ import numpy as np
 from scipy import ndimage
 
 from napari_elastica.blocks.tiling import Box, relative
+from napari_elastica.job.cartoon import bin_factors, find_cartoon
+from napari_elastica.job.checking import check_overview
 from napari_elastica.job.outputs import Centre, centre_of
 from napari_elastica.job.piece import Piece
 from napari_elastica.job.plan import Plan
@@ -36,6 +38,7 @@ class Overview:
     centre: Centre
     smooth: Floats | None = None
     factors: tuple[int, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     def align(self, parts: Parts, solved: Box, kept: Box, size: Sequence[int]) -> Floats:
         """Give a tile's smooth part this one's broad course. Returns v, w and n where kept."""
@@ -57,7 +60,9 @@ class Overview:
 def reduction(plan: Plan) -> tuple[int, ...]:
     """How many pixels along each axis make one of the overview of a unit's plan."""
     layout = plan.layout
-    if plan.fits_light(layout.index({})):
+    if plan.is_cartoon(layout.index({})):
+        return bin_factors(plan, layout.index({}))
+    if plan.fits_light(layout.index({})) or plan.lifts_spots(layout.index({})):
         return reducing.reduction(layout.pixels, layout.spacing)
     least = _LEAST_FACTOR[len(layout.axes)]
     return reducing.bounded_factors(layout.pixels, layout.spacing, least)
@@ -80,7 +85,10 @@ def solve_overview(
 ) -> Generator[Iterate, None, Overview]:
     """Take the plan of one unit, and that unit binned by its ``reduction``, colours first."""
     index, factors = plan.layout.index({}), reduction(plan)
-    light = plan.light(index, values, factors)
+    if plan.is_cartoon(index):
+        light: Light = yield from find_cartoon(plan, index, values, workers)
+    else:
+        light = plan.light(index, values, factors)
     if light.border is not None:
         values = np.where(light.border.cells, np.nan, values)
     known = ~np.isnan(values)
@@ -88,12 +96,16 @@ def solve_overview(
         linear = np.nan_to_num(plan.scaling(index).linear(values))
         total = to_opponent(linear).reshape(len(values), -1).sum(axis=1, dtype=float)
         mean = (total / max(np.count_nonzero(known[0]), 1)).astype(np.float32)
-        return Overview(light, mean, Centre())
+        return Overview(
+            light, mean, Centre(), warnings=check_overview(plan, values, factors, light)
+        )
     image = np.moveaxis(values, 0, -1) if plan.layout.rgb else values[0]
     image = np.expand_dims(image, plan.layout.outer_axes)
     small = reduced_plan(plan.bare(), image.shape, factors)
     parts = yield from solve_unit(small, small.layout.index({}), Piece(image), workers)
     centre = centre_of(small.scaling(index), from_opponent(parts.smooth), known)
+    mean = np.sum(parts, axis=0).reshape(len(values), -1).mean(axis=1)
+    if plan.lifts_spots(index):  # their background is local, so tiles need no help with it
+        return Overview(light, mean, centre)
     smooth = parts.smooth - to_opponent(centre.offset)
-    mean = np.sum(parts, axis=0).reshape(len(smooth), -1).mean(axis=1)
     return Overview(light, mean, Centre(gain=centre.gain), smooth, factors)

@@ -3,19 +3,21 @@
 import json
 import re
 from collections.abc import Iterable
-from dataclasses import fields
+from dataclasses import asdict, fields
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
 from napari_elastica import __version__
+from napari_elastica.files.records import RECORD_KEY as RECORD_KEY
 from napari_elastica.files.staging import staged
 from napari_elastica.job.plan import Plan, Settings
+from napari_elastica.mixing import Mix
 from napari_elastica.parameters import Parameters
 
-# Version 2 only adds keys and values, so version 1 is read as it stands.
-FORMAT_VERSION = 2
-RECORD_KEY = "napari_elastica"
+# Each version only adds keys and values, so earlier ones are read as they stand.
+FORMAT_VERSION = 3
+
 _MAX_BYTES = 2**20
 
 
@@ -27,6 +29,9 @@ def encode(settings: Settings) -> dict[str, Any]:
         "method": settings.method,
         "shading": settings.shading,
         "volume": settings.volume,
+        "time": settings.time,
+        "stripes": settings.stripes,
+        "mix": asdict(settings.mix),
         "parts": list(settings.parts),
         "parameters": encode_parameters(settings.parameters),
     }
@@ -50,6 +55,8 @@ def decode(stored: object) -> Settings:
         )
     values = _known(stored, "the settings", ["version", *(f.name for f in fields(Settings))])
     del values["version"]
+    if "mix" in values:
+        values["mix"] = Mix(**_known(values["mix"], "mix", [f.name for f in fields(Mix)]))
     return Settings(decode_parameters(values.pop("parameters", {})), **values)
 
 
@@ -75,7 +82,10 @@ def make_record(settings: Settings, chosen: Parameters, part: str, **more: Any) 
 
 def plan_record(plan: Plan, part: str, **more: Any) -> dict[str, Any]:
     """The record of a plan's result, with the kind of shading and any field that was used."""
-    used = {"shading": plan.shading} | ({"field": plan.fingerprint} if plan.fingerprint else {})
+    used: dict[str, Any] = {"shading": plan.shading} | (
+        {"field": plan.fingerprint} if plan.fingerprint else {}
+    )
+    used |= {"notes": list(plan.notes)}
     return make_record(plan.settings, plan.parameters, part, **used) | more
 
 
