@@ -6,7 +6,6 @@ from dataclasses import replace
 from statistics import fmean, median
 from typing import NamedTuple
 
-from napari_elastica.models.light.cells import ramp
 from napari_elastica.models.light.surfaces import EVEN
 from napari_elastica.models.light.thumbnail import Lighting, Thumbnail
 from napari_elastica.numbers import plain

@@ -5,10 +5,10 @@ import math
 import numpy as np
 from scipy import ndimage
 
-from napari_elastica.models.light.cells import blocks, ramp, weighted_median
+from napari_elastica.models.light.cells import RANGE, blocks, ramp, weighted_median
 from napari_elastica.models.light.spline import TINY
 from napari_elastica.models.light.strokes import measure_strokes
-from napari_elastica.models.light.surfaces import HAZE, RANGE
+from napari_elastica.models.light.surfaces import HAZE
 from napari_elastica.models.light.thumbnail import Thumbnail
 from napari_elastica.models.problem import Floats
 

@@ -1,4 +1,4 @@
-"""Between pixels and the coarser bins on which illumination is fitted. Arrays are (colours, *grid)."""
+"""Between pixels and coarser bins, and statistics of them. Arrays are (colours, *grid)."""
 
 import math
 from collections.abc import Sequence
@@ -14,6 +14,8 @@ Flags = NDArray[np.bool_]
 
 # Quantiles of this many values are good to about 1 %.
 _SAMPLE = 6000
+RANGE = (0.02, 0.98)
+"""The quantiles that span an image's range, without its debris."""
 
 
 def binned(values: NDArray[Any], factors: Sequence[int]) -> NDArray[Any]:
@@ -93,6 +95,11 @@ def quantiles(values: NDArray[Any], *shares: float) -> list[float]:
     low, high = sample[below].astype(float), sample[np.minimum(below + 1, count - 1)]
     found: list[float] = (low + (at - below) * (high - low)).tolist()
     return found
+
+
+def median(values: NDArray[Any]) -> float:
+    """The median of an even sample of the known values."""
+    return quantiles(values, 0.5)[0]
 
 
 def ramp(value: float, none: float, full: float) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_elastica.models.light.border import Border
-from napari_elastica.models.light.cells import binned, enlarged, quantiles
+from napari_elastica.models.light.cells import binned, enlarged, median
 from napari_elastica.models.light.spline import Real
 from napari_elastica.models.light.surfaces import FLOOR, resized
 from napari_elastica.models.light.thumbnail import Lighting, Thumbnail
@@ -18,8 +18,9 @@ from napari_elastica.models.problem import Floats
 _MAX_GAIN = 1e3
 # The background's level is read from about this many bins, which are narrower than most gaps.
 _LEVEL_BINS = 160**2
-# It is sought from this quantile on the side away from the objects, in so many steps.
-_BACKGROUND, _STEPS = 0.2, 12
+# The search starts this share of the way from the median to the end without objects, since they
+# may cover most of the image. It has settled after so many steps.
+_OFF_CENTRE, _STEPS = 0.6, 12
 
 
 @dataclass(frozen=True)
@@ -32,12 +33,13 @@ class Light:
     """For each colour, the brightness of the background once the smooth part is taken out."""
     border: Border | None
     border_factors: tuple[int, ...]
-    corner: tuple[int, ...] = field(default=(), kw_only=True)
-    """The pixel at which the bins begin, if that is not the first."""
+    corner: tuple[float, ...] = field(default=(), kw_only=True)
+    """How many bins lie before the first along each axis, if they begin within the image."""
 
     def at(self, box: Sequence[slice]) -> Floats:
         """The smooth part at the pixels of a box."""
-        moved = [slice(c.start - k, c.stop - k) for c, k in zip(box, self.corner, strict=False)]
+        starts = (round(n * k) for n, k in zip(self.corner, self.factors, strict=False))
+        moved = [slice(cut.start - n, cut.stop - n) for cut, n in zip(box, starts, strict=False)]
         return enlarged(self.smooth, self.factors, moved or box)
 
     def __sizeof__(self) -> int:
@@ -67,14 +69,14 @@ def fit_light(thumbnail: Thumbnail, lighting: Lighting) -> Light:
         corrected, smooth = values - seen(smooth), smooth * np.float64(thumbnail.unit)
     level = _background_level(corrected, lighting.sign) * thumbnail.unit + thumbnail.origin
     factors = surfaces.sides / thumbnail.spacing / smooth.shape[1:]
-    corner = [cut.start * k for cut, k in zip(thumbnail.box, thumbnail.factors, strict=True)]
+    corner = np.multiply([cut.start for cut in thumbnail.box], thumbnail.factors) / factors
     return Light(
         smooth.astype(Real),
         tuple(factors.tolist()),
         level.reshape(each),
         thumbnail.border,
         thumbnail.factors,
-        corner=tuple(corner),
+        corner=tuple(corner.tolist()),
     )
 
 
@@ -82,8 +84,8 @@ def _background_level(values: NDArray[np.float64], sign: int) -> NDArray[np.floa
     """The mode of (colours, bins) that lies nearest to the background's side, by mean shift."""
     brightness = values.mean(axis=0)
     # Most neighbours differ by noise alone, and twice their median difference spans it.
-    width = max(2 * quantiles(abs(np.diff(brightness)), 0.5)[0], FLOOR)
-    level = np.quantile(brightness, 0.5 - sign * (0.5 - _BACKGROUND), method="nearest")
+    width = max(2 * median(abs(np.diff(brightness))), FLOOR)
+    level = np.quantile(brightness, (1 - sign * _OFF_CENTRE) / 2, method="nearest")
     for _ in range(_STEPS):
         weights = np.exp(-(((brightness - level) / width) ** 2))
         level = np.average(brightness, weights=weights)

@@ -68,7 +68,7 @@ class Pairs:
         self.floor: Floats = np.broadcast_to(floor, self.shape).ravel()
         self._moves = [(axis, step) for step in distances for axis in range(known.ndim)]
         self._offsets = np.array([n * math.prod(self.shape[k + 1 :]) for k, n in self._moves])
-        self._exists = self._partners(self.known) & self.known
+        self._exists: Flags = self._partners(self.known) & self.known
         for exists, (axis, step) in zip(self._exists, self._moves, strict=True):
             exists.reshape(self.shape).swapaxes(0, axis)[-step:] = False
         hues = values.reshape(len(values), -1) - self.brightness
@@ -145,11 +145,11 @@ class Pairs:
 
     def mean(self, values: Floats, where: Flags) -> float:
         """The mean over all pairs, in which those that have an end elsewhere count as 0."""
-        counts = self._exists & where.ravel() & self._partners(where.ravel())
+        counts: Flags = self._exists & where.ravel() & self._partners(where.ravel())
         return float(np.sum(values * counts, dtype=float) / max(self._exists.sum(), 1))
 
     def _loss(self, surface: Floats, tints: Floats) -> Floats:
-        hues = self._hue_steps - np.multiply.outer(tints, self._differences(surface))
+        hues = self._hue_steps - tints[:, None, None] * self._differences(surface)
         squares = self._differences(self.brightness - surface) ** 2 + _HUE * np.mean(hues**2, 0)
         logs: Floats = np.log(squares + self.floor**2 + self._partners(self.floor**2))
         return logs

@@ -44,7 +44,7 @@ class Basis(NamedTuple):
         """
         back = [matrix.T for matrix in self.matrices]
         cost = (response * self.stiffness).ravel()
-        inverse = 1 / (response.ravel() + cost + TINY)
+        inverse = np.reciprocal(response.ravel() + cost + TINY, dtype=Real)
         found = transformed(start, self.matrices)
         gradient = transformed(normal(values - start), self.matrices) - cost * found
         direction = gradient * inverse

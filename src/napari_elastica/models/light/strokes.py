@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from napari_elastica.models.boxes import box_mean
-from napari_elastica.models.light.cells import grown, quantiles
+from napari_elastica.models.light.cells import grown, median, quantiles
 from napari_elastica.models.light.spline import TINY
 from napari_elastica.models.problem import Floats
 
@@ -73,7 +73,7 @@ def measure_strokes(plane: Floats) -> Strokes | None:
         seen = ~np.isnan(values)
         return box_mean(np.where(seen, values, 0), side) / (box_mean(seen, side) + TINY)
 
-    if min(plane.shape) <= side or quantiles(plane - blurred(plane), 0.5)[0] < 0:
+    if min(plane.shape) <= side or median(plane - blurred(plane)) < 0:
         return None
     filled = fill_strokes(plane[np.newaxis], np.full(2, side))[0]
     smooth = blurred(filled)
@@ -85,7 +85,9 @@ def measure_strokes(plane: Floats) -> Strokes | None:
         return None
     # A line of any direction has 4/π as many pixel sides on its outline as it is long.
     outline = sum(np.count_nonzero(np.diff(is_ink, axis=axis)) for axis in (0, 1)) * np.pi / 4
-    areas = np.bincount(ndimage.label(is_ink, np.ones((3, 3)))[0][is_ink]).astype(float)
+    areas = np.bincount(
+        ndimage.label(is_ink, ndimage.generate_binary_structure(2, 2))[0][is_ink]
+    ).astype(float)
     width, cover = 2 * areas.sum() / max(outline, 1), areas.sum() / known.sum()
     return Strokes(
         width,

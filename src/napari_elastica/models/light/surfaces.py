@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_elastica.models.light.cells import Flags, enlarged, weighted_median
+from napari_elastica.models.light.cells import RANGE, Flags, enlarged, weighted_median
 from napari_elastica.models.light.pairs import Fit, Pairs, Test
 from napari_elastica.models.light.spline import TINY, Real, polynomials, splines, transformed
 from napari_elastica.models.problem import Floats
@@ -28,8 +28,6 @@ _BINS = {2: 64, 3: 32}
 _DISTANCES = (1 / 32, 1 / 8, 3 / 8)
 # A finer step has this many bins in a wave of its size, up to a number that bounds its time.
 _BINS_A_WAVE, _MAX_BINS = 6, 2**19
-RANGE = (0.02, 0.98)
-"""The quantiles that span an image's range, without its debris."""
 FLOOR = 0.01
 """Differences below this share of the range are too small to matter, or to be trusted."""
 # On a page that is this share of the ink's depth, so that a shadow's edge is followed.
@@ -106,7 +104,8 @@ class Surfaces:
     def plainness(self) -> Floats:
         """The inverse of each bin's variance once haze is taken out, or 0 where it is unknown."""
         pairs, fit = self._fit(HAZE, 0)
-        return (pairs.known / pairs.variance(pairs.brightness - fit.surface)).reshape(pairs.shape)
+        variance = pairs.variance(pairs.brightness - fit.surface)
+        return np.divide(pairs.known, variance, dtype=Real).reshape(pairs.shape)
 
     @cached_property
     def background(self) -> Flags:

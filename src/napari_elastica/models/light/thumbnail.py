@@ -8,10 +8,10 @@ import numpy as np
 from scipy import ndimage
 
 from napari_elastica.models.light.border import Values, find_border
-from napari_elastica.models.light.cells import grown, quantiles
+from napari_elastica.models.light.cells import RANGE, grown, median, quantiles
 from napari_elastica.models.light.spline import Real
 from napari_elastica.models.light.strokes import fill_strokes, ink_depth
-from napari_elastica.models.light.surfaces import RANGE, Surfaces
+from napari_elastica.models.light.surfaces import Surfaces
 from napari_elastica.models.problem import Floats
 
 # Debris is clipped at this many ranges, so that its square stays well within float32.
@@ -46,7 +46,7 @@ class Thumbnail:
         self.border = find_border(brightness) if has_border else None
         if self.border is not None:
             brightness[grown(self.border.cells, 2)] = np.nan
-        self.origin, low, high = quantiles(brightness, 0.5, *RANGE)
+        self.origin, (low, high) = median(brightness), quantiles(brightness, *RANGE)
         self.unit = high - low or float(np.nan_to_num(abs(brightness - self.origin)).max()) or 1.0
         with np.errstate(over="ignore"):
             scaled = np.clip((values.astype(float) - self.origin) / self.unit, -_LIMIT, _LIMIT)
