@@ -1,4 +1,6 @@
-"""The smooth part holds light only."""
+"""The smooth part holds illumination only, and as much of it as the image gives evidence for."""
+
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,7 +10,11 @@ from scipy import ndimage
 from skimage import data
 
 from napari_elastica import Parameters, decompose, decompose_lazy, scenes
-from napari_elastica.models.light.cells import binned, enlarged
+from napari_elastica.models.light.cells import binned, enlarged, ramp
+from napari_elastica.models.light.pairs import Pairs
+from napari_elastica.models.light.spline import polynomials
+from napari_elastica.models.light.thumbnail import Thumbnail
+from napari_elastica.tuning.lighting import background_share
 from tests.drawing import blobs, grid, haze, height_kept, vignette, with_noise, writing
 from tests.helpers import psnr
 
@@ -40,7 +46,8 @@ def test_objects_keep_their_brightness_under_haze(objects, sign):
     light = haze(truth.shape)
     parts = decompose(with_noise(sign * truth + light, 0.02))
     assert parts.parameters.polarity == sign
-    assert height_kept(sign * parts.structure, truth) == pytest.approx(1, abs=0.04)
+    lost = 0.06 if "blur" in objects else 0.04  # a soft rim is partly taken for haze
+    assert height_kept(sign * parts.structure, truth) == pytest.approx(1, abs=lost)
     assert light_error(parts, light) < 0.02
 
 
@@ -112,15 +119,17 @@ def test_the_shading_size_follows_the_light():
 
 
 def test_a_given_size_parts_short_waves_from_long_ones():
-    image = with_noise(np.tile(np.cos(2 * np.pi * (np.arange(240) + 0.5) / 80), (64, 1)), 0.02)
+    wave = np.tile(np.cos(2 * np.pi * (np.arange(240) + 0.5) / 80), (160, 1))
+    image = with_noise(blobs(wave.shape, 12, (5, 8))[0] + 0.015 * wave, 0.005)
 
-    def share_in_smooth(size):
+    def share_in_smooth(size, image=image, height=0.015):
         parts = decompose(image, Parameters(shading_size=size, polarity=0, max_num_iter=1))
-        return parts.smooth.std() / image.std()
+        return parts.smooth.std() / (height * wave.std())
 
     assert share_in_smooth(20) > 0.9
-    assert share_in_smooth(80) == pytest.approx(0.5, abs=0.1)
+    assert share_in_smooth(80) == pytest.approx(0.5, abs=0.15)
     assert share_in_smooth(320) < 0.1
+    assert share_in_smooth(20, with_noise(wave, 0.02), 1) > 0.9
 
 
 def test_a_vignette_on_stained_tissue_is_found_and_is_neutral():
@@ -149,6 +158,7 @@ def test_unrelated_stains_in_one_picture_stay_whole():
 @pytest.mark.parametrize("preset", [None, "document"])
 def test_a_page_loses_its_tinted_shadow_and_keeps_its_pictures(preset):
     ink = writing()
+    ink[12::12] |= ndimage.binary_closing(ink[12::12], np.ones((1, 9)))  # joined into words
     page = np.where(ink[..., None], 40.0, 220.0).repeat(3, -1)
     page[150:225, 30:130], page[150:225, 180:280] = 45, (220, 120, 60)
     y, x = grid(ink.shape)
@@ -224,13 +234,151 @@ def test_drawn_scenes(name):
     assert psnr(structure - structure.mean(), scene.shapes - scene.shapes.mean()) > 35
 
 
-@given(st.integers(0, 99), st.integers(2, 4), st.floats(-5, 5))
-def test_the_plate_ignores_the_levels_of_regions_and_what_is_left_out(seed, count, scale):
+def tissue():
+    return data.immunohistochemistry()[::2, ::2, 0].astype(float)
+
+
+def taken(image, **options):
+    """What the automatic correction takes out, in shares of the image's range."""
+    corrected = decompose(image, QUICK, shading="auto", **options).corrected
+    return (image - corrected) / np.ptp(np.percentile(image, [0.5, 99.5]))
+
+
+def blurred_cell():
+    """A textured cell without a sharp outline, across a dark field."""
+    y, x = grid((200, 200))
+    grain = ndimage.gaussian_filter(np.random.default_rng(3).normal(size=x.shape), 1.5)
+    return with_noise(10 + 100 * np.exp(-((x - 0.4 * y) ** 2) / 0.15) * (1 + 1.5 * grain), 1)
+
+
+def two_tissues():
+    """Dark fibres in one half, and bare glass in the other."""
+    y, x = grid((256, 256))
+    return with_noise(
+        np.where(x + 0.3 * np.sin(4 * y) < 0.2, 0.7 * data.grass()[:256, :256], 230), 2
+    )
+
+
+@pytest.mark.parametrize("make", [data.gravel, data.brick, tissue, blurred_cell, two_tissues])
+def test_content_is_not_taken_for_illumination(make):
+    assert rms(taken(make())) < 0.02
+
+
+def test_a_wide_pale_colony_among_dark_cells_is_not_a_stain_on_a_page():
+    colony = ndimage.gaussian_filter(1.0 * (np.hypot(*grid((300, 300))) < 0.2), 1)
+    cells = blobs(colony.shape, 50, (3, 5))[0] * (colony < 0.01)
+    image = with_noise((1 - 0.5 * cells - 0.1 * colony) * vignette(colony.shape, 0.7), 0.005)
+    parts = decompose(image, QUICK, shading="auto")
+    assert parts.parameters.shading_size > 50
+    assert height_kept(-parts.corrected, colony, cells < 0.01) > 0.08
+
+
+@pytest.mark.parametrize("turn", [np.rot90, np.transpose, np.fliplr])
+@pytest.mark.parametrize("scene", ["faint vignette", "haze"])
+def test_the_orientation_does_not_matter(scene, turn):
+    shape = (203, 251)
+    if scene == "haze":
+        image = with_noise(blobs(shape)[0] + haze(shape), 0.05)
+    else:
+        image = tissue()[: shape[0], : shape[1]] * vignette(shape, 0.7)
+    expected = turn(taken(image))
+    assert rms(expected) > 0.01
+    assert rms(taken(turn(image)) - expected) < 0.001
+
+
+def test_the_correction_grows_steadily_with_the_vignette():
+    image = data.gravel()[:256, :256].astype(float)
+    found = [
+        decompose(image * vignette(image.shape, corner), QUICK, shading="multiplicative")
+        for corner in np.linspace(1, 0.4, 16)
+    ]
+    depths = [np.ptp(parts.smooth) for parts in found]
+    assert depths[0] == 0
+    assert 0 <= min(np.diff(depths)) <= max(np.diff(depths)) < 0.2 * depths[-1]
+    assert sum(parts.parameters.shading_strength < 1 for parts in found) >= 2
+    assert found[-1].parameters.shading_strength == 1
+
+
+def test_a_preset_takes_a_vignette_on_less_evidence():
+    image = data.gravel()[:256, :256] * vignette((256, 256), 0.8)
+    cautious, bold = (
+        np.ptp(decompose(image, QUICK, preset=preset, shading="multiplicative").smooth)
+        for preset in (None, "brightfield")
+    )
+    assert bold > 2 * cautious
+    assert bold > 0.1
+
+
+def test_the_strength_is_the_share_that_is_taken_out_and_a_given_size_has_all():
+    image = with_noise(blobs()[0] + haze((200, 200)), 0.02)
+    full, half = (
+        decompose(image, replace(QUICK, shading_size=70, shading_strength=strength))
+        for strength in (None, 0.5)
+    )
+    assert full.parameters.shading_strength == 1
+    np.testing.assert_allclose(half.smooth, full.smooth / 2, atol=1e-5)
+
+
+@pytest.mark.parametrize("corner", [1, 0.7, 0.4])
+def test_the_parameters_repeat_a_run(corner):
+    image = data.gravel()[:200, :200] * vignette((200, 200), corner)
+    first = decompose(image, QUICK, shading="auto")
+    again = decompose(image, first.parameters, shading="auto")
+    assert again.shading == first.shading
+    np.testing.assert_array_equal(again.smooth, first.smooth)
+
+
+def test_a_size_has_its_effect_in_parameters_that_found_nothing():
+    chosen = decompose(tissue(), QUICK).parameters
+    assert decompose(tissue(), replace(chosen, shading_size=40)).smooth.std() > 5
+
+
+def test_the_notes_give_each_choice():
+    truth = blobs()[0]
+    even, dimmed = (
+        " ".join(decompose(with_noise((truth + 0.5) * light, 0.01), QUICK, shading="auto").notes)
+        for light in (1, vignette(truth.shape))
+    )
+    assert "No uneven illumination found." in even
+    assert "Objects count as bright" in even
+    assert "taken out in full" in dimmed
+    assert "times its standard error" in dimmed
+    assert "divided out" in dimmed
+
+
+def test_lengths_follow_the_mask_and_not_the_frame():
+    image = with_noise(blobs()[0] + haze((200, 200)), 0.02)
+    framed = np.pad(image, ((150, 30), (7, 300)), constant_values=np.nan)
+    inside = decompose(framed, QUICK).smooth[150:350, 7:207]
+    np.testing.assert_allclose(inside, decompose(image, QUICK).smooth, atol=0.005)
+
+
+def test_cells_leave_more_plain_background_than_a_photo():
+    cells, photo = (
+        background_share(Thumbnail(image[np.newaxis], (image.shape, (1, 1)), (1, 1)))
+        for image in (with_noise(blobs()[0] + haze((200, 200)), 0.02), tissue())
+    )
+    assert cells > 0.6 > 0.2 > photo
+
+
+@given(st.integers(0, 99), st.floats(-2, 2))
+def test_the_fit_ignores_the_levels_of_materials_and_what_is_left_out(seed, slope):
     rng = np.random.default_rng(seed)
-    labels = np.kron(rng.integers(0, count, (3, 4)), np.ones((8, 8), int))
-    regions, values = Regions(labels, (1.0, 1.0)), rng.normal(size=labels.shape).astype("f4")
-    others = np.where(labels, values + scale * labels, 9).astype("f4")
-    np.testing.assert_allclose(regions.plate(others, 20), regions.plate(values, 20), atol=5e-3)
+    labels = np.kron(rng.integers(0, 4, (4, 4)), np.ones((10, 10), int))
+    labels[0, 0] = 1
+    y, x = grid(labels.shape)
+    surface = slope * x / 10 + y**2 / 5
+    values = np.where(labels, 3 * labels + surface, 9 * rng.random(labels.shape)).astype("f4")
+    pairs = Pairs(values[np.newaxis], labels > 0, np.float32(0.01), (1, 4, 12))
+    found = pairs.fit(polynomials(labels.shape, (1, 1))).surface.reshape(labels.shape)
+    assert np.std((found - surface)[labels > 0]) < 0.005
+
+
+@given(st.floats(0, 100), st.floats(1, 1.1))
+def test_a_ramp_has_no_jump(value, factor):
+    assert 0 <= ramp(value * factor, 4, 10) - ramp(value, 4, 10) <= 0.11
+    assert (ramp(value, 4, 10) == 0) == (value <= 4) or value < 4.001
+    assert ramp(value, 10, 4) == pytest.approx(1 - ramp(value, 4, 10))
 
 
 @given(st.integers(1, 5), st.integers(1, 5), st.floats(-3, 3), st.floats(-3, 3))

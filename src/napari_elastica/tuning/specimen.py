@@ -28,8 +28,8 @@ _BLOCKS = 8
 _USUAL, _HOLDS_OBJECTS = 0.75, 0.4
 # It takes this many blocks to count as one observation, as neighbours share objects and glow.
 _BLOCKS_AN_OBSERVATION = 3
-# A background below this share of the contrast is mostly the objects' glow, and shows no gain.
-_DIM = 0.1
+# A background below this share of the highest peaks is mostly their glow, and shows no gain.
+_DIM = 0.05
 
 
 def page_evidence(thumbnail: Thumbnail) -> tuple[float, float]:
@@ -76,7 +76,7 @@ def gain_evidence(thumbnail: Thumbnail, surface: Floats) -> float:
     )
     # The ratio of the two likelihoods, if the logarithms scatter by Laplace's distribution.
     odds = weights.sum() / _BLOCKS_AN_OBSERVATION * math.log(as_haze / as_gain)
-    return float(odds - (_DIM * usual / float(darkest)) ** 2)
+    return float(odds - (_DIM * np.quantile(contrast, RANGE[1]) / float(darkest)) ** 2)
 
 
 def _heights(thumbnail: Thumbnail, surface: Floats) -> tuple[Floats, Floats]:

@@ -25,9 +25,9 @@ from napari_elastica.models.problem import Floats
 # Each of the distances joins the fit in turn, for two rounds of reweighting. Near pairs can tell an
 # edge from a slope, and far ones then tie the two sides of an object together.
 _ROUNDS = 2
-# In its first rounds a spline has this many times the floor's variance, so that it follows steep
-# haze before it could take that for edges.
-_LENIENCE = 100, 10
+# Round by round, a spline has this multiple of the floor's variance. So it follows steep haze
+# before it could take that for edges, and in the end lets go of the soft rims of objects.
+_LENIENCE = 100, 10, 1, 0.25
 # Illumination changes its hue far less than its brightness, so a change of hue counts more.
 _HUE = 3.0
 # It stays neutral if it explains a tenth of the changes of hue, and has its full tint at half.
@@ -88,8 +88,8 @@ class Pairs:
         for number in range(skip * (rounds - _ROUNDS), rounds):
             left = values - surface
             variance = self.variance(left)
-            if basis.frequencies and number < len(_LENIENCE):
-                variance += _LENIENCE[number] * self.floor**2
+            if basis.frequencies and not skip:
+                variance += (_LENIENCE[min(number, len(_LENIENCE) - 1)] - 1) * self.floor**2
             if sign and number:
                 variance += np.maximum(sign * (left - np.median(left[self.known])), 0) ** 2
             weights = np.zeros_like(self._hue_misfit[: (number // _ROUNDS + 1) * ndim])
@@ -145,7 +145,7 @@ class Pairs:
 
     def mean(self, values: Floats, where: Flags) -> float:
         """The mean over all pairs, in which those that have an end elsewhere count as 0."""
-        counts: Flags = self._exists & where.ravel() & self._partners(where.ravel())
+        counts = self._exists * where.ravel() * self._partners(where.ravel())
         return float(np.sum(values * counts, dtype=float) / max(self._exists.sum(), 1))
 
     def _loss(self, surface: Floats, tints: Floats) -> Floats:

@@ -60,7 +60,8 @@ class Basis(NamedTuple):
             found += length * direction
             gradient -= length * effect
             power, before = _dot(gradient, gradient * inverse), power
-            direction = gradient * inverse + power / (before + TINY) * direction
+            direction *= power / (before + TINY)
+            direction += gradient * inverse
         return transformed(found, back)
 
 
