@@ -15,6 +15,8 @@ from benchmarks.fit.fitting import Score, denoising, improve, reconstruction, so
 from napari_elastica.tuning.presets import RIVALS
 from napari_elastica.tuning.recipes import BOOK, FORMAT_VERSION, Book
 
+# The cartoon's recipe has no true image to be fitted to.
+_SECTIONS = [name for name in BOOK.sections if name != "cartoon"]
 # The preset that forces each kind of recipe.
 _PRESETS = {"flat": "shapes", "detailed": "photo", "soft": "fluorescence"}
 
@@ -49,7 +51,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser("python -m benchmarks.fit", description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path, help="more pictures, or real pairs")
     parser.add_argument(
-        "--section", action="append", choices=BOOK.sections, help="fit only this; may be repeated"
+        "--section", action="append", choices=_SECTIONS, help="fit only this; may be repeated"
     )
     parser.add_argument("--cases", type=int, default=20, help="generated images of a kind")
     parser.add_argument("--rounds", type=int, default=12, help="tries for each fitted number")
@@ -69,7 +71,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
     fitted, held_out = (collect(options.folder, options.cases, held) for held in (False, True))
     book, rows = BOOK, []
-    for section in options.section or BOOK.sections:
+    for section in options.section or _SECTIONS:
         print(f"fitting {section}", flush=True)
         scores = [score_for(section, cases, book) for cases in (fitted, held_out)]
         before, book = book, improve(book, section, scores[0], options.rounds)

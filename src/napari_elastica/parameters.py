@@ -1,10 +1,12 @@
 """The parameters of a decomposition, and the names of its options."""
 
+# ruff: noqa: RUF009 - the calls in the defaults only make fields
+
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 PRESETS = (
     *("photo", "shapes", "fluorescence", "brightfield", "document"),
@@ -15,10 +17,29 @@ SHADINGS = ("additive", "multiplicative", "auto")
 # The shading of a run whose field is given as a ``Shading``.
 SHARED = "shared"
 SMOOTH_MODELS = ("illumination", "cartoon", "spots")
-SCHEDULES = ("fast", "paper")
 
 # Each of these weights is a control in other units, and overrules it.
 WEIGHT_OF = {"weakest_edge": "alpha_0", "roundness": "alpha_curv", "shading_size": "alpha_w"}
+
+
+class Schedule(NamedTuple):
+    """All that follows from a schedule's name."""
+
+    is_published: bool
+    """Whether the solver runs as in the paper, with the paper's constants."""
+    finds_border: bool
+    """Whether field stops and padding are left out."""
+    fits_illumination: bool
+    """Whether the smooth part is fitted apart from the solver."""
+
+
+_SCHEDULES = {"fast": Schedule(False, True, True), "paper": Schedule(True, False, False)}
+SCHEDULES = tuple(_SCHEDULES)
+
+
+def schedule_of(parameters: "Parameters") -> Schedule:
+    """What the parameters' schedule stands for."""
+    return _SCHEDULES[parameters.schedule]
 
 
 def check_choice(name: str, value: object, choices: Iterable[str]) -> None:
@@ -49,8 +70,18 @@ class Bounds:
         return int(number) if self.whole else number
 
 
-def _number(low: float, high: float = math.inf, whole: bool = False) -> Any:
-    return field(default=None, metadata={"bounds": Bounds(low, high, whole)})
+# A field is None only until it is chosen. This type spares the code that reads chosen parameters
+# a check at each use, as typeshed's alias of the same name does.
+MaybeNone = Any
+
+
+def _number(low: float, high: float = math.inf, whole: bool = False, needed: bool = True) -> Any:
+    """A field for a number. No solve can start while a ``needed`` field is None."""
+    return field(default=None, metadata={"bounds": Bounds(low, high, whole), "needed": needed})
+
+
+def _table() -> Any:
+    return field(default=None, metadata={"needed": True})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,58 +116,58 @@ class Parameters:
     {'shading_size': 120.0}
     """
 
-    noise_level: float | None = _number(0)
-    weakest_edge: float | None = _number(0)
-    roundness: float | None = _number(0)
-    shading_size: float | None = _number(1e-3, 1e9)
-    texture_size: float | None = _number(0, 1000)
-    polarity: float | None = _number(-1, 1)
+    noise_level: float | MaybeNone = _number(0)
+    weakest_edge: float | MaybeNone = _number(0)
+    roundness: float | MaybeNone = _number(0)
+    shading_size: float | MaybeNone = _number(1e-3, 1e9)
+    texture_size: float | MaybeNone = _number(0, 1000)
+    polarity: float | None = _number(-1, 1, needed=False)
 
-    alpha_0: float | None = _number(0, 1e12)
-    alpha_curv: float | None = _number(0, 1e6)
-    alpha_w: float | None = _number(0, 1e15)
-    alpha_n: float | None = _number(0, 1e15)
+    alpha_0: float | None = _number(0, 1e12, needed=False)
+    alpha_curv: float | None = _number(0, 1e6, needed=False)
+    alpha_w: float | None = _number(0, 1e15, needed=False)
+    alpha_n: float | MaybeNone = _number(0, 1e15)
 
     schedule: str = "fast"
-    max_num_iter: int | None = _number(1, whole=True)
-    tolerance: float | None = _number(0)
-    tau: float | None = _number(1e-6, 1e6)
-    gamma_1: float | None = _number(1e-15, 1e12)
-    gamma_2: float | None = _number(1e-9, 1e9)
-    gamma_3: float | None = _number(1e-9, 1e9)
-    ramp_num_iter: int | None = _number(0, whole=True)
-    tau_start: float | None = _number(1e-6, 1e6)
-    softness: float | None = _number(0, 1)
-    softness_start: float | None = _number(0, 1)
-    inertia: float | None = _number(0, 0.99)
-    draft_size: float | None = _number(1e-3, 1e9)
-    anchor: float | None = _number(0, 100)
-    start_blur: float | None = _number(0, 100)
-    start_share: float | None = _number(0, 1)
-    edge_blur: float | None = _number(0, 100)
-    restore_size: float | None = _number(0, 1000)
-    faintest_texture: float | None = _number(0, 1000)
-    texture_gain: float | None = _number(0, 1000)
-    chroma_tau: float | None = _number(1e-3, 1e3)
-    chroma_gain: float | None = _number(1e-3, 1e3)
-    mirrors: int | None = _number(1, 4, whole=True)
+    max_num_iter: int | MaybeNone = _number(1, whole=True)
+    tolerance: float | MaybeNone = _number(0)
+    tau: float | MaybeNone = _number(1e-6, 1e6)
+    gamma_1: float | MaybeNone = _number(1e-15, 1e12)
+    gamma_2: float | MaybeNone = _number(1e-9, 1e9)
+    gamma_3: float | MaybeNone = _number(1e-9, 1e9)
+    ramp_num_iter: int | MaybeNone = _number(0, whole=True)
+    tau_start: float | MaybeNone = _number(1e-6, 1e6)
+    softness: float | MaybeNone = _number(0, 1)
+    softness_start: float | MaybeNone = _number(0, 1)
+    inertia: float | MaybeNone = _number(0, 0.99)
+    draft_size: float | MaybeNone = _number(1e-3, 1e9)
+    anchor: float | MaybeNone = _number(0, 100)
+    start_blur: float | MaybeNone = _number(0, 100)
+    start_share: float | MaybeNone = _number(0, 1)
+    edge_blur: float | MaybeNone = _number(0, 100)
+    restore_size: float | MaybeNone = _number(0, 1000)
+    faintest_texture: float | MaybeNone = _number(0, 1000)
+    texture_gain: float | MaybeNone = _number(0, 1000)
+    chroma_tau: float | MaybeNone = _number(1e-3, 1e3)
+    chroma_gain: float | MaybeNone = _number(1e-3, 1e3)
+    mirrors: int | MaybeNone = _number(1, 4, whole=True)
 
-    stripe_angle: float | None = _number(-360, 360)
-    stripe_strength: float | None = _number(0)
-    stripe_length: float | None = _number(1, 1e9)
-    stripe_width: float | None = _number(0, 1000)
+    stripe_angle: float | None = _number(-360, 360, needed=False)
+    stripe_strength: float | None = _number(0, needed=False)
+    stripe_length: float | None = _number(1, 1e9, needed=False)
+    stripe_width: float | None = _number(0, 1000, needed=False)
     stripe_shading: str | None = None
 
     smooth_model: str | None = None
-    shading_strength: float | None = _number(0, 1)
-    stroke_width: float | None = _number(0, 1e9)
-    noise_floor: float | None = _number(0)
-    noise_profile: tuple[tuple[float, float], ...] | None = None
-    noise_spectrum: tuple[tuple[float, ...], ...] | None = None
-    line_noise: tuple[float, float] | None = None
-    clipped_at: tuple[float, ...] | None = None
-    outlier_limit: float | None = _number(0, 1e6)
-    data_range: tuple[float, float] | None = None
+    shading_strength: float | None = _number(0, 1, needed=False)
+    stroke_width: float | None = _number(0, 1e9, needed=False)
+    noise_floor: float | MaybeNone = _number(0)
+    noise_profile: tuple[tuple[float, float], ...] | MaybeNone = _table()
+    noise_spectrum: tuple[tuple[float, ...], ...] | MaybeNone = _table()
+    line_noise: tuple[float, float] | MaybeNone = _table()
+    clipped_at: tuple[float, ...] | MaybeNone = _table()
+    outlier_limit: float | MaybeNone = _number(0, 1e6)
+    data_range: tuple[float, float] | MaybeNone = _table()
     channels: tuple["Parameters", ...] = ()
 
     def __post_init__(self) -> None:
@@ -210,7 +241,10 @@ class Parameters:
         return f"Parameters({', '.join(f'{k}={v!r}' for k, v in self.changes().items())})"
 
 
-BOUNDS: dict[str, Bounds] = {f.name: f.metadata["bounds"] for f in fields(Parameters) if f.metadata}
+BOUNDS: dict[str, Bounds] = {
+    f.name: f.metadata["bounds"] for f in fields(Parameters) if "bounds" in f.metadata
+}
+NEEDED = tuple(one.name for one in fields(Parameters) if one.metadata.get("needed"))
 
 
 def _numbers(name: str, values: object, bounds: Bounds) -> tuple[float, ...]:

@@ -8,7 +8,7 @@ from napari_elastica.job.destriping import choose_stripes, look_for_stripes
 from napari_elastica.job.layout import Layout
 from napari_elastica.job.sampling import Sample
 from napari_elastica.job.settings import Settings
-from napari_elastica.parameters import SHARED, Parameters
+from napari_elastica.parameters import SHARED, Parameters, schedule_of
 from napari_elastica.tuning.cartoon import choose_cartoon, usual_texture_size
 from napari_elastica.tuning.choosing import choose
 from napari_elastica.tuning.lighting import Channel, choose_illumination
@@ -60,7 +60,7 @@ def choose_all(
 
 def fits_illumination(method: str, parameters: Parameters) -> bool:
     """The published scheme and the models that it is compared with keep their own smooth part."""
-    return parameters.schedule == "fast" and method in ("elastica", "model-2")
+    return schedule_of(parameters).fits_illumination and method in ("elastica", "model-2")
 
 
 def _is_illumination(parameters: Parameters) -> bool:
@@ -71,7 +71,7 @@ def _completed(
     given: Parameters, sample: Sample, layout: Layout, settings: Settings
 ) -> tuple[Parameters, tuple[str, ...]]:
     """All parameters of a channel whose illumination is chosen, and the notes on them."""
-    survey = sample.survey if given.schedule == "fast" else sample.with_border
+    survey = sample.survey if schedule_of(given).finds_border else sample.with_border
     preset, method, notes = settings.preset, settings.method, tuple[str, ...]()
     if given.smooth_model == "cartoon":
         return choose_cartoon(given, survey, sample.thumbnails, method, layout.lengths)

@@ -16,7 +16,7 @@ from napari_elastica.models.stripes.noticing import notice_stripes, without_stri
 from napari_elastica.models.stripes.record import Stripes
 from napari_elastica.models.stripes.solver import find_stripes
 from napari_elastica.numbers import plain
-from napari_elastica.parameters import Parameters
+from napari_elastica.parameters import Parameters, schedule_of
 from napari_elastica.result import Array, Decomposition
 from napari_elastica.tuning.survey import Survey
 
@@ -62,7 +62,7 @@ def choose_stripes(
 def look_for_stripes(given: Parameters, sample: Sample) -> Choice:
     """For a run that leaves stripes in: suggest the option, and keep them out of the noise."""
     survey = sample.survey
-    is_measured = given.schedule == "fast" and given.noise_level is None
+    is_measured = not schedule_of(given).is_published and given.noise_level is None
     angle = notice_stripes(survey.as_read) if is_measured and not survey.is_empty else None
     if angle is None:
         return given, sample, ()

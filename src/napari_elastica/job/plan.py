@@ -23,7 +23,7 @@ from napari_elastica.models.spots.background import spot_reach
 from napari_elastica.models.stripes.record import Stripes
 from napari_elastica.models.time.merging import FRAMES
 from napari_elastica.parameters import SHARED as SHARED
-from napari_elastica.parameters import Parameters
+from napari_elastica.parameters import Parameters, schedule_of
 from napari_elastica.shading import Shading
 from napari_elastica.tuning.lighting import lighting_of
 
@@ -52,7 +52,7 @@ class Plan:
         """Choose what the settings leave open. Stripes are measured on the source itself."""
         chosen, multiplicative, reasons = choose_all(layout, settings, samples, source)
         first = samples[0]
-        is_known = first.units == [layout.index({})] and chosen[0].schedule == "fast"
+        is_known = first.units == [layout.index({})] and schedule_of(chosen[0]).finds_border
         thumbnail = first.thumbnails[0] if is_known and not settings.stripes else None
         return cls(layout, settings, chosen, multiplicative, first.overlays, thumbnail, reasons)
 
@@ -121,7 +121,7 @@ class Plan:
     def light(self, index: Index, values: Values, factors: Sequence[int]) -> Light:
         """The light of the unit at an index, from its pixels binned by these factors."""
         chosen, grid = self.chosen_at(index), (self.layout.pixels, self.layout.spacing)
-        has_border = chosen.schedule == "fast" and self.settings.shading != SHARED
+        has_border = schedule_of(chosen).finds_border and self.settings.shading != SHARED
         thumbnail = Thumbnail(values, grid, factors, has_border)
         return fit_light(thumbnail, self.lighting(index))
 

@@ -34,7 +34,8 @@ class Scaling:
     def __init__(self, chosen: Parameters, multiplicative: bool) -> None:
         self.parameters = parameters = Chosen.of(chosen)
         self.multiplicative = multiplicative
-        self.low, high = parameters.data_range
+        low, high = parameters.data_range
+        self.low: float = low
         self.span = parameters.span
         typical = (abs(self.low) + abs(high)) / 2
         quietest = min((factor for _, factor in parameters.noise_profile), default=1)

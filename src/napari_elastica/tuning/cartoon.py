@@ -10,7 +10,7 @@ from napari_elastica.parameters import BOUNDS, Parameters
 from napari_elastica.tuning.choosing import choose
 from napari_elastica.tuning.chosen import Chosen
 from napari_elastica.tuning.patterns import longest_period
-from napari_elastica.tuning.recipes import BOOK, Recipe
+from napari_elastica.tuning.recipes import BOOK, Recipe, for_noise, scaled
 from napari_elastica.tuning.schedules import with_matching_controls
 from napari_elastica.tuning.survey import Survey
 
@@ -78,7 +78,7 @@ def choose_cartoon(
     elif given.weakest_edge is not None:
         edge = given.weakest_edge
     strength = min(edge / (_EDGE * noise.span), 1e2)
-    values = _recipe(strength, coarseness).values(_EDGE, noise.span)
+    values = for_noise(_recipe(strength, coarseness), _EDGE, noise.span)
     values |= {
         "weakest_edge": edge,
         "roundness": values["roundness"] * _EDGE / noise.working_noise,
@@ -90,7 +90,7 @@ def choose_cartoon(
         "mirrors": 1,
         "polarity": 0,
     }
-    chosen = Parameters(**vars(noise) | values | given.changes())
+    chosen = Parameters(**noise.changes() | values | given.changes())
     note = f"Made a cartoon with a texture size of {plain(size, 2)} pixels, {reason}."
     return with_matching_controls(chosen), (note, _CAUTION)
 
@@ -103,7 +103,8 @@ def _recipe(strength: float, coarseness: float) -> Recipe:
     The powers were set by eye on photos.
     """
     less, more = min(strength, 1), max(strength, 1)
-    return BOOK.recipe("cartoon", 1).scaled(
+    return scaled(
+        BOOK.recipe("cartoon", 1),
         start_blur=min(strength * coarseness, 1),
         roundness=less * more**0.5,
         tau=more**-1.3,

@@ -4,10 +4,10 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from napari_elastica.parameters import BOUNDS, Parameters
+from napari_elastica.parameters import BOUNDS, Parameters, schedule_of
 from napari_elastica.tuning import presets
 from napari_elastica.tuning.chosen import NO_MARKS, Chosen, working_noise
-from napari_elastica.tuning.recipes import BOOK, Book, Recipe
+from napari_elastica.tuning.recipes import BOOK, USUAL, Book, for_noise, scaled
 from napari_elastica.tuning.schedules import SHORTEST_PERIOD, with_matching_controls
 from napari_elastica.tuning.survey import Survey
 
@@ -39,7 +39,7 @@ _PUBLISHED: dict[str, Any] = {
     "polarity": 0.0,
     "texture_size": 0.0,
     "texture_gain": 0.0,
-    "faintest_texture": Recipe.faintest_texture,
+    "faintest_texture": USUAL["faintest_texture"],
     "edge_blur": 0.0,
     "restore_size": 0.0,
     "mirrors": 1,
@@ -61,7 +61,7 @@ def choose(
     """Complete the parameters for one channel. Those that are set stay."""
     if not Chosen.open_in(given):
         return with_matching_controls(_completed(given, polarity=0))
-    if given.schedule == "paper":
+    if schedule_of(given).is_published:
         return with_matching_controls(_as_published(given, survey))
     size = given.texture_size or 0.0
     has_texture = size >= SHORTEST_PERIOD and method not in presets.RIVALS
@@ -76,8 +76,8 @@ def choose(
     reach = survey.reach_for(level, floor)
     recipe = presets.recipe_for(preset, method, survey, reach, size * has_texture, book)
     if is_volume and not has_texture:
-        recipe = recipe.scaled(**book.values("volume"))
-    values = recipe.values(noise, span)
+        recipe = scaled(recipe, **book.values("volume"))
+    values = for_noise(recipe, noise, span)
     if given.tau is not None:
         start, bounds = values["tau_start"] * given.tau / values["tau"], BOUNDS["tau_start"]
         values["tau_start"] = min(max(start, bounds.low), bounds.high)

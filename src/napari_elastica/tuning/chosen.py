@@ -1,13 +1,12 @@
 """Parameters with nothing left open, as the solvers read them."""
 
 import math
-from dataclasses import dataclass, fields
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_elastica.parameters import Parameters
+from napari_elastica.parameters import NEEDED, Parameters, schedule_of
 
 # α_curv for a roundness of 1, in units of the noise.
 CURVATURE = 0.1
@@ -21,65 +20,22 @@ NO_MARKS: dict[str, Any] = {
 }
 
 
-@dataclass(frozen=True, kw_only=True)
-class Chosen:
-    """The fields of ``Parameters`` for one channel. Only a weight whose control is set is None."""
-
-    noise_level: float
-    weakest_edge: float
-    roundness: float
-    shading_size: float
-    texture_size: float
-
-    alpha_0: float | None
-    alpha_curv: float | None
-    alpha_w: float | None
-    alpha_n: float
-
-    schedule: str
-    max_num_iter: int
-    tolerance: float
-    tau: float
-    gamma_1: float
-    gamma_2: float
-    gamma_3: float
-    ramp_num_iter: int
-    tau_start: float
-    softness: float
-    softness_start: float
-    inertia: float
-    draft_size: float
-    anchor: float
-    start_blur: float
-    start_share: float
-    edge_blur: float
-    restore_size: float
-    faintest_texture: float
-    texture_gain: float
-    chroma_tau: float
-    chroma_gain: float
-    mirrors: int
-
-    noise_floor: float
-    noise_profile: tuple[tuple[float, float], ...]
-    noise_spectrum: tuple[tuple[float, ...], ...]
-    line_noise: tuple[float, float]
-    clipped_at: tuple[float, ...]
-    outlier_limit: float
-    data_range: tuple[float, float]
+class Chosen(Parameters):
+    """One channel's complete ``Parameters``, with the values that follow from them."""
 
     @classmethod
     def of(cls, parameters: Parameters) -> Self:
         """Check that nothing is left open."""
         if names := cls.open_in(parameters):
             raise ValueError(f"these have not been chosen: {', '.join(names)}")
-        return cls(**{one.name: getattr(parameters, one.name) for one in fields(cls)})
+        chosen = object.__new__(cls)  # the values have been checked, which is slow
+        vars(chosen).update(vars(parameters))
+        return chosen
 
-    @classmethod
-    def open_in(cls, parameters: Parameters) -> list[str]:
+    @staticmethod
+    def open_in(parameters: Parameters) -> list[str]:
         """The names of the fields that are still to be chosen."""
-        needed = (one.name for one in fields(cls) if one.type != float | None)
-        return [name for name in needed if getattr(parameters, name) is None]
+        return [name for name in NEEDED if getattr(parameters, name) is None]
 
     @property
     def span(self) -> float:
@@ -116,7 +72,7 @@ class Chosen:
     @property
     def wavelength(self) -> float:
         """Where the iterations part v from w, in pixels."""
-        return self.draft_size if self.schedule == "fast" else self.shading_size
+        return self.shading_size if schedule_of(self).is_published else self.draft_size
 
 
 def working_noise(level: float, floor: float, span: float) -> float:

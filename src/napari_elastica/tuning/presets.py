@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from napari_elastica.parameters import SMOOTH_MODELS, WEIGHT_OF, Parameters
-from napari_elastica.tuning.recipes import Book, Recipe
+from napari_elastica.tuning.recipes import Book, Recipe, scaled
 from napari_elastica.tuning.survey import Survey
 
 RIVALS = ("cep", "hklm")
@@ -58,9 +58,9 @@ def recipe_for(
     if method in RIVALS:
         flatness = survey.shares["flat"] if kind is None else float(kind == "flat")
         recipe = book.mix({method: 1 - flatness, f"{method}, flat": flatness}, reach)
-        recipe = replace(recipe, draft_size=38, ramp_num_iter=64, tolerance=0.003)
-        return recipe.scaled(weakest_edge=0.75 if survey.colours > 1 else 1)
+        recipe |= {"draft_size": 38, "ramp_num_iter": 64, "tolerance": 0.003}
+        return scaled(recipe, weakest_edge=0.75 if survey.colours > 1 else 1)
     if texture_size:
         return book.recipe("texture", min(texture_size, 128) / _UNIT_SIZE)
     recipe = book.mix(survey.shares if kind is None else {kind: 1}, reach)
-    return recipe.scaled(**book.values("colour", reach)) if survey.colours > 1 else recipe
+    return scaled(recipe, **book.values("colour", reach)) if survey.colours > 1 else recipe

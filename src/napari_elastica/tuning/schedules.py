@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from napari_elastica.models.elastica.scheme import Pattern, Scheme, Weights
-from napari_elastica.parameters import Parameters
+from napari_elastica.parameters import Parameters, schedule_of
 from napari_elastica.tuning.chosen import CURVATURE, Chosen
 
 # With this γ₁ the normals follow the gradient at once, and step 3 leaves it alone.
@@ -39,7 +39,7 @@ def elastica_scheme(parameters: Chosen, curvature: bool = True, smooth: bool = T
     while the weakest edge and the shading size stay. The paper's schedule has no ramp.
     """
     p = parameters
-    fast = p.schedule == "fast"
+    fast = not schedule_of(p).is_published
     final = Weights(
         **p.weights,
         alpha_n=p.alpha_n,

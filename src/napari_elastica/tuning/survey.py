@@ -18,7 +18,7 @@ from napari_elastica.tuning.chosen import NO_MARKS, Chosen
 from napari_elastica.tuning.content import measure_contrast
 from napari_elastica.tuning.debris import Doubles, without_debris
 from napari_elastica.tuning.noise import Noise, estimate_noise, unshared_power
-from napari_elastica.tuning.recipes import BOOK, KINDS, Recipe
+from napari_elastica.tuning.recipes import BOOK, KINDS, Recipe, for_noise
 from napari_elastica.tuning.risk import ADDED, Patches, Trial
 from napari_elastica.tuning.schedules import elastica_scheme
 from napari_elastica.tuning.sensor import is_clipped, measure_row_noise, quantisation_step
@@ -207,7 +207,7 @@ def _reconstruct(recipe: Recipe, trial: Trial) -> Floats:
     usual = median(trial.noise)
     fixed: dict[str, Any] = {"noise_level": usual, "noise_floor": 0, "texture_size": 0}
     parameters = Parameters(
-        **recipe.values(usual, 1.0) | fixed | NO_MARKS, mirrors=1, data_range=(0, 1)
+        **for_noise(recipe, usual, 1.0) | fixed | NO_MARKS, mirrors=1, data_range=(0, 1)
     )
     problem = Problem(trial.image[None], (1.0, 1.0), level=trial.noise / np.float32(usual))
     parts = drain(solve(problem, elastica_scheme(Chosen.of(parameters))))
