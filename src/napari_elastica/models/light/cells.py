@@ -116,9 +116,12 @@ def weighted_median(values: NDArray[Any], weights: NDArray[Any]) -> float:
 
 
 def blocks(shape: Sequence[int], strips: int, repeats: int = 1) -> NDArray[np.intp]:
-    """Number the blocks of a grid whose planes are cut into ``strips`` along each axis.
+    """Number the blocks of a grid whose planes are cut into an even number of strips each way.
 
     With ``repeats``, that pattern is repeated so many times along each axis.
     """
-    down, across = ((2 * np.arange(n) + 1) * strips * repeats // (2 * n) for n in shape[-2:])
+    # Counted from the middle outwards, so that a mirror image has the same blocks.
+    places = (2 * np.arange(n) + 1 - n for n in shape[-2:])
+    outwards = ((x, abs(x) * strips * repeats // (2 * len(x))) for x in places)
+    down, across = (np.where(x < 0, -1 - block, block) for x, block in outwards)
     return np.broadcast_to(np.add.outer(down % strips * strips, across % strips), shape)

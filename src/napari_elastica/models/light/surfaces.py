@@ -150,7 +150,7 @@ class Surfaces:
         return self._fits[key]
 
     def _grid(self, step: int) -> tuple[int, ...]:
-        """The bins along each axis. They are square, and tile the image exactly."""
+        """The bins along each axis. They are about square, and even in number to halve the image."""
         count = len(self.sides)
         mean_side = math.prod(self.sides) ** (1 / count)
         side = mean_side / _BINS[count]
@@ -158,7 +158,7 @@ class Surfaces:
         side = min(side, EVEN * self.sides.max() / 2 ** max(step, HAZE) / _BINS_A_WAVE)
         side = max(side, mean_side / _MAX_BINS ** (1 / count))
         pairs = zip(self.sides, self._widths, strict=True)
-        return tuple(min(max(round(length / side), 2), len(widths)) for length, widths in pairs)
+        return tuple(min(2 * max(round(n / side / 2), 1), len(widths)) for n, widths in pairs)
 
     def _binned(self, grid: tuple[int, ...]) -> Bins:
         shares = [_overlaps(widths, n) for widths, n in zip(self._widths, grid, strict=True)]
