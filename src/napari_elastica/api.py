@@ -1,4 +1,4 @@
-"""The public functions."""
+"""The public function ``decompose``."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -46,7 +46,7 @@ def decompose(
         Real numbers of any type and range. NaN, infinite and masked pixels are left out of the
         fit and are NaN in the parts. The image is never changed.
     parameters : Parameters, optional
-        What they leave open is chosen from the image, once for all its planes.
+        Values that are not set are chosen from the image, once for all its planes.
     preset : str, optional
         The kind of image: "photo", "shapes", "fluorescence", "brightfield" or "document". It is
         still adapted to each one. Or another split: "cartoon" for flat regions, shading and
@@ -55,9 +55,10 @@ def decompose(
     method : {"elastica", "model-1", "model-2", "model-3", "cep", "hklm"}
         The paper's model, its three ablations, or one of the two that it is compared with.
     shading : {"additive", "multiplicative", "auto"} or Shading
-        Whether the smooth part is added to the structure, like haze, or scales it, like light.
-        With "auto" the image decides, and the result's ``shading`` tells which it was.
-        A ``Shading``, as from ``estimate_shading``, is taken out of every plane, and no more.
+        Whether the smooth part is added to the structure, like haze, or scales it, like
+        illumination. With "auto" the image decides, and the result's ``shading`` tells which it
+        was. A ``Shading``, as from ``estimate_shading``, is removed from every plane, and no
+        further shading is fitted.
     mask : array-like, optional
         True where pixels count. The others stay out of the fit and keep their value in
         ``structure``, as those of a field stop or of padding do without a mask. Its shape is that
@@ -65,7 +66,8 @@ def decompose(
     stripes : bool
         Whether to find stripes that have no period, such as curtains, and take them out.
     time_axis : int, optional
-        The axis of a movie's frames. Each frame then uses its neighbours as far as they agree.
+        The axis of a movie's frames. Each frame is then denoised together with its neighbours,
+        wherever they show the same thing.
     rgb : bool
         Whether the last axis is RGB or RGBA. Colours share their edges; alpha passes through.
     channel_axis : int, optional
@@ -75,7 +77,7 @@ def decompose(
     spacing : sequence of float, optional
         The pixel size along those axes. Only the ratios matter.
     data_range : (float, float), optional
-        The values that the paper's weights take for 0 and 1. By default, a robust range.
+        The intensities that count as 0 and 1 for the paper's weights. By default, a robust range.
     workers : int, optional
         The number of threads; by default, all cores. The result does not depend on it.
     progress : callable, optional
@@ -94,8 +96,8 @@ def decompose(
 
     References
     ----------
-    .. [1] R. Y. He and H. Liu, "Euler's Elastica Based Cartoon-Smooth-Texture Image
-       Decomposition".
+    .. [1] R. Y. He and H. Liu, "Euler's Elastica-Based Cartoon-Smooth-Texture Image
+       Decomposition", SIAM Journal on Imaging Sciences 18(1), 2025.
 
     Examples
     --------

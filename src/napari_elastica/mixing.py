@@ -1,4 +1,4 @@
-"""How much of each part goes into a picture that is put together again."""
+"""Recombine the parts of a decomposition in chosen amounts."""
 
 from dataclasses import dataclass, fields
 from typing import Any, Self
@@ -29,7 +29,7 @@ class Mix:
         >>> Mix.parse("smooth=0.5, noise=0")
         Mix(smooth=0.5, texture=1.0, noise=0.0)
         """
-        names, amounts = [one.name for one in fields(cls)], dict[str, float]()
+        names, amounts = [field.name for field in fields(cls)], dict[str, float]()
         for entry in text.split(","):
             name, _, value = (word.strip() for word in entry.partition("="))
             try:
@@ -56,6 +56,6 @@ class Mix:
         if parts.shading == "additive":
             return parts.reconstructed + detail + (self.smooth - 1) * parts.smooth
         # A gain is raised to a power, which changes all colours of a pixel by one factor.
-        lit = parts.structure * parts.smooth
-        offset = parts.reconstructed - lit  # that of a shared shading
-        return (lit + detail) * parts.smooth ** (self.smooth - 1) + self.smooth * offset
+        shaded = parts.structure * parts.smooth
+        offset = parts.reconstructed - shaded  # non-zero only with a shared shading
+        return (shaded + detail) * parts.smooth ** (self.smooth - 1) + self.smooth * offset

@@ -1,4 +1,4 @@
-"""Numbers as people write them."""
+"""Format numbers for messages."""
 
 import math
 
@@ -7,7 +7,7 @@ _SMALLEST, _LARGEST = 1e-5, 1e9
 
 
 def plain(number: float, digits: int = 3) -> str:
-    """A number rounded to so many significant digits, without an exponent where that is readable.
+    """Round to a number of significant digits, and avoid an exponent where that is readable.
 
     Examples
     --------

@@ -14,16 +14,16 @@ PRESETS = (
 )
 METHODS = ("elastica", "model-1", "model-2", "model-3", "cep", "hklm")
 SHADINGS = ("additive", "multiplicative", "auto")
-# The shading of a run whose field is given as a ``Shading``.
+# The value of ``Settings.shading`` when a ``Shading`` is given.
 SHARED = "shared"
 SMOOTH_MODELS = ("illumination", "cartoon", "spots")
 
-# Each of these weights is a control in other units, and overrules it.
+# Each control is one of the paper's weights in other units. A weight that is set overrules it.
 WEIGHT_OF = {"weakest_edge": "alpha_0", "roundness": "alpha_curv", "shading_size": "alpha_w"}
 
 
 class Schedule(NamedTuple):
-    """All that follows from a schedule's name."""
+    """The behaviour that a schedule's name selects."""
 
     is_published: bool
     """Whether the solver runs as in the paper, with the paper's constants."""
@@ -38,7 +38,7 @@ SCHEDULES = tuple(_SCHEDULES)
 
 
 def schedule_of(parameters: "Parameters") -> Schedule:
-    """What the parameters' schedule stands for."""
+    """Look up the behaviour of the parameters' schedule."""
     return _SCHEDULES[parameters.schedule]
 
 
@@ -57,7 +57,7 @@ class Bounds:
     whole: bool = False
 
     def checked(self, name: str, value: object) -> float:
-        """The value as a plain number, or an error that says what is allowed."""
+        """Return the value as a Python number, or raise an error that says what is allowed."""
         kind = "a whole number" if self.whole else "a finite number"
         if isinstance(value, bool) or not isinstance(value, Integral if self.whole else Real):
             raise TypeError(f"{name} must be {kind}, not {value!r}")
@@ -76,7 +76,7 @@ MaybeNone = Any
 
 
 def _number(low: float, high: float = math.inf, whole: bool = False, needed: bool = True) -> Any:
-    """A field for a number. No solve can start while a ``needed`` field is None."""
+    """Declare a numeric parameter. No solve can start while a ``needed`` one is None."""
     return field(default=None, metadata={"bounds": Bounds(low, high, whole), "needed": needed})
 
 
@@ -234,8 +234,8 @@ class Parameters:
 
     def changes(self) -> dict[str, Any]:
         """The fields that are set, so that ``Parameters(**p.changes()) == p``."""
-        values = ((one, getattr(self, one.name)) for one in fields(self))
-        return {one.name: value for one, value in values if value != one.default}
+        values = ((item, getattr(self, item.name)) for item in fields(self))
+        return {item.name: value for item, value in values if value != item.default}
 
     def __repr__(self) -> str:
         return f"Parameters({', '.join(f'{k}={v!r}' for k, v in self.changes().items())})"
@@ -244,7 +244,7 @@ class Parameters:
 BOUNDS: dict[str, Bounds] = {
     f.name: f.metadata["bounds"] for f in fields(Parameters) if "bounds" in f.metadata
 }
-NEEDED = tuple(one.name for one in fields(Parameters) if one.metadata.get("needed"))
+NEEDED = tuple(f.name for f in fields(Parameters) if f.metadata.get("needed"))
 
 
 def _numbers(name: str, values: object, bounds: Bounds) -> tuple[float, ...]:

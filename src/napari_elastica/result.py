@@ -45,11 +45,11 @@ class Decomposition(Generic[Array]):
     oscillatory
         Noise and texture.
     reconstructed
-        Structure under its light: the image without ``oscillatory``.
+        Structure and smooth part together: the image without ``oscillatory``.
     residual
-        The share of ``oscillatory`` that the model's oscillating term leaves over.
+        The part of ``oscillatory`` that the model's oscillating term does not explain.
     foreground
-        ``corrected`` with its ground at 0. Dark objects are below 0.
+        ``corrected`` with its background at 0. Dark objects are below 0.
     shading : str
         The kind that was used, "additive" or "multiplicative".
     parameters : Parameters
@@ -92,14 +92,14 @@ class Decomposition(Generic[Array]):
 
     @cached_property
     def corrected(self) -> Array:
-        """The image less its shading and any stripes, noise and all: what one measures on."""
+        """The image without shading and stripes, but with its noise. Use it for measurements."""
         is_gain, rest = self.shading == "multiplicative", self._unstriped
         corrected: Array = self.structure + (rest / self.smooth if is_gain else rest)
         return corrected
 
     @cached_property
     def texture(self) -> Array:
-        """The share of ``oscillatory`` that stands out from the noise; computed on first use."""
+        """The part of ``oscillatory`` that stands out from the noise; computed on first use."""
         return self._find_texture(self.reconstructed, self._unstriped)
 
     @cached_property

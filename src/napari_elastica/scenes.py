@@ -1,4 +1,4 @@
-"""Drawn scenes like the paper's: flat shapes under soft light, with their true parts."""
+"""Synthetic test images like the paper's: flat shapes and smooth shading, with ground truth."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -10,7 +10,7 @@ Picture = NDArray[np.floating[Any]]
 
 
 class Scene(NamedTuple):
-    """Shapes and light, which add up to an image in [0, 1]."""
+    """Shapes and illumination, which add up to an image in [0, 1]."""
 
     shapes: Picture
     light: Picture
@@ -30,14 +30,14 @@ def _grid(size: int, ndim: int = 2) -> tuple[Picture, ...]:
 
 
 def cross(size: int = 256) -> Scene:
-    """A bright cross with a soft light at its centre."""
+    """A bright cross with a soft glow at its centre."""
     y, x = _grid(size)
     arms = (np.minimum(abs(x), abs(y)) < 0.2) & (np.maximum(abs(x), abs(y)) < 0.7)
     return Scene(0.5 * arms, 0.5 * np.exp(-(x**2 + y**2) / 0.6))
 
 
 def ellipses(size: int = 256) -> Scene:
-    """Ellipses under a circular wave of light."""
+    """Ellipses under concentric waves of illumination."""
     y, x = _grid(size)
     shapes = np.zeros_like(x)
     for centre, (a, b), angle, height in (
@@ -62,7 +62,7 @@ def globe(size: int = 256) -> Scene:
 
 
 def square_ring(size: int = 256, light: float = 0.5, waves: float = 1) -> Scene:
-    """A square ring under about so many slanted waves of light, with this share of the range."""
+    """A square ring under slanted waves of illumination, which take this share of the range."""
     y, x = _grid(size)
     distance = np.maximum(abs(x), abs(y))
     wave = 0.5 + 0.5 * np.sin(waves * (3 * x + 1.5 * y)) * np.cos(waves * 2 * y)

@@ -1,4 +1,4 @@
-"""Sort a batch's images into those that can share a shading."""
+"""Group the images of a batch that can share one shading."""
 
 import re
 from collections import defaultdict
@@ -32,7 +32,7 @@ _MAX_NAMES = 80
 
 
 class Member(NamedTuple):
-    """All that is kept of an image between two looks at it."""
+    """Where to find an image again, so that it need not stay open."""
 
     path: Path
     number: int
@@ -41,7 +41,7 @@ class Member(NamedTuple):
 
 @dataclass(frozen=True)
 class Grouping:
-    """How a batch's images become the fields that a shading is measured on."""
+    """Turns a batch's images into the fields of view from which a shading is estimated."""
 
     volume: bool
     mask: ImageFile | None = None
@@ -49,13 +49,13 @@ class Grouping:
     """The shape of the flat field or dark frame, if there is one."""
 
     def settled(self, image: ImageFile) -> ImageFile:
-        """A mosaic counts as one field if the flat field or dark frame has its joined size."""
+        """Treat a mosaic as one field if the flat field or dark frame has its stitched size."""
         if image.mosaic and self.given_shape and image.mosaic.has_joined_size(self.given_shape):
             return replace(image, mosaic=None)
         return image
 
     def fields(self, image: ImageFile) -> tuple[ArrayLike, Layout]:
-        """The image, or its tiles, missing where the mask is 0."""
+        """Return the image, or the tiles of a mosaic, masked where the mask is 0."""
         layout = image.layout(self.volume)
         if mosaic := self.settled(image).mosaic:
             return mosaic.fields(self.mask and with_axes_of(self.mask, image), layout)
@@ -67,7 +67,7 @@ class Grouping:
 
 
 class Group(Sequence[tuple[ArrayLike, Layout]]):
-    """Images that are opened only when they are asked for, less a dark frame if there is one."""
+    """A group's images, opened on demand, with any dark frame subtracted."""
 
     def __init__(
         self, members: Sequence[Member], grouping: Grouping, dark: NDArray[Any] | None = None
@@ -97,15 +97,15 @@ class _Difference(LazyArray):
 
 
 def group_name(path: Path, image: ImageFile, volume: bool) -> str:
-    """What images that share a shading have in common: their fields' shape, type and channels."""
+    """Name a group by what its images have in common: shape, type and channels."""
     layout = image.layout(volume)
     sides = image.mosaic.tile_shape if image.mosaic else layout.pixels[-2:]
     words = ["x".join(map(str, sides)), image.data.dtype.name]
     words += ["3d"] * (len(layout.axes) == 3) + ["rgb"] * layout.rgb
     words += [f"{layout.channels}ch"] * (layout.channels > 1)
     names = [channel.name for channel in image.channels if channel.name]
-    if not names and (found := _CHANNEL_IN_NAME.search(path.name)):
-        names = [found[1] or found[2]]
+    if not names and (match := _CHANNEL_IN_NAME.search(path.name)):
+        names = [match[1] or match[2]]
     words += [re.sub(r"\W+", "-", " ".join(names))[:_MAX_NAMES]] * bool(names)
     return "_".join(words).lower()
 
@@ -115,11 +115,11 @@ def find_groups(
 ) -> dict[str, list[Member]]:
     """The members of each group. ``pause`` is called for each image, and cancels by raising."""
     groups = defaultdict(list)
-    for one in find_images(inputs):
+    for entry in find_images(inputs):
         pause()
-        if isinstance(one, BatchImage):
+        if isinstance(entry, BatchImage):
             with suppress(ValueError):  # it is reported when its turn comes
-                image = one.scene.open()
-                member = Member(one.listed_in, one.number, grouping.fields(image)[1].pixels)
-                groups[grouping.name(one.path, image)].append(member)
+                image = entry.scene.open()
+                member = Member(entry.listed_in, entry.number, grouping.fields(image)[1].pixels)
+                groups[grouping.name(entry.path, image)].append(member)
     return groups

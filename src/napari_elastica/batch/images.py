@@ -1,4 +1,4 @@
-"""From the files of a batch to its images, each once and under a name of its own."""
+"""List the images in a batch's files, each once and with a unique name."""
 
 import hashlib
 import os
@@ -26,46 +26,46 @@ class BatchImage:
     stem: Path
     """The start of its results' paths, relative to the output folder."""
     span: tuple[float, float]
-    """Where it starts and ends in the count of files that are done."""
+    """Its start and end on the progress bar, which counts files."""
     notes: tuple[str, ...]
-    """What there is to say of its whole file, if it is the first image of it."""
+    """Notes about the whole file. Only the file's first image has them."""
     listed_in: Path
     number: int
     """The file that was opened to list it, and its place in that list."""
     fingerprint: Callable[[Path], str]
 
     def source(self) -> dict[str, Any]:
-        """What a record says of it, so that a later run knows it again."""
+        """Describe the source for the results' records, so that a later run recognises it."""
         real = self.path.resolve()
-        own = real if real in self.scene.files else self.scene.files[0]
-        source = {"name": self.path.name, "fingerprint": self.fingerprint(own)}
+        main = real if real in self.scene.files else self.scene.files[0]
+        source = {"name": self.path.name, "fingerprint": self.fingerprint(main)}
         if self.scene.name:
             source["scene"] = self.scene.name
-        if others := [self.fingerprint(file) for file in self.scene.files if file != own]:
+        if others := [self.fingerprint(file) for file in self.scene.files if file != main]:
             source["members"] = hashlib.sha256(" ".join(others).encode()).hexdigest()
         return source
 
 
 def find_images(inputs: Inputs) -> Iterator[BatchImage | Outcome]:
-    """Each image that has pixels in the inputs, and a failure for each input that gives none.
+    """Yield each image in the inputs, and a failure for each input that has none.
 
-    Files are opened one at a time. A set is listed once, at the first of its files.
+    Files are opened one at a time. A multi-file set is listed once, at its first file.
     """
-    waiting = {Path(os.path.realpath(one.path)): one for one in inputs.files}
-    taken = {str(one.stem).casefold() for one in inputs.files}
+    waiting = {Path(os.path.realpath(entry.path)): entry for entry in inputs.files}
+    taken = {str(entry.stem).casefold() for entry in inputs.files}
     while waiting:
-        done, (real, one) = len(inputs) - len(waiting), next(iter(waiting.items()))
+        done, (real, entry) = len(inputs) - len(waiting), next(iter(waiting.items()))
         try:
-            _check_is_no_folder(one.path)
-            contents = list_images(one.path)
+            _check_is_no_folder(entry.path)
+            contents = list_images(entry.path)
         except Exception as error:  # whatever one file does, the others must still run
             del waiting[real]
-            yield Outcome(one.path, "failed", one_line(error))
+            yield Outcome(entry.path, "failed", one_line(error))
             continue
         owners = [_owner(scene, real, waiting) for scene in contents.scenes]
         owned = [(number, owner) for number, owner in enumerate(owners) if owner]
-        if one not in owners:
-            yield Outcome(one.path, "failed", "the description of its set gives it no plane")
+        if entry not in owners:
+            yield Outcome(entry.path, "failed", "the description of its set gives it no plane")
         for file in [
             real,
             *(file for number, _ in owned for file in contents.scenes[number].files),
@@ -76,18 +76,18 @@ def find_images(inputs: Inputs) -> Iterator[BatchImage | Outcome]:
         for count, (number, owner) in enumerate(owned):
             scene, span = contents.scenes[number], (done + count * step, done + (count + 1) * step)
             stem, notes = _stem(owner, scene, taken), () if count else tuple(contents.notes)
-            yield BatchImage(owner.path, scene, stem, span, notes, one.path, number, remembered)
+            yield BatchImage(owner.path, scene, stem, span, notes, entry.path, number, remembered)
 
 
 def fingerprint(path: Path) -> str:
-    """A mark of the content: a hash for small files, and sizes and times for the rest."""
+    """Identify a file's content: by a hash if it is small, and otherwise by size and time."""
     if path.is_file() and path.stat().st_size <= _HASHED_BYTES:
         with path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
     size = latest = 0
-    for one in path.rglob("*") if path.is_dir() else [path]:
-        if one.is_file():
-            stat = one.stat()
+    for entry in path.rglob("*") if path.is_dir() else [path]:
+        if entry.is_file():
+            stat = entry.stat()
             size, latest = size + stat.st_size, max(latest, stat.st_mtime_ns)
     return f"{size} bytes, {latest}"
 
@@ -109,7 +109,7 @@ def _owner(scene: Scene, opened: Path, waiting: dict[Path, Input]) -> Input | No
 
 
 def _stem(owner: Input, scene: Scene, taken: set[str]) -> Path:
-    """The input's stem with the scene's name, and a mark if that is some other image's."""
+    """Join the input's stem and the scene's name, with a hash if that name is taken."""
     if not scene.name:
         return owner.stem
     stem = owner.stem.with_name(f"{owner.stem.name}_{scene.name}")

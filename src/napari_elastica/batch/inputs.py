@@ -1,4 +1,4 @@
-"""Find the files of a batch, and give each a name of its own."""
+"""Find the files of a batch, and give each a unique output name."""
 
 import hashlib
 import os
@@ -28,7 +28,7 @@ class Input:
 
 @dataclass(frozen=True)
 class Inputs:
-    """The files to decompose, and the others that lay beside them."""
+    """The files to decompose, and those in the same folders that are not read."""
 
     files: list[Input]
     unread: list[Outcome]
@@ -37,7 +37,7 @@ class Inputs:
         return len(self.files)
 
     def without(self, aids: Sequence[Path]) -> "Inputs":
-        """Without a mask or field that lies among the images."""
+        """Leave out any mask, flat field or dark frame that lies among the images."""
         left_out = set(map(_real, aids))
         files = [one for one in self.files if _real(one.path) not in left_out]
         among = [one.path for one in self.files if _real(one.path) in left_out]
@@ -47,39 +47,40 @@ class Inputs:
 
 
 def find_inputs(named: Sequence[Path], results: Sequence[Path] = ()) -> Inputs:
-    """The files named and the images in the folders named, whose subfolders are mirrored.
+    """List the named files, and the images in the named folders and their subfolders.
 
-    In folders, hidden files and sidecars are passed over in silence. This package's own results
-    are passed over and counted, along with the ``results`` that the caller has left out.
+    The output mirrors the subfolders. In folders, hidden files and sidecars are skipped silently.
+    This package's own results are skipped and reported, as are the ``results`` that the caller has
+    already left out.
     """
     found: dict[Path, Input] = {}
     unread = {_real(path): _passed_over(path) for path in results}
     for name in named:
         paths = []
-        for one in _walk(name) if os.path.isdir(name) and not is_image(name) else ():
-            if isinstance(one, Outcome):
-                unread[_real(one.path)] = one
+        for entry in _walk(name) if os.path.isdir(name) and not is_image(name) else ():
+            if isinstance(entry, Outcome):
+                unread[_real(entry.path)] = entry
             else:
-                paths.append(one)
+                paths.append(entry)
         for path in paths or [name]:
             place = path.parent.relative_to(name) if path != name else Path()
             found.setdefault(_real(path), Input(path, place / _stem(path)))
     inputs = list(found.values())
     # A microscope's file often lies beside its export, whose results keep their names.
-    plain = _named_apart([one for one in inputs if one.path.suffix.lower() not in VENDORS])
-    own = {one.path: one for one in plain}
-    files = [own.get(one.path, one) for one in _named_apart(inputs)]
+    plain = _named_apart([entry for entry in inputs if entry.path.suffix.lower() not in VENDORS])
+    by_path = {entry.path: entry for entry in plain}
+    files = [by_path.get(entry.path, entry) for entry in _named_apart(inputs)]
     return Inputs(files, [outcome for path, outcome in unread.items() if path not in found])
 
 
 def digest(path: Path) -> str:
-    """A short mark of where a file is."""
+    """A short hash of a file's real path."""
     return hashlib.sha256(os.fsencode(_real(path))).hexdigest()[:8]
 
 
 def _walk(folder: Path) -> Iterator[Path | Outcome]:
     """The images below a folder, the folders that cannot be listed, and the files not read."""
-    try:  # only trying tells, since os.access knows nothing of access control lists
+    try:  # os.access would ignore access control lists, so just try
         paths = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
     except OSError:
         yield folder
@@ -115,15 +116,17 @@ def _named_apart(inputs: list[Input]) -> list[Input]:
 
 
 def _told_apart(inputs: list[Input], mark: Callable[[Path], str]) -> list[Input]:
-    """Add a mark to stems that clash, even on a file system that ignores case, if it helps."""
-    keys = [str(one.stem).casefold() for one in inputs]
-    marks = [mark(one.path) for one in inputs]
+    """Add a suffix to stems that clash, ignoring case, if that suffix tells them apart."""
+    keys = [str(entry.stem).casefold() for entry in inputs]
+    marks = [mark(entry.path) for entry in inputs]
     variety = Counter(
         key for key, _ in {(k, m.casefold()) for k, m in zip(keys, marks, strict=True)}
     )
     return [
-        Input(one.path, one.stem.with_name(f"{one.stem.name}_{own}")) if variety[key] > 1 else one
-        for one, key, own in zip(inputs, keys, marks, strict=True)
+        Input(entry.path, entry.stem.with_name(f"{entry.stem.name}_{suffix}"))
+        if variety[key] > 1
+        else entry
+        for entry, key, suffix in zip(inputs, keys, marks, strict=True)
     ]
 
 

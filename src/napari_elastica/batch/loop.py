@@ -1,4 +1,4 @@
-"""Decompose one image after another, losing nothing."""
+"""The batch loop: decompose one image after another, and write the results."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -28,7 +28,7 @@ from napari_elastica.files.writers.results import FORMATS, check_room, stored_ty
 from napari_elastica.job.plan import SHARED, Plan, count_workers
 from napari_elastica.job.sampling import survey_channels
 
-# Of the time that a block takes; the rest goes to writing it.
+# Solving takes this share of a block's time, and writing takes the rest.
 _SHARE_OF_SOLVING = 0.7
 
 
@@ -41,18 +41,21 @@ def run_batch(batch: Batch, inputs: Inputs, report: Callable[[float], object]) -
     count, inputs = len(inputs), inputs.without(batch.aids)
     with computer(count_workers(batch.workers), batch.scheduler) as compute:
         worker = _Worker(batch, inputs, compute)
-        for folder in {batch.folder, *((batch.folder / one.stem).parent for one in inputs.files)}:
+        for folder in {
+            batch.folder,
+            *((batch.folder / entry.stem).parent for entry in inputs.files),
+        }:
             remove_leftovers(folder)
-        for one in find_images(inputs):
-            if isinstance(one, Outcome):
-                yield one
+        for entry in find_images(inputs):
+            if isinstance(entry, Outcome):
+                yield entry
                 continue
             try:
-                outcome = worker.run(one, partial(_report_share, report, one.span))
+                outcome = worker.run(entry, partial(_report_share, report, entry.span))
             except Exception as error:  # whatever one image does, the others must still run
-                outcome = Outcome(one.path, "failed", one_line(error))
-            report(one.span[1])
-            yield outcome._replace(scene=one.scene.name, notes=one.notes + outcome.notes)
+                outcome = Outcome(entry.path, "failed", one_line(error))
+            report(entry.span[1])
+            yield outcome._replace(scene=entry.scene.name, notes=entry.notes + outcome.notes)
     report(count)
     yield from inputs.unread
 
@@ -69,7 +72,7 @@ def _opened_mask(mask: Path | ImageFile | None) -> tuple[ImageFile | None, str |
 
 
 class _Worker:
-    """Takes images from their files to their results, with what all of a batch's have in common."""
+    """Reads, decomposes and writes single images, and holds the state that a batch shares."""
 
     def __init__(self, batch: Batch, inputs: Inputs, compute: Compute) -> None:
         self._batch, self._compute = batch, compute
@@ -82,16 +85,16 @@ class _Worker:
         if mark:
             self._provenance["mask"] = mark
 
-    def run(self, one: BatchImage, report: Report) -> Outcome:
-        batch, targets = self._batch, self._targets(one)
-        provenance = self._provenance | {"source": one.source() | {"tile": batch.tile}}
-        opened, shared, notes = cache(one.scene.open), None, list[str]()
+    def run(self, entry: BatchImage, report: Report) -> Outcome:
+        batch, targets = self._batch, self._targets(entry)
+        provenance = self._provenance | {"source": entry.source() | {"tile": batch.tile}}
+        opened, shared, notes = cache(entry.scene.open), None, list[str]()
         if self._sharing:
-            shared, notes = self._sharing.of(one.path, opened(), partial(report, 0))
+            shared, notes = self._sharing.of(entry.path, opened(), partial(report, 0))
             provenance |= shared.provenance
         due, kept, earlier_warnings = find_work(batch, targets, provenance)
         if due or kept:
-            notes += [*opened().notes, *doubts(kept, opened(), is_first=not one.number)]
+            notes += [*opened().notes, *doubts(kept, opened(), is_first=not entry.number)]
         choices, warnings = tuple[str, ...](), earlier_warnings
         if due:
             clipped, choices, warnings = self._write(opened(), due, provenance, shared, report)
@@ -104,16 +107,16 @@ class _Worker:
             ]
         status: Literal["done", "skipped"] = "done" if due else "skipped"
         versions = frozenset(kept.values())
-        return Outcome(one.path, status, "", "", tuple(notes), versions, choices, warnings)
+        return Outcome(entry.path, status, "", "", tuple(notes), versions, choices, warnings)
 
-    def _targets(self, one: BatchImage) -> dict[str, Path]:
+    def _targets(self, entry: BatchImage) -> dict[str, Path]:
         batch = self._batch
         suffixes = dict.fromkeys(batch.settings.parts, FORMATS[batch.format].suffixes[0])
         if batch.figure:
             suffixes[FIGURE] = ".png"
-        start = batch.folder / one.stem
+        start = batch.folder / entry.stem
         targets = {part: Path(f"{start}_{part}{end}") for part, end in suffixes.items()}
-        self._guard.protect(one.scene.files)
+        self._guard.protect(entry.scene.files)
         for target in targets.values():
             self._guard.check(target)
         return targets
@@ -126,7 +129,7 @@ class _Worker:
         shared: Shared | None,
         report: Report,
     ) -> tuple[dict[Path, int], tuple[str, ...], tuple[str, ...]]:
-        """Returns the number of clipped values in each file, the notes and the warnings."""
+        """Solve and write. Returns each file's count of clipped values, notes and warnings."""
         batch = self._batch
         layout = image.layout(batch.settings.volume, batch.settings.time)
         source_type = image.data.dtype if batch.dtype == "input" else None
@@ -143,7 +146,7 @@ class _Worker:
         plan = Plan.of(layout, settings, samples, image.data)
         blocks = layout.num_units * math.prod(tiling.counts)
         threads = 1 if batch.scheduler else max(1, count_workers(batch.workers) // blocks)
-        # Records are written before the pixels and hold the warnings, so checked blocks come first.
+        # The records hold the warnings and are written first, so the checks must run first.
         checked = layout.channels / blocks * _SHARE_OF_SOLVING
 
         def check(*work: Any) -> Sequence[Any]:

@@ -1,4 +1,4 @@
-"""What a batch is asked to do."""
+"""The options of a batch."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -42,6 +42,6 @@ class Batch:
 
     @property
     def aids(self) -> list[Path]:
-        """The files that serve the other inputs, and are not decomposed themselves."""
+        """The mask, flat field and dark frame files, which are not decomposed themselves."""
         given = self.mask, self.flat_field, self.dark_field
         return [path for path in given if isinstance(path, Path)]

@@ -1,4 +1,4 @@
-"""What became of each image, and the summary of a batch."""
+"""The outcome of each image, and the summary of a batch."""
 
 import re
 from collections import Counter
@@ -14,7 +14,7 @@ _NUMBER = re.compile(r"(-?\d+(?:\.\d+)?(?:e[-+]\d+)?)(?![\d:])")
 
 
 class Outcome(NamedTuple):
-    """What became of an image, or of a file that gave none."""
+    """The outcome of an image, or of a file from which no image was read."""
 
     path: Path
     status: Literal["done", "skipped", "failed", "unread"]
@@ -41,7 +41,7 @@ def tally(outcomes: Sequence[Outcome]) -> str:
 
 
 def remarks(outcomes: Sequence[Outcome]) -> list[str]:
-    """All that a user must hear besides the tally and the failures, a line each."""
+    """The lines of the summary, other than the counts and the failures."""
     lines = [f"{outcome.name}: {note}" for outcome in outcomes for note in outcome.notes]
     if kept := [outcome.kept for outcome in outcomes if outcome.kept]:
         lines.append(
@@ -68,7 +68,10 @@ def _choices(of_images: Sequence[Sequence[str]]) -> list[str]:
         kinds.setdefault(tuple(pieces[::2]), []).append(pieces[1::2])
     lines = []
     for words, numbers in kinds.items():
-        ends = ((min(one, key=float), max(one, key=float)) for one in zip(*numbers, strict=True))
+        ends = (
+            (min(column, key=float), max(column, key=float))
+            for column in zip(*numbers, strict=True)
+        )
         ranges = [low if low == high else f"({low} to {high})" for low, high in ends]
         sentence = "".join(chain.from_iterable(zip(words, [*ranges, ""], strict=True)))
         lines.append(f"{len(numbers)} of {len(of_images)} images: {sentence}")

@@ -18,7 +18,7 @@ from napari_elastica.files.writers.output import Record
 from napari_elastica.result import MIXED
 
 FIGURE = "parts"
-# All that records of version 1 say of their source.
+# The keys by which records of version 1 describe their source.
 _FIRST_SOURCE = ("name", "fingerprint", "tile")
 _CONFLICTS = {
     "source": "was made from another image, or in other tiles",
@@ -30,12 +30,12 @@ _CONFLICTS = {
 
 
 class Work(NamedTuple):
-    """The outputs of one image that are still to be made, and those of other versions that stay."""
+    """An image's outputs that are still to be made, and those kept from other versions."""
 
     due: dict[str, Path]
     kept: dict[Path, str]
     warnings: tuple[str, ...] = ()
-    """Those in the records of outputs that stay."""
+    """The warnings stored with the outputs that are kept."""
 
 
 def find_work(batch: Batch, targets: dict[str, Path], provenance: dict[str, Any]) -> Work:
@@ -63,7 +63,7 @@ def find_work(batch: Batch, targets: dict[str, Path], provenance: dict[str, Any]
 
 
 def doubts(kept: dict[Path, str], image: ImageFile, is_first: bool) -> Iterator[str]:
-    """Notes on outputs of 0.1.0, which read no more than the first image of a file or set."""
+    """Warn of kept outputs of 0.1.0, which read only the first image of a file or set."""
     for target, version in kept.items():
         if version != "0.1.0" or target.suffix == ".png":
             continue
@@ -74,7 +74,7 @@ def doubts(kept: dict[Path, str], image: ImageFile, is_first: bool) -> Iterator[
 
 
 def refusal(target: Path, conflict: str) -> FileExistsError:
-    """The error for a file that stands in the way."""
+    """The error for an existing file that would be overwritten."""
     return FileExistsError(
         f"{target} exists and {conflict}; choose another folder, or overwrite with --overwrite"
     )

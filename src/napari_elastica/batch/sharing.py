@@ -40,14 +40,14 @@ class Shared(NamedTuple):
 
     @property
     def provenance(self) -> dict[str, str]:
-        """How the records of their results name it."""
+        """The fingerprints by which the records of the group's results identify it."""
         text = json.dumps(encode_parameters(self.parameters), sort_keys=True)
         mark = hashlib.sha256(text.encode()).hexdigest()[:16]
         return {"field": self.shading.fingerprint, "group": mark}
 
 
 class Sharing:
-    """Finds what a group shares when its first image comes: in an earlier run's file, or anew."""
+    """Provides each group's shading and parameters: from an earlier run, or newly estimated."""
 
     def __init__(
         self,
@@ -73,7 +73,7 @@ class Sharing:
     def of(
         self, path: Path, image: ImageFile, pause: Callable[[], object]
     ) -> tuple[Shared, list[str]]:
-        """What an image shares, and a note if it is the first of its group."""
+        """Return what an image's group shares, with a note if it is the group's first image."""
         name, notes = self._grouping.name(path, image), []
         self._grouping.fields(image)  # a mask that does not fit fails this image, not its group
         if name not in self._found:
@@ -82,11 +82,11 @@ class Sharing:
                 notes.append(note)
             except (ValueError, OSError) as error:
                 self._found[name] = f"no shading for the images of {name}: {one_line(error)}"
-        if isinstance(found := self._found[name], str):
-            raise ValueError(found)
+        if isinstance(shared := self._found[name], str):
+            raise ValueError(shared)
         if image.mosaic:
-            found = found._replace(shading=image.mosaic.joined(found.shading))
-        return found, notes
+            shared = shared._replace(shading=image.mosaic.joined(shared.shading))
+        return shared, notes
 
     def _find(self, name: str, pause: Callable[[], object]) -> tuple[Shared, str]:
         batch = self._batch
@@ -99,10 +99,10 @@ class Sharing:
         members = self._groups[name]
         shading = self._given or self._estimate(members)
         pause()
-        # Volumes are sampled as one array, so those of the commonest depth stand for all.
+        # Volumes are sampled as one array, so only those of the most common depth are used.
         ((usual, _),) = Counter(member.pixels for member in members).most_common(1)
         alike = Group([one for one in members if one.pixels == usual], self._grouping)
-        as_field(shading, alike[0][1])  # says how a given one differs from these images
+        as_field(shading, alike[0][1])  # raises if a given shading does not fit these images
         parameters = shared_parameters(alike, batch.settings, shading)
         batch.folder.mkdir(parents=True, exist_ok=True)
         save_shading(
@@ -129,5 +129,7 @@ class Sharing:
         return Shared(load_shading(target), decode_parameters(record["parameters"]))
 
     def _estimate(self, members: list[Member]) -> Shading:
-        found = estimate_from(Group(members, self._grouping, self._dark))
-        return found if self._dark is None else replace(found, offset=found.offset + self._dark)
+        shading = estimate_from(Group(members, self._grouping, self._dark))
+        return (
+            shading if self._dark is None else replace(shading, offset=shading.offset + self._dark)
+        )

@@ -14,17 +14,17 @@ from dask.sizeof import sizeof
 
 from napari_elastica.job.machine import total_bytes
 
-# Blocks of any plane are kept up to the first limit, and those of the planes last asked for,
-# which are the ones on screen, up to the second.
+# Blocks of any plane are cached up to the first limit. Those of the planes requested last, which
+# are the ones on screen, are cached up to the second.
 _HISTORY_BYTES = 256 * 2**20
 _CURRENT_BYTES = total_bytes() // 4
-_CURRENT_UNITS = 4
+_CURRENT_PLANES = 4
 
 
 class Key(NamedTuple):
-    """What a result belongs to, and its name there."""
+    """The plane or volume that a result belongs to, and the result's name within it."""
 
-    unit: Hashable
+    plane: Hashable
     name: Hashable
 
 
@@ -57,14 +57,16 @@ def remembered(key: Key | None, function: Callable[..., Any], *arguments: Any) -
 
 
 def forget(token: str) -> None:
-    """Drop what is remembered of the units whose names start with this token."""
+    """Drop all cached results of the graph that has this token."""
     with _lock:
-        for key in [key for key in _sizes if isinstance(key.unit, tuple) and key.unit[0] == token]:
+        for key in [
+            key for key in _sizes if isinstance(key.plane, tuple) and key.plane[0] == token
+        ]:
             del _sizes[key], _results[key]
 
 
 def own_copy(block: Any, name: str | None = None) -> Any:
-    """A block or one of its parts, copied so that no caller can change what is remembered."""
+    """Copy a block or one of its parts, so that no caller can change the cache."""
     return np.array(block if name is None else block[name])
 
 
@@ -72,8 +74,8 @@ def _evict() -> None:
     total = sum(_sizes.values())
     if total <= _HISTORY_BYTES:
         return
-    current = list(dict.fromkeys(key.unit for key in reversed(_results)))[:_CURRENT_UNITS]
+    current = list(dict.fromkeys(key.plane for key in reversed(_results)))[:_CURRENT_PLANES]
     for key in [key for key in _results if key in _sizes]:
-        if total > (_CURRENT_BYTES if key.unit in current else _HISTORY_BYTES):
+        if total > (_CURRENT_BYTES if key.plane in current else _HISTORY_BYTES):
             total -= _sizes.pop(key)
             del _results[key]

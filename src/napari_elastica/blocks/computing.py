@@ -14,7 +14,7 @@ from dask.base import compute
 from napari_elastica.job.arrays import ArrayLike, load
 
 Report = Callable[[float], object]
-"""Takes the share that is done. It cancels the work by raising."""
+"""Is called with the fraction that is done. It cancels the work by raising."""
 Compute = Callable[[Sequence[Any], Report], Sequence[Any]]
 
 _CONNECT_SECONDS = 10
@@ -68,7 +68,7 @@ def _compute_on(client: Any, collections: Sequence[Any], report: Report) -> Sequ
 
 
 def as_dask(data: ArrayLike, chunks: Any) -> da.Array:
-    """Like ``from_array``, which would first copy an array that is in memory or mapped."""
+    """Wrap an array for dask. Unlike ``from_array``, this does not copy one that is in memory."""
     if isinstance(data, da.Array):
         return data
     lazy: da.Array = da.map_blocks(
@@ -89,7 +89,7 @@ def _place(info: dict[str, Any]) -> tuple[slice, ...]:
 
 
 def storing(array: da.Array, write: Callable[[tuple[slice, ...], Any], int]) -> Any:
-    """Blocks that are written as they are computed. Each keeps only what ``write`` counted."""
+    """Write each block as it is computed, and keep only the count that ``write`` returns."""
     return array.map_blocks(
         partial(_write, write),
         chunks=(1,) * array.ndim,
@@ -103,6 +103,6 @@ def _write(write: Callable[..., int], block: Any, block_info: Any = None) -> Any
 
 
 def thinned(array: da.Array, index: Any) -> da.Array:
-    """A cut whose blocks are copies, so that they do not keep the whole ones alive."""
+    """Slice an array and copy the blocks, so that the whole blocks can be freed."""
     cut: da.Array = array[index].map_blocks(np.array)
     return cut

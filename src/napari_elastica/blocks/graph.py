@@ -46,15 +46,15 @@ def lazy_parts(
     remember: bool = True,
     compute: Callable[..., Sequence[Any]] = compute,
 ) -> Decomposition[da.Array]:
-    """The parts as dask arrays, with one chunk for each tile of each unit.
+    """Build the parts as dask arrays, with one chunk for each tile of each plane or volume.
 
-    Without ``remember``, only parts that are computed together share their solves. What
-    ``warnings`` has solved is still kept for them, as long as the result itself is. It gets its
-    checks done by calling ``compute`` with them.
+    Without ``remember``, only parts that are computed together share their solves. The blocks that
+    were solved for ``warnings`` still stay cached as long as the result exists. ``warnings`` runs
+    its checks through ``compute``.
     """
     layout, stripes = plan.layout, None
     if plan.stripes:
-        # Tiles read their pixels one by one, and must not each find a block's stripes again.
+        # Tiles are read one at a time, so cache the stripes or each tile would solve them again.
         keep = remember or not tiling.is_whole
         stripes = lazy_stripes(source, layout, plan.stripes, plan.overlays.mask, keep)
         pixels = as_dask(source, stripes.chunks).rechunk(stripes.chunks)
@@ -65,8 +65,8 @@ def lazy_parts(
         graph.add_whole if tiling.is_whole else graph.add_tiles,
         checked_units(plan.layout),
     )
-    for unit in plan.layout.units():
-        add(unit, is_checked=unit in checked)
+    for plane in plan.layout.units():
+        add(plane, is_checked=plane in checked)
     parts = Decomposition(
         **graph.arrays(),
         parameters=plan.parameters,
@@ -91,7 +91,7 @@ class _Graph:
     def __init__(
         self, source: ArrayLike, plan: Plan, tiling: Tiling, workers: int, remember: bool
     ) -> None:
-        # Each task carries its plan, so what is large stays with the one reader.
+        # Each task carries a copy of the plan, so large arrays go to the one reader instead.
         self.plan = plan.bare()
         self.tiling, self.workers, self.remember = tiling, workers, remember
         self.token = uuid.uuid4().hex
@@ -105,36 +105,36 @@ class _Graph:
         self.sizes = tuple(sizes.get(axis, length) for axis, length in enumerate(layout.shape))
         self.inputs: list[Any] = []
         self.source, self.reader = source, f"elastica-source-{self.token}"
-        self.is_brought = _is_on_cluster(source)
+        self.is_graph_input = _is_on_cluster(source)
         if isinstance(source, da.Array) and tiling.is_whole:
             self.inputs.append(source.rechunk(self.sizes))
-            self.is_brought = True
-        reader = tasks.Reader(None if self.is_brought else source, plan.overlays)
+            self.is_graph_input = True
+        reader = tasks.Reader(None if self.is_graph_input else source, plan.overlays)
         self.tasks[self.reader] = DataNode(self.reader, reader)
 
-    def add_whole(self, unit: Index, is_checked: bool) -> None:
-        inputs = (self.plan.piece(unit), self.workers, *self._read(unit))
-        at = self._chunk(unit)
+    def add_whole(self, plane: Index, is_checked: bool) -> None:
+        inputs = (self.plan.piece(plane), self.workers, *self._read(plane))
+        at = self._chunk(plane)
         self.blocks[at] = self._task(
-            "solve", at, tasks.solve_whole, *inputs, unit=self._memo(at, is_checked)
+            "solve", at, tasks.solve_whole, *inputs, plane=self._memo(at, is_checked)
         )
         if is_checked:
-            self._add_check(unit, check_unit, self.blocks[at])
+            self._add_check(plane, check_unit, self.blocks[at])
 
-    def add_tiles(self, unit: Index, is_checked: bool) -> None:
-        plan, tiling, origin = self.plan.piece(unit), self.tiling, self._chunk(unit)
-        overview = self._add_overview(plan, unit, self._memo(origin, is_checked))
+    def add_tiles(self, plane: Index, is_checked: bool) -> None:
+        plan, tiling, origin = self.plan.piece(plane), self.tiling, self._chunk(plane)
+        overview = self._add_overview(plan, plane, self._memo(origin, is_checked))
         middle = tuple((count - 1) // 2 for count in tiling.counts)
         tiles: dict[Position, TaskRef] = {}
         for position in tiling.positions():
-            block = self.plan.layout.within(unit, tiling.block(position))
+            block = self.plan.layout.within(plane, tiling.block(position))
             at = self._chunk(block)
             is_needed = all(0 <= m - k <= 1 for m, k in zip(middle, position, strict=True))
             tiles[position] = self._task(
                 *("solve", at, tasks.solve_tile, plan, self.workers, tiling, position),
-                *self._read(self.plan.layout.within(unit, tiling.solved(position))),
+                *self._read(self.plan.layout.within(plane, tiling.solved(position))),
                 overview,
-                unit=self._memo(origin, is_checked and is_needed),
+                plane=self._memo(origin, is_checked and is_needed),
             )
             tails = []
             for back in list(product((0, 1), repeat=len(position)))[1:]:
@@ -146,13 +146,15 @@ class _Graph:
             inputs = (plan, *self._read(block), overview, tiles[position], *tails)
             self.blocks[at] = self._task("join", at, tasks.join_block, *inputs)
             if is_checked and position == middle:
-                self._add_check(unit, tasks.check_tiles, overview, self.blocks[at])
+                self._add_check(plane, tasks.check_tiles, overview, self.blocks[at])
 
     def delayed_checks(self) -> list[Delayed]:
-        """The warnings of each channel."""
+        """The tasks that find each channel's warnings."""
         name = f"elastica-{self.token}"
         graph = HighLevelGraph.from_collections(name, self.tasks, dependencies=self.inputs)
-        return [Delayed(self.checks[one].key, graph, layer=name) for one in sorted(self.checks)]
+        return [
+            Delayed(self.checks[channel].key, graph, layer=name) for channel in sorted(self.checks)
+        ]
 
     def arrays(self) -> dict[str, da.Array]:
         shared = f"elastica-{self.token}"
@@ -170,47 +172,47 @@ class _Graph:
             arrays[part] = da.Array(whole, name, chunks, dtype=np.float32)
         return arrays
 
-    def _add_check(self, unit: Index, check: Callable[..., Warnings], *inputs: TaskRef) -> None:
-        task = self._task("check", self._chunk(unit), check, self.plan.piece(unit), *inputs)
-        self.checks[self.plan.layout.channel_of(unit)] = task
+    def _add_check(self, plane: Index, check: Callable[..., Warnings], *inputs: TaskRef) -> None:
+        task = self._task("check", self._chunk(plane), check, self.plan.piece(plane), *inputs)
+        self.checks[self.plan.layout.channel_of(plane)] = task
 
     def _memo(self, origin: Position, is_checked: bool) -> Position | None:
-        """The name under which the work on a unit is remembered, if it is.
+        """The key under which work on a plane or volume is cached, or None if it is not.
 
-        A movie's frames go in runs, so that the few names which are kept span a frame's neighbours.
+        Consecutive frames of a movie share a key, so that a frame's neighbours stay cached.
         """
         axis = self.plan.layout.time_axis
         origin = tuple(k // FRAMES if a == axis else k for a, k in enumerate(origin))
         return origin if self.remember or is_checked else None
 
-    def _add_overview(self, plan: Plan, unit: Index, memo: Position | None) -> TaskRef:
-        origin = self._chunk(unit)
+    def _add_overview(self, plan: Plan, plane: Index, memo: Position | None) -> TaskRef:
+        origin = self._chunk(plane)
         sizes = zip(self.tiling.size, reduction(plan), strict=True)
         grid = Tiling(self.tiling.pixels, tuple(-(-size // k) * k for size, k in sizes))
         pieces = [
             self._task(
                 *("bin", origin + position, tasks.bin_piece, plan),
-                *self._read(self.plan.layout.within(unit, grid.block(position))),
-                unit=memo,
+                *self._read(self.plan.layout.within(plane, grid.block(position))),
+                plane=memo,
             )
             for position in grid.positions()
         ]
         return self._task(
-            "overview", origin, tasks.join_overview, plan, grid.counts, *pieces, unit=memo
+            "overview", origin, tasks.join_overview, plan, grid.counts, *pieces, plane=memo
         )
 
     def _task(
-        self, kind: str, at: Position, function: Callable[..., Any], *inputs: Any, unit: Any = None
+        self, kind: str, at: Position, function: Callable[..., Any], *inputs: Any, plane: Any = None
     ) -> TaskRef:
-        """Add a task. Its result is remembered if the unit that it belongs to is named."""
+        """Add a task. Its result is cached if ``plane`` gives a key from ``_memo``."""
         key: Any = (f"elastica-{kind}-{self.token}", *at)
-        memo = Key((self.token, unit), key) if unit is not None else None
+        memo = Key((self.token, plane), key) if plane is not None else None
         self.tasks[key] = Task(key, partial(remembered, memo, function), *inputs)
         return TaskRef(key)
 
     def _read(self, index: Index) -> tuple[Any, Index]:
-        """A task's two arguments for getting a piece of the source."""
-        if not self.is_brought:
+        """The reader and the index with which a task loads a piece of the source."""
+        if not self.is_graph_input:
             return TaskRef(self.reader), index
         if self.tiling.is_whole:
             key: Any = (self.inputs[0].name, *self._chunk(index))
@@ -224,7 +226,7 @@ class _Graph:
 
 
 def _is_on_cluster(source: ArrayLike) -> bool:
-    """Whether the source was persisted, so that only the scheduler can bring its chunks."""
+    """Whether the source is persisted on a cluster, so that tasks cannot read it themselves."""
     distributed = sys.modules.get("distributed")
     return bool(isinstance(source, da.Array) and distributed and distributed.futures_of(source))
 
@@ -236,25 +238,25 @@ def _lazy_warnings(
 
 
 def _lazy_texture(plan: Plan, token: str | None, clean: da.Array, rest: da.Array) -> da.Array:
-    reaches = zip(plan.layout.axes[::-1], (REACH, REACH, DEPTH), strict=False)
-    split = {axis: reach for axis, reach in reaches if clean.numblocks[axis] > 1}
-    found: da.Array = da.map_overlap(
+    halos = zip(plan.layout.axes[::-1], (REACH, REACH, DEPTH), strict=False)
+    split = {axis: halo for axis, halo in halos if clean.numblocks[axis] > 1}
+    texture: da.Array = da.map_overlap(
         partial(_texture_block, plan, token),
         clean,
         rest,
-        depth={axis: min(reach, clean.shape[axis]) for axis, reach in split.items()},
+        depth={axis: min(halo, clean.shape[axis]) for axis, halo in split.items()},
         boundary="none",
         meta=np.empty((0,) * clean.ndim, np.float32),
     )
-    return found.rechunk(clean.chunks)
+    return texture.rechunk(clean.chunks)
 
 
 def _texture_block(
     plan: Plan, token: str | None, clean: Floats, rest: Floats, block_id: Position = ()
 ) -> Floats:
-    # Chunks are one unit thick, so a chunk's number along the channel axis is its channel.
+    # Chunks have length 1 along the channel axis, so a chunk's number there is its channel.
     piece = plan.piece(tuple(slice(k, k + n) for k, n in zip(block_id, clean.shape, strict=True)))
-    unit = tuple(k if axis in plan.layout.outer_axes else 0 for axis, k in enumerate(block_id))
-    key = None if token is None else Key((token, unit), ("texture", block_id))
-    found: Floats = own_copy(remembered(key, find_texture, piece, 1, clean, rest))
-    return found
+    plane = tuple(k if axis in plan.layout.outer_axes else 0 for axis, k in enumerate(block_id))
+    key = None if token is None else Key((token, plane), ("texture", block_id))
+    texture: Floats = own_copy(remembered(key, find_texture, piece, 1, clean, rest))
+    return texture

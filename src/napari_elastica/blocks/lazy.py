@@ -1,4 +1,4 @@
-"""``decompose_lazy``."""
+"""The public function ``decompose_lazy``."""
 
 from collections.abc import Sequence
 from typing import Any

@@ -1,8 +1,9 @@
-"""What the tiles of a plane or volume share, found on a reduced copy.
+"""The overview: a binned copy of a plane or volume, which gives its tiles what they share.
 
-A tile cannot tell whether it lies inside a large object or in brighter light. The overview can.
-The light is fitted to it, just as it is for a unit that is solved whole. A model that keeps its own
-smooth part is solved on it, and each tile takes the broad course of that part from here.
+A single tile cannot tell a large object from brighter illumination, but the overview can. The
+illumination is fitted to the overview, exactly as for an image that is not tiled. If the solver
+finds the smooth part itself, it also solves the overview, and each tile takes the low frequencies
+of its smooth part from there.
 """
 
 from collections.abc import Generator, Sequence
@@ -31,7 +32,7 @@ _LEAST_FACTOR = {2: 4, 3: 2}
 
 @dataclass(frozen=True)
 class Overview:
-    """The light of a unit, and on the models' scale its mean and their own smooth part."""
+    """The illumination, with the mean and the solver's smooth part in scaled intensities."""
 
     light: Light
     mean: Floats
@@ -41,13 +42,13 @@ class Overview:
     warnings: tuple[str, ...] = ()
 
     def align(self, parts: Parts, solved: Box, kept: Box, size: Sequence[int]) -> Floats:
-        """Give a tile's smooth part this one's broad course. Returns v, w and n where kept."""
+        """Match a tile's low frequencies to the overview. Returns v, w and n in ``kept``."""
         inner = (slice(None), *relative(kept, solved))
         v, w, n = (part[inner] for part in parts)
         if self.smooth is None:
             return np.stack([v, w, n])
         shift = enlarged(self.smooth, self.factors, solved, run_on=False) - parts.smooth
-        # The overview is trusted above half a tile, or above a few dozen of its own pixels.
+        # The overview is used for scales above half a tile, or above a few dozen of its bins.
         widths = [min(n, max(n // 2, 48 * k)) for n, k in zip(size, self.factors, strict=True)]
         for _ in range(2):
             shift = ndimage.uniform_filter(shift, [1, *widths])
@@ -58,7 +59,7 @@ class Overview:
 
 
 def reduction(plan: Plan) -> tuple[int, ...]:
-    """How many pixels along each axis make one of the overview of a unit's plan."""
+    """The overview's bin size along each axis, given the plan of one plane or volume."""
     layout = plan.layout
     if plan.is_cartoon(layout.index({})):
         return bin_factors(plan, layout.index({}))
@@ -83,7 +84,7 @@ def reduced_plan(plan: Plan, shape: tuple[int, ...], factors: Sequence[float]) -
 def solve_overview(
     plan: Plan, values: Values, workers: int = 1
 ) -> Generator[Iterate, None, Overview]:
-    """Take the plan of one unit, and that unit binned by its ``reduction``, colours first."""
+    """Solve one plane or volume that is binned by ``reduction``, with colours first."""
     index, factors = plan.layout.index({}), reduction(plan)
     if plan.is_cartoon(index):
         light: Light = yield from find_cartoon(plan, index, values, workers)

@@ -1,4 +1,4 @@
-"""A quick look at one region of a unit, which matches what solving all of it would give."""
+"""Solve one region for the preview, so that it matches a run on the whole plane or volume."""
 
 import math
 from collections.abc import Generator
@@ -39,32 +39,32 @@ class Region:
 
 
 def wanted_box(layout: Layout, box: Box) -> Box:
-    """The box itself, or all of a unit that is small enough."""
+    """The box itself, or the whole plane or volume if that is small."""
     return tuple(slice(0, length) for length in layout.pixels) if _is_small(layout) else box
 
 
 def solve_region(
-    source: ArrayLike, plan: Plan, unit: Index, box: Box, workers: int
+    source: ArrayLike, plan: Plan, plane: Index, box: Box, workers: int
 ) -> Generator[object, None, Region]:
-    """Solve a small unit whole. Of a large one solve the box, reduced if it is large itself."""
+    """Solve a small plane or volume whole, and otherwise only the box, binned if it is large."""
     layout = plan.layout
     ones = (1,) * len(layout.shape)
     if _is_small(layout):
         return Region(
-            plan.piece(unit), (yield from solve_frame(source, plan, unit, workers)), unit, ones
+            plan.piece(plane), (yield from solve_frame(source, plan, plane, workers)), plane, ones
         )
 
     sides = [min(max(cut.stop - cut.start, _SLAB), _MAX_SIDE) for cut in box]
     box = _resized(box, sides, layout.pixels)
-    index = layout.within(unit, box)
+    index = layout.within(plane, box)
     excess = layout.colours * math.prod(cut.stop - cut.start for cut in box) / _BUDGET
-    # A cartoon is solved on bins of the whole unit anyway, if that can be read in a moment.
+    # A cartoon is solved on the whole binned image anyway, provided that it is quick to read.
     sees_all = (
-        plan.is_cartoon(unit) and math.prod(layout.pixels) <= _MAX_CARTOON and not plan.stripes
+        plan.is_cartoon(plane) and math.prod(layout.pixels) <= _MAX_CARTOON and not plan.stripes
     )
     if excess > 1 and sees_all:
         return (
-            yield from _reduce_cartoon(source, plan, unit, box, math.ceil(excess**0.5), workers)
+            yield from _reduce_cartoon(source, plan, plane, box, math.ceil(excess**0.5), workers)
         )
     if excess > 1:
         return (yield from _solve_reduced(source, plan, index, math.ceil(excess**0.5), workers))
@@ -79,10 +79,10 @@ def solve_region(
         for s, n in zip(solved, sides, strict=True)
     ]
     context = _resized(solved, list(layout.pixels) if sees_all else sides, layout.pixels)
-    overview = yield from _overview(source, plan, layout.within(unit, context), workers)
+    overview = yield from _overview(source, plan, layout.within(plane, context), workers)
     piece, whole = plan.piece(index), plan.piece(index).layout.index({})
     boxes = relative(solved, context), relative(box, context)
-    around, stripes = layout.within(unit, solved), None
+    around, stripes = layout.within(plane, solved), None
     pixels, inner = load(source[around]), relative(index, around)
     if plan.stripes:
         stripes = yield from stripes_of(
@@ -94,23 +94,23 @@ def solve_region(
     parts = yield from solve_unit(piece, whole, wide, workers, overview.mean)
     kept = Parts(*overview.align(parts, *boxes, piece.layout.pixels))
     outputs = yield from finish_unit(piece, whole, shown, kept, workers, overview.centre)
-    found = assemble(piece, outputs, plan.max_num_iter, workers)
+    result = assemble(piece, outputs, plan.max_num_iter, workers)
     return Region(
-        piece, found if stripes is None else with_stripes(found, stripes[inner]), index, ones
+        piece, result if stripes is None else with_stripes(result, stripes[inner]), index, ones
     )
 
 
 def solve_frame(
-    source: ArrayLike, plan: Plan, unit: Index, workers: int
+    source: ArrayLike, plan: Plan, plane: Index, workers: int
 ) -> Generator[Progress, None, Decomposition[Floats]]:
-    """Solve one unit as a run of all would: in a movie, with the frames around it."""
+    """Solve one plane or volume as a full run would. A frame gets its neighbours too."""
     axis = plan.layout.time_axis
     if axis is None or plan.layout.frames == 1:
-        return (yield from run(plan.piece(unit), load(source[unit]), workers))
-    near = frames_around(unit[axis].start, plan.layout.frames)
-    clip = (*unit[:axis], slice(near.start, near.stop), *unit[axis + 1 :])
-    own = near.index(unit[axis].start)
-    return (yield from run(plan.piece(clip), load(source[clip]), workers, frame=own))
+        return (yield from run(plan.piece(plane), load(source[plane]), workers))
+    near = frames_around(plane[axis].start, plan.layout.frames)
+    clip = (*plane[:axis], slice(near.start, near.stop), *plane[axis + 1 :])
+    frame = near.index(plane[axis].start)
+    return (yield from run(plan.piece(clip), load(source[clip]), workers, frame=frame))
 
 
 def _overview(
@@ -122,20 +122,20 @@ def _overview(
 
 
 def _reduce_cartoon(
-    source: ArrayLike, plan: Plan, unit: Index, box: Box, factor: int, workers: int
+    source: ArrayLike, plan: Plan, plane: Index, box: Box, factor: int, workers: int
 ) -> Generator[object, None, Region]:
-    """Show the whole unit's cartoon in a box, whose pixels are binned by a factor."""
-    layout, cartoon = plan.layout, (yield from _overview(source, plan, unit, workers)).light
+    """Solve the cartoon of the whole plane or volume, and return a box of it, binned."""
+    layout, cartoon = plan.layout, (yield from _overview(source, plan, plane, workers)).light
     assert isinstance(cartoon, Cartoon)
-    own = [factor if cut.stop - cut.start > _SLAB else 1 for cut in box]
-    pairs = list(zip(box, own, strict=True))
-    index = layout.within(unit, [slice(cut.start // k * k, cut.stop) for cut, k in pairs])
-    by_axis = dict(zip(layout.axes, own, strict=True))
+    bin_sizes = [factor if cut.stop - cut.start > _SLAB else 1 for cut in box]
+    pairs = list(zip(box, bin_sizes, strict=True))
+    index = layout.within(plane, [slice(cut.start // k * k, cut.stop) for cut, k in pairs])
+    by_axis = dict(zip(layout.axes, bin_sizes, strict=True))
     factors = tuple(by_axis.get(axis, 1) for axis in range(len(index)))
     image = binned(exact_floats(load(source[index])), factors)
-    small = reduced_plan(plan.piece(index), image.shape, own)
+    small = reduced_plan(plan.piece(index), image.shape, bin_sizes)
     whole, bins = small.layout.index({}), [slice(c.start // k, -(-c.stop // k)) for c, k in pairs]
-    piece = small.overlays.piece(image, whole).lit(small.layout, cartoon.coarser(own), bins)
+    piece = small.overlays.piece(image, whole).lit(small.layout, cartoon.coarser(bin_sizes), bins)
     parts = yield from solve_unit(small, whole, piece, workers)
     outputs = yield from finish_unit(small, whole, piece, parts, workers, Centre())
     return Region(small, assemble(small, outputs, plan.max_num_iter, workers), index, factors)
@@ -144,7 +144,7 @@ def _reduce_cartoon(
 def _solve_reduced(
     source: ArrayLike, plan: Plan, index: Index, factor: int, workers: int
 ) -> Generator[object, None, Region]:
-    """Skip pixels down to twice the size that is wanted, and average the rest of the way."""
+    """Solve a reduced copy: subsample to twice the wanted size, and then bin by 2."""
     stride = -(-factor // 2)
     lengths = {axis: index[axis].stop - index[axis].start for axis in plan.layout.axes}
     wide = [axis for axis, n in lengths.items() if n > max(_SLAB, 4 * stride)]
@@ -157,7 +157,7 @@ def _solve_reduced(
 
 
 def _resized(box: Box, sides: list[int], pixels: tuple[int, ...]) -> Box:
-    """A box of these sides around the same centre, moved to lie inside the unit."""
+    """A box with these sides and the same centre, shifted to lie inside the image."""
     starts = [
         max(0, min((cut.start + cut.stop - side) // 2, length - side))
         for cut, side, length in zip(box, sides, pixels, strict=True)

@@ -29,7 +29,7 @@ def lazy_stripes(
     mask: Overlay | None = None,
     remember: bool = True,
 ) -> da.Array:
-    """What ``stripes_of`` gives, with a chunk for each block of each plane.
+    """The lazy form of ``stripes_of``, with a chunk for each block of each plane.
 
     With ``remember``, recent blocks are kept, so that tiles that are read one after another do not
     solve their block again.

@@ -1,4 +1,4 @@
-"""The work that dask's tasks do. Each takes the plan of one unit."""
+"""The functions that dask's tasks call. Each takes the plan of one plane or volume."""
 
 from collections.abc import Callable
 from functools import partial
@@ -23,10 +23,10 @@ Read = Callable[[Index], Piece]
 
 
 class Reader:
-    """A source that tasks read for themselves.
+    """Lets tasks read the source themselves.
 
-    As inputs in the graph, all pieces would stay in memory from the overview until their tiles
-    are solved, and would be read again for tiles that are remembered.
+    If the pieces were inputs in the graph, all would stay in memory from the overview until their
+    tiles are solved, and they would be read again even for cached tiles.
     """
 
     def __init__(self, source: ArrayLike, overlays: Overlays) -> None:
@@ -37,30 +37,30 @@ class Reader:
         return self.around(load(self._source[index], alone=True), index)
 
     def around(self, pixels: NDArray[Any], index: Index) -> Piece:
-        """The piece whose pixels were read from this index."""
+        """Add the mask and any given shading to pixels that were read from this index."""
         return self._overlays.piece(pixels, index)
 
 
 def given(reader: Reader, pixels: Any) -> Read:
-    """Stand in for a ``Reader`` where the graph has already brought the pixels."""
+    """Replace a ``Reader`` where the graph has already loaded the pixels."""
     return partial(reader.around, load(pixels))
 
 
 def solve_whole(plan: Plan, workers: int, read: Read, index: Index) -> Outputs:
-    """The parts of a unit that is not tiled."""
+    """Decompose a plane or volume that is not tiled."""
     whole = plan.layout.index({})
-    unit = drain(light_unit(plan, whole, read(index), workers))
-    parts = drain(solve_unit(plan, whole, unit, workers))
-    return drain(finish_unit(plan, whole, unit, parts, workers))
+    piece = drain(light_unit(plan, whole, read(index), workers))
+    parts = drain(solve_unit(plan, whole, piece, workers))
+    return drain(finish_unit(plan, whole, piece, parts, workers))
 
 
 def bin_piece(plan: Plan, read: Read, index: Index) -> Values:
-    """One piece of the overview."""
+    """Bin one piece of the overview."""
     return read(index).binned(plan.layout, reduction(plan))
 
 
 def join_overview(plan: Plan, counts: tuple[int, ...], *pieces: Values) -> Overview:
-    """Join the binned pieces of one unit, given in C order, and solve them."""
+    """Join the binned pieces of a plane or volume, given in C order, and solve the overview."""
     joined = list(pieces)
     for axis, count in reversed(list(enumerate(counts, start=1))):
         joined = [np.concatenate(joined[i : i + count], axis) for i in range(0, len(joined), count)]
@@ -76,7 +76,7 @@ def solve_tile(
     index: Index,
     overview: Overview,
 ) -> Floats:
-    """A tile's v, w and n, stacked, cut to what is kept, and weighted for fading."""
+    """Solve a tile. Returns v, w and n, stacked, without the halo and weighted for blending."""
     solved, kept = tiling.solved(position), tiling.kept(position)
     piece = read(index).lit(plan.layout, overview.light, solved)
     parts = drain(solve_unit(plan, plan.layout.index({}), piece, workers, overview.mean))
@@ -87,19 +87,19 @@ def solve_tile(
 
 
 def check_tiles(plan: Plan, overview: Overview, block: Outputs) -> Warnings:
-    """The warnings about a tiled unit, from its overview and one of its blocks."""
+    """The warnings about a tiled plane or volume, from its overview and one of its blocks."""
     return overview.warnings + check_tile(plan, block)
 
 
 def cut_tail(tile: Floats, box: Box) -> Floats:
-    """A tail as an array of its own, so that its tile can be let go."""
+    """Copy a tile's overlap with the next block, so that the tile can be freed."""
     return tile[:, :, *box].copy()
 
 
 def join_block(
     plan: Plan, read: Read, index: Index, overview: Overview, tile: Floats, *tails: Floats
 ) -> Outputs:
-    """A block's parts, from its own tile and the tails of the tiles before it."""
+    """Blend a block's parts from its own tile and the overlaps of the tiles before it."""
     box = [index[axis] for axis in plan.layout.axes]
     total = cut_tail(tile, tuple(slice(cut.stop - cut.start) for cut in box))
     for tail in tails:

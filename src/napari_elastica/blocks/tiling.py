@@ -1,8 +1,8 @@
 """The geometry of tiles.
 
-Along each axis, tile k gives the block from k·size on, and a tail that reaches into the next
-block. Over that tail it fades out while the next tile fades in, so no seam can form. It is solved
-with a halo around both.
+Along each axis, tile k covers the block that starts at k·size, and a tail that overlaps the next
+block. Across that overlap it fades out while the next tile fades in, so no seam can form. It is
+solved with a halo of further pixels around both.
 """
 
 import math
@@ -20,7 +20,7 @@ from napari_elastica.models.problem import Floats
 Position = tuple[int, ...]
 Box = tuple[slice, ...]
 
-# A unit of more values than this is tiled, by default with the sizes below.
+# A plane or volume with more values than this is tiled, by default with the sizes below.
 _MAX_WHOLE = 2560**2
 _DEFAULT_SIZE = {2: 1024, 3: 160}
 HALO = {2: 32, 3: 10}
@@ -34,11 +34,11 @@ class Tiling:
     pixels: tuple[int, ...]
     size: tuple[int, ...]
     reach: tuple[int, ...] = ()
-    """The least halo along each axis, where the usual one may not be enough."""
+    """The smallest halo along each axis, for models that need more than the usual one."""
 
     @classmethod
     def of(cls, layout: Layout, tile: int | Sequence[int] | None) -> Self:
-        """Settle the ``tile`` option."""
+        """Check the ``tile`` option, or choose its default."""
         pixels = layout.pixels
         if tile is None:
             fits = layout.colours * math.prod(pixels) <= _MAX_WHOLE
@@ -83,7 +83,7 @@ class Tiling:
         return self._box(position, halos(self.pixels, self.reach), 1)
 
     def weights(self, position: Position) -> Iterator[Floats]:
-        """For each axis, a tile's share in the pixels that are kept, shaped to broadcast."""
+        """A tile's blending weights along each axis, shaped to broadcast over ``kept``."""
         for axis, cut in enumerate(self.kept(position)):
             steps = np.arange(cut.stop - cut.start) + 0.5
             rise = _ramp(steps / self._fade(axis)) if cut.start else 1
@@ -112,7 +112,7 @@ def halos(pixels: Sized, reach: Sequence[int]) -> list[int]:
 def relative(box: Box, outer: Box) -> Box:
     """A box in the coordinates of one that holds it."""
     pairs = zip(box, outer, strict=True)
-    return tuple(slice(cut.start - own.start, cut.stop - own.start) for cut, own in pairs)
+    return tuple(slice(cut.start - origin.start, cut.stop - origin.start) for cut, origin in pairs)
 
 
 def _ramp(steps: Any) -> Any:

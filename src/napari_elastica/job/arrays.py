@@ -40,7 +40,7 @@ def in_memory(source: ArrayLike) -> bool:
 
 
 def load(piece: ArrayLike, alone: bool = False) -> NDArray[Any]:
-    """Fetch an array-like. A mask is kept. ``alone`` uses no other thread, as a task must."""
+    """Load an array-like, keeping its mask. Inside a dask task, ``alone`` avoids threads."""
     if hasattr(piece, "compute"):
         piece = piece.compute(scheduler="synchronous") if alone else piece.compute()
     return np.asanyarray(piece)

@@ -1,7 +1,8 @@
-"""The preset cartoon on one plane or volume.
+"""Run the preset "cartoon" on one plane or volume.
 
-A cartoon's sizes follow the picture's length, so a large picture is binned and solved once, and
-that solution is enlarged along the picture's own contours. Tiles and previews enlarge the same one.
+A cartoon's feature sizes are proportional to the image's size. So a large image is binned and
+solved once, and the solution is upsampled with the full image as a guide for the contours. Tiles
+and previews upsample that same solution.
 """
 
 import math
@@ -31,25 +32,25 @@ from napari_elastica.tuning import cartoon as choices
 from napari_elastica.tuning.chosen import NO_MARKS, Chosen
 from napari_elastica.tuning.methods import start_solver
 
-# A gain beyond this many factors of e would only amplify rounding.
+# The limit on the logarithm of the gain. A larger one would only amplify rounding errors.
 _MAX_LOG_GAIN = 7
 
 
 @dataclass(frozen=True)
 class Cartoon(Light):
-    """The shading of a whole unit, with the solution that it was found in."""
+    """The shading of a whole plane or volume, with the binned solution that it came from."""
 
     solution: Parts | Enlargement | None = None
-    """On the models' scale. None if it is too coarse for the texture size that was asked for."""
+    """In scaled intensities. None if the bins are too coarse for the requested texture size."""
     solution_factors: tuple[float, ...] = ()
 
     def coarser(self, factors: Sequence[int]) -> Self:
-        """For a copy of the unit that is binned by these factors."""
+        """Adapt to a copy of the image that is binned by these factors."""
         solution = self.solution if isinstance(self.solution, Enlargement) else None
-        own, of_solution = (
+        of_shading, of_solution = (
             tuple(np.divide(one, factors).tolist()) for one in (self.factors, self.solution_factors)
         )
-        return replace(self, factors=own, solution=solution, solution_factors=of_solution)
+        return replace(self, factors=of_shading, solution=solution, solution_factors=of_solution)
 
     def __sizeof__(self) -> int:
         held = self.solution.fields if isinstance(self.solution, Enlargement) else self.solution
@@ -57,12 +58,12 @@ class Cartoon(Light):
 
 
 def bin_factors(plan: Plan, index: Index) -> tuple[int, ...]:
-    """How many pixels along each axis make one bin of a unit's solution."""
+    """The bin size along each axis with which a cartoon is solved."""
     return _factors(plan.layout, plan.scaling(index).parameters)[0]
 
 
 def _factors(layout: Layout, parameters: Chosen) -> tuple[tuple[int, ...], bool]:
-    """The bins, and whether they suit the texture size. If not, there would be too many."""
+    """The bin sizes, and whether they resolve the texture size. The number of bins is limited."""
     usual = choices.usual_texture_size(layout.lengths)
     side = choices.bin_side(min(parameters.texture_size, usual))
     wanted = factors_for(layout.pixels, layout.spacing, side)
@@ -74,7 +75,7 @@ def _factors(layout: Layout, parameters: Chosen) -> tuple[tuple[int, ...], bool]
 def find_cartoon(
     plan: Plan, index: Index, values: Values, workers: int
 ) -> Generator[Iterate, None, Cartoon]:
-    """Solve a unit from its pixels binned by ``bin_factors``, and find its shading."""
+    """Solve a plane or volume that is binned by ``bin_factors``, and find its shading."""
     layout, chosen = plan.layout, plan.chosen_at(index)
     factors, is_final = _factors(layout, Chosen.of(chosen))
     steps = np.multiply(layout.spacing, factors)
@@ -92,7 +93,7 @@ def find_cartoon(
 
 
 def solve_cartoon(plan: Plan, index: Index, problem: Problem, pixel: float = 1.0) -> Solve:
-    """Solve a problem whose pixels are so long. The parts hold v + w in v."""
+    """Solve a problem whose pixels are bins of side ``pixel``. The v returned includes w."""
     chosen = plan.scaling(index).parameters
     size = chosen.texture_size / pixel
     level = None
@@ -113,16 +114,18 @@ def solve_cartoon(plan: Plan, index: Index, problem: Problem, pixel: float = 1.0
     return Parts(v, np.broadcast_to(np.float32(0), v.shape), n)
 
 
-def cartoon_at(plan: Plan, index: Index, unit: Piece, workers: int) -> Generator[None, None, Parts]:
-    """The parts of a piece whose light is a ``Cartoon`` with a solution."""
-    assert isinstance(unit.light, Cartoon)
-    solution, factors = unit.light.solution, unit.light.solution_factors
+def cartoon_at(
+    plan: Plan, index: Index, piece: Piece, workers: int
+) -> Generator[None, None, Parts]:
+    """Get a piece's parts by cropping or upsampling the solution in its ``Cartoon``."""
+    assert isinstance(piece.light, Cartoon)
+    solution, factors = piece.light.solution, piece.light.solution_factors
     layout, scaling = plan.layout, plan.scaling(index)
     if isinstance(solution, Parts):
-        v, w, n = (part[:, *unit.box] for part in solution)
+        v, w, n = (part[:, *piece.box] for part in solution)
     else:
         assert solution is not None
-        v = np.empty(layout.view(unit.pixels).shape, np.float32)
+        v = np.empty(layout.view(piece.pixels).shape, np.float32)
         w = n = np.broadcast_to(np.float32(0), v.shape)
         # Texture that is finer than a bin must not fray the contours.
         sides = [2 * int(factor / 4) + 1 for factor in factors]
@@ -130,13 +133,13 @@ def cartoon_at(plan: Plan, index: Index, unit: Piece, workers: int) -> Generator
         def enlarge(rows: slice) -> None:
             wide = slice(max(rows.start - sides[0] // 2, 0), rows.stop + sides[0] // 2)
             inner = slice(rows.start - wide.start, rows.stop - wide.start)
-            picture = scaling.linear(unit.cut(layout, wide).binned(layout, [1] * len(sides)))
+            picture = scaling.linear(piece.cut(layout, wide).binned(layout, [1] * len(sides)))
             picture = _mean_of_known(picture, sides)[:, inner]
-            v[:, rows] = solution.at(to_opponent(picture), factors, unit.cut(layout, rows).box)
+            v[:, rows] = solution.at(to_opponent(picture), factors, piece.cut(layout, rows).box)
 
         yield from in_slabs(enlarge, v.shape, workers, least=8 * sides[0])
-    if unit.field is not None:  # it was taken out before the solve
-        gain, offset = map(layout.view, unit.field)
+    if piece.field is not None:  # the given shading was removed before the solve
+        gain, offset = map(layout.view, piece.field)
         shift = (scaling.low * (gain - 1) + offset) / scaling.span
         v = to_opponent((from_opponent(v) * gain + shift).astype(np.float32))
     return Parts(v, w, n)
@@ -152,7 +155,7 @@ def _mean_of_known(values: Floats, sides: Sequence[int]) -> Floats:
 def _shading(
     plan: Plan, scaling: Scaling, cartoon: Floats, problem: Problem, factors: Sequence[int]
 ) -> Generator[None, None, tuple[Floats, tuple[int, ...], NDArray[np.float64]]]:
-    """The smooth part on its own bins, their size in pixels, and the level of the background."""
+    """Return the binned smooth part, its bin sizes in pixels, and the background level."""
     layout, chosen, is_gain = plan.layout, scaling.parameters, plan.multiplicative
     length = choices.length_of(layout.lengths)
     steps = np.multiply(layout.spacing, factors)

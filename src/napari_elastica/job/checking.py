@@ -21,30 +21,32 @@ NOT_FOR_MEASURING = (
 
 
 def checked_units(layout: Layout) -> list[Index]:
-    """The middle plane or volume of each channel. All others have the same parameters."""
+    """The indices to check: the middle plane or volume of each channel stands for the rest."""
     middle = layout.num_units // layout.channels // 2
-    places = (layout.position(layout.outer_axes, one, middle) for one in range(layout.channels))
+    places = (
+        layout.position(layout.outer_axes, channel, middle) for channel in range(layout.channels)
+    )
     return list(map(layout.index, places))
 
 
 def check_arrays(plan: Plan, outputs: Mapping[str, Floats]) -> Warnings:
     """The warnings about a result in memory."""
-    found = (
-        check_unit(plan.piece(unit), {name: part[unit] for name, part in outputs.items()})
-        for unit in checked_units(plan.layout)
+    of_channels = (
+        check_unit(plan.piece(index), {name: part[index] for name, part in outputs.items()})
+        for index in checked_units(plan.layout)
     )
-    return gathered(plan, found)
+    return gathered(plan, of_channels)
 
 
 def gathered(plan: Plan, of_channels: Iterable[Warnings]) -> Warnings:
-    """All warnings, from those of each channel's checked unit."""
+    """Merge the warnings of all channels."""
     is_cartoon = any(one.smooth_model == "cartoon" for one in plan.chosen)
     is_measured = not {"corrected", "foreground"}.isdisjoint(plan.settings.parts)
     return by_channel(list(of_channels)) + (NOT_FOR_MEASURING,) * (is_cartoon and is_measured)
 
 
 def check_unit(plan: Plan, outputs: Mapping[str, Floats]) -> Warnings:
-    """The warnings about the parts of one unit, given its own plan."""
+    """The warnings about one plane or volume, given the plan for it alone."""
     objects, uneven, detail = _checks(plan)
     if not (objects or detail):
         return ()
@@ -62,7 +64,7 @@ def check_unit(plan: Plan, outputs: Mapping[str, Floats]) -> Warnings:
 
 
 def check_overview(plan: Plan, values: Values, factors: tuple[int, ...], light: Light) -> Warnings:
-    """The warnings about the illumination of a tiled unit, from its binned pixels."""
+    """The warnings about the illumination of a tiled plane or volume, from its overview."""
     objects, uneven, _ = _checks(plan)
     if not objects or not plan.fits_light(plan.layout.index({})):
         return ()
@@ -80,7 +82,7 @@ def check_overview(plan: Plan, values: Values, factors: tuple[int, ...], light: 
 
 
 def check_tile(plan: Plan, outputs: Mapping[str, Floats]) -> Warnings:
-    """The warning about lost detail in one tile of a unit."""
+    """The warning about lost detail in one tile."""
     if not _checks(plan)[2]:
         return ()
     return check_detail(
@@ -95,7 +97,7 @@ def check_tile(plan: Plan, outputs: Mapping[str, Floats]) -> Warnings:
 def _checks(plan: Plan) -> tuple[bool, bool, bool]:
     """Whether to look for objects in smooth, for an uneven background, and for lost detail.
 
-    Some presets put objects or detail there on purpose, and no control changes a given shading.
+    Some presets remove objects or detail on purpose, and a given shading cannot be adjusted.
     """
     chosen, settings = plan.chosen[0], plan.settings
     if chosen.smooth_model == "cartoon" or settings.preset == "paper":

@@ -1,4 +1,4 @@
-"""Choose what the settings leave open, for each channel, and say why."""
+"""Choose each channel's unset parameters, with notes that give the reasons."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -23,13 +23,13 @@ def choose_all(
     """Each channel's parameters, whether the shading is a gain, and each channel's notes."""
     preset, method = settings.preset, settings.method
     shared = replace(settings.parameters, channels=())
-    own = settings.parameters.channels or (Parameters(),) * layout.channels
-    if len(own) != layout.channels:
+    per_channel = settings.parameters.channels or (Parameters(),) * layout.channels
+    if len(per_channel) != layout.channels:
         raise ValueError(
-            f"the parameters are for {len(own)} channels, but the image has "
+            f"the parameters are for {len(per_channel)} channels, but the image has "
             f"{layout.channels}; check channel_axis"
         )
-    given = [with_preset(replace(one, **shared.changes()), preset) for one in own]
+    given = [with_preset(replace(one, **shared.changes()), preset) for one in per_channel]
     given = [
         one if fits_illumination(method, one) else replace(one, smooth_model=None) for one in given
     ]
@@ -49,17 +49,17 @@ def choose_all(
         for one, sample in zip(given, samples, strict=True)
     ]
     shading = _settled_shading(settings, given, samples)
-    lit, multiplicative, of_light = choose_illumination(channels, preset, shading)
+    given_so_far, multiplicative, of_illumination = choose_illumination(channels, preset, shading)
     chosen, of_rest = zip(
-        *(_completed(*pair, layout, settings) for pair in zip(lit, samples, strict=True)),
+        *(_completed(*pair, layout, settings) for pair in zip(given_so_far, samples, strict=True)),
         strict=True,
     )
-    reasons = tuple(a + b + c for a, b, c in zip(of_stripes, of_light, of_rest, strict=True))
+    reasons = tuple(a + b + c for a, b, c in zip(of_stripes, of_illumination, of_rest, strict=True))
     return chosen, multiplicative, reasons
 
 
 def fits_illumination(method: str, parameters: Parameters) -> bool:
-    """The published scheme and the models that it is compared with keep their own smooth part."""
+    """Whether the illumination is fitted separately. Otherwise the solver finds it."""
     return schedule_of(parameters).fits_illumination and method in ("elastica", "model-2")
 
 
@@ -70,12 +70,12 @@ def _is_illumination(parameters: Parameters) -> bool:
 def _completed(
     given: Parameters, sample: Sample, layout: Layout, settings: Settings
 ) -> tuple[Parameters, tuple[str, ...]]:
-    """All parameters of a channel whose illumination is chosen, and the notes on them."""
+    """Choose a channel's remaining parameters, once its illumination settings are known."""
     survey = sample.survey if schedule_of(given).finds_border else sample.with_border
     preset, method, notes = settings.preset, settings.method, tuple[str, ...]()
     if given.smooth_model == "cartoon":
         return choose_cartoon(given, survey, sample.thumbnails, method, layout.lengths)
-    if preset == "cartoon" and given.texture_size is None:  # with a method of the paper's tables
+    if preset == "cartoon" and given.texture_size is None:  # for the paper's other methods
         given = replace(given, texture_size=min(usual_texture_size(layout.lengths), 1000))
     if given.smooth_model == "spots":
         given, notes = with_spots(given, survey, layout.spacing[-2:])
@@ -86,12 +86,12 @@ def _completed(
 def _settled_shading(
     settings: Settings, given: Sequence[Parameters], samples: Sequence[Sample]
 ) -> str:
-    """The kind of shading, where a preset leaves the image nothing to decide."""
+    """Resolve ``shading="auto"`` for the presets that have a rule of their own."""
     models = {one.smooth_model for one in given}
     if settings.shading == "auto" and (settings.preset == "paper" or "spots" in models):
         return "additive"
     if settings.shading == "auto" and "cartoon" in models:
-        # Shadows scale a picture, if its values are amounts of light. Noise may reach below 0.
+        # Shadows multiply if the values are intensities from 0 up. Noise may dip below 0.
         has_zero = all(one.survey.data_range[0] > -one.survey.span / 4 for one in samples)
         return "multiplicative" if has_zero else "additive"
     return settings.shading

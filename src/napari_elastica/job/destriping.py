@@ -21,13 +21,13 @@ from napari_elastica.result import Array, Decomposition
 from napari_elastica.tuning.survey import Survey
 
 Choice = tuple[Parameters, Sample, tuple[str, ...]]
-"""A channel's parameters, its sample as it would be without stripes, and the notes on both."""
+"""A channel's parameters, its sample with the stripes removed, and notes on them."""
 
 _NUMBERS = ("angle", "strength", "length", "width")
 
 
 def stripes_in(parameters: Parameters) -> Stripes:
-    """The stripes that chosen parameters describe."""
+    """Collect the ``stripe_*`` parameters."""
     return Stripes(**_described(parameters))
 
 
@@ -42,20 +42,24 @@ def choose_stripes(
     given: Parameters, sample: Sample, source: ArrayLike, layout: Layout, channel: int
 ) -> Choice:
     """Measure a channel's stripes, for a run that takes them out."""
-    found = measure_channel(source, layout, channel, sample.overlays.mask, **_described(given))
-    kind = "multiplicative" if found.multiplicative else "additive"
-    numbers = {f"stripe_{name}": getattr(found, name) for name in _NUMBERS}
+    stripes = measure_channel(source, layout, channel, sample.overlays.mask, **_described(given))
+    kind = "multiplicative" if stripes.multiplicative else "additive"
+    numbers = {f"stripe_{name}": getattr(stripes, name) for name in _NUMBERS}
     chosen = replace(given, stripe_shading=kind, **numbers)
-    if not found.strength:
+    if not stripes.strength:
         return chosen, sample, ("No stripes found.",)
     size = (
-        plain(100 * found.strength, 2) + " %" if found.multiplicative else plain(found.strength, 2)
+        plain(100 * stripes.strength, 2) + " %"
+        if stripes.multiplicative
+        else plain(stripes.strength, 2)
     )
     note = (
-        f"Stripes at {found.angle:.1f}° were taken out: {kind}, with a strength of {size} and a "
-        f"length of about {plain(found.length, 2)} pixels."
+        f"Stripes at {stripes.angle:.1f}° were taken out: {kind}, with a strength of {size} and a "
+        f"length of about {plain(stripes.length, 2)} pixels."
     )
-    survey = Survey([one - drain(find_stripes(one, found)) for one in sample.survey.as_read])
+    survey = Survey(
+        [window - drain(find_stripes(window, stripes)) for window in sample.survey.as_read]
+    )
     return chosen, replace(sample, survey=survey, with_border=survey), (note,)
 
 
@@ -77,14 +81,14 @@ def look_for_stripes(given: Parameters, sample: Sample) -> Choice:
 
 
 def destriped(pixels: NDArray[Any], stripes: Floats) -> NDArray[Any]:
-    """A new array of the pixels less their stripes, with NaN where they are missing."""
+    """Subtract the stripes from a copy of the pixels. Missing pixels become NaN."""
     values = exact_floats(pixels) if pixels.dtype != np.float32 else as_floats(pixels, np.float32)
     values -= stripes
     return values
 
 
 def with_stripes(parts: Decomposition[Array], stripes: Array) -> Decomposition[Array]:
-    """The parts of an image, from those of that image less its stripes."""
+    """Add the stripes back to the decomposition of the destriped image."""
     return replace(
         parts,
         oscillatory=parts.oscillatory + stripes,

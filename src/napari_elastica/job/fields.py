@@ -1,4 +1,4 @@
-"""A bounded sample of the units of many images, as one array that is read on demand."""
+"""A bounded sample of planes or volumes from many images, as one array that is read on demand."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -16,7 +16,7 @@ Images = Sequence[tuple[ArrayLike, Layout]]
 
 
 class Fields:
-    """Up to so many units, as (units, channels, *pixels) and any colours."""
+    """At most ``most`` fields of view, as (fields, channels, *pixels) and any colour axis."""
 
     def __init__(self, images: Images, most: int, by_plane: bool) -> None:
         if not len(images):
@@ -32,7 +32,7 @@ class Fields:
         self.has_channels = first.channel_axis is not None
 
     def __getitem__(self, index: Index) -> NDArray[Any]:
-        """A box of one unit in one channel."""
+        """Read a box of one field in one channel."""
         number, share = self._picks[index[0].start]
         data, layout = self._image(number)
         if _kind(layout) != _kind(self._first):
@@ -40,14 +40,14 @@ class Fields:
                 f"the fields differ: the first has {_kind(self._first)}, and number "
                 f"{number + 1} has {_kind(layout)}"
             )
-        units = layout.num_units // layout.channels
-        cuts = layout.position(layout.outer_axes, index[1].start, int(share * units))
+        count = layout.num_units // layout.channels
+        cuts = layout.position(layout.outer_axes, index[1].start, int(share * count))
         cuts |= dict(zip(layout.axes, index[2:], strict=False))
         values = layout.view(load(data[layout.index(cuts)]))
         return (np.moveaxis(values, 0, -1) if layout.rgb else values[0])[np.newaxis, np.newaxis]
 
     def _pick(self, most: int) -> list[tuple[int, float]]:
-        """Images evenly spread, and how far through each its unit lies."""
+        """Pick evenly spaced images, each with the relative position of a plane within it."""
         count = min(len(self._images), most)
         picks = []
         for k in range(count):

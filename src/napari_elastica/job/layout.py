@@ -1,4 +1,4 @@
-"""Which axes of an array are solved over, which hold colour, and which only repeat."""
+"""Which axes of an array are solved over, which hold colour, and which are looped over."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -15,13 +15,13 @@ Index = tuple[slice, ...]
 
 @dataclass(frozen=True)
 class Layout:
-    """The roles of an array's axes. A *unit* is one plane or volume, with its colours."""
+    """The roles of an array's axes. One solve covers a plane or volume, with its colours."""
 
     shape: tuple[int, ...]
     axes: tuple[int, ...]
     """The 2 or 3 axes to solve over, ascending."""
     spacing: tuple[float, ...]
-    """The pixel size along them, where the finest is 1."""
+    """The pixel size along those axes, relative to the smallest."""
     rgb: bool
     channel_axis: int | None
     time_axis: int | None = None
@@ -37,7 +37,7 @@ class Layout:
         spacing: Sequence[float] | None = None,
         time_axis: int | None = None,
     ) -> Self:
-        """Settle the options of ``decompose`` for a shape, or say what is wrong with them."""
+        """Check the options of ``decompose`` against a shape, and fill in their defaults."""
         shape = tuple(int(length) for length in shape)
         taken = {}
         if rgb:
@@ -67,8 +67,8 @@ class Layout:
             )
         finest = min(h for _, h in solved)
         steps = tuple(h / finest for _, h in solved)
-        own = tuple(axis for axis, _ in solved)
-        return cls(shape, own, steps, bool(rgb), channel_axis, time_axis)
+        solved_axes = tuple(axis for axis, _ in solved)
+        return cls(shape, solved_axes, steps, bool(rgb), channel_axis, time_axis)
 
     @property
     def colours(self) -> int:
@@ -87,26 +87,26 @@ class Layout:
 
     @property
     def pixels(self) -> tuple[int, ...]:
-        """The shape of a unit, without its colours."""
+        """The shape of one plane or volume, without its colours."""
         return tuple(self.shape[axis] for axis in self.axes)
 
     @property
     def lengths(self) -> tuple[float, ...]:
-        """The sides of a unit, in pixels of its finest axis."""
+        """The side lengths of one plane or volume, in pixels of its finest axis."""
         return tuple(n * step for n, step in zip(self.pixels, self.spacing, strict=True))
 
     @property
     def outer_axes(self) -> tuple[int, ...]:
-        """The axes along which units repeat."""
+        """The axes that are looped over, such as time and channels."""
         return tuple(axis for axis in range(len(self.shape) - self.rgb) if axis not in self.axes)
 
     @property
     def num_units(self) -> int:
-        """How many solves the array takes."""
+        """The number of planes or volumes, in all channels together."""
         return math.prod(self.shape[axis] for axis in self.outer_axes)
 
     def units(self) -> Iterator[Index]:
-        """An index for each unit, which keeps all axes."""
+        """Yield the index of each plane or volume. Indexing with it drops no axis."""
         for position in product(*(range(self.shape[axis]) for axis in self.outer_axes)):
             at = dict(zip(self.outer_axes, position, strict=True))
             yield self.index({axis: slice(i, i + 1) for axis, i in at.items()})
@@ -115,17 +115,17 @@ class Layout:
         """An index that cuts the axes named, and takes the others whole."""
         return tuple(cuts.get(axis, slice(0, length)) for axis, length in enumerate(self.shape))
 
-    def within(self, unit: Index, box: Sequence[slice]) -> Index:
-        """The index of a box in a unit, which has a slice for each solved axis."""
+    def within(self, index: Index, box: Sequence[slice]) -> Index:
+        """The index of a box within a plane or volume. The box has a slice for each solved axis."""
         cuts = dict(zip(self.axes, box, strict=True))
-        return tuple(cuts.get(axis, cut) for axis, cut in enumerate(unit))
+        return tuple(cuts.get(axis, cut) for axis, cut in enumerate(index))
 
     def unit_at(self, position: Sequence[int]) -> Index:
-        """The unit that holds a pixel."""
+        """The index of the plane or volume that contains a pixel."""
         return self.index({a: slice(position[a], position[a] + 1) for a in self.outer_axes})
 
     def position(self, axes: Sequence[int], channel: int, number: int) -> dict[int, slice]:
-        """The cuts for one of a channel's positions, counted through these axes."""
+        """The slices that select a channel's n-th position along these axes, in C order."""
         counted = [axis for axis in axes if axis != self.channel_axis]
         lengths = [self.shape[axis] for axis in counted]
         at = dict(zip(counted, map(int, np.unravel_index(number, lengths)), strict=True))
@@ -134,12 +134,12 @@ class Layout:
         return {axis: slice(i, i + 1) for axis, i in at.items()}
 
     def channel_of(self, index: Index) -> int:
-        """The channel that a unit belongs to."""
+        """The channel that an index selects."""
         return 0 if self.channel_axis is None else int(index[self.channel_axis].start)
 
-    def view(self, unit: NDArray[Any]) -> NDArray[Any]:
-        """View a unit, or a piece of one, as (colours, *pixels). Alpha is left out."""
-        inner = unit.squeeze(self.outer_axes)
+    def view(self, array: NDArray[Any]) -> NDArray[Any]:
+        """View a plane, a volume or a piece of one as (colours, *pixels), without alpha."""
+        inner = array.squeeze(self.outer_axes)
         return np.moveaxis(inner, -1, 0)[:3] if self.rgb else inner[np.newaxis]
 
 

@@ -38,13 +38,13 @@ def total_bytes() -> int:
 
 
 def available_bytes() -> int:
-    """What can be taken without swapping or being killed."""
+    """The memory that can still be allocated without swapping or being killed."""
     left = (max(limit - used, 0) for limit, used in _memory_limits())
     return min([int(psutil.virtual_memory().available), *left])
 
 
 def _memory_limits() -> Iterator[tuple[int, int]]:
-    """Each limit, and how much of it is taken. Cached files don't count, since they give way."""
+    """Yield each limit and its usage. The file cache can be reclaimed, so it is not counted."""
     for group in _groups("memory"):
         for name in ("memory.max", "memory.high", "memory.limit_in_bytes"):
             for limit in filter(str.isdigit, _words(group / name)):
@@ -65,8 +65,8 @@ def _groups(controller: str) -> Iterator[Path]:
     for line in _words(_MEMBERSHIP):
         controllers, _, name = line.partition(":")[2].partition(":")
         if not controllers or controller in controllers.split(","):
-            own = Path(name.lstrip("/"))
-            yield from (_GROUPS / controllers / group for group in (own, *own.parents))
+            leaf = Path(name.lstrip("/"))
+            yield from (_GROUPS / controllers / group for group in (leaf, *leaf.parents))
 
 
 def _words(path: Path) -> list[str]:

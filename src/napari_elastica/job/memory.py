@@ -14,7 +14,7 @@ _SOLVER_BYTES = 75
 def needed_bytes(source: ArrayLike, layout: Layout, workers: int, stripes: bool = False) -> int:
     """An estimate for the parts, the solvers that run at once, and loading the image."""
     loading = 0 if in_memory(source) else source.dtype.itemsize
-    # Each further stage holds the parts that it changes twice for a moment.
+    # The time and stripe stages briefly hold two copies of the parts that they change.
     stages = _TIME_BYTES * (layout.frames > 1) + _STRIPE_BYTES * stripes
     solving = min(workers, layout.num_units) * layout.colours * math.prod(layout.pixels)
     return math.prod(layout.shape) * (_RESULT_BYTES + stages + loading) + solving * _SOLVER_BYTES

@@ -1,4 +1,4 @@
-"""Turn a unit's v, w and n into the parts that a result stores, in the image's units."""
+"""Convert the solver's v, w and n into the parts of a result, in the image's units."""
 
 from collections.abc import Generator
 from dataclasses import dataclass, field
@@ -24,7 +24,7 @@ Outputs = dict[str, Floats]
 
 @dataclass(frozen=True)
 class Centre:
-    """For each colour, the mean of the smooth part and that of the gain which it stands for."""
+    """What normalises the smooth part: for each colour, its mean as an offset and as a gain."""
 
     offset: Floats = field(default_factory=lambda: np.zeros(1, np.float32))
     gain: Floats = field(default_factory=lambda: np.ones(1, np.float32))
@@ -46,53 +46,55 @@ def allocate(shape: tuple[int, ...]) -> Outputs:
 def finish_unit(
     plan: Plan,
     index: Index,
-    unit: Piece,
+    piece: Piece,
     parts: Parts,
     workers: int = 1,
     centre: Centre | None = None,
 ) -> Generator[None, None, Outputs]:
     """``write_unit`` into new arrays."""
-    outputs = allocate(unit.pixels.shape)
-    yield from write_unit(plan, index, unit, parts, outputs, workers, centre)
+    outputs = allocate(piece.pixels.shape)
+    yield from write_unit(plan, index, piece, parts, outputs, workers, centre)
     return outputs
 
 
 def write_unit(
     plan: Plan,
     index: Index,
-    unit: Piece,
+    piece: Piece,
     parts: Parts,
     outputs: Outputs,
     workers: int,
     centre: Centre | None = None,
 ) -> Stages:
-    """Fill zeroed outputs of the unit's shape. A piece of a unit needs the whole's ``centre``."""
-    layout, scaling, is_own = plan.layout, plan.scaling(index), not plan.fits_light(index)
-    if centre is None and is_own:
-        centre = centre_of(scaling, from_opponent(parts.smooth), _known(plan, unit))
+    """Write a piece's parts into zeroed arrays. A tile needs the whole plane's ``centre``."""
+    layout, scaling, is_solved = plan.layout, plan.scaling(index), not plan.fits_light(index)
+    if centre is None and is_solved:
+        centre = centre_of(scaling, from_opponent(parts.smooth), _known(plan, piece))
     elif centre is None:
-        centre = yield from _centre_of_light(plan, unit, workers)
+        centre = yield from _centre_of_illumination(plan, piece, workers)
 
     def write(rows: slice) -> None:
-        slab = unit.cut(layout, rows)
+        slab = piece.cut(layout, rows)
         v, w, n = (from_opponent(part[:, rows]) for part in parts)
-        smooth = _own_smooth(scaling, w, centre) if is_own else _light(plan, slab, centre)
+        smooth = (
+            _solved_smooth(scaling, w, centre) if is_solved else _fitted_smooth(plan, slab, centre)
+        )
         background = w if plan.lifts_spots(index) else None
         for name, values in _stored(plan, scaling, slab, v + w, n, smooth, background).items():
             # Colour by colour, or NumPy would copy three values at a time.
-            values = np.broadcast_to(values, v.shape)  # a neutral smooth part has one colour
-            for out, own in zip(layout.view(outputs[name])[:, rows], values, strict=True):
-                out[...] = own
+            values = np.broadcast_to(values, v.shape)  # a gray smooth part has one channel
+            for out, colour in zip(layout.view(outputs[name])[:, rows], values, strict=True):
+                out[...] = colour
 
     yield from in_slabs(write, parts.structure.shape, workers)
-    _restore_gain(plan, unit, outputs)
-    yield from _pass_through(plan, unit, outputs)
+    _restore_gain(plan, piece, outputs)
+    yield from _pass_through(plan, piece, outputs)
 
 
-def _known(plan: Plan, unit: Piece) -> Flags | bool:
-    if unit.pixels.dtype.kind != "f" and not np.ma.is_masked(unit.counted):
+def _known(plan: Plan, piece: Piece) -> Flags | bool:
+    if piece.pixels.dtype.kind != "f" and not np.ma.is_masked(piece.counted):
         return True
-    holes = np.isnan(as_floats(plan.layout.view(unit.counted), np.float32))
+    holes = np.isnan(as_floats(plan.layout.view(piece.counted), np.float32))
     return ~holes if holes.any() else True
 
 
@@ -108,46 +110,50 @@ def _mean(totals: NDArray[np.float64], default: float) -> Floats:
     return np.where(count, total / np.maximum(count, 1), default).astype(np.float32)
 
 
-def _centre_of_light(plan: Plan, unit: Piece, workers: int) -> Generator[None, None, Centre]:
-    """A fitted light is centred on its cells, which is not quite so on the known pixels."""
-    if unit.field is not None:
+def _centre_of_illumination(
+    plan: Plan, piece: Piece, workers: int
+) -> Generator[None, None, Centre]:
+    """Find the illumination's mean over the known pixels. The fit normalised only its bins."""
+    if piece.field is not None:
         return Centre()
     totals = {}
 
     def add(rows: slice) -> None:
-        slab = unit.cut(plan.layout, rows)
-        totals[rows.start] = _totals(*_with_known(_light(plan, slab, Centre()), _known(plan, slab)))
+        slab = piece.cut(plan.layout, rows)
+        totals[rows.start] = _totals(
+            *_with_known(_fitted_smooth(plan, slab, Centre()), _known(plan, slab))
+        )
 
-    yield from in_slabs(add, plan.layout.view(unit.pixels).shape, workers)
+    yield from in_slabs(add, plan.layout.view(piece.pixels).shape, workers)
     mean = _mean(np.sum([totals[at] for at in sorted(totals)], axis=0), plan.multiplicative)
     return Centre(gain=mean) if plan.multiplicative else Centre(offset=mean)
 
 
 def _with_known(smooth: Floats, known: Flags | bool) -> tuple[Floats, Flags | bool]:
-    """A neutral smooth part counts where all colours are known."""
+    """A gray smooth part is averaged over the pixels where all colours are known."""
     is_neutral = len(smooth) == 1 and isinstance(known, np.ndarray)
     return smooth, np.all(known, axis=0, keepdims=True) if is_neutral else known
 
 
-def _own_smooth(scaling: Scaling, w: Floats, centre: Centre) -> Floats:
-    """The smooth part of a model that keeps its own."""
+def _solved_smooth(scaling: Scaling, w: Floats, centre: Centre) -> Floats:
+    """The smooth part in the image's units, where the solver found it."""
     w = w - centre.offset
     return scaling.gain(w) / centre.gain if scaling.multiplicative else w * np.float32(scaling.span)
 
 
-def _light(plan: Plan, unit: Piece, centre: Centre) -> Floats:
-    """The smooth part where it was given or fitted."""
-    assert unit.light is not None
-    if unit.field is not None:
-        return plan.layout.view(unit.field[0])
-    light = unit.light.at(unit.box)
+def _fitted_smooth(plan: Plan, piece: Piece, centre: Centre) -> Floats:
+    """The smooth part, where it is a given shading or a fitted illumination."""
+    assert piece.light is not None
+    if piece.field is not None:
+        return plan.layout.view(piece.field[0])
+    light = piece.light.at(piece.box)
     return light / centre.gain if plan.multiplicative else light - centre.offset
 
 
 def _stored(
     plan: Plan,
     scaling: Scaling,
-    unit: Piece,
+    piece: Piece,
     u: Floats,
     n: Floats,
     smooth: Floats,
@@ -155,11 +161,12 @@ def _stored(
 ) -> Outputs:
     """The stored parts as (colours, *pixels), where ``u`` is v + w.
 
-    A ``background`` on the models' scale takes the place of the level that the light gives.
+    If a ``background`` is given, in scaled intensities, ``foreground`` is measured from it instead
+    of from the illumination's constant background level.
     """
-    assert unit.light is not None
+    assert piece.light is not None
     view, low, span = plan.layout.view, np.float32(scaling.low), np.float32(scaling.span)
-    image = scaling.linear(view(unit.counted))
+    image = scaling.linear(view(piece.counted))
     if scaling.multiplicative:
         u, both = scaling.from_logarithm(u), scaling.from_logarithm(u + n)
         n = both - u
@@ -168,19 +175,19 @@ def _stored(
     rest = image - u
     oscillatory, residual, reconstructed = rest * span, (rest - n) * span, u * span + low
     if (is_clipped := np.abs(image) >= LIMIT).any():
-        excess = as_floats(view(unit.pixels), np.float32) - reconstructed - oscillatory
+        excess = as_floats(view(piece.pixels), np.float32) - reconstructed - oscillatory
         for part in (oscillatory, residual):
             np.add(part, excess, out=part, where=is_clipped)
     take_out = np.divide if plan.multiplicative else np.subtract
-    lit = reconstructed if unit.field is None else reconstructed - view(unit.field[1])
+    shaded = reconstructed if piece.field is None else reconstructed - view(piece.field[1])
     if background is None:
-        foreground = take_out(lit + oscillatory, smooth) - unit.light.level.astype(np.float32)
+        foreground = take_out(shaded + oscillatory, smooth) - piece.light.level.astype(np.float32)
     else:
         under = scaling.from_logarithm(background) if scaling.multiplicative else background
         foreground = (u - under) * span + oscillatory
         foreground = foreground / smooth if plan.multiplicative else foreground
     return {
-        "structure": take_out(lit, smooth),
+        "structure": take_out(shaded, smooth),
         "smooth": smooth,
         "oscillatory": oscillatory,
         "reconstructed": reconstructed,
@@ -189,29 +196,29 @@ def _stored(
     }
 
 
-def _restore_gain(plan: Plan, unit: Piece, outputs: Outputs) -> None:
-    """Make the parts of a mosaic that was corrected first add up to the image as it is stored."""
-    if unit.divided_by is None or unit.field is None:
+def _restore_gain(plan: Plan, piece: Piece, outputs: Outputs) -> None:
+    """Multiply a mosaic's gain back in, so that the parts add up to the uncorrected image."""
+    if piece.divided_by is None or piece.field is None:
         return
     view = plan.layout.view
-    gain, offset = view(unit.divided_by), view(unit.field[1])
+    gain, offset = view(piece.divided_by), view(piece.field[1])
     for name in ("smooth", "oscillatory", "residual"):
         view(outputs[name])[...] *= gain
     reconstructed = view(outputs["reconstructed"])
     reconstructed[...] = (reconstructed - offset) * gain + offset
 
 
-def _pass_through(plan: Plan, unit: Piece, outputs: Outputs) -> Stages:
-    """Alpha, and pixels outside, keep their value in the pictures and are neutral in the rest."""
+def _pass_through(plan: Plan, piece: Piece, outputs: Outputs) -> Stages:
+    """Copy alpha and excluded pixels to structure and reconstructed. Other parts are neutral."""
 
     def put(where: Any) -> Stages:
-        values = as_floats(unit.pixels[where], np.float32)
+        values = as_floats(piece.pixels[where], np.float32)
         for name, part in outputs.items():
             neutral = 0 * values + (name == "smooth" and plan.multiplicative)
             part[where] = values if name in ("structure", "reconstructed") else neutral
             yield
 
-    if unit.outside is not None:
-        yield from put(np.broadcast_to(unit.outside, unit.pixels.shape))
-    if plan.layout.rgb and unit.pixels.shape[-1] == 4:
+    if piece.outside is not None:
+        yield from put(np.broadcast_to(piece.outside, piece.pixels.shape))
+    if plan.layout.rgb and piece.pixels.shape[-1] == 4:
         yield from put(np.s_[..., 3])

@@ -1,4 +1,4 @@
-"""Arrays that lie over an image, such as a mask, and follow it into its pieces."""
+"""Arrays aligned with an image, such as a mask, that are cropped and binned along with it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -14,29 +14,29 @@ from napari_elastica.shading import MosaicShading, Shading
 
 @dataclass(frozen=True, eq=False)
 class Overlay:
-    """An array along some of an image's axes, which holds for all positions along the others."""
+    """An array that spans some of an image's axes, and is repeated along the others."""
 
     data: ArrayLike
     axes: tuple[int, ...]
     """The image's axis for each of its own."""
     starts: tuple[float, ...]
     steps: tuple[float, ...]
-    """Where the image begins in it along each axis, and how far one pixel of the image goes."""
+    """For each axis, the image's origin and pixel size in this array's coordinates."""
     has_seams: bool = False
     """Whether it jumps from one tile of a mosaic to the next."""
 
     @classmethod
     def along(cls, data: ArrayLike, axes: Sequence[int]) -> Self:
-        """One that has the image's own pixels. An axis of length 1 holds for all positions."""
+        """Make an overlay on the image's own pixel grid. Axes of length 1 are broadcast."""
         return cls(data, tuple(axes), (0,) * len(axes), (1,) * len(axes))
 
     def cut(self, index: Index) -> Self:
-        """For a piece of the image."""
+        """Adapt to a piece of the image."""
         places = zip(self.axes, self.starts, self.steps, strict=True)
         return replace(self, starts=tuple(at + index[a].start * step for a, at, step in places))
 
     def coarser(self, factors: dict[int, float]) -> Self:
-        """For a copy of the image whose pixels are larger by a factor along some axes."""
+        """Adapt to a copy of the image that is binned by these factors."""
         pairs = zip(self.axes, self.steps, strict=True)
         return replace(self, steps=tuple(step * factors.get(axis, 1) for axis, step in pairs))
 
@@ -58,7 +58,7 @@ class Overlay:
 
 
 def as_mask(mask: Any, layout: Layout) -> Overlay | None:
-    """Settle the ``mask`` option: an array for one plane or volume, or one that broadcasts."""
+    """Check the ``mask`` option: an array for one plane or volume, or one that broadcasts."""
     if mask is None:
         return None
     try:
@@ -77,7 +77,7 @@ def as_mask(mask: Any, layout: Layout) -> Overlay | None:
 
 
 def as_field(shading: Shading, layout: Layout) -> tuple[Overlay, Overlay]:
-    """A shading's gain and offset over an image, or an error that says how they differ."""
+    """Align a shading's gain and offset with an image, or say why they do not fit."""
     if isinstance(shading, MosaicShading):
         if shading.gain.shape != layout.shape:
             raise ValueError(

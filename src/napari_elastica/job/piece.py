@@ -1,4 +1,4 @@
-"""A unit, or a box of one, with all that is known about its pixels."""
+"""A plane, a volume or a box of one, together with its mask, shading and illumination."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -20,24 +20,24 @@ _SLAB_VALUES = 2**22
 
 @dataclass(frozen=True)
 class Overlays:
-    """What lies over an image."""
+    """The mask and the given shading of an image, if it has them."""
 
     mask: Overlay | None = None
     gain: Overlay | None = None
     offset: Overlay | None = None
     fingerprint: str | None = None
-    """That of the shading whose gain and offset these are."""
+    """The fingerprint of the shading that the gain and offset come from."""
 
     def cut(self, index: Index) -> Self:
-        """For a piece of the image."""
+        """Adapt to a piece of the image."""
         return self._changed(lambda overlay: overlay.cut(index))
 
     def coarser(self, factors: dict[int, float]) -> Self:
-        """For a copy of the image whose pixels are larger by a factor along some axes."""
+        """Adapt to a copy of the image that is binned by these factors."""
         return self._changed(lambda overlay: overlay.coarser(factors))
 
     def piece(self, pixels: NDArray[Any], index: Index) -> "Piece":
-        """The piece whose pixels were read from this index."""
+        """Add the mask and any given shading to pixels that were read from this index."""
         outside = None if self.mask is None else self.mask.read(index) == 0
         if self.gain is None or self.offset is None:
             return Piece(pixels, outside)
@@ -57,22 +57,22 @@ class Overlays:
 
 @dataclass(frozen=True)
 class Piece:
-    """Pixels with all of the image's axes."""
+    """Pixels that are solved together. The array keeps all of the image's axes."""
 
     pixels: NDArray[Any]
     outside: Flags | None = None
-    """The pixels that stay out of the fit and keep their value. It broadcasts against them."""
+    """True for pixels that stay out of the fit and keep their value. It may broadcast."""
     field: tuple[Floats, Floats] | None = None
     """The gain and the offset of a shading that was given. They broadcast too."""
     light: Light | None = None
     box: tuple[slice, ...] = ()
-    """Where the pixels lie in the light."""
+    """The position of these pixels in the whole plane or volume."""
     divided_by: Floats | None = None
-    """The gain of a mosaic, which is out of these pixels already."""
+    """The gain of a mosaic, by which these pixels have already been divided."""
 
     @property
     def counted(self) -> NDArray[Any]:
-        """The pixels, masked where they are outside."""
+        """The pixels as a masked array that hides those ``outside``."""
         if self.outside is None:
             return self.pixels
         hidden = np.broadcast_to(self.outside, self.pixels.shape)
@@ -96,7 +96,7 @@ class Piece:
         )
 
     def lit(self, layout: Layout, light: Light, box: Sequence[slice] | None = None) -> Self:
-        """With the light of the unit in which it is this box, and without that unit's border."""
+        """Attach the whole plane's illumination and exclude its border. ``box`` is this piece."""
         box = tuple(box or (slice(0, length) for length in layout.pixels))
         outside = self.outside
         if light.border is not None:
@@ -107,7 +107,7 @@ class Piece:
         return replace(self, outside=outside, light=light, box=box)
 
     def binned(self, layout: Layout, factors: Sequence[int]) -> Values:
-        """The means of the pixels that count, less any given shading, as (colours, *bins)."""
+        """Bin the included pixels, with any given shading removed, to (colours, *bins)."""
         values = layout.view(self.counted)
         if self.field is not None:
             gain, offset = map(layout.view, self.field)
@@ -118,6 +118,6 @@ class Piece:
 
 
 def exact_floats(values: NDArray[Any]) -> Values:
-    """``as_floats``, in float32 for whole numbers that it holds, and else in float64."""
+    """Like ``as_floats``: float32 for integer types that fit in it, and otherwise float64."""
     is_small = values.dtype.kind != "f" and np.can_cast(values.dtype, np.float32)
     return as_floats(values, np.float32 if is_small else np.float64)

@@ -1,4 +1,4 @@
-"""A decomposition with everything settled, before any of it is solved."""
+"""The plan of a decomposition: every choice is made, but nothing is solved yet."""
 
 import math
 from collections.abc import Sequence
@@ -27,7 +27,7 @@ from napari_elastica.parameters import Parameters, schedule_of
 from napari_elastica.shading import Shading
 from napari_elastica.tuning.lighting import lighting_of
 
-_GROUP_UNITS = 32
+_GROUP_PLANES = 32
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Plan:
     """Whether the smooth part is a gain."""
     overlays: Overlays = field(default_factory=Overlays)
     thumbnail: Thumbnail | None = None
-    """That of the image, if it is one unit, with what choosing has already found in it."""
+    """The sample's thumbnail with its cached fits, if the image is a single plane or volume."""
     reasons: tuple[tuple[str, ...], ...] = ()
     """For each channel, the sentences that say what was chosen and why."""
 
@@ -49,7 +49,7 @@ class Plan:
     def of(
         cls, layout: Layout, settings: Settings, samples: Sequence[Sample], source: ArrayLike = None
     ) -> Self:
-        """Choose what the settings leave open. Stripes are measured on the source itself."""
+        """Choose all unset parameters from the samples. Stripes are measured on the source."""
         chosen, multiplicative, reasons = choose_all(layout, settings, samples, source)
         first = samples[0]
         is_known = first.units == [layout.index({})] and schedule_of(chosen[0]).finds_border
@@ -64,13 +64,13 @@ class Plan:
 
     @property
     def stripes(self) -> list[Stripes]:
-        """Those of each channel, or none if no channel has any to take out."""
+        """The stripes of each channel, or an empty list if there are none to remove."""
         found = list(map(stripes_in, self.chosen)) if self.settings.stripes else []
         return found if any(one.strength for one in found) else []
 
     @property
     def reach(self) -> tuple[int, ...]:
-        """How far along each axis a piece must see, if further than the solver itself does."""
+        """The halo that tiles need along each axis to find the background under spots, if any."""
         sizes = [one.shading_size or 1 for one in self.chosen if one.smooth_model == "spots"]
         return spot_reach(max(sizes), self.layout.spacing) if sizes else ()
 
@@ -86,12 +86,12 @@ class Plan:
 
     @property
     def fingerprint(self) -> str | None:
-        """That of the ``Shading`` in effect, if there is one."""
+        """The fingerprint of the given ``Shading``, if there is one."""
         return self.overlays.fingerprint
 
     @property
     def max_num_iter(self) -> int:
-        """The most iterations that one unit may take."""
+        """The most iterations that one plane or volume may take."""
         return max((one.max_num_iter or 1) * (one.mirrors or 1) for one in self.chosen)
 
     def piece(self, index: Index) -> "Plan":
@@ -105,28 +105,28 @@ class Plan:
         )
 
     def bare(self) -> "Plan":
-        """Without the arrays that it holds, for what is kept or sent around."""
+        """A copy without the large arrays, to be stored or sent to tasks."""
         return replace(self, overlays=Overlays(), thumbnail=None)
 
     def fits_light(self, index: Index) -> bool:
-        """Whether a unit's smooth part is given or fitted to its ground, or is the solver's own."""
+        """Whether the smooth part is given or fitted to the background, and not by the solver."""
         is_given = self.settings.shading == SHARED
         is_fitted = fits_illumination(self.settings.method, self.chosen_at(index))
         return is_given or (is_fitted and not self.lifts_spots(index))
 
     def scaling(self, index: Index) -> Scaling:
-        """The scaling, and with it the parameters, of a unit."""
+        """The intensity scaling at an index, which also holds the channel's parameters."""
         return Scaling(self.chosen_at(index), self.multiplicative and not self.fits_light(index))
 
     def light(self, index: Index, values: Values, factors: Sequence[int]) -> Light:
-        """The light of the unit at an index, from its pixels binned by these factors."""
+        """Fit the illumination of a plane or volume, from its pixels binned by these factors."""
         chosen, grid = self.chosen_at(index), (self.layout.pixels, self.layout.spacing)
         has_border = schedule_of(chosen).finds_border and self.settings.shading != SHARED
         thumbnail = Thumbnail(values, grid, factors, has_border)
         return fit_light(thumbnail, self.lighting(index))
 
     def lighting(self, index: Index) -> Lighting:
-        """How the light of a unit is fitted. Where that only gives the ground's level, stiffly."""
+        """The settings for that fit. It is very smooth if only the background level is needed."""
         lighting = lighting_of(self.chosen_at(index), self.multiplicative)
         if self.settings.shading == SHARED:
             return replace(lighting, multiplicative=False, size=math.inf)
@@ -137,31 +137,33 @@ class Plan:
         return replace(lighting, size=max(self.layout.pixels) / 2)
 
     def is_cartoon(self, index: Index) -> bool:
-        """Whether a unit is made into a cartoon, whose smooth part comes from its solution."""
+        """Whether the cartoon model applies, which derives the smooth part from its solution."""
         return self.chosen_at(index).smooth_model == "cartoon"
 
     def lifts_spots(self, index: Index) -> bool:
-        """Whether all that is wider than a unit's spots is its background."""
+        """Whether the spots model applies: anything wider than the spots is background."""
         return self.chosen_at(index).smooth_model == "spots"
 
     def chosen_at(self, index: Index) -> Parameters:
-        """The parameters of a unit's channel."""
+        """The parameters of the channel that an index selects."""
         return self.chosen[self.layout.channel_of(index)]
 
 
 def shared_parameters(images: Images, settings: Settings, shading: Shading) -> Parameters:
     """Complete parameters for a group of images, from a bounded sample of them all."""
-    fields = Fields(images, _GROUP_UNITS, by_plane=False)
+    fields = Fields(images, _GROUP_PLANES, by_plane=False)
     samples = survey_channels(fields, fields.layout, shading=shading)
     return Plan.of(fields.layout, replace(settings, shading=SHARED), samples, fields).parameters
 
 
 def by_channel(sentences: Sequence[Sequence[str]]) -> tuple[str, ...]:
-    """Each channel's sentences in one list. Those that don't hold for all name their channel."""
+    """Merge all channels' sentences. One that does not hold for all names its channel."""
     named = (
-        one if all(one in other for other in sentences) else f"Channel {number}: {one}"
-        for number, own in enumerate(sentences)
-        for one in own
+        sentence
+        if all(sentence in other for other in sentences)
+        else f"Channel {number}: {sentence}"
+        for number, of_channel in enumerate(sentences)
+        for sentence in of_channel
     )
     return tuple(dict.fromkeys(named))
 

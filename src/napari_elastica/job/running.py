@@ -32,7 +32,7 @@ class Progress(NamedTuple):
     done: int
     total: int
     change: float = math.nan
-    """What the stopping rule saw in the iteration just made, if this step was one."""
+    """The relative change in the last iteration, or NaN if this step was not an iteration."""
     snapshot: Callable[[Callable[..., object]], Outputs] | None = None
     """Computes the parts so far, calling its argument between stages. Valid until resumed."""
 
@@ -41,7 +41,7 @@ Run = Generator[Progress, None, Decomposition[Floats]]
 
 
 def run(plan: Plan, image: NDArray[Any], workers: int, frame: int | None = None) -> Run:
-    """Solve every unit. Closing the generator stops the work within an iteration.
+    """Solve every plane or volume. Closing the generator stops the work within an iteration.
 
     If the image is one clip of a movie, ``frame`` says that only this frame of it is wanted.
     """
@@ -59,12 +59,15 @@ def run(plan: Plan, image: NDArray[Any], workers: int, frame: int | None = None)
     del image, steps
     parts = assemble(plan, outputs, num_iter, workers)
     if layout.time_axis is not None and frame is not None:
-        own = layout.index({layout.time_axis: slice(frame, frame + 1)})
+        wanted = layout.index({layout.time_axis: slice(frame, frame + 1)})
         filtering = one_frame(plan, parts.reconstructed, parts.oscillatory, frame)
         better = yield from relay(filtering, lambda _: Progress(solving, total))
-        alone = {name: part[own].copy() for name, part in outputs.items()}
-        parts = with_time(assemble(plan.piece(own), alone, num_iter, workers), *better)
-        parts, stripes = replace(parts, notes=plan.notes), None if stripes is None else stripes[own]
+        alone = {name: part[wanted].copy() for name, part in outputs.items()}
+        parts = with_time(assemble(plan.piece(wanted), alone, num_iter, workers), *better)
+        parts, stripes = (
+            replace(parts, notes=plan.notes),
+            None if stripes is None else stripes[wanted],
+        )
     elif layout.time_axis is not None and layout.frames > 1:
         merging = time_steps(
             plan, layout.time_axis, workers, parts.reconstructed, parts.oscillatory
@@ -86,7 +89,7 @@ def with_texture(
 
 
 def assemble(plan: Plan, outputs: Outputs, num_iter: int, workers: int) -> Decomposition[Floats]:
-    """The result that holds these arrays."""
+    """Wrap the output arrays in a ``Decomposition``."""
     return Decomposition(
         **outputs,
         parameters=plan.parameters,
@@ -101,12 +104,12 @@ def assemble(plan: Plan, outputs: Outputs, num_iter: int, workers: int) -> Decom
 def _run_one(
     plan: Plan, image: NDArray[Any], workers: int
 ) -> Generator[Progress, None, tuple[Outputs, int]]:
-    """All workers share one solve."""
+    """Solve a single plane or volume, with all workers sharing that solve."""
     index = plan.layout.index({})
-    unit, num_iter = plan.overlays.piece(image, index), 0
+    piece, num_iter = plan.overlays.piece(image, index), 0
 
     def so_far(parts: Callable[[], Parts], pause: Callable[..., object]) -> Outputs:
-        return drain(relay(finish_unit(plan, index, unit, parts(), workers), pause))
+        return drain(relay(finish_unit(plan, index, piece, parts(), workers), pause))
 
     def report(step: Iterate) -> Progress:
         nonlocal num_iter
@@ -114,9 +117,9 @@ def _run_one(
         snapshot = None if parts is None else partial(so_far, parts)
         return Progress(num_iter, plan.max_num_iter, step.change, snapshot)
 
-    unit = yield from relay(light_unit(plan, index, unit, workers), report)
-    parts = yield from relay(solve_unit(plan, index, unit, workers), report)
-    finishing = finish_unit(plan, index, unit, parts, workers)
+    piece = yield from relay(light_unit(plan, index, piece, workers), report)
+    parts = yield from relay(solve_unit(plan, index, piece, workers), report)
+    finishing = finish_unit(plan, index, piece, parts, workers)
     outputs = yield from relay(finishing, lambda _: report(STAGE))
     return outputs, num_iter
 
@@ -124,9 +127,9 @@ def _run_one(
 def _run_many(
     plan: Plan, image: NDArray[Any], workers: int
 ) -> Generator[Progress, None, tuple[Outputs, int]]:
-    """Each worker takes whole units, which scales better than sharing each."""
-    units, each = plan.layout.num_units, plan.max_num_iter
-    threads = min(workers, units)
+    """Give each worker whole planes or volumes, which scales better than sharing each solve."""
+    count, each = plan.layout.num_units, plan.max_num_iter
+    threads = min(workers, count)
     outputs = allocate(image.shape)
     indices = list(plan.layout.units())
     waiting = iter(indices)
@@ -134,11 +137,11 @@ def _run_many(
     stop = threading.Event()
 
     def solve(index: Index) -> Generator[Iterate, None, None]:
-        unit = plan.overlays.piece(image[index], index)
-        unit = yield from light_unit(plan, index, unit, workers // threads)
-        parts = yield from solve_unit(plan, index, unit, workers // threads)
-        own = {name: part[index] for name, part in outputs.items()}
-        yield from (STAGE for _ in write_unit(plan, index, unit, parts, own, workers // threads))
+        piece = plan.overlays.piece(image[index], index)
+        piece = yield from light_unit(plan, index, piece, workers // threads)
+        parts = yield from solve_unit(plan, index, piece, workers // threads)
+        views = {name: part[index] for name, part in outputs.items()}
+        yield from (STAGE for _ in write_unit(plan, index, piece, parts, views, workers // threads))
 
     def work() -> int:
         longest = 0
@@ -171,7 +174,7 @@ def _run_many(
             for _ in futures:
                 while report := reports.get():
                     done += report[0]
-                    yield Progress(done, each * units, report[1], lambda _: outputs)
+                    yield Progress(done, each * count, report[1], lambda _: outputs)
         finally:
             stop.set()
     return outputs, max(future.result() for future in futures)

@@ -1,4 +1,4 @@
-"""Between an image's own units and the intensities that the models work on."""
+"""Convert between an image's units and the scaled intensities that the models work on."""
 
 import math
 from collections.abc import Generator
@@ -20,12 +20,12 @@ from napari_elastica.tuning.chosen import Chosen
 # Values further outside the data range than this would swamp the rest in float32.
 LIMIT = 1e4
 _MAX_LOG_GAIN = 7.0
-# The side of the box whose brightness sets a pixel's noise.
-_AROUND = 5
+# A pixel's noise is estimated from the mean brightness in a box of this side.
+_BRIGHTNESS_BOX = 5
 
 
 class Scaling:
-    """The map of one channel's values to about [0, 1], for parameters that are all chosen.
+    """Maps one channel's values to about [0, 1], given its complete parameters.
 
     Multiplicative shading is additive in the logarithm. The inverse hyperbolic sine stands in
     for it: it is the same well above the noise, and is linear through zero and below.
@@ -45,10 +45,10 @@ class Scaling:
         self._origin = math.asinh(self.low / self.span / self._knee)
         self._sign = 1 if self.low + high >= 0 else -1
 
-    def linear(self, unit: NDArray[Any]) -> Floats:
+    def linear(self, pixels: NDArray[Any]) -> Floats:
         """Map the data range to [0, 1], with NaN for missing values."""
-        exact = np.can_cast(unit.dtype, np.float32) and 1e-30 < self.span < 1e30
-        values = as_floats(unit, np.float32 if exact else np.float64)
+        exact = np.can_cast(pixels.dtype, np.float32) and 1e-30 < self.span < 1e30
+        values = as_floats(pixels, np.float32 if exact else np.float64)
         with np.errstate(over="ignore"):
             values -= self.low
             values /= self.span
@@ -56,25 +56,25 @@ class Scaling:
         return scaled
 
     def problem(
-        self, unit: NDArray[Any], spacing: tuple[float, ...], workers: int
+        self, pixels: NDArray[Any], spacing: tuple[float, ...], workers: int
     ) -> Generator[None, None, Problem]:
-        """Pose the problem for a unit of shape (colours, *pixels), in stages."""
-        p, image = self.parameters, np.empty(unit.shape, np.float32)
-        missing = np.empty(unit.shape[1:], bool)
+        """Prepare the solver's input from an array of shape (colours, *pixels), in stages."""
+        p, image = self.parameters, np.empty(pixels.shape, np.float32)
+        missing = np.empty(pixels.shape[1:], bool)
         level = np.empty_like(image[0]) if p.noise_profile or self.multiplicative else None
 
         def scale(cut: slice) -> None:
-            image[:, cut] = self.linear(unit[:, cut])
+            image[:, cut] = self.linear(pixels[:, cut])
             np.isnan(image[:, cut]).any(axis=0, out=missing[cut])
 
         def measure(cut: slice) -> None:
             assert level is not None
-            start = max(cut.start - _AROUND // 2, 0)
-            wide = image[:, start : cut.stop + _AROUND // 2].mean(axis=0)
-            brightness = box_mean(wide, _AROUND, axes=(-1, -2))
+            start = max(cut.start - _BRIGHTNESS_BOX // 2, 0)
+            wide = image[:, start : cut.stop + _BRIGHTNESS_BOX // 2].mean(axis=0)
+            brightness = box_mean(wide, _BRIGHTNESS_BOX, axes=(-1, -2))
             level[cut] = self._noise_level(brightness[cut.start - start : cut.stop - start])
 
-        def turn(cut: slice) -> None:
+        def convert(cut: slice) -> None:
             linear = image[:, cut]
             image[:, cut] = to_opponent(self._logarithm(linear) if self.multiplicative else linear)
 
@@ -85,11 +85,11 @@ class Scaling:
         yield from self.mend(image, workers)
         if level is not None:
             yield from in_slabs(measure, image.shape, workers)
-        yield from in_slabs(turn, image.shape, workers)
+        yield from in_slabs(convert, image.shape, workers)
         return Problem(image, spacing, missing if missing.any() else None, level, workers)
 
     def mend(self, linear: Floats, workers: int = 1) -> Stages:
-        """Take the sensor's defects out of a unit from ``linear`` that has no holes, in place."""
+        """Remove sensor defects in place, from a result of ``linear`` that has no NaN."""
         p = self.parameters
         knots = np.array([-LIMIT, *((at - self.low) / self.span for at, _ in p.noise_profile)])
         limits = p.outlier_limit * np.hypot(p.noise_at(knots), p.noise_floor / self.span)
@@ -108,7 +108,7 @@ class Scaling:
         return in_slabs(mend_some, planes.shape, workers)
 
     def _noise_level(self, brightness: Floats) -> Floats:
-        """The noise at some brightnesses, against the working noise."""
+        """The noise at these brightnesses, relative to the working noise."""
         p = self.parameters
         if self.multiplicative:
             at = np.linspace(-0.5, 1.5, 1024)

@@ -1,4 +1,4 @@
-"""What a user asks for, whatever the image."""
+"""The user's settings, which do not depend on any one image."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,7 @@ from napari_elastica.result import MAIN_PARTS, MIXED, OUTPUTS, TEXTURE_PARTS, Ar
 
 @dataclass(frozen=True)
 class Settings:
-    """What a user asks for, whatever the image."""
+    """Everything that the user can set. A settings file stores exactly this."""
 
     parameters: Parameters = Parameters()  # noqa: RUF009 - it is frozen
     preset: str | None = None
@@ -53,11 +53,11 @@ class Settings:
 
     @property
     def needs_texture(self) -> bool:
-        """Whether any of the parts tells texture from noise."""
+        """Whether any requested part needs texture and noise to be separated."""
         is_mixed = MIXED in self.parts and self.mix.needs_texture
         return is_mixed or not set(self.parts).isdisjoint(TEXTURE_PARTS)
 
     def part_of(self, parts: Decomposition[Array], name: str) -> Array:
-        """One of ``OUTPUTS``."""
+        """Get one of ``OUTPUTS`` from a result."""
         part: Array = self.mix.of(parts) if name == MIXED else getattr(parts, name)
         return part

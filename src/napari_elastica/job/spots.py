@@ -1,4 +1,4 @@
-"""The preset spots on one plane or volume: all that is wider than the spots is smooth."""
+"""Run the preset "spots" on one plane or volume: anything wider than the spots is smooth."""
 
 from collections.abc import Generator
 
@@ -9,10 +9,10 @@ from napari_elastica.parameters import Parameters
 
 
 def lift_spots(parts: Parts, problem: Problem, chosen: Parameters) -> Generator[None, None, Parts]:
-    """Split the solver's v + w anew, so that w is the background under the spots."""
+    """Split the solver's v + w again, so that w is the background under the spots."""
     size, polarity = chosen.shading_size or 1, chosen.polarity or 1
     image = from_opponent(problem.image)
-    found = yield from spot_background(image, problem.spacing, size, polarity, problem.missing)
-    background = to_opponent(found)
+    in_rgb = yield from spot_background(image, problem.spacing, size, polarity, problem.missing)
+    background = to_opponent(in_rgb)
     v, w, n = parts
     return Parts(v + w - background, background, n)

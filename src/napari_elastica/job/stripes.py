@@ -26,7 +26,7 @@ from napari_elastica.models.stripes.solver import find_stripes
 
 # An axis that is longer than the first number is cut into blocks of at most the second.
 _MOST_WHOLE, _BLOCK = 2560, 1536
-# A block fades into the next over so many pixels, and is solved with this margin around both.
+# The overlap over which a block fades into the next, and the margin solved around both.
 _FADE, _MARGIN = 128, 128
 # Stripes are measured on windows of this side, or on all of an axis that is under twice as long.
 _SAMPLE_SIDE, _SAMPLE_VALUES = 512, 4 * 512**2
@@ -39,20 +39,20 @@ class Span(NamedTuple):
     start: int
     stop: int
     length: int
-    """That of the axis."""
+    """The length of the whole axis."""
 
     @property
     def kept(self) -> slice:
-        """The block, with the tail in which it fades into the next."""
+        """The block, with the overlap in which it fades into the next."""
         return slice(self.start, min(self.stop + _FADE, self.length))
 
     @property
     def solved(self) -> slice:
-        """That, with its margins."""
+        """The kept range, with its margins."""
         return slice(max(self.start - _MARGIN, 0), min(self.kept.stop + _MARGIN, self.length))
 
     def weights(self) -> Floats:
-        """The block's share in each pixel that is kept."""
+        """The block's blending weight at each pixel that is kept."""
         at = np.arange(self.kept.start, self.kept.stop) + 0.5
         rise, fall = (
             np.sin(np.pi / 2 * np.clip((at - end) / _FADE, 0, 1)) ** 2
@@ -68,7 +68,7 @@ def spans(length: int) -> list[Span]:
 
 
 def by_planes(layout: Layout) -> Layout:
-    """The layout in which each plane of a volume stands alone."""
+    """The layout that treats each plane of a volume separately."""
     return replace(layout, axes=layout.axes[-2:], spacing=layout.spacing[-2:])
 
 
@@ -118,7 +118,7 @@ def stripes_of(
     """
     layout = by_planes(layout)
     box = layout.index({}) if index is None else index
-    found = np.zeros([cut.stop - cut.start for cut in box], np.float32)
+    total = np.zeros([cut.stop - cut.start for cut in box], np.float32)
     touching = [
         [s for s in spans(layout.shape[a]) if s.start < box[a].stop and s.kept.stop > box[a].start]
         for a in layout.axes
@@ -151,39 +151,41 @@ def stripes_of(
         return None
 
     def add(plane: Index, block: Sequence[Span], values: Floats) -> None:
-        add_overlap(found, box, values, layout.within(plane, [span.kept for span in block]))
+        add_overlap(total, box, values, layout.within(plane, [span.kept for span in block]))
 
     if min(workers, len(blocks)) <= 1:
         for plane, block in blocks:
             add(plane, block, (yield from steps(plane, block)))
-        return found
+        return total
     pool = ThreadPoolExecutor(workers, thread_name_prefix="elastica")
     try:
         # Blocks are added in order, so that the number of threads changes no bit.
-        for one, values in zip(blocks, pool.map(lambda one: solve(*one), blocks), strict=True):
+        for entry, values in zip(
+            blocks, pool.map(lambda entry: solve(*entry), blocks), strict=True
+        ):
             assert values is not None
-            add(*one, values)
+            add(*entry, values)
             yield
     finally:
         stop.set()
         pool.shutdown(cancel_futures=True)
-    return found
+    return total
 
 
 def solve_block(
     pixels: NDArray[Any], layout: Layout, block: Sequence[Span], stripes: Stripes
 ) -> Generator[None, None, Floats]:
-    """A block's share in the stripes where it is kept, from the pixels where it is solved."""
-    found = np.zeros(pixels.shape, np.float32)
-    layout.view(found)[...] = yield from find_stripes(layout.view(pixels), stripes)
+    """Find one block's stripes, crop its margins, and weight it for blending."""
+    values = np.zeros(pixels.shape, np.float32)
+    layout.view(values)[...] = yield from find_stripes(layout.view(pixels), stripes)
     if all(span.stop - span.start == span.length for span in block):
-        return found
-    cuts = [slice(None)] * found.ndim
+        return values
+    cuts = [slice(None)] * values.ndim
     for axis, span in zip(layout.axes, block, strict=True):
         cuts[axis] = slice(span.start - span.solved.start, span.kept.stop - span.solved.start)
-    found = found[tuple(cuts)].copy()
-    layout.view(found)[...] *= np.outer(*(span.weights() for span in block))
-    return found
+    values = values[tuple(cuts)].copy()
+    layout.view(values)[...] *= np.outer(*(span.weights() for span in block))
+    return values
 
 
 def add_overlap(total: Floats, index: Index, values: Floats, at: Index) -> None:

@@ -1,4 +1,4 @@
-"""Find the light of one plane or volume, and solve it."""
+"""Fit the illumination of one plane or volume, and solve it."""
 
 from collections.abc import Generator
 from dataclasses import replace
@@ -23,27 +23,27 @@ from napari_elastica.tuning.methods import start_solver
 
 
 def light_unit(
-    plan: Plan, index: Index, unit: Piece, workers: int
+    plan: Plan, index: Index, piece: Piece, workers: int
 ) -> Generator[Iterate, None, Piece]:
-    """A whole unit with its light."""
+    """Fit the illumination of a whole plane or volume, and attach it to the piece."""
     layout = plan.layout
     if plan.is_cartoon(index):
-        values = unit.binned(layout, bin_factors(plan, index))
-        return unit.lit(layout, (yield from find_cartoon(plan, index, values, workers)))
+        values = piece.binned(layout, bin_factors(plan, index))
+        return piece.lit(layout, (yield from find_cartoon(plan, index, values, workers)))
     if plan.thumbnail is not None:
-        return unit.lit(layout, fit_light(plan.thumbnail, plan.lighting(index)))
+        return piece.lit(layout, fit_light(plan.thumbnail, plan.lighting(index)))
     factors = reduction(layout.pixels, layout.spacing)
-    return unit.lit(layout, plan.light(index, unit.binned(layout, factors), factors))
+    return piece.lit(layout, plan.light(index, piece.binned(layout, factors), factors))
 
 
 def solve_unit(
-    plan: Plan, index: Index, unit: Piece, workers: int, mean: Floats | None = None
+    plan: Plan, index: Index, piece: Piece, workers: int, mean: Floats | None = None
 ) -> Solve:
-    """Solve the unit at an index, or a piece of it. The parts are on the models' scale."""
-    if isinstance(unit.light, Cartoon) and unit.light.solution is not None:
-        return (yield from relay(cartoon_at(plan, index, unit, workers), lambda _: STAGE))
+    """Solve the plane or volume at an index, or a piece of it, in scaled intensities."""
+    if isinstance(piece.light, Cartoon) and piece.light.solution is not None:
+        return (yield from relay(cartoon_at(plan, index, piece, workers), lambda _: STAGE))
     scaling = plan.scaling(index)
-    posing = scaling.problem(plan.layout.view(unit.counted), plan.layout.spacing, workers)
+    posing = scaling.problem(plan.layout.view(piece.counted), plan.layout.spacing, workers)
     problem = yield from relay(posing, lambda _: STAGE)
     flat = problem.image.reshape(len(problem.image), -1)
     if np.array_equal(flat.min(axis=1), flat.max(axis=1)):

@@ -14,7 +14,7 @@ _SIDE = 256
 _BUDGET = 9 * _SIDE**2
 _MAX_WINDOWS = 32
 _SEARCH_SIDE = 2048
-# One in so many windows is also read in the next plane.
+# Every fourth window is also read in the next plane, to tell noise from texture.
 _PAIRED = 4
 GOLDEN = (math.sqrt(5) - 1) / 2
 
@@ -22,7 +22,7 @@ GOLDEN = (math.sqrt(5) - 1) / 2
 def survey_windows(
     fetch: Callable[[Index], NDArray[np.float64]], layout: Layout, channel: int
 ) -> Survey:
-    """Measure windows that are spread over and across the planes of a channel."""
+    """Read windows from all over a channel's planes, ready to be measured."""
     *depth, down, across = layout.axes
     stacked = (*layout.outer_axes, *depth)
     planes = math.prod(layout.shape[axis] for axis in stacked) // layout.channels
@@ -43,7 +43,7 @@ def survey_windows(
     count = min(_BUDGET // math.prod(size), _MAX_WINDOWS)
     corners = list(_corners((height, width), size, count))
     count = min(count, planes * len(corners))
-    # Planes advance evenly while corners jump about, so that neither follows the other.
+    # The planes go in order and the positions are shuffled, so that the two are uncorrelated.
     order = np.argsort(np.arange(len(corners)) * GOLDEN % 1)
     places = [
         (int((k + 0.5) * planes / count), corners[order[k % len(corners)]]) for k in range(count)
@@ -72,7 +72,7 @@ def survey_windows(
 
 
 def _corners(shape: tuple[int, int], size: tuple[int, int], most: int) -> Iterator[tuple[int, int]]:
-    """An even grid of at most so many windows."""
+    """The corners of an even grid of at most ``most`` windows."""
     counts = [math.ceil(length / side) for length, side in zip(shape, size, strict=True)]
     while math.prod(counts) > most:
         counts[counts.index(max(counts))] -= 1

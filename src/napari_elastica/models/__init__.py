@@ -1,1 +1,1 @@
-"""The models: solvers that take a scaled plane or volume and know nothing else."""
+"""The numerical models. Each works on one plane or volume, and knows nothing of files or axes."""

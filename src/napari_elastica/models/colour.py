@@ -1,4 +1,4 @@
-"""Colour as brightness and two differences."""
+"""The opponent colour space: brightness and two colour differences."""
 
 import numpy as np
 from numpy.typing import NDArray

@@ -37,5 +37,5 @@ def fast_shape(shape: Sequence[int]) -> tuple[int, ...]:
 def mirrored(image: NDArray[np.float32], shape: Sequence[int]) -> NDArray[np.float32]:
     """Extend the last axes to a shape by reflection. An image of that shape is not copied."""
     full = (*image.shape[: image.ndim - len(shape)], *shape)
-    widths = [(0, padded - own) for padded, own in zip(full, image.shape, strict=True)]
+    widths = [(0, padded - length) for padded, length in zip(full, image.shape, strict=True)]
     return image if full == image.shape else np.pad(image, widths, "symmetric")

@@ -7,7 +7,7 @@ from napari_elastica.models.problem import Floats
 
 
 def fill_missing(image: Floats, missing: NDArray[np.bool_]) -> Floats:
-    """Give each missing pixel the mean of the nearest block of a pyramid that holds known ones."""
+    """Fill each missing pixel with the mean of the smallest pyramid block that has known ones."""
     if not missing.any():
         return image
     if missing.all():

@@ -1,4 +1,4 @@
-"""What every model takes, and what it yields."""
+"""The input that every solver takes, and the progress and parts that it returns."""
 
 import math
 from collections.abc import Callable, Generator
@@ -23,7 +23,7 @@ class Problem:
     missing: NDArray[np.bool_] | None = None
     """Pixels to leave out of the fit. The image holds a first guess there."""
     level: Floats | None = None
-    """The noise at each pixel against the image's noise level, where it varies."""
+    """The noise at each pixel relative to the image's noise level, if it varies."""
     workers: int = 1
     mean: Floats | None = None
     """Each channel's mean in the whole image, if this is a piece of one."""
@@ -43,13 +43,13 @@ class Iterate(NamedTuple):
     num_iter: int
     """Iterations so far."""
     change: float
-    """The relative change that the stopping rule watches; NaN for a stage."""
+    """The relative change that the stopping rule tests; NaN for a stage of the set-up."""
     parts: Callable[[], Parts] | None = None
     """Computes v and w so far; n may be left 0. Valid until the solver resumes."""
 
 
 STAGE = Iterate(0, math.nan)
-"""A step that is no iteration."""
+"""What a solver yields for a step that is not an iteration."""
 
 Solve = Generator[Iterate, None, Parts]
 

@@ -1,4 +1,4 @@
-"""Quantiles at a fraction of the cost of NumPy's, of which a survey takes about a hundred."""
+"""Quantiles that are several times faster than NumPy's. Measuring an image takes about 100."""
 
 from typing import Any
 

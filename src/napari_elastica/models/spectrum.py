@@ -10,7 +10,7 @@ SIDE = 8
 
 
 def resampled(factors: Sequence[float], shape: Sequence[int]) -> Floats:
-    """The factors on the noise at the frequencies of a transform of another shape."""
+    """Interpolate an 8×8 noise spectrum to the frequencies of a transform of another shape."""
     rows, columns = (
         np.stack([np.interp(np.arange(n) * SIDE / n, range(SIDE), one) for one in np.eye(SIDE)], 1)
         for n in shape

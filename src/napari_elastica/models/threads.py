@@ -10,16 +10,16 @@ Band = tuple[int, int]
 Task = Callable[[int, int], None]
 Stages = Generator[None, None, None]
 
-# Below this many values a thread, waking the thread costs more than it saves.
+# With fewer values per thread than this, waking a thread costs more than it saves.
 _MIN_SHARE = 60_000
-# Above this many values a band no longer stays in the cache between two steps.
+# A band with more values than this does not stay in the cache between two steps.
 _MAX_BAND = 600_000
-# NumPy's temporary arrays stay in the cache at this many values, and so many slabs make a stage.
+# The values in a slab, so that NumPy's temporaries stay in the cache, and the slabs per stage.
 _SLAB, _STAGE = 2**17, 32
 
 
 class Stage(NamedTuple):
-    """A task, and how far it must keep from a band's ends while the next band is under way."""
+    """A task, and the margins that it must leave at a band's ends while other bands run."""
 
     task: Task
     after_start: int = 0
@@ -27,7 +27,7 @@ class Stage(NamedTuple):
 
 
 class Team:
-    """The calling thread and its helpers, for the length of one solve."""
+    """A thread pool that includes the calling thread, and lasts for one solve."""
 
     def __init__(self, workers: int, size: int) -> None:
         self._size = size
@@ -90,11 +90,11 @@ def in_slabs(
 ) -> Stages:
     """Call a task for cuts along the second axis of (channels, *pixels), yielding between stages.
 
-    The cuts are at least so long, and do not depend on the number of workers.
+    Each cut is at least ``least`` long. The cuts do not depend on the number of workers.
     """
     size, length = math.prod(shape), shape[1]
     slabs = list(pairwise([*range(0, length, max(_SLAB * length // size, least)), length]))
-    # A single light pass is worth a thread only from a larger size.
+    # One cheap pass needs a larger array than a solve does before a thread pays off.
     with Team(workers, size // 8) as team:
         for first in range(0, len(slabs), _STAGE):
             team.run(lambda start, stop: task(slice(start, stop)), slabs[first : first + _STAGE])

@@ -1,1 +1,1 @@
-"""From measurements of an image to the numbers that drive a solver."""
+"""Measure an image, and choose the solver's parameters from the measurements."""

@@ -15,23 +15,23 @@ Flags = NDArray[np.bool_]
 
 # This many blocks give a noise level to about 1 %.
 _MAX_BLOCKS = 8000
-# With fewer blocks, there is no choosing the flat ones.
+# With fewer blocks than this, the flat ones cannot be selected.
 FEWEST_BLOCKS = 4
 # A range of brightness needs this many pixels for a noise level of its own.
 BIN_PIXELS = 2000
-# The median size of a standard normal variable.
+# The median absolute value of a standard normal variable.
 MEDIAN_DEVIATION = 0.6745
 # For more rows than this BLAS wakes its own threads, which then spin beside the solver's.
 _BATCH = 64
-# Pixels are scattered if they border on others at least this share as often as by chance.
-# A line one pixel wide reaches about 0.8, and an edge much less.
+# Pixels count as scattered if they touch other values at least this often, relative to a random
+# arrangement. A line one pixel wide reaches about 0.8, and an edge much less.
 _SCATTERED = 0.9
 
 _TRANSFORM = np.kron(*[fft.dct(np.eye(SIDE), norm="ortho")] * 2).astype(np.float32)
 _down, _across = np.indices((SIDE, SIDE)).reshape(2, -1)
 RADIUS = np.hypot(_down, _across)
 """Each coefficient's frequency, in half cycles per block."""
-# Bands of frequencies. Noise is most harmful at the low ones, and a picture is weakest at the high.
+# Frequency bands. Noise is most visible in the low ones, and image content is weakest in the high.
 COARSE, LOW, HIGH = (RADIUS > 0) & (RADIUS < 5), (RADIUS > 0) & (RADIUS < 3.7), RADIUS >= 6
 MIDDLE = ~LOW & ~HIGH & (RADIUS > 0)
 ODD = (_down + _across) % 2 == 1
@@ -39,10 +39,10 @@ ODD = (_down + _across) % 2 == 1
 
 
 def cut_blocks(windows: Sequence[Floats], most: int = _MAX_BLOCKS, plain: bool = False) -> Floats:
-    """About so many whole blocks from all over windows of one shape, as (blocks, colours, 8, 8).
+    """Cut about ``most`` complete blocks from windows of one shape, as (blocks, colours, 8, 8).
 
-    They lie on a grid that is its own mirror image, so a turned image gives the same blocks. Its
-    stride is odd, to meet a JPEG's blocks in every phase. A ``plain`` grid does neither.
+    The grid is symmetric, so that a flipped or rotated image gives the same blocks. Its stride is
+    odd, so that it does not line up with a JPEG's blocks. A ``plain`` grid has neither property.
     """
     shape = (len(windows[0]), SIDE, SIDE)
     if min(windows[0].shape[1:]) < SIDE:
@@ -69,11 +69,11 @@ def transformed(blocks: Floats) -> Floats:
 
 
 def noisy_blocks(blocks: Floats, with_counts: bool = True) -> Flags:
-    """The gray blocks that touch no constant area: a border, saturation or a clean drawing.
+    """Select the gray blocks that touch no constant area, such as padding or saturation.
 
     Sparse photon counts and clipped noise leave constant areas too. ``with_counts`` keeps those
-    blocks, which are known by their scattered pixels. Where most blocks lie along the edges of
-    constant areas, the image is a drawing, and none is noisy.
+    blocks, which are recognised by their scattered pixels. If most blocks lie along the edges of
+    constant areas, the image is a drawing, and no block is selected.
     """
     quarters = blocks.reshape(-1, 2, SIDE // 2, 2, SIDE // 2)
     corners = quarters[:, :, 0, :, 0].reshape(-1, 2 * 2)
@@ -92,7 +92,7 @@ def noisy_blocks(blocks: Floats, with_counts: bool = True) -> Flags:
 
 
 def _is_scattered(masks: Flags) -> Flags:
-    """Whether the pixels of each mask lie as if by chance, and not in areas or lines."""
+    """Whether the pixels of each mask are scattered at random, and do not form areas or lines."""
     pairs = (
         masks[:, 1:] ^ masks[:, :-1],
         masks[:, :, 1:] ^ masks[:, :, :-1],
@@ -106,7 +106,7 @@ def _is_scattered(masks: Flags) -> Flags:
 
 
 def from_differences(windows: Sequence[Floats]) -> float:
-    """The noise by the median second difference, for planes too small or too holed for blocks."""
+    """Estimate the noise from the median second difference, where no complete blocks fit."""
     parts = [np.diff(np.diff(window, axis=0), axis=1).ravel() for window in windows]
     differences = np.abs(np.concatenate(parts))
     differences = differences[np.isfinite(differences)]

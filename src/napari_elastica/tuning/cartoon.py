@@ -1,4 +1,4 @@
-"""Choose the parameters of a cartoon, whose sizes follow the picture's length."""
+"""Choose the parameters of a cartoon, whose feature sizes scale with the image's size."""
 
 import math
 from collections.abc import Sequence
@@ -20,10 +20,10 @@ UNIT_SIZE = 8
 LEAST_SIZE = 2.5
 # The texture size and the shading size, as shares of the picture's length.
 _TEXTURE, _SHADING = 1 / 60, 1 / 85
-# A texture size of so many periods takes a pattern out whole.
+# A texture size of this many periods removes a pattern completely.
 _PERIODS = 1.25
-# The powers of the texture size with which the smoothing grows. With 2, the model would be the same
-# at any scale. Small pictures need more to look like large ones, and coarse patterns less.
+# The smoothing grows with these powers of the texture size. A power of 2 would make the model
+# scale-invariant. Small images need more to look like large ones, and coarse patterns need less.
 _SMALLER, _LARGER = 2.5, 0.8
 # The weakest edge, as a share of the data range.
 _EDGE = 0.042
@@ -31,13 +31,13 @@ _CAUTION = "The smooth part of a cartoon is for looks. Do not measure on correct
 
 
 def length_of(lengths: Sequence[float]) -> float:
-    """A picture's longest side. That of a panorama counts as twice the next."""
+    """An image's longest side, limited to twice the second longest for panoramas."""
     *_, second, longest = sorted(lengths)
     return min(longest, 2 * second)
 
 
 def usual_texture_size(lengths: Sequence[float]) -> float:
-    """The texture size of a picture without a coarser pattern."""
+    """The default texture size, for an image that has no coarser pattern."""
     return max(_TEXTURE * length_of(lengths), LEAST_SIZE)
 
 
@@ -58,7 +58,7 @@ def choose_cartoon(
         return with_matching_controls(given), (_CAUTION,)
     size, usual, reason = given.texture_size, usual_texture_size(lengths), "as was set"
     if size is None:
-        period = max(longest_period(one, length_of(lengths)) for one in thumbnails)
+        period = max(longest_period(thumbnail, length_of(lengths)) for thumbnail in thumbnails)
         size = min(max(usual, _PERIODS * period), BOUNDS["texture_size"].high)
         reason = (
             "to take out a regular pattern"
@@ -66,7 +66,7 @@ def choose_cartoon(
             else "which follows the picture's length"
         )
     noise = Chosen.of(choose(replace(given, texture_size=UNIT_SIZE), survey, None, method, False))
-    # The solver's level rises with the noise by itself. A noise level that is set moves it further.
+    # The solver adapts to the measured noise anyway. Setting another level shifts the weakest edge.
     measured, slight = survey.noise.white * survey.span * survey.colours**0.5, 0.002 * noise.span
     claimed = measured if given.noise_level is None else given.noise_level
     edge = _EDGE * noise.span * ((claimed + slight) / (measured + slight)) ** 0.4
@@ -96,11 +96,11 @@ def choose_cartoon(
 
 
 def _recipe(strength: float, coarseness: float) -> Recipe:
-    """The solver's constants follow the weakest edge, so that one control leads all the way.
+    """Derive the solver's constants from the weakest edge, so that one control sets the look.
 
-    Below its usual strength, the start is sharper and contours are left alone. Above it, a higher
-    threshold alone would blur the edges that stay. A smaller τ keeps them, and flattens between.
-    The powers were set by eye on photos.
+    Below the usual strength, the starting image is sharper and contours are left alone. Above it, a
+    higher threshold alone would blur the edges that remain. A smaller τ keeps them sharp and
+    flattens the regions between them. The exponents were set by eye on photos.
     """
     less, more = min(strength, 1), max(strength, 1)
     return scaled(
@@ -117,7 +117,7 @@ def _recipe(strength: float, coarseness: float) -> Recipe:
 
 
 def steepness(parameters: Chosen) -> float:
-    """A factor on the steepest change that is shading. A light touch takes less of it."""
+    """A factor on the steepest slope that counts as shading. It is lower for a weak cartoon."""
     return min(max(math.sqrt(parameters.weakest_edge / parameters.span / _EDGE), 0.1), 1)
 
 

@@ -1,4 +1,4 @@
-"""Choose every parameter that the user left open."""
+"""Choose the parameters of one channel that the user has not set."""
 
 import math
 from dataclasses import replace
@@ -13,9 +13,10 @@ from napari_elastica.tuning.survey import Survey
 
 # A single pixel this many standard deviations from its neighbours is a defect.
 _OUTLIER = 8.0
-# The noise floor beside a texture size, as a share of the range.
+# The noise floor when a texture size is set, as a share of the range.
 _CARTOON_FLOOR = 0.05
-# Under dark strokes, this share of their contrast is the background's grain, and edges are firm.
+# Behind dark strokes, such as text, the background's grain is taken to be this share of their
+# contrast. Their edges are kept sharp.
 _GRAIN = 0.14
 _STROKES = {"edge_blur": 0.0, "restore_size": 0.0, "inertia": 0.9, "softness": 0.4}
 
@@ -46,7 +47,7 @@ _PUBLISHED: dict[str, Any] = {
     "chroma_tau": 1.0,
     "chroma_gain": 1.0,
 }
-# Its section 5.5: α_n for noise below so many gray levels, of so many.
+# The paper's section 5.5: pairs of a noise limit, in gray levels of 255, and the α_n below it.
 _ALPHA_N, _GRAY_LEVELS = ((20, _PAPER.alpha_n), (60, 1e-2), (math.inf, 1e-4)), 255
 
 
@@ -66,15 +67,15 @@ def choose(
     size = given.texture_size or 0.0
     has_texture = size >= SHORTEST_PERIOD and method not in presets.RIVALS
     if has_texture:
-        given = _beside_texture(given, survey)
+        given = _for_texture(given, survey)
     elif _has_grainy_background(given, survey, preset):
         grain = max(_GRAIN * survey.contrast, survey.floor) * survey.span
         given, preset = _completed(given, noise_floor=grain, **_STROKES), "document"
     chosen = _with_noise(given, survey)
     noise, span = _scale(chosen)
     level, floor = ((one or 0) / survey.span for one in (chosen.noise_level, chosen.noise_floor))
-    reach = survey.reach_for(level, floor)
-    recipe = presets.recipe_for(preset, method, survey, reach, size * has_texture, book)
+    best_blur = survey.reach_for(level, floor)
+    recipe = presets.recipe_for(preset, method, survey, best_blur, size * has_texture, book)
     if is_volume and not has_texture:
         recipe = scaled(recipe, **book.values("volume"))
     values = for_noise(recipe, noise, span)
@@ -125,8 +126,8 @@ def _has_grainy_background(given: Parameters, survey: Survey, preset: str | None
     return bool(has_strokes and survey.step and _GRAIN * survey.contrast > noise)
 
 
-def _beside_texture(given: Parameters, survey: Survey) -> Parameters:
-    """What looks like correlated noise or offset lines is then the texture."""
+def _for_texture(given: Parameters, survey: Survey) -> Parameters:
+    """With a texture size, treat apparent correlated noise and line offsets as texture."""
     floor = max(_CARTOON_FLOOR, survey.floor) * survey.span
     given = _completed(given, noise_floor=floor, line_noise=(0, 0))
     if not survey.noise.spectrum:
@@ -136,7 +137,7 @@ def _beside_texture(given: Parameters, survey: Survey) -> Parameters:
 
 
 def _as_published(given: Parameters, survey: Survey) -> Parameters:
-    """The paper's constants, and for open weights the rule of its section 5.5."""
+    """Use the paper's constants, and the rule of its section 5.5 for weights that are unset."""
     noise = survey.steady_noise
     chosen = _completed(
         given, data_range=survey.whole_range, noise_level=noise, noise_floor=0.0, **NO_MARKS
@@ -150,7 +151,7 @@ def _as_published(given: Parameters, survey: Survey) -> Parameters:
     ):
         if control is None:
             rule[weight] = getattr(_PAPER, weight)
-    # A control that is still open has its weight, and is matched to that afterwards.
+    # These are placeholders. An unset control is derived from its weight afterwards.
     controls = {"weakest_edge": 0, "roundness": 0, "shading_size": 1}
     draft_size = given.shading_size or 1
     return _completed(chosen, **rule, **controls, **_PUBLISHED, draft_size=draft_size)

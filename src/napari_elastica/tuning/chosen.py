@@ -1,4 +1,4 @@
-"""Parameters with nothing left open, as the solvers read them."""
+"""Complete parameters, in the form that the solvers read."""
 
 import math
 from typing import Any, Self
@@ -10,7 +10,7 @@ from napari_elastica.parameters import NEEDED, Parameters, schedule_of
 
 # α_curv for a roundness of 1, in units of the noise.
 CURVATURE = 0.1
-# Even white noise, from a sensor without defects.
+# The parameters for uniform white noise, from a sensor without defects.
 NO_MARKS: dict[str, Any] = {
     "noise_profile": (),
     "noise_spectrum": (),
@@ -25,10 +25,10 @@ class Chosen(Parameters):
 
     @classmethod
     def of(cls, parameters: Parameters) -> Self:
-        """Check that nothing is left open."""
+        """Wrap parameters, and raise if any that the solver needs is still None."""
         if names := cls.open_in(parameters):
             raise ValueError(f"these have not been chosen: {', '.join(names)}")
-        chosen = object.__new__(cls)  # the values have been checked, which is slow
+        chosen = object.__new__(cls)  # skip the slow checks, which have been made
         vars(chosen).update(vars(parameters))
         return chosen
 
@@ -45,11 +45,11 @@ class Chosen(Parameters):
 
     @property
     def working_noise(self) -> float:
-        """The noise that the weights are made for, as a share of the data range."""
+        """The noise that the weights are scaled to, as a share of the data range."""
         return working_noise(self.noise_level, self.noise_floor, self.span)
 
     def noise_at(self, brightness: NDArray[Any]) -> NDArray[np.float64]:
-        """The noise without its floor, where it and the brightness are shares of the range."""
+        """The noise at these brightnesses, without the floor. Both are shares of the range."""
         knots, factors = np.transpose(self.noise_profile or [(0, 1)])
         level = min(self.noise_level / self.span, 1e3)
         return np.interp(brightness, (knots - self.data_range[0]) / self.span, level * factors)
@@ -58,8 +58,9 @@ class Chosen(Parameters):
     def weights(self) -> dict[str, float]:
         """The α₀, α_curv and α_w in effect.
 
-        Off the edges, v smooths a step of height h to a slope of h √τ / 2, and the threshold is
-        √(τα₀/2): so the weakest edge is √(2α₀). v and w part at a wavelength of 2π √(2τα_w).
+        Away from edges, v smooths a step of height h to a slope of h √τ / 2. The threshold on the
+        slope is √(τα₀/2), so the weakest edge is √(2α₀). Wavelengths above 2π √(2τα_w) go to w, and
+        shorter ones to v.
         """
         from_controls = {
             "alpha_0": min(self.weakest_edge / self.span, 1e6) ** 2 / 2,
@@ -71,7 +72,7 @@ class Chosen(Parameters):
 
     @property
     def wavelength(self) -> float:
-        """Where the iterations part v from w, in pixels."""
+        """The wavelength in pixels above which the iterations assign variation to w."""
         return self.shading_size if schedule_of(self).is_published else self.draft_size
 
 

@@ -1,4 +1,4 @@
-"""Measure the contrast of what an image shows."""
+"""Measure the contrast of the objects in an image."""
 
 from collections.abc import Sequence
 
@@ -9,15 +9,15 @@ from napari_elastica.models.filling import fill_missing
 from napari_elastica.models.problem import Floats
 from napari_elastica.models.ranks import quantile
 
-# Contrast is read between two boxes: one that calms the noise, and one that is wider than most
-# objects in a copy of half the size. This share of the pixels at each end is left out.
+# Contrast is the range of a band-pass filtered image. The small box suppresses noise, and the wide
+# one exceeds most objects at half resolution. The range leaves out this share at each end.
 _FINE, _WIDE, _TAIL = 3, 17, 0.003
-# The share of the windows that count as the plainer ones.
+# The quantile of the windows' contrasts that is reported.
 _PLAIN = 0.1
 
 
 def measure_contrast(windows: Sequence[Floats]) -> float:
-    """The contrast of what stands out in the plainer windows, such as the dim planes of a stack."""
+    """The objects' contrast in the fainter windows, such as the dim planes of a stack."""
     contrasts = []
     for window in windows:
         missing = np.isnan(window)

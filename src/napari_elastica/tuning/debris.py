@@ -1,4 +1,4 @@
-"""Keep a speck, hot pixels or one very bright object out of what is measured."""
+"""Exclude dust, hot pixels or one very bright object from the measurements."""
 
 from collections.abc import Sequence
 
@@ -11,10 +11,10 @@ from napari_elastica.models.spectrum import SIDE
 
 Doubles = NDArray[np.float64]
 
-# Debris lies in fewer than this share of all tiles, and more than two of the others' ranges from
-# their middle.
+# Debris is found in fewer than this share of the tiles. It lies more than twice the other tiles'
+# range from the middle of that range.
 _RARE = 0.1
-# Tiles are read as so many squares of so many pixels along each side.
+# A tile is 4×4 squares of 4×4 pixels.
 _SQUARES = 4
 _TILE = _SQUARES**2
 # Averaging over squares leaves an object at least this share of its range, and noise much less.
@@ -22,17 +22,19 @@ _SOLID = 0.6
 
 
 def without_debris(windows: Sequence[Doubles]) -> Sequence[Doubles]:
-    """The windows with NaN around rare values that dwarf the rest, if the rest shows anything."""
+    """Set rare extreme values and their surroundings to NaN, unless the rest is only noise."""
     grays = [window.mean(axis=0) if len(window) > 1 else window[0] for window in windows]
     tiles = np.concatenate([_tiles(gray) for gray in grays])
     tiles = tiles[np.isfinite(tiles.sum(axis=(1, 2)))]
     if len(tiles) < 1 / _RARE:
         return windows
-    # The second value from each end passes over a hot pixel.
+    # Taking the second value from each end ignores a hot pixel.
     lows, highs = np.sort(tiles[:, ::2, ::2].reshape(len(tiles), -1))[:, [1, -2]].T
     low, high = quantile(lows, _RARE), quantile(highs, 1 - _RARE)
-    reach = 2 * (high - low)
-    far = [(gray > (low + high) / 2 + reach) | (gray < (low + high) / 2 - reach) for gray in grays]
+    margin = 2 * (high - low)
+    far = [
+        (gray > (low + high) / 2 + margin) | (gray < (low + high) / 2 - margin) for gray in grays
+    ]
     if low == high or not any(mask.any() for mask in far):
         return windows
     runs = sum(tiles[..., k::_SQUARES] for k in range(_SQUARES)) / _SQUARES
@@ -50,7 +52,7 @@ def _tiles(gray: Doubles) -> Doubles:
 
 
 def _with_glow(mask: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """Widen what is wider than a pixel by half a block."""
+    """Dilate regions wider than a pixel by half a block, to cover their glow."""
     wide = mask[1:, 1:] & mask[:-1, 1:] & mask[1:, :-1] & mask[:-1, :-1]
     if not wide.any():
         return mask

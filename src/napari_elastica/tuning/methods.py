@@ -16,13 +16,13 @@ _TERMS = {
     "model-2": (False, True),
     "model-3": (True, False),
 }
-# CEP's μ against the noise, and its δ against SURE's threshold. SURE is for a threshold that
-# denoises alone; beside total variation, the whole of it blurs the edges.
+# CEP's μ relative to the noise, and its δ relative to the SURE threshold. SURE assumes that
+# thresholding is the only denoiser. Together with total variation, the full threshold blurs edges.
 _MU, _DELTA = 0.15, 0.1
 
 
 def start_solver(method: str, problem: Problem, parameters: Chosen) -> Solve:
-    """The solve of one problem, for parameters that are all chosen."""
+    """Start solving one problem with complete parameters."""
     if method in _TERMS:
         return solver.solve(problem, elastica_scheme(parameters, *_TERMS[method]))
     if method == "cep":
@@ -33,7 +33,7 @@ def start_solver(method: str, problem: Problem, parameters: Chosen) -> Solve:
 
 
 def cep_weights(problem: Problem, parameters: Chosen) -> CepWeights:
-    """CEP's weights for the controls. ``alpha_n`` narrows what texture and noise may hold."""
+    """Convert the controls to CEP's weights. A larger ``alpha_n`` removes less noise."""
     edge, stiffness, alpha_n = _controls(parameters)
     noise = parameters.working_noise / math.sqrt(len(problem.image))
     return CepWeights(
@@ -45,7 +45,7 @@ def cep_weights(problem: Problem, parameters: Chosen) -> CepWeights:
 
 
 def hklm_weights(problem: Problem, parameters: Chosen) -> HklmWeights:
-    """HKLM's weights for the controls. φ starts with the weakest edge as its slope."""
+    """Convert the controls to HKLM's weights. The initial slope of φ is the weakest edge."""
     edge, stiffness, alpha_n = _controls(parameters)
     plateau = 2 * edge / max(1 - parameters.softness, 0.01)
     return HklmWeights(

@@ -1,11 +1,17 @@
-"""Measure the noise in the flattest 8×8 blocks: against brightness, and against frequency.
+"""Measure the noise in the flattest 8×8 blocks, as a function of brightness and of frequency.
 
-Half of a block's frequencies rank it by flatness, and the other half are measured. No frequency
-serves twice, so choosing flat blocks does not bias the estimate.
+The method is a variant of that of Ponomarenko et al. [1]_. Half of a block's DCT frequencies rank
+it by flatness, and the other half are measured. No frequency is used for both, so selecting flat
+blocks does not bias the estimate.
 
-What the next plane shows too is no noise. Of the rest, the highest frequencies count in full, as
-white noise. What lower frequencies hold beyond that may be correlated noise or may be texture,
-and counts only as far as it behaves like noise.
+Variation that also appears in the next plane is not noise. Of the rest, the highest frequencies
+count in full, as white noise. Any extra power at lower frequencies may be correlated noise or
+texture, and counts only to the degree that it behaves like noise.
+
+References
+----------
+.. [1] M. Colom and A. Buades, "Analysis and Extension of the Ponomarenko et al. Method, Estimating
+   a Noise Curve from a Single Image", Image Processing On Line 3, 2013.
 """
 
 import math
@@ -40,14 +46,14 @@ _WHITE = 1.25
 _STEEPEST = 5.5
 # In noise, the power of the median blocks differs from that of the flat ones by up to this share.
 _EVEN = 0.1
-# The variance times the doubt that it is noise may be this much, which is 3.5 % of the range,
-# squared. So faint noise may be as patchy as cameras leave it, and strong noise must be even.
+# The limit on the variance times the doubt that it is noise: 3.5 % of the range, squared. So faint
+# noise is accepted even if it is patchy, as cameras leave it, but strong noise must be uniform.
 _AT_STAKE = 0.0012
-# So many blocks show what two planes share, to a few percent.
+# This many blocks measure what two planes share to within a few percent.
 _PAIRED_BLOCKS = 2000
 # Planes whose highest frequencies correlate more than this are copies, noise and all.
 _COPY = 0.999
-# A variance that rises to an end of the range goes on rising, with knots this far beyond it.
+# A rising variance is extrapolated beyond the range, with knots at these distances.
 _FURTHER = (0.5, 2, 8)
 
 
@@ -56,15 +62,15 @@ class Noise:
     """The noise of the brightness, in an image whose range is [0, 1]."""
 
     level: float
-    """The standard deviation of white noise that would disturb as much."""
+    """The standard deviation of white noise that would be equally disturbing."""
     white: float
-    """The same for the finest grain alone, which texture does not raise."""
+    """The level at the highest frequencies alone, which texture does not raise."""
     profile: Profile = ()
     """Pairs of brightness and factor on the level, if the noise depends on the signal."""
     spectrum: tuple[tuple[float, ...], ...] = ()
     """Factors on the level at 8×8 frequencies, for brightness and colour, unless all are 1."""
     seen: float = 0.0
-    """The level of all that the flattest blocks hold, whether noise or texture."""
+    """The level of all variation in the flattest blocks, whether noise or texture."""
     shared: float = 0.0
     """The share of the flattest blocks' power that the next plane shows too."""
 
@@ -74,31 +80,31 @@ class Noise:
         return (self.level * factors).astype(np.float32)
 
 
-def estimate_noise(windows: Sequence[Floats], own: Floats | None = None) -> Noise:
+def estimate_noise(windows: Sequence[Floats], unshared: Floats | None = None) -> Noise:
     """Measure the noise in windows of brightness and colour differences. NaN is missing.
 
-    ``own`` is the result of ``unshared_power``, if the image has several planes.
+    ``unshared`` is the result of ``unshared_power``, if the image has several planes.
     """
-    found = blocks.cut_blocks(windows)
-    if len(found) < blocks.FEWEST_BLOCKS:
+    patches = blocks.cut_blocks(windows)
+    if len(patches) < blocks.FEWEST_BLOCKS:
         level = blocks.from_differences([window[0] for window in windows])
         return Noise(level, level)
-    count, found = len(found), found[blocks.noisy_blocks(found[:, 0])]
-    if len(found) < blocks.FEWEST_BLOCKS:
+    count, patches = len(patches), patches[blocks.noisy_blocks(patches[:, 0])]
+    if len(patches) < blocks.FEWEST_BLOCKS:
         return Noise(0.0, 0.0)
-    power = blocks.transformed(found)
+    power = blocks.transformed(patches)
     brightness = power[:, 0, 0] / np.float32(SIDE)
     power *= power
     if power.shape[1] > 1:
         power = np.stack([power[:, 0], (power[:, 1] + power[:, 2]) / 2], axis=1)
-    if own is not None:
-        power *= own
+    if unshared is not None:
+        power *= unshared
 
-    pixels = sum(window[0].size for window in windows) * len(found) // count
+    pixels = sum(window[0].size for window in windows) * len(patches) // count
     bins = _bins(brightness, min(max(pixels // blocks.BIN_PIXELS, 1), _BINS))
     sizes = np.array([len(members) for members in bins])
     levels = np.array([brightness[members].mean(dtype=float) for members in bins])
-    flat, usual = np.stack([_flat_and_usual(power[members, :1]) for members in bins], 1)[:, :, 0]
+    flat, usual = np.stack([_flat_and_median(power[members, :1]) for members in bins], 1)[:, :, 0]
     low, middle, high = (_band(flat, band) for band in (LOW, MIDDLE, HIGH))
 
     # Texture differs from block to block, and falls more steeply with the frequency than noise.
@@ -110,11 +116,11 @@ def estimate_noise(windows: Sequence[Floats], own: Floats | None = None) -> Nois
     trust = beyond(_quantile(np.minimum(low, middle) / high, sizes, _FLAT), _WHITE)
     trust *= within(seen * doubt, _AT_STAKE)
 
-    # Cameras that correlate their noise also bend its line, by a tone curve.
-    variances, slope = _along_a_line(levels, high + trust * (middle - high), sizes, 1 + trust)
+    # Cameras that correlate their noise also apply a tone curve, which bends the line.
+    variances, slope = _fit_line(levels, high + trust * (middle - high), sizes, 1 + trust)
     typical = np.exp(np.average(np.log(variances), weights=sizes))
     power /= np.interp(brightness, levels, variances / typical).astype(np.float32)[:, None, None]
-    spectra = _spectra(_flat_and_usual(power)[0], trust, doubt)
+    spectra = _spectra(_flat_and_median(power)[0], trust, doubt)
     level = math.sqrt(spectra[0, LOW].mean())
     factors = np.sqrt(spectra) / level
     return Noise(
@@ -123,7 +129,7 @@ def estimate_noise(windows: Sequence[Floats], own: Floats | None = None) -> Nois
         _profile(levels, variances / typical, slope / typical),
         () if np.allclose(factors, 1) else tuple(map(tuple, factors.round(3).tolist())),
         math.sqrt(seen),
-        0.0 if own is None else 1 - float(own[LOW].mean()),
+        0.0 if unshared is None else 1 - float(unshared[LOW].mean()),
     )
 
 
@@ -132,31 +138,33 @@ def unshared_power(pairs: Sequence[Floats]) -> Floats | None:
 
     A pair is the same window in two neighbouring planes. The result is None if they tell nothing.
     """
-    found = blocks.cut_blocks(pairs, _PAIRED_BLOCKS) if pairs else np.empty(0, np.float32)
-    if len(found):
-        found = found[blocks.noisy_blocks(found[:, 0]) & blocks.noisy_blocks(found[:, 1])]
-    if len(found) < _ENOUGH / _FLAT:
+    patches = blocks.cut_blocks(pairs, _PAIRED_BLOCKS) if pairs else np.empty(0, np.float32)
+    if len(patches):
+        patches = patches[blocks.noisy_blocks(patches[:, 0]) & blocks.noisy_blocks(patches[:, 1])]
+    if len(patches) < _ENOUGH / _FLAT:
         return None
-    one, other = blocks.transformed(found).swapaxes(0, 1)
-    a, b = one[:, HIGH].ravel(), other[:, HIGH].ravel()
+    first, second = blocks.transformed(patches).swapaxes(0, 1)
+    a, b = first[:, HIGH].ravel(), second[:, HIGH].ravel()
     if np.sum(a * b) > _COPY * math.sqrt(np.sum(a * a)) * math.sqrt(np.sum(b * b)):
         return None
-    total, apart = _flat_and_usual(np.stack([one**2 + other**2, (one - other) ** 2], axis=1))[0]
+    total, apart = _flat_and_median(
+        np.stack([first**2 + second**2, (first - second) ** 2], axis=1)
+    )[0]
     rings = RADIUS.round().astype(int)
     shares = np.bincount(rings, apart) / (np.bincount(rings, total) + TINY)
-    own: Floats = shares.clip(0, 1)[rings].astype(np.float32)
-    return own
+    unshared: Floats = shares.clip(0, 1)[rings].astype(np.float32)
+    return unshared
 
 
 def _bins(brightness: Floats, count: int) -> list[NDArray[np.intp]]:
-    """The blocks in bins that are narrow both in number and in brightness, without the sparse."""
+    """Group the blocks into brightness bins of limited size and width, and drop sparse bins."""
     order = np.argsort(brightness)
     place = (np.linspace(0, 1, len(order)) + brightness[order].clip(0, 1)) / 2
     bins = np.split(order, np.searchsorted(place, np.arange(1, count) / count))
     return [members for members in bins if len(members) >= 2 * _ENOUGH] or [order]
 
 
-def _flat_and_usual(power: Floats) -> Doubles:
+def _flat_and_median(power: Floats) -> Doubles:
     """The mean power of the flattest blocks and of the median ones, as (2, kinds, frequencies).
 
     ``power`` is of shape (blocks, kinds, frequencies), and the first kind ranks the blocks.
@@ -173,12 +181,12 @@ def _flat_and_usual(power: Floats) -> Doubles:
 def _band(spectra: Doubles, band: blocks.Flags) -> Doubles:
     """The median power in a band. Stripes and mosaics fill few frequencies, and noise fills all."""
     ranked = np.sort(spectra[..., band])
-    found: Doubles = (ranked[..., band.sum() // 2] + ranked[..., (band.sum() - 1) // 2]) / 2
-    return found
+    middle: Doubles = (ranked[..., band.sum() // 2] + ranked[..., (band.sum() - 1) // 2]) / 2
+    return middle
 
 
 def _spectra(measured: Doubles, trust: float, doubt: float) -> Doubles:
-    """The noise's part of the flat blocks' spectra, of the brightness and of any colour."""
+    """Estimate how much of the flat blocks' spectra is noise, for brightness and any colour."""
     # At the lowest frequencies even flat blocks hold some of the picture.
     measured = measured.clip(max=2 * _band(measured, LOW).max())
     low, middle, high = (_band(measured, band)[:, None] for band in (LOW, MIDDLE, HIGH))
@@ -187,7 +195,8 @@ def _spectra(measured: Doubles, trust: float, doubt: float) -> Doubles:
     excess = np.sqrt(measured) - white
     spectra: Doubles = white + trust * excess
     if len(spectra) > 1:
-        # Colour has blotches that are its own, and else counts as the brightness' white noise.
+        # Colour noise may have blotches of its own. Otherwise it is taken to be the brightness'
+        # white noise.
         trust = beyond(low[1, 0] / high[1, 0], 2 * _WHITE)
         trust *= within(low[1, 0] * doubt, _AT_STAKE)
         apart = white[1] + trust * excess[1] - white[0]
@@ -196,20 +205,25 @@ def _spectra(measured: Doubles, trust: float, doubt: float) -> Doubles:
 
 
 def _quantile(values: Doubles, weights: NDArray[np.number], share: float = 1 / 2) -> float:
-    """A weighted quantile, averaged with those near it so that it does not hang on one value."""
+    """A weighted quantile, averaged with nearby ones so that no single value decides it."""
     order = np.argsort(values)
     middles = (np.cumsum(weights[order]) - weights[order] / 2) / weights.sum()
     near = share + np.linspace(-_FLAT, _FLAT, _BINS)
     return float(np.interp(near, middles, values[order]).mean())
 
 
-def _along_a_line(
+def _fit_line(
     levels: Doubles, variances: Doubles, sizes: NDArray[np.intp], leeway: float
 ) -> tuple[Doubles, float]:
-    """The variances as a line in the brightness, as photons give it, and the line's slope.
+    """Fit the variance as linear in brightness, as for shot noise. Returns the fit and slope.
 
-    The slope is Theil and Sen's. It counts as far as it matters and the pairs of bins agree on it.
-    A bin may lie above the line by the factor ``leeway``.
+    The slope is a weighted Theil-Sen estimate [1]_. It is shrunk towards 0 if it is small or if the
+    pairs of bins disagree. A bin may lie above the line by the factor ``leeway``.
+
+    References
+    ----------
+    .. [1] P. K. Sen, "Estimates of the Regression Coefficient Based on Kendall's Tau", Journal of
+       the American Statistical Association 63(324), 1968.
     """
     first, second = np.nonzero(levels[:, None] < levels)
     slope = 0.0
@@ -220,12 +234,12 @@ def _along_a_line(
         slope *= beyond(abs(slope), _quantile(abs(slopes - slope), runs))
         slope *= beyond(abs(slope) * np.ptp(levels), _CHANCE * median(variances))
     line = _quantile(variances - slope * levels, sizes) + slope * levels
-    # Texture can only add to a bin, so one that is well below the line is believed.
+    # Texture can only raise a bin's variance, so a bin well below the line is trusted.
     return (leeway * line).clip(variances.min(), variances * (1 + _CHANCE)), slope
 
 
 def _profile(levels: Doubles, variances: Doubles, slope: float) -> Profile:
-    """Knots for these relative variances, which go on rising beyond the bins."""
+    """Turn relative variances into a noise profile, extrapolated beyond the bins."""
     if not np.ptp(variances):
         return ()
     knots = dict(zip(levels.tolist(), variances.tolist(), strict=True))

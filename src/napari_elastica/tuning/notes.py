@@ -15,7 +15,7 @@ _NOTABLE = 1.2
 
 
 def noise_notes(given: Parameters, chosen: Parameters, survey: Survey) -> tuple[str, ...]:
-    """Sentences on what ``choose`` made of the given parameters. Nothing further is measured."""
+    """Describe what ``choose`` decided. This triggers no further measurement."""
     notes = [*_level(given, chosen, survey), *_sensor(given, chosen)]
     if survey.has_measured("shares"):
         kind = max(survey.shares, key=survey.shares.__getitem__)

@@ -1,7 +1,7 @@
 """Find the period of a picture's regular patterns, such as cloth or tiles.
 
-A regular pattern is a narrow peak in the spectrum of a patch. An edge is a line through the
-origin, and foliage or gravel a broad hill, so neither stands out along its own direction.
+A regular pattern gives a narrow peak in the spectrum of a patch. An edge gives a line through the
+origin, and foliage or gravel a broad hill, so neither has a peak along the radius.
 """
 
 import numpy as np
@@ -29,7 +29,7 @@ _REPEATS = 5
 
 
 def longest_period(thumbnail: Thumbnail, length: float) -> float:
-    """That of the patterns in a picture of this length, in pixels; 0 if there are none."""
+    """The longest period in pixels of any pattern in an image of this length, or 0."""
     plane = thumbnail.values.mean(axis=0)
     plane = plane[len(plane) // 2] if plane.ndim == 3 else plane
     steps = np.multiply(thumbnail.spacing, thumbnail.factors)[-2:]

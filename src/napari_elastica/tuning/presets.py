@@ -1,4 +1,4 @@
-"""The presets, and the mix of kinds that serves where none is named."""
+"""The presets, and the mix of recipes that is used without one."""
 
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -11,7 +11,7 @@ RIVALS = ("cep", "hklm")
 
 
 class Preset(NamedTuple):
-    """A kind of content unless the image is to choose, and how many mirror images are averaged."""
+    """The recipe to use, or None to let the image choose, and the mirror images to average."""
 
     kind: str | None = None
     mirrors: int = 1
@@ -30,12 +30,12 @@ _PRESETS = {
 }
 # The weights of the paper's figure of photos.
 _PAPER: dict[str, Any] = {"alpha_0": 2e-3, "alpha_curv": 0.5, "alpha_w": 50, "alpha_n": 0.1}
-# The texture's recipe has a reach of 1 at this texture size.
+# The texture recipe is looked up as for a best blur of 1 at this texture size.
 _UNIT_SIZE = 8
 
 
 def with_preset(given: Parameters, preset: str | None) -> Parameters:
-    """Add what a preset stands for on any image. What the user has set stays."""
+    """Fill in the values that a preset fixes for any image. The user's values stay."""
     if preset == "paper":
         overruled = {weight for control, weight in WEIGHT_OF.items() if control in given.changes()}
         weights = {name: value for name, value in _PAPER.items() if name not in overruled}
@@ -51,16 +51,21 @@ def mirrors_for(preset: str | None, method: str, has_texture: bool) -> int:
 
 
 def recipe_for(
-    preset: str | None, method: str, survey: Survey, reach: float, texture_size: float, book: Book
+    preset: str | None,
+    method: str,
+    survey: Survey,
+    best_blur: float,
+    texture_size: float,
+    book: Book,
 ) -> Recipe:
-    """The recipe for planes."""
+    """Choose the recipe for a plane. Volumes scale it afterwards."""
     kind = _PRESETS[preset].kind
     if method in RIVALS:
         flatness = survey.shares["flat"] if kind is None else float(kind == "flat")
-        recipe = book.mix({method: 1 - flatness, f"{method}, flat": flatness}, reach)
+        recipe = book.mix({method: 1 - flatness, f"{method}, flat": flatness}, best_blur)
         recipe |= {"draft_size": 38, "ramp_num_iter": 64, "tolerance": 0.003}
         return scaled(recipe, weakest_edge=0.75 if survey.colours > 1 else 1)
     if texture_size:
         return book.recipe("texture", min(texture_size, 128) / _UNIT_SIZE)
-    recipe = book.mix(survey.shares if kind is None else {kind: 1}, reach)
-    return scaled(recipe, **book.values("colour", reach)) if survey.colours > 1 else recipe
+    recipe = book.mix(survey.shares if kind is None else {kind: 1}, best_blur)
+    return scaled(recipe, **book.values("colour", best_blur)) if survey.colours > 1 else recipe

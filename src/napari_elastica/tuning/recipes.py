@@ -1,6 +1,7 @@
-"""Recipes: a solver's settings in units of the noise, from which parameters are made.
+"""Recipes: fitted solver settings, relative to the noise, from which parameters are made.
 
-The fitted values are in ``recipes.json``, which ``python -m benchmarks.fit`` writes.
+A recipe depends on the image's *best blur*: the width of the Gaussian filter that would denoise it
+best. The fitted values are in ``recipes.json``, which ``python -m benchmarks.fit`` writes.
 """
 
 import json
@@ -12,10 +13,10 @@ from typing import Any
 
 FORMAT_VERSION = 1
 KINDS = ("flat", "detailed", "soft")
-# A pair of values holds for these two reaches, and a power law through them for others.
-_REACHES = (0.5, 2.0)
-_LEAST_REACH = 0.35
-# A residual that came back through a narrower Gaussian would undo what the controls do.
+# A pair of values is for these two best blurs. A power law through them gives the others.
+_BLURS = (0.5, 2.0)
+_LEAST_BLUR = 0.35
+# Restoring the residual through a narrower Gaussian would undo the effect of the controls.
 _LEAST_RESTORE = 3.0
 
 Section = Mapping[str, float | list[float]]
@@ -25,7 +26,7 @@ Recipe = dict[str, float]
 """Values for fields of ``Parameters``. The weakest edge and γ₁ are in units of the noise, and
 "friction" is 1 - inertia."""
 
-# What a section of the book leaves out has these values.
+# The defaults for values that a section of ``recipes.json`` leaves out.
 USUAL: Recipe = {
     "roundness": 1.0,
     "draft_size": 60.0,
@@ -58,7 +59,7 @@ def scaled(recipe: Recipe, **factors: float) -> Recipe:
 
 
 def for_noise(recipe: Recipe, noise: float, span: float) -> dict[str, Any]:
-    """Fields of ``Parameters``, for the noise as a share of a data range of this length."""
+    """Convert a recipe to ``Parameters`` fields. ``noise`` is a share of the range ``span``."""
     values = dict(recipe)
     ramp, friction = round(recipe["ramp_num_iter"]), values.pop("friction")
     shares = ("softness_start", "softness", "start_share")
@@ -80,28 +81,28 @@ class Book:
 
     sections: Mapping[str, Section]
 
-    def values(self, section: str, reach: float = 1.0) -> dict[str, float]:
-        """A section's values for an image that calls for smoothing over this many pixels."""
-        near, far = _REACHES
-        share = math.log(max(reach, _LEAST_REACH) / near, far / near)
+    def values(self, section: str, best_blur: float = 1.0) -> dict[str, float]:
+        """A section's values for an image with this best blur, in pixels."""
+        near, far = _BLURS
+        share = math.log(max(best_blur, _LEAST_BLUR) / near, far / near)
         return {
             name: value[0] * (value[1] / value[0]) ** share if isinstance(value, list) else value
             for name, value in self.sections[section].items()
         }
 
-    def recipe(self, section: str, reach: float) -> Recipe:
-        """The recipe in a section."""
-        recipe = USUAL | self.values(section, reach)
-        # Edges are softened for doubt about where they lie, and without noise there is none.
-        return recipe | {"edge_blur": min(recipe["edge_blur"], reach)}
+    def recipe(self, section: str, best_blur: float) -> Recipe:
+        """A section's values, completed with the defaults."""
+        recipe = USUAL | self.values(section, best_blur)
+        # Edges are softened because noise makes their position uncertain, so less noise means less.
+        return recipe | {"edge_blur": min(recipe["edge_blur"], best_blur)}
 
-    def mix(self, shares: Mapping[str, float], reach: float) -> Recipe:
+    def mix(self, shares: Mapping[str, float], best_blur: float) -> Recipe:
         """The geometric mean of several recipes."""
         (first, total), *others = sorted(shares.items(), key=lambda pair: -pair[1])
-        recipe = self.recipe(first, reach)
+        recipe = self.recipe(first, best_blur)
         for section, share in others:
             total += share
-            other = self.recipe(section, reach)
+            other = self.recipe(section, best_blur)
             recipe = {name: a * (other[name] / a) ** (share / total) for name, a in recipe.items()}
         return recipe
 

@@ -1,4 +1,4 @@
-"""Let an image choose how it is smoothed, by estimates of the error that need no clean image."""
+"""Estimate a denoiser's error without a clean image, in order to choose how to smooth."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -17,19 +17,19 @@ from napari_elastica.tuning.noise import Noise
 
 # The side of a patch, and how many patches a trial takes: together, a tenth of a 512² image.
 _PATCH, _TRIED = 64, 6
-# So many pixels beside the joint of two patches are not scored, and the box in which a pixel's
-# brightness is read stays within them.
-_JOINT = 3
+# This many pixels on each side of the seam between two patches are not scored. The box that
+# measures a pixel's brightness stays within them.
+_SEAM = 3
 # The blurs that are tried, in pixels: from one that does nothing to one that leaves only shapes.
 _WIDTHS = np.geomspace(0.2, 4, 27)
-# Blurs whose errors differ by this share are averaged as e to 1, so that the choice is steady.
+# A blur whose error is higher by this share gets 1/e of the weight, which keeps the choice stable.
 _TIE = 0.02
 ADDED = 0.5
-"""The noise that a trial adds, against the image's own."""
+"""The noise that a trial adds, relative to the image's own."""
 
 
 def _cut(planes: Sequence[Floats]) -> Floats:
-    """Small patches that cover planes of one shape, less those that are mostly missing."""
+    """Cover planes of one shape with small patches, and drop those that are mostly missing."""
 
     def starts(length: int) -> NDArray[np.intp]:
         return np.linspace(0, max(0, length - _PATCH), -(-length // _PATCH)).astype(int)
@@ -60,10 +60,16 @@ class Patches:
         self._mean_factor = float(np.mean(replace(noise, level=1).at(some) ** 2))
 
     def best_blur(self, level: float, floor: float) -> float:
-        """The width of the Gaussian that would leave the least error, by Stein's estimate.
+        """The width of the Gaussian filter with the least error, by Stein's estimate (SURE) [1]_.
 
-        That is for white noise of this level, which the recipes are made for. The floor, and any
-        level above the measured one, count as further noise that the patches do not hold yet.
+        The error is that for white noise of this level, which the recipes are fitted for. The
+        floor, and any excess over the measured level, count as extra noise that the patches do not
+        contain.
+
+        References
+        ----------
+        .. [1] C. M. Stein, "Estimation of the Mean of a Multivariate Normal Distribution", The
+           Annals of Statistics 9(6), 1981.
         """
         held = min(level, self._level) ** 2
         white = held * self._mean_factor
@@ -83,8 +89,14 @@ class Patches:
 class Trial:
     """A strip of patches with noise added, on which a denoiser's error can be estimated.
 
-    Noise that is added to the input and, scaled, taken from the target leaves the two with
-    independent noise. The distance from the target is then the error, up to a constant.
+    This is Recorrupted-to-Recorrupted [1]_. The same noise is added to the input and, rescaled,
+    subtracted from the target, which makes the noise in the two independent. The squared distance
+    from the target is then the true error, up to a constant.
+
+    References
+    ----------
+    .. [1] T. Pang, H. Zheng, Y. Quan and H. Ji, "Recorrupted-to-Recorrupted: Unsupervised Deep
+       Learning for Image Denoising", CVPR 2021.
     """
 
     image: Floats
@@ -95,7 +107,7 @@ class Trial:
 
     @classmethod
     def of(cls, patches: Floats, noise: Noise, floor: float) -> Self:
-        """Choose from the patches, the busy ones more often and with less weight."""
+        """Sample the patches by importance: busy ones are drawn more often and weighted less."""
         coarse = patches[:, ::2, ::2]
         steps = (np.diff(coarse, axis=a, prepend=coarse.take([0], a)) for a in (1, 2))
         busyness = np.sqrt(sum(step.var(axis=(1, 2)) for step in steps) + floor**2)
@@ -105,21 +117,23 @@ class Trial:
         chosen = order[np.searchsorted(np.cumsum(busyness[order]), marks)]
         strip, width = np.hstack(list(patches[chosen])), patches.shape[2]
         x = np.arange(strip.shape[1]) % width
-        inside = np.minimum(x, width - 1 - x) >= min(_JOINT, (width - 1) // 2)
+        inside = np.minimum(x, width - 1 - x) >= min(_SEAM, (width - 1) // 2)
         weights = inside * np.repeat(1 / busyness[chosen], width)
 
-        # The sign follows the picture's, so that its negative comes out the same.
+        # Take the sign from the image's skewness, so that an inverted image gives the same result.
         centred = strip - strip.mean()
         sign = np.float32(np.copysign(1, np.mean(centred**2 * centred)))
-        like, white = sign * np.random.default_rng(0).standard_normal((2, *strip.shape), np.float32)
+        shaped, white = sign * np.random.default_rng(0).standard_normal(
+            (2, *strip.shape), np.float32
+        )
         if noise.spectrum:
-            like = fft.idctn(like * _shape(noise, strip.shape), norm="ortho")
-        own = noise.at(box_mean(strip, 2 * _JOINT - 1))
+            shaped = fft.idctn(shaped * _shape(noise, strip.shape), norm="ortho")
+        sigma = noise.at(box_mean(strip, 2 * _SEAM - 1))
         return cls(
-            strip + ADDED * own * like + np.float32(floor) * white,
-            strip - own * like / ADDED,
+            strip + ADDED * sigma * shaped + np.float32(floor) * white,
+            strip - sigma * shaped / ADDED,
             (weights / weights.sum() / len(strip)).astype(np.float32),
-            np.sqrt((1 + ADDED**2) * own**2 + np.float32(floor) ** 2),
+            np.sqrt((1 + ADDED**2) * sigma**2 + np.float32(floor) ** 2),
         )
 
     def risk(self, denoised: Floats) -> float:

@@ -9,7 +9,7 @@ from napari_elastica.tuning.chosen import CURVATURE, Chosen
 
 # With this γ₁ the normals follow the gradient at once, and step 3 leaves it alone.
 _FREE_NORMALS = 1e-9
-# A lone feature must have this share of the working noise to be kept beside a texture size.
+# With a texture size, an isolated feature is kept if it exceeds this share of the working noise.
 _LONE = 0.15
 SHORTEST_PERIOD = 2
 
@@ -33,7 +33,7 @@ def with_matching_controls(parameters: Parameters) -> Parameters:
 
 
 def elastica_scheme(parameters: Chosen, curvature: bool = True, smooth: bool = True) -> Scheme:
-    """The scheme for parameters that are all chosen, with terms of the model removed on request.
+    """Build the solver's scheme from complete parameters, optionally without some terms.
 
     During the ramp τ and the threshold's softness move to their final values,
     while the weakest edge and the shading size stay. The paper's schedule has no ramp.
@@ -109,7 +109,7 @@ def for_reduced_image(parameters: Parameters, factor: float) -> Parameters:
     if parameters.smooth_model == "cartoon":  # its solver's constants follow the texture size
         return common
 
-    def shorter_reach(tau: float) -> float:
+    def rescaled(tau: float) -> float:
         return min(tau * factor**2, max(tau, 1.0))
 
     return replace(
@@ -118,8 +118,8 @@ def for_reduced_image(parameters: Parameters, factor: float) -> Parameters:
         alpha_n=min(p.alpha_n * factor**2, 1e15) if p.texture_size else p.alpha_n,
         roundness=0,
         alpha_curv=None,
-        tau=shorter_reach(p.tau),
-        tau_start=shorter_reach(p.tau_start),
+        tau=rescaled(p.tau),
+        tau_start=rescaled(p.tau_start),
         gamma_1=max(p.gamma_1 / factor**2, 1e-15),
         gamma_2=min(p.gamma_2 * factor**2, 1e9),
         start_blur=p.start_blur / factor,

@@ -1,4 +1,4 @@
-"""Find a sensor's marks in samples of an image: offset lines, clipping and gray levels."""
+"""Detect sensor artefacts in samples of an image: line offsets, clipping and quantisation."""
 
 import math
 from collections.abc import Sequence
@@ -15,13 +15,13 @@ from napari_elastica.tuning.evidence import beyond, within
 
 # The variance of n steps between rows, read from their median, is uncertain by up to this over √n.
 _UNCERTAIN = 16
-# Offsets that are independent from row to row give the same variance by row and by frequency.
-# Real ones are allowed this ratio.
+# Independent row offsets give the same variance whether it is measured by row or by frequency. For
+# real ones, the two may differ by this ratio.
 _UNEQUAL = 2.5
 # Clipping of a smaller share of the pixels changes nothing that can be seen.
 _LEAST_CLIPPED = 0.01
-# Within a quarter of a standard deviation of the limit, clipped noise has at least this share as
-# many pixels as lie on it. Photon counts have a gap there.
+# With clipped noise, the pixels within a quarter of a standard deviation of the limit are at least
+# this share of those on it. Photon counts have a gap there.
 _NEAR, _LEAST_NEAR = 0.25, 0.05
 # An image without noise that has fewer gray levels than this is a drawing.
 _DRAWN_LEVELS = 16
@@ -52,7 +52,7 @@ def measure_row_noise(planes: Sequence[Floats]) -> float:
 
 
 def is_clipped(planes: Sequence[Floats], limit: float, noise: float) -> bool:
-    """Whether noise piles up at this end of the values: in scattered pixels, unlike a border."""
+    """Whether noise is clipped at this limit. Unlike a border, it gives scattered pixels."""
     at_limit = [plane == limit for plane in planes]
     count, size = (sum(map(total, at_limit)) for total in (np.count_nonzero, np.size))
     if count < _LEAST_CLIPPED * size:

@@ -1,7 +1,8 @@
-"""The one noise level that the paper's schedule takes.
+"""The noise estimate of the paper's schedule.
 
-Its rule for α_n and its multiplicative shading depend on that level, and its results are promised.
-So this estimate and its numbers stay as they are, whatever ``noise.py`` learns.
+That schedule's rule for α_n and its multiplicative shading depend on the noise level, and its
+results must not change between releases. So this estimate is frozen, and is separate from
+``noise.py``.
 """
 
 from collections.abc import Sequence
@@ -14,27 +15,28 @@ from napari_elastica.models.spectrum import SIDE
 from napari_elastica.tuning import blocks
 from napari_elastica.tuning.blocks import COARSE, HIGH, LOW, ODD
 
-# Up to so many bins of brightness, each of at least so many blocks. One block in as many is flat.
+# The most brightness bins, and the fewest blocks in one. The flattest sixth of a bin is measured.
 _PARTS, _BIN_BLOCKS = 6, 100
 # Keeps rounding from moving a bin's ends.
 _SLACK = 1e-6
 # The ratio of low to high frequencies is read at this quantile of the bins, where texture is least.
 _QUIET = 0.2
-# Between two ratios noise goes from white to correlated, which counts up to a share of the range.
+# Between these two ratios, noise goes from white to correlated. Correlated noise is counted up to
+# this share of the range.
 _WHITE, _CORRELATED, _MOST = 1.25, 1.6, 0.05
 
 
 def steady_level(windows: Sequence[Floats]) -> float:
-    """From the flattest sixth of the 8×8 blocks at up to six brightnesses, for a range of 1."""
-    found = blocks.cut_blocks([window[None] for window in windows], plain=True)[:, 0]
-    if len(found) < blocks.FEWEST_BLOCKS:
+    """Estimate the noise from the flattest 8×8 blocks, in an image whose range is [0, 1]."""
+    patches = blocks.cut_blocks([window[None] for window in windows], plain=True)[:, 0]
+    if len(patches) < blocks.FEWEST_BLOCKS:
         return blocks.from_differences(windows)
-    found = found[blocks.noisy_blocks(found, with_counts=False)]
-    if len(found) < blocks.FEWEST_BLOCKS:
+    patches = patches[blocks.noisy_blocks(patches, with_counts=False)]
+    if len(patches) < blocks.FEWEST_BLOCKS:
         return 0.0
-    power = fft.dctn(found, axes=(1, 2), norm="ortho").reshape(len(found), -1) ** 2
-    order, size = np.argsort(found.mean(axis=(1, 2))), sum(window.size for window in windows)
-    bins = max(min(len(found) // _BIN_BLOCKS, size // blocks.BIN_PIXELS, _PARTS), 1)
+    power = fft.dctn(patches, axes=(1, 2), norm="ortho").reshape(len(patches), -1) ** 2
+    order, size = np.argsort(patches.mean(axis=(1, 2))), sum(window.size for window in windows)
+    bins = max(min(len(patches) // _BIN_BLOCKS, size // blocks.BIN_PIXELS, _PARTS), 1)
     cuts, rows = np.linspace(0, len(order), bins + 1), []
     for start, stop in zip(np.floor(cuts[:-1] + _SLACK), np.ceil(cuts[1:] - _SLACK), strict=True):
         members = power[order[int(start) : int(stop)]]
@@ -49,5 +51,11 @@ def steady_level(windows: Sequence[Floats]) -> float:
 
 
 def _variance(power: Floats) -> float:
-    """The median over blocks of their mean power, over that of χ² by Wilson and Hilferty."""
+    """Estimate the variance from the blocks' median power, corrected by the median of χ² [1]_.
+
+    References
+    ----------
+    .. [1] E. B. Wilson and M. M. Hilferty, "The Distribution of Chi-Square", Proceedings of the
+       National Academy of Sciences 17(12), 1931.
+    """
     return float(np.median(power.mean(axis=1)) / (1 - 2 / (9 * power.shape[1])) ** 3)

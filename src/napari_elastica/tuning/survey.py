@@ -1,4 +1,4 @@
-"""What samples of one channel say about its range, its noise and its content."""
+"""Measure the range, the noise and the content of one channel, in sample windows."""
 
 import math
 from collections.abc import Sequence
@@ -24,30 +24,30 @@ from napari_elastica.tuning.schedules import elastica_scheme
 from napari_elastica.tuning.sensor import is_clipped, measure_row_noise, quantisation_step
 from napari_elastica.tuning.steady import steady_level
 
-# The range leaves out this many pixels at each end, but a share of all that is within these bounds.
+# The range leaves out this many pixels at each end, with their share limited to these bounds.
 _HOT_PIXELS, _TAILS = 12, (0.002, 0.02)
 # Scaled values are cut off here, so that their squares keep their precision in float32.
 _LIMIT = 100
-# Patches are cut off this far outside the range, so that a few bright pixels do not choose for all.
+# Patches are clipped this far outside the range, so that a few bright pixels cannot dominate.
 _MARGIN = 0.5
-# So many values show the step between gray levels.
+# This many values are enough to find the step between gray levels.
 _FEW_VALUES = 50_000
 # The least noise to assume: as a share of the faintest window's contrast, and of the range.
 _FLOOR, _LEAST_FLOOR = 0.01, 0.001
 # With noise of this many gray levels, a step of one level is no edge.
 _DITHER = 0.8
-# Recipes whose risks differ by this share of the noise's variance are mixed as e to 1.
+# A recipe whose risk is higher by this share of the noise's variance gets 1/e of the weight.
 _TIE = 0.004
-# Optics blur every edge, so the recipe for soft edges starts this far ahead.
+# Optics blur every edge, so the recipe for soft edges gets this much off its risk.
 _SOFT_LEAD = 0.006
 
 
 class Survey:
     """Measurements of windows that are all of one shape, (colours, height, width).
 
-    Each is made on first use, and holds for the image scaled from ``data_range`` to [0, 1].
-    Colour is measured on the mean of its channels. ``pairs`` hold the brightness of some windows
-    in their own plane and in the next, as (2, height, width).
+    Each measurement is made on first use, on the image scaled from ``data_range`` to [0, 1]. Colour
+    is measured on the mean of its channels. ``pairs`` hold the brightness of some windows in their
+    own plane and in the next, as (2, height, width).
     """
 
     def __init__(self, windows: Sequence[Doubles], pairs: Sequence[Doubles] = ()) -> None:
@@ -60,7 +60,7 @@ class Survey:
 
     @cached_property
     def whole_range(self) -> tuple[float, float]:
-        """The range with any debris."""
+        """The range of the values, including any debris."""
         return _robust_range(self._values)
 
     @cached_property
@@ -98,11 +98,11 @@ class Survey:
         return _scaled(values, *self.data_range)
 
     def has_measured(self, name: str) -> bool:
-        """Whether a measurement was needed so far."""
+        """Whether a measurement has been made yet."""
         return name in vars(self)
 
     def saw_the_same(self, other: "Survey") -> bool:
-        """Whether another survey has the same windows, and so would measure the same."""
+        """Whether the other has the same windows, and so would measure the same."""
         both = (self.as_read, other.as_read), (self._pairs, other._pairs)
         return all(np.array_equal(mine, theirs, equal_nan=True) for mine, theirs in both)
 
@@ -122,9 +122,9 @@ class Survey:
     @cached_property
     def _mended(self) -> tuple[list[Floats], Noise, tuple[float, ...]]:
         """The windows without offset lines and clipping, their noise, and where it was clipped."""
-        own = unshared_power([self._scaled(pair) for pair in self._pairs])
+        unshared = unshared_power([self._scaled(pair) for pair in self._pairs])
         windows = self._without_lines(self._opponents)
-        noise = estimate_noise(windows, own)
+        noise = estimate_noise(windows, unshared)
         if noise.spectrum or self.is_empty:  # only white noise can be unclipped
             return windows, noise, ()
         ends = np.array([self._values.min(), self._values.max()])
@@ -136,7 +136,7 @@ class Survey:
         for plane, (_, limit, sigma) in product(chain(*windows), clipped):
             unclip(plane, limit, sigma)
         windows = self._without_lines([to_opponent(window) for window in windows])
-        return windows, estimate_noise(windows, own), tuple(end for end, _, _ in clipped)
+        return windows, estimate_noise(windows, unshared), tuple(end for end, _, _ in clipped)
 
     @cached_property
     def noise(self) -> Noise:
@@ -163,12 +163,12 @@ class Survey:
 
     @cached_property
     def contrast(self) -> float:
-        """That of what stands out, in the plainer windows."""
+        """The objects' contrast in the fainter windows."""
         return measure_contrast(self.windows)
 
     @cached_property
     def floor(self) -> float:
-        """What stands in for the noise of one colour channel where there is none."""
+        """The least noise to assume in one colour channel, even if the image is clean."""
         # Where the noise is too weak to dither gray levels or photons, one step is no edge.
         quietest = self.noise.level * min((factor for _, factor in self.noise.profile), default=1)
         banding = math.sqrt(max((_DITHER * self.step) ** 2 - self.colours * quietest**2, 0))
@@ -187,7 +187,7 @@ class Survey:
 
     @cached_property
     def shares(self) -> dict[str, float]:
-        """How well each kind of recipe suits the image, as shares of 1."""
+        """How well each kind of recipe denoises the image, as weights that sum to 1."""
         floor = self.floor / math.sqrt(self.colours)
         trial = Trial.of(self._patches.pixels, self.noise, floor)
         # The noise that the trial adds calls for a little more blur.

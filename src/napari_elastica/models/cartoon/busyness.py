@@ -1,7 +1,7 @@
 """Find where a picture is textured, so that the solver smooths more there.
 
-Texture has power over an area, while a contour or an eye has it along a line or at a point. A
-morphological opening of the local power therefore keeps that of texture alone.
+Texture has high local variance over an area, while a contour or an eye has it only along a line or
+at a point. A morphological opening of the local variance therefore keeps only the texture's.
 """
 
 import math
@@ -20,17 +20,18 @@ class _Kind(NamedTuple):
     """A kind of texture. Lengths are in texture sizes."""
 
     extent: float
-    """The least width of an area that counts."""
+    """The smallest width of an area that counts as textured."""
     weight: float
-    """Its amplitude, as a share of the data range, times this is what it adds to the level."""
+    """The factor from its amplitude, as a share of the data range, to the added smoothing level."""
     most: float = math.inf
-    """What it adds at most. More would blur the contours of a bold pattern."""
+    """The limit on what it adds. More would blur the contours of a bold pattern."""
 
 
-# The blurs that part fine from coarse texture, and that from the objects, in texture sizes.
+# The blurs that separate fine from coarse texture, and coarse texture from objects, in texture
+# sizes.
 _FINE_BLUR, _COARSE_BLUR = 0.11, 0.25
-# For each of the two: the box that evens out the power within a period, and its kinds. A face is
-# as busy as foliage, but narrower, so a wide area counts for more than a narrow one.
+# For the fine and the coarse band: the box that averages the variance over a period, and the kinds
+# of texture. A face is as busy as foliage, but narrower, so a wide area counts for more.
 _BANDS = ((0.4, [_Kind(1.3, 18)]), (0.6, [_Kind(2, 42), _Kind(5, 165, 3.7)]))
 # The weight of noise times the texture size: just enough to keep it out of the cartoon.
 _NOISE = 90
@@ -54,7 +55,7 @@ def smoothing_level(
 
     def opened(power: Floats, box: list[int], kind: _Kind) -> Floats:
         extent = odd_sides(kind.extent * size, spacing, shape)
-        # The box has worn the area's rim down, so the area grows back by as much.
+        # The box filter has eroded the area's rim, so dilate by that much more.
         grown = [a + b - 1 for a, b in zip(extent, box, strict=True)]
         area = ndimage.maximum_filter(ndimage.minimum_filter(power, extent), grown)
         square = area.clip(0) * np.float32((gain * kind.weight) ** 2)

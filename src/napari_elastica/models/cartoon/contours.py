@@ -24,7 +24,7 @@ _FAINTEST = 0.01
 
 
 def contour_share(cartoon: Floats, image: Floats, spacing: Sequence[float]) -> Floats:
-    """What ``image - cartoon`` holds of the cartoon's own contours.
+    """The part of ``image - cartoon`` that belongs to the cartoon's own contours.
 
     The solver makes soft contours too sharp and thin lines too pale. That error is proportional
     to the cartoon's finest detail, which texture is not, so a local regression finds it.
@@ -35,14 +35,16 @@ def contour_share(cartoon: Floats, image: Floats, spacing: Sequence[float]) -> F
 
 
 def _slope(response: Floats, regressor: Floats, spacing: Sequence[float]) -> Floats:
-    """The factor that best turns one into the other, in the window around each pixel."""
-    both, own = (blurred(dot(one, regressor), _WINDOW, spacing) for one in (response, regressor))
-    return both / (own + np.float32(_FAINTEST**2))
+    """The least-squares slope of the response on the regressor, in a window around each pixel."""
+    covariance, variance = (
+        blurred(dot(one, regressor), _WINDOW, spacing) for one in (response, regressor)
+    )
+    return covariance / (variance + np.float32(_FAINTEST**2))
 
 
 @dataclass(frozen=True)
 class Enlargement:
-    """Brings the cartoon of a binned picture to full size, with the picture's own contours.
+    """Upsamples the cartoon of a binned image, with the full image as a guide for contours.
 
     In each bin the cartoon is modelled as ``offset + slope * picture``. The slope is near 1 on a
     contour that the cartoon kept, and 0 in its flat regions. The result stays between the lowest
@@ -62,7 +64,7 @@ class Enlargement:
         return cls(np.concatenate([cartoon - slope * picture, low, high, slope[None]]))
 
     def at(self, picture: Floats, factors: Sequence[float], box: Sequence[slice]) -> Floats:
-        """The cartoon in a box of the picture, where a bin spans so many pixels."""
+        """Evaluate the cartoon in a box of the full image. ``factors`` are the bin sizes."""
         fields = enlarged(self.fields, factors, box, run_on=False)
         offset, low, high = np.split(fields[:-1], 3)
         offset += fields[-1] * picture

@@ -1,4 +1,4 @@
-"""Filters whose sizes are lengths, for arrays whose last axes have a spacing."""
+"""Filters with sizes in physical lengths, for arrays whose last axes have a pixel spacing."""
 
 from collections.abc import Sequence
 

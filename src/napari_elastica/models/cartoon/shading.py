@@ -31,21 +31,22 @@ from napari_elastica.models.problem import Floats
 LENGTH_IN_BINS = 240
 # This share of the data range is added to the brightness, so that noise near black is no edge.
 _BLACK = 0.04
-# The step from bin to bin that is half an edge, in lightness, the root of brightness. Where hues
-# tell objects apart, a far steeper one can be shading. In a gray picture that would take objects.
+# The step in lightness (the square root of brightness) between bins that gets an edge weight of one
+# half. Where hue tells objects apart, a far steeper step can be shading. In a gray image that would
+# remove objects.
 _GRAY_STEP, _COLOUR_STEP = 0.028, 0.14
-# A picture whose steps of hue are this share of those of lightness is half taken for colour.
+# An image counts as half colourful if its hue steps are this share of its lightness steps.
 _COLOURFUL = 0.2
-# The tails of a soft edge reach this many bins. Were they shading, the edge would get a halo.
+# The tails of a soft edge extend this many bins. Counting them as shading would leave a halo.
 _TAILS = 1.5
-# w is too smooth to follow a sharp step, and would leave a ripple beside it. So a step is half an
-# edge also if this much of it is lost in a blur of one bin.
+# w is too smooth to follow a sharp step, and would ripple beside it. So a step also gets an edge
+# weight of one half if a blur of one bin changes it by this much.
 _SHARP_STEP = 0.035
-# The step of chromaticity that is half an edge.
+# The step in chromaticity that gets an edge weight of one half.
 _HUE_STEP = 0.045
 # ε: how firmly w is held level across an edge, and across pixels that are left out.
 _ACROSS_EDGES, _ACROSS_HOLES = 0.03, 0.003
-# After so many conjugate gradients, further ones change nothing that can be seen.
+# More iterations of conjugate gradients make no visible change.
 _NUM_ITER = 12
 
 
@@ -84,7 +85,7 @@ def find_shading(
     def transformed_divergence(field: Floats) -> Floats:
         return fft.dctn(_negative_divergence(field, spacing), norm="ortho", overwrite_x=True)
 
-    # Conjugate gradients on cosine transforms, in which all but the weights is diagonal.
+    # Conjugate gradients in the DCT domain, where everything but the weights is diagonal.
     residual = transformed_divergence(plain * inside * slopes)
     solution, direction = np.zeros_like(residual), residual * preconditioner
     error = _inner(residual, direction)
@@ -146,7 +147,7 @@ def _negative_divergence(field: Floats, spacing: Sequence[float]) -> Floats:
     """The adjoint of ``_gradient``."""
     total = np.zeros_like(field[0])
     for axis, step in enumerate(spacing):
-        own, before = field[axis] / np.float32(step), [slice(None)] * axis
-        total -= own
-        total[*before, 1:] += own[*before, :-1]
+        component, before = field[axis] / np.float32(step), [slice(None)] * axis
+        total -= component
+        total[*before, 1:] += component[*before, :-1]
     return total

@@ -1,7 +1,7 @@
-"""Let the oscillating term hold patterns, and only those.
+"""Move regular patterns, and nothing else, into the oscillating term.
 
-A pattern's power spreads over several periods in every direction, so a morphological opening of
-the power leaves it whole. It removes that of a contour, a line or an eye.
+A pattern's local power extends over several periods in every direction, so it survives a
+morphological opening. The power of a contour, a line or an eye does not.
 """
 
 from collections.abc import Generator
@@ -16,7 +16,7 @@ from napari_elastica.models.problem import Floats, Parts, Problem
 
 Stages = Generator[None, None, Floats]
 
-# In periods: the box that evens out the power within a pattern, and the least width of one.
+# In periods: the box that averages the power within a pattern, and a pattern's smallest width.
 _EVEN, _EXTENT = 0.6, 2.0
 # A feature with this many times the power of the pattern around it is half kept.
 _LONE = 14.0
@@ -40,9 +40,9 @@ def _pattern_power(
 
 
 def with_pattern_as_noise(problem: Problem, pattern: Pattern) -> Generator[None, None, Problem]:
-    """Raise the weights in step with a pattern's amplitude, so that none passes for edges.
+    """Raise the local noise level with a pattern's amplitude, so that it is not kept as edges.
 
-    That is the top octave's, since shorter periods are too damped to do so anyway.
+    Only the longest octave of periods is measured. Shorter ones are damped enough anyway.
     """
     power = yield from _pattern_power(problem, pattern, pattern.period, pattern.period / 2)
     level = 1 if problem.level is None else problem.level
@@ -52,7 +52,7 @@ def with_pattern_as_noise(problem: Problem, pattern: Pattern) -> Generator[None,
 def finish_contours(
     problem: Problem, pattern: Pattern, parts: Parts
 ) -> Generator[None, None, None]:
-    """Take the pattern's teeth off the contours in v, and move lone features from n back to v."""
+    """Smooth the jags that a pattern leaves on contours, and move isolated features back to v."""
     v, w, n = parts
     # Measured again, since keeping it would raise the solve's peak of memory.
     power = _BAND * (
@@ -61,20 +61,21 @@ def finish_contours(
     # A finer pattern needs less room to show that it repeats.
     fine = _FINE * (yield from _pattern_power(problem, pattern, pattern.period / 2))
     power = np.maximum(power, fine, out=fine)
-    v += yield from _teeth(problem, pattern, v)
+    v += yield from _jag_correction(problem, pattern, v)
     rest = problem.image - v - w
-    own = _power(rest, pattern, _sides(problem, _EVEN * pattern.period))
+    rest_power = _power(rest, pattern, _sides(problem, _EVEN * pattern.period))
     yield
-    ratio = np.minimum(own / (_LONE * power + np.float32(pattern.least**2)), 1e3) ** 3
+    ratio = np.minimum(rest_power / (_LONE * power + np.float32(pattern.least**2)), 1e3) ** 3
     share = ratio / (1 + ratio)
     v += share * rest
     n -= share * n
 
 
-def _teeth(problem: Problem, pattern: Pattern, v: Floats) -> Stages:
-    """What moving the level lines by their curvature changes, where that alternates in sign.
+def _jag_correction(problem: Problem, pattern: Pattern, v: Floats) -> Stages:
+    """The correction that removes jags: a step of curvature flow, where it alternates in sign.
 
-    A median moves them so and keeps them sharp. At a true corner the change has one sign.
+    A median filter makes that step and keeps edges sharp. At a true corner the change has one sign,
+    so corners stay.
     """
     steps = [max(1, round(pattern.period / 8 / h)) for h in problem.spacing[-2:]]
     dy, dx = (np.indices((5, 5)).reshape(2, -1) - 2) * np.array(steps)[:, None]
@@ -90,9 +91,9 @@ def _teeth(problem: Problem, pattern: Pattern, v: Floats) -> Stages:
         *z, down, across = (index[start : start + _CHUNK] for index in (*planes, y, x))
         rows = np.clip(down[:, None] + dy, 0, v.shape[-2] - 1)
         columns = np.clip(across[:, None] + dx, 0, v.shape[-1] - 1)
-        for own, out in zip(v, change, strict=True):
-            around = np.sort(own[*(one[:, None] for one in z), rows, columns])
-            out[*z, down, across] = around[:, len(dy) // 2] - own[*z, down, across]
+        for colour, out in zip(v, change, strict=True):
+            around = np.sort(colour[*(one[:, None] for one in z), rows, columns])
+            out[*z, down, across] = around[:, len(dy) // 2] - colour[*z, down, across]
     net, whole = (abs(box_mean(one, [1, *box])).sum(axis=0) for one in (change, abs(change)))
     yield
     return change * np.clip(2 - 2.5 * net / (whole + np.float32(1e-9)), 0, 1)

@@ -1,4 +1,4 @@
-"""The numbers that drive the elastica solver."""
+"""The constants that the elastica solver runs with."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -19,25 +19,25 @@ class Weights:
     softness: float = 0.0
     """0 is the paper's hard threshold, and 1 a soft one."""
     inertia: float = 0.0
-    """The share of v's last change by which the next iteration looks ahead."""
+    """Momentum: the share of v's last change that is added before the next iteration."""
     damped: bool = False
     """Whether the step for the normals is limited to where it is stable."""
     anchor: float = 0.0
-    """The weight of |v|², beside a weight of 1 for |∇v - p|²."""
+    """The weight of |v|², relative to a weight of 1 for |∇v - p|²."""
     chroma: float = 1.0
-    """τ for colour differences against τ for brightness."""
+    """τ for colour differences, relative to τ for brightness."""
 
 
 @dataclass(frozen=True)
 class Pattern:
-    """The texture that the oscillating term is to hold."""
+    """The regular texture that belongs in the oscillating term."""
 
     period: float
-    """The longest, in pixels."""
+    """The longest period, in pixels."""
     weight: float
-    """The local level that an amplitude of 1 stands for."""
+    """The factor from a pattern's amplitude to the local noise level."""
     least: float
-    """The amplitude below which a lone feature is not worth keeping."""
+    """The amplitude below which an isolated feature is not kept."""
     chroma_gain: float
 
 
@@ -50,10 +50,12 @@ class Scheme:
     max_num_iter: int
     tolerance: float
     min_num_iter: int = 0
-    """The stopping rule rests for this long, while the weights still move."""
+    """The stopping rule is ignored for this many iterations, while the weights still change."""
     noise: float | None = None
-    """If given, the stopping rule holds the RMS change of v and w against this. The paper holds
-    it against their norms, which depend on the image's offset and ask for more than float32 has.
+    """If given, the stopping rule compares the RMS change of v and w with this noise level.
+
+    The paper compares it with their norms, which depend on the image's offset and need more
+    precision than float32 has.
     """
     blur: float = 1.0
     """The width of the Gaussian that smooths the image for the start."""
@@ -62,9 +64,9 @@ class Scheme:
     edge_blur: float = 0.0
     """The width of the Gaussian that softens v at the end."""
     restore_size: float = 0.0
-    """The width of the Gaussian through which the residual then returns to v, unless 0."""
+    """The width of the Gaussian that filters the residual before it is added to v; 0 for none."""
     pattern: Pattern | None = None
     mirrors: int = 1
     """How many mirror images are solved and averaged."""
     chroma_gain: float = 1.0
-    """How much colour differences count towards an edge, against brightness."""
+    """How much colour differences count towards an edge, relative to brightness."""

@@ -1,4 +1,10 @@
-"""Algorithm 1 of He and Liu."""
+"""The elastica solver: Algorithm 1 of He and Liu [1]_, and averaging over mirror images.
+
+References
+----------
+.. [1] R. Y. He and H. Liu, "Euler's Elastica-Based Cartoon-Smooth-Texture Image Decomposition",
+   SIAM Journal on Imaging Sciences 18(1), 2025.
+"""
 
 import math
 from dataclasses import replace

@@ -1,7 +1,7 @@
 """Find the direction of stripes, and the evidence that there are any.
 
-Both look at the steps between columns, each divided by the size of the steps around it, so that
-faint stripes on a flat background count as much as a bright object.
+Both use the differences between columns, each divided by the size of the differences around it, so
+that faint stripes on a flat background count as much as a bright object.
 """
 
 import math
@@ -18,9 +18,9 @@ from napari_elastica.models.stripes.record import angle_of, orientation
 from napari_elastica.models.stripes.uneven import bad_columns
 
 _STEEPEST = math.tan(math.radians(10))
-# Steps are summed over so many rows of the frame.
+# Differences are summed over this many rows of the frame.
 _SEGMENT = 24
-# The slope of the lines along which they add up by chance alone.
+# Sums along lines of this slope show what chance alone gives.
 _SLANT = 0.25
 
 
@@ -31,20 +31,20 @@ class Direction(NamedTuple):
     """About 1 without stripes, and from 1.5 to over 10 where they are plain to see."""
     angle: float
     bad_lines: int
-    """The most bad lines in one sample."""
+    """The largest number of defective lines in any one sample."""
 
 
 def find_direction(planes: Sequence[Floats], angle: float | None = None) -> Direction:
     """Search within 10° of both axes, in planes of one shape, or judge the angle that is given."""
     if angle is not None:
-        found = frames.along(planes, angle)
-        lines = max(len(bad_columns(frame)[0]) for frame in found)
-        return Direction(_coherence([_unit_steps(frame) for frame in found]), angle, lines)
+        aligned = frames.along(planes, angle)
+        lines = max(len(bad_columns(frame)[0]) for frame in aligned)
+        return Direction(_coherence([_normalised_steps(frame) for frame in aligned]), angle, lines)
     directions, axes = [], []
     for axis in (90.0, 0.0):
-        found = frames.along(planes, axis)
-        steps = [_unit_steps(frame) for frame in found]
-        lines = max(len(bad_columns(frame)[0]) for frame in found)
+        aligned = frames.along(planes, axis)
+        steps = [_normalised_steps(frame) for frame in aligned]
+        lines = max(len(bad_columns(frame)[0]) for frame in aligned)
         slope = _find_slope(steps)
         coherence = _coherence([frames.roughly_sheared(one, slope) for one in steps])
         directions.append(
@@ -54,8 +54,8 @@ def find_direction(planes: Sequence[Floats], angle: float | None = None) -> Dire
     return max(directions + axes, key=lambda one: one.coherence + min(one.bad_lines, 4) / 4)
 
 
-def _unit_steps(frame: Floats) -> Floats:
-    """The steps over 2 columns, scaled to a local mean square of about 1. Unknown ones are 0."""
+def _normalised_steps(frame: Floats) -> Floats:
+    """Differences over 2 columns, scaled to a local mean square of about 1; 0 where unknown."""
     steps, known = frames.differences(frame, 2)
     power = frames.local_power(steps, known)
     return steps / np.sqrt(power + np.float32(1e-4 * frames.typical(power) + 1e-10))
@@ -65,7 +65,9 @@ def _find_slope(steps: Sequence[Floats]) -> float:
     """Stripes put their power on a line through the origin of the Fourier plane. Find its slope."""
     height, width = steps[0].shape
     rows, columns = fft.next_fast_len(3 * height), fft.next_fast_len(width, real=True)
-    power = np.sum([abs(fft.fft(fft.rfft(one, columns), rows, axis=0)) ** 2 for one in steps], 0)
+    power = np.sum(
+        [abs(fft.fft(fft.rfft(sample, columns), rows, axis=0)) ** 2 for sample in steps], 0
+    )
     usual = power.mean(axis=0) + 1e-20
     power = usual * np.log1p(power / usual)  # so that one periodic pattern does not decide
     # From one slope to the next, the line's far end moves by one sample.
@@ -87,19 +89,19 @@ def _find_slope(steps: Sequence[Floats]) -> float:
 
 
 def _coherence(steps: Sequence[Floats]) -> float:
-    """How much better unit steps add up down the columns than by chance.
+    """How much larger the sums of normalised differences down the columns are than by chance.
 
-    Chance is judged in two ways. Adding along slanted lines tells stripes from a regular pattern.
-    Subtracting one half of a segment from the other tells them from a texture that is only
-    elongated. Medians over all segments leave single edges and fibres no say.
+    Chance is estimated in two ways. Summing along slanted lines tells stripes from a regular
+    pattern. Subtracting one half of a segment from the other tells them from a texture that is
+    merely elongated. Medians over all segments ignore single edges and fibres.
     """
     half = min(_SEGMENT, len(steps[0])) // 2
 
     def halves(slope: float) -> tuple[Floats, Floats]:
         upper, lower = [], []
-        for one in steps:
-            sheared = frames.roughly_sheared(one, slope)
-            groups = sheared[: len(one) // half * half].reshape(-1, half, sheared.shape[1])
+        for sample in steps:
+            sheared = frames.roughly_sheared(sample, slope)
+            groups = sheared[: len(sample) // half * half].reshape(-1, half, sheared.shape[1])
             sums, known = groups.sum(axis=1), (groups != 0).sum(axis=1, dtype=np.uint8) > half // 2
             both = known[1:] & known[:-1]
             upper.append(sums[:-1][both])
@@ -107,11 +109,12 @@ def _coherence(steps: Sequence[Floats]) -> float:
         return np.concatenate(upper), np.concatenate(lower)
 
     (upper, lower), *slanted = (halves(slope) for slope in (0, -_SLANT, _SLANT))
-    count = min(len(upper), *(len(one) for one, _ in slanted))
+    count = min(len(upper), *(len(sample) for sample, _ in slanted))
     if count < 16:
         return 0.0
     chance = max(median(abs(a + b)) for a, b in slanted)
-    # Short stripes differ between the halves too, so that test counts half, and only against them.
+    # Short stripes also differ between the halves, so that estimate gets half the weight, and can
+    # only lower the result.
     chance = max(chance, math.sqrt(chance * median(abs(upper - lower))))
-    # A small sample has to show more.
+    # A small sample needs stronger evidence.
     return median(abs(upper + lower)) / (chance + 0.01) / (1 + 3 / math.sqrt(count))

@@ -1,6 +1,7 @@
-"""Bring a plane into the frame in which its stripes are exactly vertical, and back.
+"""Shear a plane into the coordinate frame in which its stripes are vertical, and back.
 
-Stripes change slowly along their length, so the frame averages a few rows into each of its own.
+In this package, *frame* means such a sheared plane. Stripes change slowly along their length, so
+its rows are also binned.
 """
 
 import math
@@ -31,14 +32,14 @@ _LIMIT = 1e6
 
 def clipped_areas(plane: NDArray[Any]) -> NDArray[np.bool_]:
     """Where a plane is saturated or padded, so that no stripes can show."""
-    found = np.zeros(plane.shape, bool)
+    clipped = np.zeros(plane.shape, bool)
     area = _CLIPPED_SIDE**2
     for limit in (np.fmin.reduce(plane, None), np.fmax.reduce(plane, None)):
         at_limit = plane == limit
         if np.count_nonzero(at_limit) >= area:
             inside = box_mean(at_limit, _CLIPPED_SIDE) > 1 - 0.5 / area
-            found |= box_mean(inside, _CLIPPED_SIDE) > 0.5 / area
-    return found
+            clipped |= box_mean(inside, _CLIPPED_SIDE) > 0.5 / area
+    return clipped
 
 
 def as_planes(image: NDArray[Any]) -> NDArray[Any]:
@@ -51,12 +52,12 @@ def as_planes(image: NDArray[Any]) -> NDArray[Any]:
 
 
 def logarithm(frame: Floats) -> Floats:
-    """The frame in which stripes that multiply add. Only positive values are known there."""
+    """Take the logarithm, which makes multiplicative stripes additive. Values ≤ 0 become NaN."""
     return np.log(np.where(frame > 0, frame, np.float32(np.nan)))
 
 
 def normalised(samples: Sequence[NDArray[Any]]) -> tuple[list[Floats], float, float]:
-    """The colours of samples as planes of one shape and of about unit size, with the zero and unit.
+    """Split samples into normalised planes of one shape. Also returns the offset and scale.
 
     There are no planes if the samples are too small or too flat to show stripes.
     """
@@ -89,7 +90,7 @@ def scaled(plane: NDArray[Any], zero: float, unit: float) -> Floats:
 
 
 def along(planes: Sequence[Floats], angle: float) -> list[Floats]:
-    """The frames of planes whose stripes run at an angle."""
+    """Shear and bin planes whose stripes run at this angle."""
     transposed, slope = orientation(angle)
     return [to_frame(np.ascontiguousarray(p.T) if transposed else p, slope) for p in planes]
 
@@ -145,7 +146,7 @@ def stretch_rows(values: Floats, factor: float, height: int) -> Floats:
 
 
 def differences(frame: Floats, distance: int) -> tuple[Floats, Floats]:
-    """The differences between columns at a distance, and 1 where they are known, else both 0."""
+    """Return the differences between columns, and a mask of known ones. Unknown ones are 0."""
     steps = frame[:, distance:] - frame[:, :-distance]
     unknown = np.isnan(steps)
     steps[unknown] = 0
@@ -168,7 +169,7 @@ def _starts(height: int, slope: float) -> NDArray[np.float64]:
 
 
 def _shifted(plane: Floats, starts: NDArray[np.float64], width: int) -> Floats:
-    """Read each row from a start of its own, between pixels."""
+    """Shift each row by its own subpixel offset, with Lanczos interpolation."""
     whole = np.floor(starts).astype(int)
     offsets = np.arange(1 - _LOBES, _LOBES + 1) - (starts - whole)[:, None]
     taps = np.sinc(offsets) * np.sinc(offsets / _LOBES)

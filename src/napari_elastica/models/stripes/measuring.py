@@ -23,11 +23,12 @@ _DISTANCES = (1, 2, 4, 8)
 _LAGS = (4, 5, 6, 8, 12, 16, 24, 32, 48, 64, 96)
 _LENGTHS = np.geomspace(32, 8192, 33).round()
 _WIDTHS = np.geomspace(0.15, 9.6, 25).round(2)
-# Bad lines are taken out at any strength above 0. Alone, they give this share of their height.
+# Defective lines are removed at any strength above 0. If there are no other stripes, the strength
+# is this share of their height.
 _LINE_SHARE = 1e-3
 # A smaller relative change in brightness along a stripe may be the stripe's own start or end.
 _OWN_CHANGE = 0.15
-# A squared step of this many times the floor on the roughness, about 5 deviations, is an edge.
+# A squared difference of this many times the roughness floor, about 5 sigma, is an edge.
 _EDGE = 200
 
 
@@ -61,19 +62,22 @@ def measure_stripes(
     share = float(np.clip((direction.coherence - _DOUBTFUL) / (_CERTAIN - _DOUBTFUL), 0, 1)) ** 2
     if not (share or direction.bad_lines or strength):
         return stripes
-    found = frames.along(planes, direction.angle)
+    aligned = frames.along(planes, direction.angle)
     if multiplicative is None:
-        multiplicative = _growth(found, zero / unit) > 0.5
+        multiplicative = _growth(aligned, zero / unit) > 0.5
     if multiplicative:
-        found, unit = [frames.logarithm(frame + np.float32(zero / unit)) for frame in found], 1.0
+        aligned, unit = (
+            [frames.logarithm(frame + np.float32(zero / unit)) for frame in aligned],
+            1.0,
+        )
     lengths = _LENGTHS if length is None else np.array([length])
-    size, length, width = _fit(found, lengths, _WIDTHS if width is None else np.array([width]))
-    lines = max(float(bad_columns(frame)[1].max(initial=0)) for frame in found)
+    size, length, width = _fit(aligned, lengths, _WIDTHS if width is None else np.array([width]))
+    lines = max(float(bad_columns(frame)[1].max(initial=0)) for frame in aligned)
     size = max(share * size, _LINE_SHARE * lines)
     return replace(Stripes(direction.angle, size * unit, length, width, multiplicative), **given)
 
 
-def _growth(found: Sequence[Floats], zero: float) -> float:
+def _growth(aligned: Sequence[Floats], zero: float) -> float:
     """How a stripe grows with the brightness: about 0 if it adds, and 1 or more if it multiplies.
 
     Each step is regressed on the mean step further up and down the same stripe, and on that mean
@@ -85,7 +89,7 @@ def _growth(found: Sequence[Floats], zero: float) -> float:
         return far - near
 
     moments, targets = np.zeros(3), np.zeros(2)
-    for frame in found:
+    for frame in aligned:
         steps, known = frames.differences(frame, 2)
         brightness = np.nan_to_num(frame[:, 2:] + frame[:, :-2]) / 2 + np.float32(zero)
         if np.count_nonzero(brightness * known < 0) > 0.1 * known.sum():
@@ -93,7 +97,7 @@ def _growth(found: Sequence[Floats], zero: float) -> float:
         # Changes down the columns tell how rough the image is, whatever the stripes' size.
         roughness = frames.local_power(np.diff(steps, axis=0, prepend=steps[1:2]), known)
         floor = np.float32(0.3 * frames.typical(steps[known > 0] ** 2) + 1e-10)
-        # A step that is too large for either kind of stripe is an edge, and has no say.
+        # A difference that is too large for either kind of stripe is an edge, and is ignored.
         darker = np.nan_to_num(np.minimum(frame[:, 2:], frame[:, :-2])) + np.float32(zero)
         scale = np.maximum(darker / np.float32(max(zero, 1e-6)), 1)
         edge = np.minimum((steps / scale) ** 2 / (_EDGE * floor), 1e6)
@@ -110,10 +114,10 @@ def _growth(found: Sequence[Floats], zero: float) -> float:
 
 
 def _fit(
-    found: Sequence[Floats], lengths: NDArray[Any], widths: NDArray[Any]
+    aligned: Sequence[Floats], lengths: NDArray[Any], widths: NDArray[Any]
 ) -> tuple[float, float, float]:
     """The strength, length and width that best explain how steps covary down the columns."""
-    height = len(found[0])
+    height = len(aligned[0])
     lags = np.array([lag for lag in _LAGS if lag <= 0.7 * height])
     padded = fft.next_fast_len(2 * height, real=True)
 
@@ -124,7 +128,7 @@ def _fit(
     # For each distance and lag: the weight of all pairs of steps, and that times their covariance.
     weight, seen = np.zeros((2, len(_DISTANCES), len(lags)))
     for k, distance in enumerate(_DISTANCES):
-        steps, weights = zip(*(_weighted_steps(frame, distance) for frame in found), strict=True)
+        steps, weights = zip(*(_weighted_steps(frame, distance) for frame in aligned), strict=True)
         weight[k] = lagged_products(weights).clip(0) / distance
         seen[k] = lagged_products([s * w for s, w in zip(steps, weights, strict=True)]) / distance
 

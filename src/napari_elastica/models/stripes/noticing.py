@@ -1,4 +1,4 @@
-"""Notice stripes in a run that does not ask for them, and keep them out of its measurements."""
+"""Detect stripes when they are not to be removed, and keep them out of the noise estimate."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -12,13 +12,13 @@ from napari_elastica.models.stripes.direction import find_direction
 from napari_elastica.models.stripes.measuring import measure_stripes
 from napari_elastica.models.stripes.solver import find_stripes
 
-# Stripes are plain to see from this coherence on, or with so many bad lines in one window.
+# Stripes are obvious above this coherence, or with this many defective lines in one window.
 _PLAIN, _BAD_LINES = 1.4, 2
 _MOST_PIXELS, _MOST_SIDE = 2 * 256**2, 384
 
 
 def notice_stripes(windows: Sequence[NDArray[Any]]) -> float | None:
-    """The angle of the stripes in windows of shape (colours, height, width), if any are plain.
+    """The angle of any obvious stripes in windows of shape (colours, height, width).
 
     It reads a bounded part of the windows, in a few milliseconds.
     """
@@ -34,11 +34,15 @@ def notice_stripes(windows: Sequence[NDArray[Any]]) -> float | None:
     planes = frames.normalised([window.mean(axis=0, keepdims=True) for window in some])[0]
     if not planes:
         return None
-    found = find_direction(planes)
-    return found.angle if found.coherence > _PLAIN or found.bad_lines >= _BAD_LINES else None
+    direction = find_direction(planes)
+    return (
+        direction.angle
+        if direction.coherence > _PLAIN or direction.bad_lines >= _BAD_LINES
+        else None
+    )
 
 
 def without_stripes(windows: Sequence[NDArray[Any]], angle: float) -> list[NDArray[Any]]:
-    """The windows less their stripes, so that these are not measured as noise."""
+    """Subtract the stripes from the windows, so that they are not measured as noise."""
     stripes = measure_stripes(windows[:: -(-len(windows) // 4)], angle)
     return [window - drain(find_stripes(window, stripes)) for window in windows]

@@ -19,7 +19,7 @@ _ABRUPT = 0.2
 
 @dataclass(frozen=True)
 class Stripes:
-    """One description serves all planes of a channel. Lengths are in pixels."""
+    """The stripes of one channel, described once for all its planes. Lengths are in pixels."""
 
     angle: float = 90.0
     """Degrees anticlockwise from the rows, with row 0 on top: 0 is horizontal, 90 is vertical."""
@@ -66,18 +66,18 @@ def step_power(width: float, distances: Sequence[int]) -> NDArray[np.float64]:
 
 
 def spectrum_across(count: int, width: float) -> NDArray[np.float64]:
-    """The stripes' power in the cosine transform of so many columns. Its mean is 1."""
+    """The stripes' power spectrum across ``count`` columns, in the DCT domain. Its mean is 1."""
     return _spectrum(laplacian_symbol(count) * 2 * width**2)
 
 
 def spectrum_along(count: int, spacing: float, length: float) -> NDArray[np.float64]:
-    """The same for so many rows that lie a number of pixels apart."""
+    """The stripes' power spectrum along ``count`` rows that are ``spacing`` pixels apart."""
     squared = laplacian_symbol(count, spacing) * length**2 / 4
     return (1 - _ABRUPT) * _spectrum(squared) + _ABRUPT * _spectrum(squared, 1)
 
 
 def correlation(lags: NDArray[Any], length: float) -> NDArray[np.float64]:
-    """How a stripe correlates with itself further along."""
+    """The autocorrelation along a stripe at these lags."""
     t = 2 * math.sqrt(_ORDER) * lags / max(length, 1)
     return (1 + t + t**2 / 3) * np.exp(-t)
 

@@ -6,15 +6,15 @@ For an image f with vertical stripes s, minimise
 
 where D_d is the difference between columns d apart, ŝ is the cosine transform of s, and P is the
 stripes' spectrum. The first term asks that what remains be flat, and grows so slowly that edges and
-bright objects have no say. The second is diagonal in frequency, as in VSNR, whose first term is
-total variation. The logarithm is minimised by reweighted least squares, and each weighted problem
-by conjugate gradients. Where ``uneven`` finds a patch of stronger stripes, s is such a field times
-a smooth factor.
+bright objects barely count. The second is diagonal in frequency, as in VSNR [1]_, whose first term
+is total variation. The logarithm is minimised by reweighted least squares, and each weighted
+problem by conjugate gradients. Where ``uneven`` finds a patch of stronger stripes, s is such a
+field times a smooth factor.
 
 References
 ----------
-Fehrenbach, Weiss and Lorenzo, "Variational algorithms to remove stationary noise: applications to
-microscopy imaging", IEEE Transactions on Image Processing 21 (2012).
+.. [1] J. Fehrenbach, P. Weiss and C. Lorenzo, "Variational algorithms to remove stationary noise:
+   applications to microscopy imaging", IEEE Transactions on Image Processing 21(10), 2012.
 """
 
 from collections.abc import Generator
@@ -46,7 +46,7 @@ _ITERATIONS = 8
 _EDGE = 6
 # Changes across the stripes that are slower than this, in radians per pixel, are the image's own.
 _SLOWEST = 0.01
-# The stripes are solved on so many rows for each of their lengths, each of at most so many pixels.
+# The stripes are solved with this many rows per stripe length. A row spans at most 32 pixels.
 _ROWS_PER_LENGTH, _MOST_PIXELS = 8, 32
 # Stripes that multiply change no pixel by more than e to this power.
 _MOST_GAIN = 3.0
@@ -57,14 +57,14 @@ def find_stripes(image: NDArray[Any], stripes: Stripes) -> Generator[None, None,
 
     Pixels that are masked or not finite are left out of the fit, and get 0, as do clipped areas.
     """
-    found = np.zeros(image.shape, np.float32)
+    estimate = np.zeros(image.shape, np.float32)
     if not stripes.strength:
-        return found
+        return estimate
     transposed, slope = orientation(stripes.angle)
-    for colour, out in zip(frames.as_planes(image), found, strict=True):
+    for colour, out in zip(frames.as_planes(image), estimate, strict=True):
         plane, out = (colour.T, out.T) if transposed else (colour, out)
         out[...] = yield from _find_vertical(plane, slope, stripes)
-    return found
+    return estimate
 
 
 def _find_vertical(
@@ -80,12 +80,12 @@ def _find_vertical(
     pixels = min(stripes.length / _ROWS_PER_LENGTH, _MOST_PIXELS)
     group = max(int(pixels / frames.BIN), 1)
     lines = bad_lines(frame)
-    found = yield from _solve(frame - lines, group, stripes)
-    found = frames.from_frame(found + lines, slope, plane.shape)
-    found *= np.float32(stripes.strength)
+    estimate = yield from _solve(frame - lines, group, stripes)
+    estimate = frames.from_frame(estimate + lines, slope, plane.shape)
+    estimate *= np.float32(stripes.strength)
     if stripes.multiplicative:
-        found = -plane * np.expm1(-found.clip(-_MOST_GAIN, _MOST_GAIN))
-    return np.where(np.isnan(plane), 0, found)
+        estimate = -plane * np.expm1(-estimate.clip(-_MOST_GAIN, _MOST_GAIN))
+    return np.where(np.isnan(plane), 0, estimate)
 
 
 def _solve(frame: Floats, group: int, stripes: Stripes) -> Generator[None, None, Floats]:
@@ -98,7 +98,7 @@ def _solve(frame: Floats, group: int, stripes: Stripes) -> Generator[None, None,
     amplitude = _amplitude(shape, group * frames.BIN, stripes)
     local = local_strength(frame, group, stripes)
     variance = frames.stretch_rows(local, group, len(frame)) ** 2
-    coefficients, found = np.zeros(shape, np.float32), np.zeros_like(frame)
+    coefficients, estimate = np.zeros(shape, np.float32), np.zeros_like(frame)
     factors, noise = {}, frames.typical(frames.local_power(*steps[1])) if steps else 0.0
     for d, (step, known) in steps.items():
         expected = np.float32(step_power(stripes.width, [d])[0]) * variance[:, d:]
@@ -106,16 +106,16 @@ def _solve(frame: Floats, group: int, stripes: Stripes) -> Generator[None, None,
     for floor in _FLOORS:
         weights, target = {}, np.zeros(shape, np.float32)
         for d, (step, known) in steps.items():
-            rest = (step - (found[:, d:] - found[:, :-d])) * known
+            rest = (step - (estimate[:, d:] - estimate[:, :-d])) * known
             power = frames.local_power(rest, known) + floor**2 * variance[:, d:]
             weight = factors[d] / power
             weights[d] = weight.reshape(shape[0], group, -1).sum(axis=1)
             _spread((weight * step).reshape(shape[0], group, -1).sum(axis=1), d, target)
         _conjugate_gradients(coefficients, amplitude, local, weights, target)
         coarse = local * fft.idctn(amplitude * coefficients, norm="ortho")
-        found = frames.stretch_rows(coarse, group, len(frame))
+        estimate = frames.stretch_rows(coarse, group, len(frame))
         yield
-    return found[:height, :width]
+    return estimate[:height, :width]
 
 
 def _off_edges(step: Floats, known: Floats, usual: Floats) -> Floats:
@@ -125,7 +125,7 @@ def _off_edges(step: Floats, known: Floats, usual: Floats) -> Floats:
 
 
 def _amplitude(shape: tuple[int, int], spacing: int, stripes: Stripes) -> Floats:
-    """The root of the stripes' spectrum P."""
+    """The square root of the stripes' spectrum P."""
     symbol = laplacian_symbol(shape[1])
     across = spectrum_across(shape[1], stripes.width) * symbol / (symbol + _SLOWEST**2)
     power = np.outer(spectrum_along(shape[0], spacing, stripes.length), across)
@@ -143,10 +143,10 @@ def _conjugate_gradients(
     """Improve ŝ / √P in place, for (Σ D_dᵀ weights D_d + 1 / P) s = target."""
 
     def apply(values: Floats) -> Floats:
-        found = local * fft.idctn(amplitude * values, norm="ortho", overwrite_x=True)
-        total = np.zeros_like(found)
+        estimate = local * fft.idctn(amplitude * values, norm="ortho", overwrite_x=True)
+        total = np.zeros_like(estimate)
         for d, weight in weights.items():
-            _spread(weight * (found[:, d:] - found[:, :-d]), d, total)
+            _spread(weight * (estimate[:, d:] - estimate[:, :-d]), d, total)
         return values + amplitude * fft.dctn(local * total, norm="ortho", overwrite_x=True)
 
     # With even weights the problem would be diagonal in frequency. That is the preconditioner.

@@ -1,8 +1,8 @@
-"""Find stripes that are far stronger than the rest: single bad lines, and patches of curtains.
+"""Find stripes that are far stronger than the rest: defective lines, and patches of curtains.
 
-The solver would keep both, as it keeps edges and fibres. A bad line differs from a fibre in being
-sharper than optics can draw and in crossing the plane. A patch differs in having straight stripes
-in most of its columns.
+The solver would leave both in the image, as it does edges and fibres. Unlike a fibre, a defective
+("bad") line is sharper than the optics allow and crosses the whole plane. A patch has straight
+stripes in most of its columns.
 """
 
 import numpy as np
@@ -15,13 +15,13 @@ from napari_elastica.models.stripes import frame as frames
 from napari_elastica.models.stripes.record import Stripes, step_power
 
 _LEAST_ROWS, _LEAST_COLUMNS = 16, 32
-# In three quarters of its rows, a bad line stands out by so many of the usual steps near it.
+# In three quarters of its rows, a bad line stands out by this many typical nearby differences.
 _OUTSTANDING = 4
 # A patch is judged at every 8th row, over 33 rows or more and 31 columns of the frame.
 _SPACING, _PATCH_ROWS, _PATCH_COLUMNS = 8, 33, 31
-# Its stripes are straight if rows that lie so far apart correlate, from the least to fully.
+# Straightness is the correlation of rows this far apart, from bent to fully straight.
 _LAG, _BENT, _STRAIGHT = 6, 0.3, 0.5
-# Even stripes reach this multiple of their mean power by chance.
+# Uniform stripes reach this multiple of their mean power by chance.
 _CHANCE = 3
 # With this limit, what is taken out goes to 0 with the strength.
 _MOST_FACTOR = 16
@@ -32,12 +32,12 @@ def bad_columns(frame: Floats) -> tuple[NDArray[np.intp], Floats]:
     if len(frame) < _LEAST_ROWS or frame.shape[1] < _LEAST_COLUMNS:
         return np.zeros(0, np.intp), np.zeros(0, np.float32)
     rows = frame[:: max(len(frame) // 32, 1)]
-    a, b, own, c, d = (rows[:, k : rows.shape[1] - 4 + k] for k in range(5))
+    a, b, centre, c, d = (rows[:, k : rows.shape[1] - 4 + k] for k in range(5))
     # How far a pixel lies above both its sides or below both, where each side is 2 pixels wide.
-    above = own - np.maximum(np.minimum(a, b), np.minimum(c, d))
-    below = np.minimum(np.maximum(a, b), np.maximum(c, d)) - own
+    above = centre - np.maximum(np.minimum(a, b), np.minimum(c, d))
+    below = np.minimum(np.maximum(a, b), np.maximum(c, d)) - centre
     heights = np.sort(np.nan_to_num(np.maximum(above, below)), axis=0)[len(rows) // 4]
-    steps = np.sort(np.nan_to_num(abs(own - b)), axis=0)[len(rows) // 2]
+    steps = np.sort(np.nan_to_num(abs(centre - b)), axis=0)[len(rows) // 2]
     usual = np.maximum(ndimage.percentile_filter(steps, 60, 13, mode="mirror"), steps.mean() / 2)
     # The steps beside a line are small, while a fibre has flanks.
     flanks = np.sort(np.nan_to_num(np.minimum(abs(a - b), abs(c - d))), axis=0)[len(rows) // 2]
@@ -49,14 +49,14 @@ def bad_columns(frame: Floats) -> tuple[NDArray[np.intp], Floats]:
 
 def bad_lines(frame: Floats) -> Floats:
     """What the bad lines add to a frame. Each may grow and fade along its length."""
-    found = np.zeros_like(frame)
+    lines = np.zeros_like(frame)
     bad = bad_columns(frame)[0]
     if bad.size:
         good = np.setdiff1d(np.arange(frame.shape[1]), bad)
         after = np.searchsorted(good, bad)
         excess = frame[:, bad] - (frame[:, good[after - 1]] + frame[:, good[after]]) / 2
-        found[:, bad] = ndimage.median_filter(np.nan_to_num(excess), (5, 1), mode="mirror")
-    return found
+        lines[:, bad] = ndimage.median_filter(np.nan_to_num(excess), (5, 1), mode="mirror")
+    return lines
 
 
 def local_strength(frame: Floats, group: int, stripes: Stripes) -> Floats:
