@@ -13,6 +13,7 @@ from napari_elastica.files.formats import read_image
 from napari_elastica.files.image import Channel
 from napari_elastica.files.lazy import Converted, Planes, Rearranged
 from napari_elastica.files.units import convert
+from napari_elastica.files.writers.results import write_result
 from tests import makers
 from tests.makers import planes
 
@@ -317,3 +318,70 @@ def test_an_unmarked_fourth_sample_of_a_tiff_is_judged_by_its_values(path, pixel
     with tifffile.TiffFile(path) as file:
         assert "ExtraSamples" not in file.pages.first.tags
     assert read_image(path).axes == axes
+
+
+@pytest.mark.parametrize("mode", ["LA", "PA"])
+def test_the_alpha_of_a_gray_or_palette_tiff_stays_alpha(path, mode):
+    picture = Image.fromarray(PHOTO).convert(mode[0]).convert(mode)
+    picture.putalpha(Image.fromarray(GRAY))
+    picture.save(path)
+    image = read_image(path)
+    shown = image.data[...] >> (8 if mode == "PA" else 0)
+    assert image.axes == "YXS"
+    np.testing.assert_array_equal(shown, picture.convert("RGBA"))
+
+
+def test_min_is_white_leaves_alpha_as_it_is(path):
+    options = {"photometric": "miniswhite", "planarconfig": "separate", "extrasamples": [2]}
+    image = written(path, np.stack([GRAY, GRAY]), **options)
+    np.testing.assert_array_equal(image.data[...], np.dstack([255 - GRAY] * 3 + [GRAY]))
+
+
+@pytest.mark.parametrize("name", ["b.tif", "b.png"])
+def test_premultiplied_colours_look_the_same_in_a_result(path, name):
+    pixels = np.full((24, 40, 4), (40, 20, 10, 51), np.uint8)
+    image = written(path, pixels, photometric="rgb", extrasamples=["assocalpha"])
+    write_result(path.with_name(name), image, {"part": "structure"}, dtype="u1")
+    with Image.open(path.with_name(name)) as result:
+        assert result.getpixel((0, 0)) == (200, 100, 50, 51)
+
+
+def test_a_marked_alpha_that_looks_like_data_gets_a_note(path):
+    options = {"photometric": "rgb", "planarconfig": "separate"}
+    assert "do not look like alpha" in written(path, planes(4), **options).notes[0]
+    assert not written(path, planes(4, dtype=np.uint8), **options).notes
+
+
+@pytest.mark.parametrize("owner", ["Image", "Pixels"])
+@pytest.mark.parametrize(
+    ("along", "axes", "outer"),
+    [
+        ('Type="lambda" Start="400" Step="20" End="500">', "EYX", (6,)),
+        ('Type="angle" Start="0" Step="0.1" End="0.2">', "ZAYX", (2, 3)),
+        ('Type="phase"><Label>0</Label><Label>90</Label>', "ZPYX", (3, 2)),
+        ('Type="tile" Start="0" End="3">', "RYX", (6,)),
+        ('Type="polarisation" Start="0" End="5">', "OYX", (6,)),
+    ],
+)
+def test_an_axis_that_ome_stores_along_z_is_not_depth(path, owner, along, axes, outer):
+    references = '<AnnotationRef ID="Annotation:0"/><AnnotationRef ID="Annotation:1"/>'
+    xml = (
+        f'<OME xmlns="{makers.OME}"><Image><Pixels DimensionOrder="XYZCT" Type="uint16" SizeX="40" '
+        'SizeY="24" SizeZ="6" SizeC="1" SizeT="1"><TiffData/></Pixels></Image>'
+        '<StructuredAnnotations><CommentAnnotation ID="Annotation:0"/><XMLAnnotation '
+        'ID="Annotation:1" Namespace="openmicroscopy.org/omero/dimension/modulo"><Value><Modulo>'
+        f"<ModuloAlongZ {along}</ModuloAlongZ></Modulo></Value></XMLAnnotation>"
+        "</StructuredAnnotations></OME>"
+    ).replace(f"</{owner}>", f"{references}</{owner}>")
+    image = written(path, planes(6), description=xml, metadata=None)
+    assert (image.axes, image.depth_axis) == (axes, 0 if "Z" in axes else None)
+    np.testing.assert_array_equal(image.data[...], planes(6).reshape(*outer, 24, 40))
+
+
+@pytest.mark.parametrize(
+    ("names", "axes"), [("depth row column", "ZYX"), ("position y x", "OYX"), ("k j i", "QYX")]
+)
+def test_the_space_axes_of_an_ome_zarr_may_have_any_names(tmp_path, names, axes):
+    described = [{"name": name, "type": "space"} for name in names.split()]
+    makers.zarr_image(tmp_path / "a.zarr", planes(5), axes=described)
+    assert read_image(tmp_path / "a.zarr").axes == axes

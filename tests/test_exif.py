@@ -9,7 +9,7 @@ import pytest
 import tifffile
 from hypothesis import given
 from hypothesis import strategies as st
-from PIL import Image, ImageOps
+from PIL import Image, ImageOps, PngImagePlugin
 from PIL.TiffImagePlugin import IFDRational
 
 from napari_elastica.cli import main
@@ -135,3 +135,28 @@ def test_damaged_exif_costs_no_pixels(tmp_path_factory, at, junk, is_cut, form):
     np.testing.assert_array_equal(image.data, PHOTO)
     flat = replace(image, data=np.full_like(PHOTO, 128))
     np.testing.assert_array_equal(read_image(written(flat, folder, form)).data[...], flat.data)
+
+
+XMP = """<?xpacket begin="\ufeff"?><x:xmpmeta xmlns:x="adobe:ns:meta/">
+<rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#">
+<rdf:Description xmlns:dc="http://purl.org/dc/elements/1.1/"
+ xmlns:xmp="http://ns.adobe.com/xap/1.0/" xmp:CreateDate="2019-12-31T23:59+01:00">
+<dc:rights><rdf:Alt><rdf:li xml:lang="x-default">© Société</rdf:li><rdf:li>Other</rdf:li></rdf:Alt>
+</dc:rights><dc:creator><rdf:Seq><rdf:li>Studio</rdf:li></rdf:Seq></dc:creator>
+</rdf:Description></rdf:RDF></x:xmpmeta><?xpacket end="w"?>"""
+
+
+@pytest.mark.parametrize("name", ["a.jpg", "a.png", "a.tif"])
+def test_copyright_and_date_from_xmp_fill_in_what_exif_lacks(tmp_path, name):
+    own, path, text = Image.Exif(), tmp_path / name, PngImagePlugin.PngInfo()
+    own.update({315: "Lab", 33432: "   "} | ({700: XMP.encode()} if name == "a.tif" else {}))
+    text.add_itxt("XML:com.adobe.xmp", XMP)
+    Image.fromarray(PHOTO).save(path, exif=own, pnginfo=text)
+    if name == "a.jpg":
+        body = b"http://ns.adobe.com/xap/1.0/\0" + XMP.encode()
+        segment = struct.pack(">HHH", 0xFFD8, 0xFFE1, len(body) + 2) + body
+        path.write_bytes(segment + path.read_bytes()[2:])
+    with Image.open(written(read_image(path), tmp_path, "jpeg")) as result:
+        found = result.getexif()
+    assert (found[33432].encode("latin-1"), found[315]) == (COPYRIGHT, "Lab")
+    assert found.get_ifd(34665)[36867] == "2019:12:31 23:59:00"

@@ -1,5 +1,7 @@
 """Nothing that writes may destroy a source, or a folder that is not ours."""
 
+from pathlib import Path
+
 import dask.array as da
 import npe2
 import numpy as np
@@ -9,14 +11,16 @@ import zarr
 from hypothesis import given
 from hypothesis import strategies as st
 from napari.components import ViewerModel
+from PIL import Image
 
 from napari_elastica import Shading, add_decomposition
 from napari_elastica.cli import main
+from napari_elastica.digests import pixel_digests
 from napari_elastica.files.formats import read_image
 from napari_elastica.files.guard import Guard
 from napari_elastica.files.image import ImageFile
 from napari_elastica.files.settings import save_settings
-from napari_elastica.files.sources import files_behind
+from napari_elastica.files.sources import SourceGuard, files_behind
 from napari_elastica.files.writers.results import write_result
 from napari_elastica.job.plan import Settings
 from napari_elastica.viewer.export.files import Export
@@ -105,7 +109,8 @@ def test_the_widget_spares_open_files_from_settings_and_folder_runs(desk, tmp_pa
 def test_our_store_is_replaced_until_something_is_added(tmp_path, form, added):
     store = tmp_path / "r.zarr"
     write_result(store, IMAGE, RECORD, format=form)
-    (store / ".DS_Store").touch()
+    for clutter in (".DS_Store", "0/Thumbs.db", "Desktop.ini", "._0"):
+        (store / clutter).touch()
     write_result(store, ImageFile(PIXELS + 1, "YX"), RECORD, format=form, overwrite=True)
     np.testing.assert_array_equal(read_image(store).data[:], PIXELS + 1)
     if added == "attribute":
@@ -141,9 +146,45 @@ def test_no_writer_replaces_a_foreign_folder_or_damages_a_store(tmp_path, capsys
         for target in ("", "zarr.json", "0/zarr.json", "0/c/0/0"):
             with pytest.raises((ValueError, FileExistsError), match="choose another"):
                 write(tmp_path / "out/a_structure.ome.zarr" / target)
-    with pytest.raises(FileExistsError, match="may be a source"):
-        shading.save("a.tif")
     assert contents(tmp_path) == before
+
+
+@pytest.mark.parametrize(
+    "read",
+    [
+        tifffile.imread,
+        lambda name: tifffile.imread(name)[1].astype(float),
+        lambda name: np.asarray(tifffile.memmap(name, mode="r"))[0, 2:],
+        lambda name: da.from_array(read_image(Path(name)).data, name=False).mean(0),
+    ],
+)
+def test_a_shading_replaces_any_file_but_its_source(tmp_path, read):
+    tifffile.imwrite("flat.tif", makers.planes(2) + 200)
+    tifffile.imwrite("other.tif", makers.planes(2, seed=1))
+    (tmp_path / "notes.tif").write_text("no image")
+    (tmp_path / "temporary").touch()
+    shading, before = Shading.from_fields(read("flat.tif"), 100), Path("flat.tif").read_bytes()
+    with pytest.raises(ValueError, match=r"flat\.tif .*source image"):
+        shading.save("flat.tif")
+    assert Path("flat.tif").read_bytes() == before
+    for name in ("other.tif", "notes.tif", "temporary", "new.tif", "new.tif"):
+        shading.save(name)
+        assert tifffile.imread(name).flat[0] == shading.gain.flat[0]
+    Shading.load("new.tif").save("new.tif")
+    assert Shading.load("new.tif") == Shading.load("other.tif") == shading
+
+
+@pytest.mark.parametrize("name", ["a.tif", "a.png"])
+def test_one_colour_in_memory_tells_its_file_unless_it_is_blank_or_ours(tmp_path, name):
+    photo, path = makers.planes(shape=(24, 40, 3), dtype=np.uint8), tmp_path / name
+    photo[..., 2] = 0
+    Image.fromarray(photo).save(path)
+    for source in (photo, photo[..., 1]):
+        with pytest.raises(ValueError, match="holds the pixels of a source"):
+            SourceGuard((), pixel_digests(source)).check(path)
+    SourceGuard((), pixel_digests(photo[..., 2]) | pixel_digests(photo[::-1])).check(path)
+    write_result(path, ImageFile(photo, "YXS"), {}, dtype="u1", overwrite=True)
+    SourceGuard((), pixel_digests(photo)).check(path)
 
 
 def test_lazy_arrays_name_their_files_and_no_others(tmp_path):
@@ -178,5 +219,7 @@ def test_a_plain_layer_stays_an_input_and_results_are_counted(tmp_path, capsys, 
     layer.save(f"in/crop{suffix}", plugin="napari-elastica")
     structure(viewer, layer).save(f"in/result{suffix}", plugin="napari-elastica")
     assert main(["decompose", "in", "-o", "out", "--parts", "smooth"]) == 0
-    assert "not read: 1 made by napari-elastica\n1 done" in capsys.readouterr().out
+    said = capsys.readouterr().out
+    assert "not read: 1 made by napari-elastica\n" in said
+    assert "\n1 done" in said
     assert [path.name for path in (tmp_path / "out").iterdir()] == ["crop_smooth.tif"]

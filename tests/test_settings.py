@@ -1,6 +1,7 @@
 """Settings files."""
 
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -9,8 +10,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from napari_elastica import Parameters, decompose
-from napari_elastica.files.settings import decode, encode, load_settings, save_settings
+from napari_elastica.cli import main
+from napari_elastica.files.records import read_record
+from napari_elastica.files.settings import (
+    decode,
+    decode_parameters,
+    encode,
+    encode_parameters,
+    load_settings,
+    save_settings,
+)
 from napari_elastica.job.plan import Settings
+from napari_elastica.mixing import Mix
 from napari_elastica.parameters import BOUNDS
 
 VERSION_1 = Path(__file__).parent / "data" / "settings-v1.json"
@@ -36,6 +47,32 @@ def test_version_2_opens_whole():
     assert load_settings(VERSION_1.with_name("settings-v2.json")) == meaning
 
 
+def test_version_3_opens_whole():
+    meaning = Settings(
+        Parameters(noise_level=12.5),
+        preset="fluorescence",
+        shading="auto",
+        parts=("mixed", "stripes"),
+        mix=Mix(smooth=0.5, texture=1.5, noise=0),
+        stripes=True,
+        time=True,
+    )
+    assert load_settings(VERSION_1.with_name("settings-v3.json")) == meaning
+
+
+def test_a_record_of_version_2_opens_whole_and_its_batch_resumes(tmp_path, capsys):
+    shutil.copytree(VERSION_1.with_name("batch-v2"), tmp_path, dirs_exist_ok=True)
+    result = tmp_path / "out/plain_structure.tif"
+    record, before = read_record(result), result.read_bytes()
+    assert (record["version"], record["package_version"]) == (2, "0.2.0")
+    assert decode(record["settings"]) == Settings(preset="fluorescence", parts=("structure",))
+    assert encode_parameters(decode_parameters(record["parameters"])) == record["parameters"]
+    command = ["decompose", str(tmp_path / "in"), "-o", str(result.parent), "--parts", "structure"]
+    assert main([*command, "--preset", "fluorescence"]) == 0
+    assert "0 done, 1 skipped" in capsys.readouterr().out
+    assert result.read_bytes() == before
+
+
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
@@ -45,10 +82,12 @@ def test_version_2_opens_whole():
         ("noise_level", "noise_levle", "unknown key 'noise_levle'.*'noise_level'"),
         ('"preset"', '"colour"', "unknown key 'colour'"),
         ("shading_size", "noise_level", "given twice"),
-        ('"version": 1', '"version": 3', "upgrade"),
+        ('"version": 1', '"version": 4', "upgrade"),
         ('"version": 1,', "", "version"),
-        ('"version": 1,', '"version": 3, "new": 0,', "upgrade"),
+        ('"version": 1,', '"version": 4, "new": 0,', "upgrade"),
         ("true", '"yes"', "volume"),
+        ('"denoised"', '"denoised",', "remove the comma"),
+        ("12.5,", "12.5, // measured", "line 9.*no comments"),
         ("denoised", "sharp", "unknown part 'sharp'"),
     ],
 )

@@ -226,3 +226,13 @@ def test_two_axes_of_a_zarr_never_share_a_letter(tmp_path):
     axes = [{"name": name} for name in ("z", "plane", "y", "x")]
     makers.zarr_image(tmp_path / "a.zarr", planes(2, 3), axes=axes)
     assert read_image(tmp_path / "a.zarr").axes == "ZOYX"
+
+
+def test_an_inverted_lut_of_a_lif_is_kept_and_changes_no_value(tmp_path):
+    path, pixels = tmp_path / "a.lif", makers.planes(2)
+    makers.lif(path, [("a", "CYX", pixels)])
+    normal, inverted = (f'IsLUTInverted="{flag}"'.encode("utf-16-le") for flag in "01")
+    path.write_bytes(path.read_bytes().replace(normal, inverted, 1))
+    image = read_image(path)
+    assert image.inverted == (True, False)
+    np.testing.assert_array_equal(image.data[...], pixels)

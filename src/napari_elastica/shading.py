@@ -1,6 +1,7 @@
 """The shading that all fields of one instrument share."""
 
 import hashlib
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from importlib import import_module
@@ -10,6 +11,8 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from napari_elastica.digests import pixel_digests
 
 # No gain is below this share of the mean, so that a dead pixel is not divided by 0.
 LEAST_GAIN = 0.01
@@ -38,6 +41,7 @@ class Shading:
     offset: NDArray[np.float32]
 
     def __init__(self, gain: Any, offset: Any = 0.0) -> None:
+        made_from(self, gain, offset)
         gain = _field("gain", gain)
         if not (gain > 0).all():
             raise ValueError(
@@ -53,14 +57,14 @@ class Shading:
 
         The gain of each channel gets mean 1. Average several exposures of each first.
         """
-        light = _field("flat field", flat)
-        offset = _like("dark field", 0 if dark is None else dark, "flat field", light)
-        light -= offset
-        is_rgb = light.ndim == 3 and light.shape[-1] == 3
-        mean = light.mean((0, 1) if is_rgb else (-2, -1), float, keepdims=True)
+        signal = _field("flat field", flat)
+        offset = _like("dark field", 0 if dark is None else dark, "flat field", signal)
+        signal -= offset
+        is_rgb = signal.ndim == 3 and signal.shape[-1] == 3
+        mean = signal.mean((0, 1) if is_rgb else (-2, -1), float, keepdims=True)
         if not (mean > 0).all():
             raise ValueError("the flat field is no brighter than the dark field; are they swapped?")
-        return cls(np.maximum(light / mean, LEAST_GAIN), offset)
+        return made_from(cls(np.maximum(signal / mean, LEAST_GAIN), offset), flat, dark)
 
     @cached_property
     def fingerprint(self) -> str:
@@ -73,14 +77,14 @@ class Shading:
     def save(self, path: str | PathLike[str]) -> None:
         """Write a TIFF that ``load``, ``--flat-field`` and ImageJ read, whole or not at all.
 
-        An existing file is replaced only if this package made it, since it may be a source image.
+        An existing file is replaced, unless it holds an image that this shading was made from.
         """
-        _files().save_alone(Path(path), self)
+        _files("shading").save_shading(Path(path), self)
 
     @staticmethod
     def load(path: str | PathLike[str]) -> "Shading":
         """Read what ``save`` or the command line wrote."""
-        shading: Shading = _files().load_shading(Path(path))
+        shading: Shading = _files("shading").load_shading(Path(path))
         return shading
 
     def __eq__(self, other: object) -> bool:
@@ -109,9 +113,39 @@ class MosaicShading(Shading):
         self.tile.save(path)
 
 
-def _files() -> Any:
-    """The file formats lie above this module, and are slow to import."""
-    return import_module("napari_elastica.files.shading")
+def made_from(shading: Shading, *arrays: Any) -> Shading:
+    """Note the arrays that a shading is made from, so that it is never saved over their files."""
+    files, digests = vars(shading).setdefault("_sources", (set(), set()))
+    for array in _arrays_in(arrays):
+        digests |= pixel_digests(array)
+        if _may_read_files(array):
+            files |= _files("sources").files_behind(array)
+    return shading
+
+
+def sources_of(shading: Shading) -> tuple[set[Path], set[str]]:
+    """The files and the digests of pixels that ``made_from`` has noted."""
+    files, digests = vars(shading).get("_sources", ((), ()))
+    return set(files), set(digests)
+
+
+def _arrays_in(values: Any) -> Iterator[Any]:
+    if isinstance(values, list | tuple):
+        for one in values:
+            yield from _arrays_in(one)
+    elif getattr(values, "shape", ()):
+        yield values
+
+
+def _may_read_files(array: Any) -> bool:
+    while isinstance(array, np.ndarray) and not isinstance(array, np.memmap):
+        array = array.base
+    return array is not None
+
+
+def _files(module: str) -> Any:
+    """A module of ``files``, which lies above this one and is slow to import."""
+    return import_module(f"napari_elastica.files.{module}")
 
 
 def _numbers(name: str, values: Any) -> NDArray[np.float32]:

@@ -12,7 +12,7 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
-LONG, UNDEFINED = 4, 7
+ASCII, LONG, UNDEFINED = 2, 4, 7
 DESCRIPTION, SOFTWARE, EXIF_DIRECTORY, GPS_DIRECTORY = 270, 305, 34665, 34853
 JPEG_PREFIX = b"Exif\0\0"
 

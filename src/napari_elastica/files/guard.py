@@ -13,27 +13,27 @@ from typing import Any
 
 import zarr
 
-from napari_elastica.files.records import RECORD_KEY, read_record
+from napari_elastica.files.records import RECORD_KEY
 
 _ZARR_METADATA = ("zarr.json", ".zarray", ".zgroup", ".zattrs")
 _OWN_ATTRIBUTES = {RECORD_KEY, "ome", "multiscales", "omero"}
-# File managers leave these in any folder that they show.
-_CLUTTER = (".DS_Store", "Thumbs.db", "desktop.ini")
+_CLUTTER = (".ds_store", "thumbs.db", "ehthumbs.db", "desktop.ini", ".directory")
 _in_force: ContextVar[tuple["Guard", ...]] = ContextVar("guards", default=())
 
 
 class Guard:
-    """Knows sources as the file system does, since links and spellings can name one file."""
+    """Sources that must not be overwritten. They are compared by inode, so links count too."""
 
     def __init__(self) -> None:
         self._sources: set[Hashable] = set()
         self._holders: set[Hashable] = set()
+        """The folders that a source lies in, at any depth."""
         self._closed: set[Hashable] = set()
         """The folders that nothing is written into."""
         self._seen: set[Path] = set()
 
     def protect(self, paths: Iterable[Path], close_folders: bool = False) -> None:
-        """Add sources. With ``close_folders``, a plain folder is one image, as a store is."""
+        """Add sources. With ``close_folders``, no folder among them may be written into."""
         for path in (spelling for one in paths for spelling in _spellings(one)):
             self._sources.add(_identity(path))
             self._holders |= {_identity(one) for one in path.parents if one not in self._seen}
@@ -53,9 +53,7 @@ class Guard:
                 relation = "lies in a source image, or in the store that holds one"
             else:
                 continue
-            raise ValueError(
-                f"{target} {relation}, and inputs are never overwritten; choose another place"
-            )
+            raise refusal(target, relation)
 
     @contextmanager
     def in_force(self) -> Iterator[None]:
@@ -65,6 +63,18 @@ class Guard:
             yield
         finally:
             _in_force.reset(token)
+
+
+def refusal(target: Path, relation: str) -> ValueError:
+    """The error for a target that stands in some relation to a source."""
+    return ValueError(
+        f"{target} {relation}, and inputs are never overwritten; choose another place"
+    )
+
+
+def is_clutter(name: str) -> bool:
+    """Whether a file is one that file managers leave in the folders that they show."""
+    return name.lower() in _CLUTTER or name.startswith("._")
 
 
 def check_replaceable(target: Path) -> None:
@@ -88,17 +98,8 @@ def check_replaceable(target: Path) -> None:
         )
 
 
-def check_is_ours(target: Path) -> None:
-    """For a writer that cannot know the sources: refuse any file that we did not write."""
-    if os.path.isfile(target) and os.path.getsize(target) and read_record(target) is None:
-        raise FileExistsError(
-            f"{target} is not a result of napari-elastica and may be a source, so it is not "
-            "replaced; choose another name"
-        )
-
-
 def _spellings(path: Path) -> list[Path]:
-    """Where a path leads, and where it seems to lie, since a store may hold links."""
+    """A path with its links resolved, and as it is written, since a store may hold links."""
     real = Path(os.path.realpath(path))
     return [real] if ".." in path.parts else list(dict.fromkeys([real, path.absolute()]))
 
@@ -144,8 +145,7 @@ def _additions(store: Path, attributes: dict[str, Any]) -> Iterator[str]:
         for name in (*folders, *files):
             is_chunk = name.isdigit() or (name, depth) == ("c", 1)
             is_metadata = name in _ZARR_METADATA and depth < 2
-            is_clutter = name in _CLUTTER or name.startswith("._")
-            if not ((is_chunk if depth else name in levels) or is_metadata or is_clutter):
+            if not ((is_chunk if depth else name in levels) or is_metadata or is_clutter(name)):
                 yield str(within / name)
 
 

@@ -81,6 +81,8 @@ class ImageFile:
     """For each channel, whether it is shown with its lowest values brightest. Empty if none is."""
     mosaic: Mosaic | None = None
     """The tiles that it is joined from."""
+    is_premultiplied: bool = False
+    """Whether its colours are stored multiplied by its alpha."""
 
     @property
     def depth_axis(self) -> int | None:

@@ -16,12 +16,21 @@ RECORD_KEY = "napari_elastica"
 
 def read_record(path: Path) -> dict[str, Any] | None:
     """The record of a result, or None for any other file, such as a plain layer that we saved."""
+    record = _read(path)
+    return record if record and "part" in record else None
+
+
+def is_ours(path: Path) -> bool:
+    """Whether this package wrote a file, be it a result or a plain layer."""
+    return _read(path) is not None
+
+
+def _read(path: Path) -> dict[str, Any] | None:
     try:
         with quietly():
-            record = dict(_stored(path))
+            return dict(_stored(path))
     except Exception:  # any failure means that it is someone else's
         return None
-    return record if "part" in record else None
 
 
 def _stored(path: Path) -> Any:

@@ -102,9 +102,7 @@ def load_settings(path: Path) -> Settings:
             content = file.read(_MAX_BYTES)
         return decode(json.loads(content, object_pairs_hook=_without_repeats))
     except json.JSONDecodeError as error:
-        around = error.doc[max(error.pos - 2, 0) : error.pos + 1]
-        hint = "; write decimals with a point, not a comma" if re.search(r"\d,\d", around) else ""
-        cause = f"line {error.lineno} is not valid JSON ({error.msg}){hint}"
+        cause = _json_fault(error)
     except UnicodeDecodeError:
         cause = "it is not text in UTF-8 or UTF-16"
     except OSError as error:
@@ -112,6 +110,19 @@ def load_settings(path: Path) -> Settings:
     except (TypeError, ValueError, RecursionError) as error:
         cause = str(error)
     raise ValueError(f"cannot use the settings file {path}: {cause}")
+
+
+def _json_fault(error: json.JSONDecodeError) -> str:
+    """Where the text is not JSON, with a hint for the usual slips of editing by hand."""
+    if not error.doc.strip():
+        return "it is empty"
+    fault = f"line {error.lineno} is not valid JSON ({error.msg})"
+    before, after = error.doc[: error.pos].rstrip(), error.doc[error.pos :]
+    if re.search(r"\d,\d", error.doc[max(error.pos - 2, 0) : error.pos + 1]):
+        return f"{fault}; write decimals with a point, not a comma"
+    if re.match(r",\s*[]}]", after if after.startswith(",") else before[-1:] + after):
+        return f"{fault}; remove the comma after the last entry"
+    return f"{fault}; JSON has no comments" if after.startswith(("//", "/*", "#")) else fault
 
 
 def _known(stored: object, what: str, keys: Iterable[str]) -> dict[str, Any]:

@@ -12,13 +12,13 @@ from numpy.typing import NDArray
 from napari_elastica import __version__
 from napari_elastica.display import contrast_limits
 from napari_elastica.files.formats import read_only_image
-from napari_elastica.files.guard import check_is_ours
 from napari_elastica.files.image import ImageFile
 from napari_elastica.files.records import read_record
 from napari_elastica.files.settings import RECORD_KEY
+from napari_elastica.files.sources import SourceGuard
 from napari_elastica.files.staging import staged
 from napari_elastica.job.arrays import as_floats, load
-from napari_elastica.shading import Shading
+from napari_elastica.shading import Shading, sources_of
 
 SHADING_VERSION = 1
 _PART = "shading"
@@ -26,6 +26,7 @@ _PART = "shading"
 
 def save_shading(path: Path, shading: Shading, overwrite: bool = True, **more: Any) -> None:
     """Write an ImageJ stack of each channel's gain, and then of each one's offset."""
+    SourceGuard(*sources_of(shading)).check(Path(path))
     is_rgb = _is_rgb(shading.gain.shape)
     fields = [np.broadcast_to(one, shading.gain.shape) for one in (shading.gain, shading.offset)]
     planes = np.stack([np.moveaxis(one, -1, 0) if is_rgb else one for one in fields])
@@ -53,12 +54,6 @@ def save_shading(path: Path, shading: Shading, overwrite: bool = True, **more: A
         tifffile.imwrite(
             temporary, planes, imagej=True, photometric="minisblack", metadata=metadata
         )
-
-
-def save_alone(path: Path, shading: Shading) -> None:
-    """``save_shading`` for a caller that does not know which files are its sources."""
-    check_is_ours(path)
-    save_shading(path, shading)
 
 
 def load_shading(path: Path) -> Shading:

@@ -5,6 +5,7 @@ import os
 from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 from types import FunctionType, ModuleType
 
@@ -12,19 +13,26 @@ import numpy as np
 import zarr
 from dask.highlevelgraph import HighLevelGraph
 
-from napari_elastica.files.formats import list_images
-from napari_elastica.files.guard import Guard
+from napari_elastica.digests import plane_digests
+from napari_elastica.files.formats import list_images, read_image
+from napari_elastica.files.guard import Guard, refusal
+from napari_elastica.files.records import is_ours
 
 # The search takes about a second for this many.
 _MAX_OBJECTS = 500_000
 _MAX_PATH = 4096
+_MAX_PLANES = 64
 
 
 class SourceGuard(Guard):
-    """A guard for some images, and for the other files of their data sets."""
+    """A guard for some images, and for the other files of their data sets.
 
-    def __init__(self, sources: Iterable[Path]) -> None:
+    ``digests`` are the ``pixel_digests`` of sources in memory, whose files are not known.
+    """
+
+    def __init__(self, sources: Iterable[Path], digests: Iterable[str] = ()) -> None:
         super().__init__()
+        self._digests = set(digests)
         self._unlisted = set(sources)
         self.protect(self._unlisted, close_folders=True)
 
@@ -35,6 +43,9 @@ class SourceGuard(Guard):
             self.protect(_members(self._unlisted))
             self._unlisted = set()
             super().check(target)
+        is_foreign = self._digests and os.path.isfile(target) and not is_ours(target)
+        if is_foreign and not self._digests.isdisjoint(_digests_in(target)):
+            raise refusal(target, "holds the pixels of a source image")
 
 
 def files_behind(data: object) -> set[Path]:
@@ -71,6 +82,16 @@ def _members(sources: set[Path]) -> set[Path]:
             with suppress(ValueError):  # it is gone, or is of a kind that only napari reads
                 members.update(file for one in list_images(source).scenes for file in one.files)
     return members
+
+
+def _digests_in(file: Path) -> Iterator[str]:
+    """The digests of the first planes of a file, if it can be read."""
+    with suppress(Exception):  # decoders raise all kinds on damaged files
+        image = read_image(file)
+        y, x = image.axes.index("Y"), image.axes.index("X")
+        others = [n for axis, n in enumerate(image.data.shape) if axis not in (y, x)]
+        for position in islice(np.ndindex(*others), _MAX_PLANES):
+            yield from plane_digests(image.data, position, y, x)
 
 
 def _named_by(one: object) -> Path | None:

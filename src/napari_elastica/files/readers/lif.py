@@ -100,12 +100,14 @@ def _open(path: Path, element: Element, block: tuple[int, int] | None, tile: int
             planes[*at, number] = partial(_read, path, block, plane, samples)
     letters = "".join(axis.letter for axis in outer) + "CYX" + "S" * is_rgb
     shape = [*(axis.length for axis in outer), len(groups), *(axis.length for axis in plane), 3]
+    inverted = tuple(one.get("IsLUTInverted") == "1" for one in channels)
     image = replace(
         outline(letters, shape[: len(letters)]),
         sizes=sizes_of({axis.letter: axis.step for axis in axes if axis.letter in "TZYX"}),
         origin=origin_of(_stage(element, tile)),
         channels=() if is_rgb else _channels(element, channels),
         notes=notes,
+        inverted=inverted if any(inverted) and not is_rgb else (),
     )
     return squeezed(from_planes(image, np.result_type(*map(_dtype, channels)), planes))
 

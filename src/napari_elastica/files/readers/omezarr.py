@@ -22,6 +22,7 @@ _NAMES = {
     **dict.fromkeys(("t", "time", "frame"), "T"),
     **dict.fromkeys(("c", "channel"), "C"),
     **dict.fromkeys(("wavelength", "lambda"), "E"),
+    **dict.fromkeys(("p", "pos", "position", "tile", "scene", "field", "well", "phase"), OTHER),
     "y": "Y",
     "x": "X",
     "angle": "A",
@@ -122,6 +123,8 @@ def _finest_level(path: Path, said: dict[str, Any]) -> ImageFile:
     array = zarr.open_array(path / level["path"], mode="r")
     described = [a if isinstance(a, dict) else {"name": a} for a in image.get("axes", "tczyx")]
     axes = _letters(described)
+    if axes.endswith("QQ") and not set("YX") & set(axes):  # the format only recommends these names
+        axes = axes[:-2] + "YX"
     if "Y" not in axes or "X" not in axes:
         raise ValueError("its axes do not include both y and x")
     steps, starts = np.ones(array.ndim), np.zeros(array.ndim)

@@ -15,11 +15,13 @@ from napari_elastica.files import exif
 from napari_elastica.files.image import SCREEN_DPI, ImageFile, check_size
 from napari_elastica.files.readers.appearance import from_cmyk, upright
 from napari_elastica.files.units import MICROMETRE, Quantity, positive
+from napari_elastica.files.xmp import with_xmp
 
 INVERTED_KEY = "napari_elastica_inverted"
 """The text by which a PNG of ours says that its palette is an inverted LUT."""
 
 _PNG_SIGNATURE_BYTES = 8
+_JPEG_XMP_PREFIX = b"http://ns.adobe.com/xap/1.0/\0"
 # Image.open would apply Pillow's own size limit, which is global and lower than ours.
 _FORMATS: dict[bytes, Callable[..., Picture]] = {
     b"\x89P": PngImagePlugin.PngImageFile,
@@ -41,6 +43,7 @@ def read_picture(path: Path) -> ImageFile:
         encoded = path.read_bytes() if picture.format == "PNG" else b""
         block = _exif_block(picture, encoded)
         orientation = exif.orientation_in(block) or _orientation_in_xmp(picture)
+        tags = with_xmp(exif.from_block(block, orientation), _xmp_packet(picture))
         inverted = (True,) if INVERTED_KEY in picture.info and picture.mode == "P" else ()
         frames = getattr(picture, "n_frames", 1)
         if inverted:  # the palette only shows the values
@@ -64,8 +67,8 @@ def read_picture(path: Path) -> ImageFile:
         }
     notes = (f"it is an animation, and only the first of {frames} frames is read",) * (frames > 1)
     image = ImageFile(pixels, "YXS"[: pixels.ndim], sizes, profile=profile, notes=notes)
-    image, kept = upright(image, orientation), exif.as_block(exif.from_block(block, orientation))
-    return replace(image, data=image.data[...], exif=kept, inverted=inverted)
+    image = upright(image, orientation)
+    return replace(image, data=image.data[...], exif=exif.as_block(tags), inverted=inverted)
 
 
 def _exif_block(picture: Picture, png: bytes) -> bytes:
@@ -81,6 +84,14 @@ def _exif_block(picture: Picture, png: bytes) -> bytes:
             return bytes.fromhex("".join(text.split()[2:]))
     block = picture.info.get("exif")
     return block if isinstance(block, bytes) else b""
+
+
+def _xmp_packet(picture: Picture) -> str | bytes | None:
+    for _, segment in getattr(picture, "applist", ()):
+        if segment.startswith(_JPEG_XMP_PREFIX):
+            return bytes(segment[len(_JPEG_XMP_PREFIX) :])
+    text: str | None = picture.info.get("XML:com.adobe.xmp")
+    return text
 
 
 def _orientation_in_xmp(picture: Picture) -> int | None:

@@ -16,6 +16,7 @@ from PIL import Image, PngImagePlugin
 
 from napari_elastica.files import exif
 from napari_elastica.files.image import MAX_PIECE_PIXELS, ImageFile
+from napari_elastica.files.readers.appearance import white_of
 from napari_elastica.files.readers.pictures import INVERTED_KEY
 from napari_elastica.files.settings import RECORD_KEY
 from napari_elastica.files.units import MICROMETRE, convert
@@ -50,6 +51,8 @@ def _lay_out(
     def finish(results: Sequence[Any], _: Run) -> int:
         order = sorted(range(len(image.axes)), key=lambda axis: "YXS".find(image.axes[axis]))
         values, record = results[0].transpose(order).reshape(shape), result.record
+        if form == "PNG" and image.is_premultiplied and shape[2:] == [4] and result.is_picture:
+            values = _divided_by_alpha(values, white_of(result.dtype))
         if result.dtype in types and result.is_picture:
             pixels, clipped = fit(values, result.dtype)
         else:
@@ -60,6 +63,13 @@ def _lay_out(
         return clipped
 
     return Output([image.data], finish)
+
+
+def _divided_by_alpha(values: NDArray[Any], opaque: float) -> NDArray[Any]:
+    """PNG has no premultiplied colours."""
+    alpha = values[..., 3:]
+    opacity = np.where(alpha > 0, alpha / max(opaque, alpha.max()), 1)
+    return np.concatenate([values[..., :3] / opacity, alpha], -1)
 
 
 def _stretched(

@@ -13,7 +13,7 @@ import tifffile
 from napari_elastica.files import exif
 
 _IMAGE_TITLE = 42038
-_ASCII, _UTF_8, _RATIOS = 2, 129, {5: "<u4", 10: "<i4"}
+_UTF_8, _RATIOS = 129, {5: "<u4", 10: "<i4"}
 _NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _ENTITIES = {'"': "&quot;", "\t": "&#9;", "\n": "&#10;", "\r": "&#13;"}
 
@@ -92,4 +92,4 @@ class ExifTags:
 def _extra_tag(code: int, tag: exif.Tag) -> tuple[int, int, int, Any, bool]:
     """tifffile miscounts ratios that are given as bytes, and does not know EXIF 3's UTF-8."""
     value = np.frombuffer(tag.data, _RATIOS[tag.type]).tolist() if tag.type in _RATIOS else tag.data
-    return code, _ASCII if tag.type == _UTF_8 else tag.type, tag.length, value, True
+    return code, exif.ASCII if tag.type == _UTF_8 else tag.type, tag.length, value, True

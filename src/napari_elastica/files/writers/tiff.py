@@ -63,6 +63,8 @@ def lay_out_tiff(result: Result, path: Path) -> Output:
         options = _resolution([1e4 / sizes[letter][0] for letter in "XY"], "centimeter")
     if axes.endswith(("YXC", "S")) and image.data.shape[-1] > 1:
         options["planarconfig"] = "contig"
+    if image.is_premultiplied and image.length("S") == 4:
+        options["extrasamples"] = ["assocalpha"]
     options |= {"ome": is_ome, "bigtiff": _is_big(image, result.dtype)}
     output, _ = _lay_out(result, image, result.dtype, path, metadata | {"axes": axes}, options)
     texts.put_into(path)

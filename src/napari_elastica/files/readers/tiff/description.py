@@ -15,6 +15,7 @@ from napari_elastica.files.image import SCREEN_DPI, Channel, ImageFile
 from napari_elastica.files.readers.tiff.imagej import with_imagej
 from napari_elastica.files.readers.tiff.pages import file_of
 from napari_elastica.files.units import origin_of, positive, sizes_of
+from napari_elastica.files.xmp import with_xmp
 
 _RESOLUTION_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "um"}
 # In other kinds of TIFF, readers know the kind by these tags, which a result must not inherit.
@@ -42,11 +43,12 @@ def described(page: TiffPage, axes: str, shape: Sequence[int]) -> ImageFile:
 
 
 def with_exif(image: ImageFile, page: TiffPage, kind: str) -> ImageFile:
-    """Add the file's EXIF. A description and a program's name, which most TIFFs have, are none."""
-    texts = exif.DESCRIPTION, exif.SOFTWARE
+    """Add the file's EXIF, unless that is only a description and a program's name."""
+    texts = exif.DESCRIPTION, exif.SOFTWARE  # most TIFFs have these
     with file_of(page).open("rb") as file:
         orientation = page.tags.valueof("Orientation")
         tags = exif.read_exif(file, orientation, without=_FOREIGN_TAGS.get(kind, texts))
+    tags = with_xmp(tags, page.tags.valueof("XMP"))
     return replace(image, exif=exif.as_block(tags)) if tags.keys() - texts else image
 
 

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from pathlib import Path, PureWindowsPath
 from xml.etree import ElementTree
-from xml.etree.ElementTree import Element
+from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
 import tifffile
@@ -12,6 +12,8 @@ from napari_elastica.files.image import Channel, ImageFile
 from napari_elastica.files.units import Quantity, number, origin_of, sizes_of
 
 _NO_UNIT = "reference frame"
+_MODULO_NAMESPACE = "openmicroscopy.org/omero/dimension/modulo"
+_MODULO_TYPES = ("angle", "phase", "tile", "lifetime", "lambda")
 
 
 class DataSet:
@@ -32,10 +34,11 @@ class DataSet:
         self.names = [image.get("Name", "") for image in self.images]
         for index, image in enumerate(self.images):
             image.set("Name", str(index))
+        _restate_modulos(root)
         # tifffile tells files apart by UUID alone, but writers repeat them or leave them empty.
         for planes in root.iterfind(".//{*}TiffData"):
             if planes.find("{*}UUID") is None:
-                ElementTree.SubElement(planes, "UUID", FileName=described_in.name)
+                SubElement(planes, "UUID", FileName=described_in.name)
         links = root.findall(".//{*}TiffData/{*}UUID")
         is_renamed = all(link.get("FileName") != path.name for link in links)
         for link in links:
@@ -53,6 +56,46 @@ class DataSet:
         ]
         self.xml = ElementTree.tostring(root, "unicode")
         """The description for tifffile, in which images are named by their number."""
+
+
+def _restate_modulos(root: Element) -> None:
+    """Rewrite modulo annotations, which store further axes within Z, C or T, for tifffile.
+
+    It follows only the first reference of an Image, not that of its Pixels. It also miscounts
+    fractional steps, and drops planes if the count does not divide the axis.
+    """
+    holder = root.find("{*}StructuredAnnotations")
+    if holder is None:
+        return
+    modulos = {one.get("ID"): one for one in holder if one.get("Namespace") == _MODULO_NAMESPACE}
+    for index, image in enumerate(root.findall("{*}Image") if modulos else ()):
+        references = [one.get("ID") for one in image.iterfind(".//{*}AnnotationRef")]
+        own, pixels = (
+            [modulos[one] for one in references if one in modulos],
+            image.find("{*}Pixels"),
+        )
+        if not own or pixels is None:
+            continue
+        name = f"Annotation:restated:{index}"
+        image.insert(0, Element("AnnotationRef", ID=name))
+        restated = SubElement(holder, "XMLAnnotation", ID=name, Namespace=_MODULO_NAMESPACE)
+        axes = SubElement(SubElement(restated, "Value"), "Modulo")
+        for letter in "ZCT":
+            if (along := own[0].find(f".//{{*}}ModuloAlong{letter}")) is not None:
+                count = _modulo_count(along, int(number(pixels.get(f"Size{letter}")) or 1))
+                kind = along.attrib["Type"] if along.get("Type") in _MODULO_TYPES else "other"
+                SubElement(axes, f"ModuloAlong{letter}", Type=kind, Start="1", End=str(count))
+    for original in modulos.values():
+        holder.remove(original)
+
+
+def _modulo_count(along: Element, length: int) -> int:
+    """The length of the added axis. If it does not divide the stored axis, it takes all of it."""
+    start, end, step = (number(along.get(name)) for name in ("Start", "End", "Step"))
+    count = len(along.findall("{*}Label"))
+    if not count and start is not None and end is not None:
+        count = round((end - start) / (step or 1)) + 1
+    return count if count > 0 and length % count == 0 else length
 
 
 def _description(path: Path) -> Element:

@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 from tifffile import EXTRASAMPLE, PHOTOMETRIC, TiffPage
 
@@ -11,6 +12,7 @@ from napari_elastica.files.contents import leniently, samples_as_channels
 from napari_elastica.files.image import ImageFile
 from napari_elastica.files.lazy import Converted, Rearranged
 from napari_elastica.files.readers.appearance import (
+    Convert,
     from_cmyk,
     from_lab,
     from_ycbcr,
@@ -30,6 +32,10 @@ _COLOURS: dict[int, int] = {
 }
 _ALPHAS = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
 _NOT_CMYK = 2
+_DOUBTFUL_ALPHA = (
+    "its fourth sample is marked as alpha and passes through unchanged, though its values do not "
+    'look like alpha; if it is data, save the file with photometric="minisblack"'
+)
 
 
 def as_shown(image: ImageFile, page: TiffPage) -> ImageFile:
@@ -37,27 +43,59 @@ def as_shown(image: ImageFile, page: TiffPage) -> ImageFile:
     image = replace(
         leniently(calibrated, image, page), profile=page.tags.valueof("InterColorProfile")
     )
-    if "S" in image.axes:
-        image = _with_samples_settled(image, page)
-    # ImageJ measures the stored values, and means no more by min-is-white than Invert LUT.
-    if is_min_white(page) and not page.parent.is_imagej:
-        image = replace(image, data=Converted(image.data, partial(_negative, page.bitspersample)))
-    # ImageJ and OME use a palette only to tint measured values.
-    is_measured = page.parent.is_imagej or page.parent.is_ome
-    if page.photometric == PHOTOMETRIC.PALETTE and page.colormap is not None and not is_measured:
-        painted = Converted(image.data, page.colormap.T.__getitem__)
-        image = replace(image, data=painted, axes=image.axes + "S")
+    convert = _gray_conversion(page)
+    if image.length("S") == 2 and _has_alpha(page):
+        image = _colours_last(image)
+        image = replace(image, data=Converted(image.data, partial(_rgba, convert), colours=True))
+    else:
+        image = _with_samples_settled(image, page) if "S" in image.axes else image
+        if convert:
+            data = Converted(image.data, convert)
+            image = replace(image, data=data, axes=image.axes.ljust(data.ndim, "S"))
+    is_premultiplied = "S" in image.axes and EXTRASAMPLE.ASSOCALPHA in page.extrasamples
+    image = replace(image, is_premultiplied=is_premultiplied)
     return upright(image, page.tags.valueof("Orientation"))
 
 
+def _gray_conversion(page: TiffPage) -> Convert | None:
+    """The function that undoes min-is-white or applies a palette, if the page needs one."""
+    # ImageJ measures the stored values, and means no more by min-is-white than Invert LUT.
+    if is_min_white(page) and not page.parent.is_imagej:
+        return partial(_negative, page.bitspersample)
+    # ImageJ and OME use a palette only to tint measured values.
+    is_measured = page.parent.is_imagej or page.parent.is_ome
+    if page.photometric == PHOTOMETRIC.PALETTE and page.colormap is not None and not is_measured:
+        return partial(np.take, page.colormap.T, axis=0)
+    return None
+
+
+def _has_alpha(page: TiffPage) -> bool:
+    return any(kind in _ALPHAS for kind in page.extrasamples)
+
+
+def _rgba(convert: Convert | None, values: NDArray[Any]) -> NDArray[Any]:
+    """RGBA from a gray value or a palette's index, and alpha."""
+    colours, alpha = (convert or np.asarray)(values[..., 0]), values[..., 1:]
+    if colours.ndim < values.ndim:
+        colours = np.stack([colours] * 3, -1)
+    else:  # a palette has 16 bits
+        alpha = alpha * colours.dtype.type(white_of(colours.dtype) // white_of(alpha.dtype))
+    return np.concatenate([colours, alpha], -1)
+
+
 def _with_samples_settled(image: ImageFile, page: TiffPage) -> ImageFile:
-    """Samples are a colour if there is at most one more, and the file calls that one alpha."""
+    """Samples stay colours if the only extra one is alpha. Otherwise they become channels."""
     colours = _COLOURS.get(page.photometric)
     if not colours or image.length("S") < colours or page.tags.valueof("InkSet") == _NOT_CMYK:
         return samples_as_channels(image, is_rgb=False)
     extra = image.length("S") - colours
-    if not extra or (extra == 1 and any(kind in _ALPHAS for kind in page.extrasamples)):
+    if not extra:
         return _in_rgb(_colours_last(image), page)
+    if extra == 1 and _has_alpha(page):
+        image = _in_rgb(_colours_last(image), page)
+        # tifffile marks the last of any four planes as alpha, unless it is told otherwise.
+        is_doubtful = page.is_shaped and as_rgba(image) is None
+        return replace(image, notes=image.notes + (_DOUBTFUL_ALPHA,) * is_doubtful)
     if page.photometric != PHOTOMETRIC.RGB:
         image = _in_rgb(_colours_last(image), page)
     elif extra == 1 and not page.extrasamples and (rgba := as_rgba(_colours_last(image))):

@@ -63,12 +63,12 @@ def list_tiff(path: Path) -> Contents:
         except ParseError:  # there is none, or none that can be used
             data_set = None
     try:
-        images, notes = _survey(TiffFile(path, omexml=data_set.xml if data_set else None), data_set)
+        images, notes = _find(TiffFile(path, omexml=data_set.xml if data_set else None), data_set)
     except (KeyError, ValueError, RuntimeError) as error:
         if error.args == (TRUNCATED,):
             raise
         # The description is faulty, or the pages are less alike than a sample of them was.
-        images, notes = _survey(TiffFile(path, is_ome=False, is_uniform=False), None)
+        images, notes = _find(TiffFile(path, is_ome=False, is_uniform=False), None)
         if data_set:
             notes.append(f"its OME description cannot be followed ({error!r:.80})")
     extras = [image for image in images if image.is_extra]
@@ -80,7 +80,7 @@ def list_tiff(path: Path) -> Contents:
     return Contents([Scene(one.name, partial(_open, one), _files(one)) for one in images], notes)
 
 
-def _survey(tiff: TiffFile, data_set: DataSet | None) -> tuple[list[_Image], list[str]]:
+def _find(tiff: TiffFile, data_set: DataSet | None) -> tuple[list[_Image], list[str]]:
     with tiff:
         images = _joined(list(_images(tiff, data_set)))
         notes = _check_ending(tiff, images)
@@ -207,7 +207,6 @@ def _open(found: _Image) -> ImageFile:
         image = with_json(with_ome(image, found.ome), found.ome.findtext("{*}Description", ""))
     if found.kind == "ndtiff":
         image = leniently(with_ndtiff, image, file_of(key))
-    image = leniently(with_exif, image, key, found.kind)
     if found.pages:
         outer = max(k for k in range(len(shape)) if math.prod(shape[k:]) == key.size)
         planes = {
@@ -219,4 +218,4 @@ def _open(found: _Image) -> ImageFile:
     else:
         image = replace(image, data=RawArray(file_of(key), key.dataoffsets[0], shape, dtype))
     with reopened(key):
-        return as_shown(image, key)
+        return as_shown(leniently(with_exif, image, key, found.kind), key)
