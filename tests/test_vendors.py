@@ -7,7 +7,7 @@ import zarr
 from hypothesis import given
 from hypothesis import strategies as st
 
-from napari_elastica.files.formats import read_image
+from napari_elastica.files.formats import list_images, read_image
 from napari_elastica.files.image import Channel, ImageFile
 from napari_elastica.files.writers.results import FORMATS, write_result
 from tests import makers
@@ -108,7 +108,7 @@ def test_czi_planes_that_each_span_several_slices_have_no_gaps(tmp_path):
     assert image.step("Z") == pytest.approx(2)
 
 
-@pytest.mark.parametrize("factors", [(2, 2), (4, 1), (1, 2)])
+@pytest.mark.parametrize("factors", [(2, 2), (2, 1), (1, 2)])
 def test_a_coarser_czi_channel_is_no_pyramid(tmp_path, factors):
     fine, size = planes(), {"Y": 24, "X": 40}
     coarse = planes(seed=1)[:: factors[0], :: factors[1]]
@@ -116,6 +116,19 @@ def test_a_coarser_czi_channel_is_no_pyramid(tmp_path, factors):
     image = czi(tmp_path, [({"C": 0}, fine), ({"C": 1}, coarse, size), *pyramids])
     assert_holds(image, "CYX", np.stack([fine, np.kron(coarse, np.ones(factors, "u2"))]))
     assert (image.step("X"), "repeated" in image.notes[0]) == (pytest.approx(1), True)
+
+
+@pytest.mark.parametrize("factors", [(4, 4), (3, 1)])
+def test_a_much_coarser_czi_channel_is_an_image_of_its_own_size(tmp_path, factors):
+    fine, size = planes(2), {"Y": 24, "X": 40}
+    coarse = planes(seed=1)[:: factors[0], :: factors[1]]
+    blocks = [({"C": 0}, fine[0]), ({"C": 1}, coarse, size), ({"C": 2}, fine[1])]
+    makers.czi(tmp_path / "a.czi", [*blocks, ({"C": 0}, planes(shape=(3, 5)), size)], SCALED)
+    found = {scene.name: scene.open() for scene in list_images(tmp_path / "a.czi").scenes}
+    assert list(found) == ["ch1+3", "ch2"]
+    assert_holds(found["ch1+3"], "CYX", fine)
+    assert_holds(found["ch2"], "YX", coarse)
+    assert (found["ch2"].step("Y"), found["ch2"].step("X")) == pytest.approx(factors)
 
 
 def test_a_coarser_czi_tile_beside_a_fine_one_is_no_pyramid(tmp_path):

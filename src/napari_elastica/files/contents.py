@@ -41,7 +41,7 @@ def outline(axes: str, shape: Sequence[int]) -> ImageFile:
 
 
 def leniently(describe: Callable[..., ImageFile], image: ImageFile, *more: Any) -> ImageFile:
-    """Add metadata to an image. If it is beyond use, the pixels are still worth reading."""
+    """Add metadata to an image. If that fails, return the image as it is, with a note."""
     try:
         return describe(image, *more)
     except Exception as error:  # headers hold all kinds of things

@@ -57,7 +57,7 @@ Directory = dict[int, "Tag | Directory"]
 
 
 def read_exif(file: IO[bytes], orientation: object, without: Collection[int] = ()) -> Directory:
-    """The tags of a TIFF or an EXIF block that still hold once its image is upright and changed.
+    """The tags of a TIFF or an EXIF block that stay true for an upright, processed image.
 
     Damaged tags are left out, as are the thumbnail, the dimensions and the orientation.
     """
@@ -92,7 +92,7 @@ def as_block(tags: Directory) -> bytes | None:
 
 
 def shortened(block: bytes, room: int) -> bytes:
-    """A block without as many of its longest tags as it takes to fit."""
+    """Drop a block's longest tags until it fits into ``room`` bytes."""
     tags = from_block(block)
     directories = [tags, *(one for one in tags.values() if isinstance(one, dict))]
     while len(block) > room:

@@ -49,15 +49,15 @@ _READERS: dict[str, Callable[[Path], Contents]] = {
 
 
 def is_image(path: Path) -> bool:
-    """Whether a file's name, or a folder's content, promises an image."""
+    """Whether a file has an image's extension, or a folder is a zarr store."""
     return _suffix(path) in _READERS
 
 
 def list_images(path: Path) -> Contents:
-    """The images in a file and in the rest of its set. What is wrong becomes a line's ValueError.
+    """The images in a file and in the rest of its data set. Any fault raises a ValueError.
 
-    Each has its files, as absolute paths. It has a name, which is fit for a file's and unique,
-    only where its file does not tell it apart.
+    Each image lists its files as absolute paths. Images that share a file get unique names,
+    which are safe to use in file names. The others have an empty name.
     """
     if not os.path.exists(path):
         raise ValueError("there is no such file or folder")

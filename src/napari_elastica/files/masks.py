@@ -23,7 +23,7 @@ def read_mask(path: Path) -> ImageFile:
 
 
 def mask_fingerprint(mask: ImageFile) -> str:
-    """A hash of a mask that comes from no file."""
+    """A hash of a mask's axes and of which pixels it keeps."""
     digest = hashlib.sha256(f"{mask.axes} {tuple(mask.data.shape)}".encode())
     for at in np.ndindex(mask.data.shape[:-2]):
         digest.update(np.packbits(np.asarray(load(mask.data[(*at, ...)])) != 0).tobytes())

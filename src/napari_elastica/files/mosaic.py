@@ -1,4 +1,4 @@
-"""The tiles that an image is joined from, each of which has the instrument's shading."""
+"""The tiles of a mosaic. The instrument's shading applies to each tile, not to the whole."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -22,9 +22,9 @@ class Mosaic:
 
     axes: str
     shape: tuple[int, ...]
-    """Those of the joined image, whose last axes are YX or YXS."""
+    """The axes and shape of the joined image. The axes end in YX or YXS."""
     tiles: LazyArray
-    """An axis that counts the tiles, and then the image's axes."""
+    """All tiles in one array: the tile's number, then the image's axes."""
     corners: NDArray[np.int_]
     """The first row and column of each tile in each plane, or ``ABSENT``: (tile, *planes, 2)."""
 
@@ -65,7 +65,7 @@ class Mosaic:
         return masked(self.tiles, stacked, self._mask_of_tiles(mask, layout)), stacked
 
     def joined(self, shading: Shading) -> Shading:
-        """A tile's shading at the place of each tile. One of the joined size stays as it is.
+        """Repeat a tile's shading at each tile. A shading of the joined size is returned as is.
 
         Taking this out of the joined image equals correcting the tiles and then joining them.
         """
@@ -117,7 +117,7 @@ class Mosaic:
 
 
 class _Joined(LazyArray):
-    """What lies over one tile, repeated at the place of each. It holds no file, so it pickles."""
+    """A tile's gain, offset or mask, repeated at each tile. It holds no file, so it pickles."""
 
     def __init__(
         self, tile: Overlay, mosaic: Mosaic, shape: tuple[int, ...], dtype: DTypeLike, fill: int

@@ -1,4 +1,4 @@
-"""A ``Shading`` as a TIFF, and one from measured flat fields and dark frames."""
+"""Save and load a ``Shading``, and make one from files of flat fields and dark frames."""
 
 import json
 from dataclasses import replace

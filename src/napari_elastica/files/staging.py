@@ -69,7 +69,7 @@ def _swap_folders(new: Path, target: Path) -> None:
 
 
 def _flush(path: Path) -> None:
-    """Have the data on disk before its name is, and learn now if the disk is full."""
+    """Write the data to disk before the rename, so that a full disk is noticed in time."""
     for file in path.rglob("*") if path.is_dir() else [path]:
         if file.is_file():
             with file.open("r+b") as stream:

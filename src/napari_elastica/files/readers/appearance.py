@@ -43,16 +43,16 @@ def _managed(profile: Any, mode: str) -> Convert:
         scale = white_of(values.dtype) / 255
         samples = _like(values[..., : len(mode)] / scale, np.dtype(np.uint8))
         row = Image.frombytes(mode, (samples.size // len(mode), 1), samples.tobytes())
-        light = np.asarray(transform.apply(row)).reshape(*values.shape[:-1], 3) * scale
-        return np.concatenate([_like(light, values.dtype), values[..., len(mode) :]], -1)
+        colours = np.asarray(transform.apply(row)).reshape(*values.shape[:-1], 3) * scale
+        return np.concatenate([_like(colours, values.dtype), values[..., len(mode) :]], -1)
 
     return convert
 
 
 def _from_ideal_inks(values: NDArray[Any]) -> NDArray[Any]:
     white = white_of(values.dtype)
-    light = (white - values[..., :3]) * (1 - values[..., 3:4] / white)
-    return np.concatenate([_like(light, values.dtype), values[..., 4:]], -1)
+    colours = (white - values[..., :3]) * (1 - values[..., 3:4] / white)
+    return np.concatenate([_like(colours, values.dtype), values[..., 4:]], -1)
 
 
 def from_ycbcr(

@@ -22,9 +22,10 @@ def bare_image(array: ArrayLike) -> ImageFile:
 
 
 def as_rgba(image: ImageFile) -> ImageFile | None:
-    """An image that ends in four samples, unless the last cannot be alpha. A doubt gets a note.
+    """An image with four samples as RGBA, or None if the fourth cannot be alpha.
 
-    Alpha is constant, or more than half opaque somewhere. It is sampled in the image's middle.
+    Alpha is constant, or more than half opaque somewhere. Only the image's middle is looked at.
+    If the fourth sample varies, a note says that it was taken for alpha.
     """
     *outer, height, width, _ = image.data.shape
     box = (slice(max(n - _SAMPLE_SIDE, 0) // 2, (n + _SAMPLE_SIDE) // 2) for n in (height, width))

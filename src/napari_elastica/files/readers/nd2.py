@@ -68,7 +68,7 @@ def _open(shared: Shared, position: int) -> ImageFile:
 
 
 def _sample_counts(file: Any, channels: int, samples: int) -> list[int]:
-    """The samples of each channel. The library takes them to be as many in each."""
+    """The number of samples in each channel. The library assumes that all have as many."""
     if channels > 1 and samples > 1 and not file.is_legacy:
         with suppress(KeyError, AttributeError, TypeError):
             (picture,) = file.unstructured_metadata(strip_prefix=False, include={_PICTURE}).values()

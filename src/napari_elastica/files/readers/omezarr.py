@@ -147,7 +147,7 @@ def _finest_level(path: Path, said: dict[str, Any]) -> ImageFile:
 
 
 def _letters(axes: list[dict[str, Any]]) -> str:
-    """Of two axes that would get one letter, such as "plane" and "z", the one so named keeps it."""
+    """A letter for each axis. If "plane" and "z" would both get Z, only "z" keeps it."""
     letters = list(map(_letter, axes))
     for letter in "TCZYX":
         rivals = [k for k, own in enumerate(letters) if own == letter]
@@ -157,7 +157,7 @@ def _letters(axes: list[dict[str, Any]]) -> str:
 
 
 def _letter(axis: dict[str, Any]) -> str:
-    """By its type and name. One that is named, but neither as depth nor as space, is not depth."""
+    """An axis' letter from its type and name. Only spatial and unnamed axes can be depth."""
     name, kind = str(axis["name"]).lower(), axis.get("type")
     letter = _LETTERS.get(kind or "") or _NAMES.get(name.removesuffix("s"))
     if letter and (letter != "Z" or kind in (None, "space")):

@@ -17,9 +17,10 @@ _ALPHA = Channel("alpha", (0, 0, 0))
 
 
 def arranged(image: ImageFile, order: str, form: str) -> ImageFile:
-    """The image with its axes in an order. Other axes take the letters that are left.
+    """Transpose an image to ``order``. Axes that are not in it take the unused letters.
 
-    Those that are not depth become Z last. Colours become channels, unless the order has an S.
+    An axis that is not depth becomes Z only if no other letter is free.
+    Colours become channels, unless the order has an S.
     """
     if "S" in image.axes and "S" not in order:
         image = _colours_as_channels(image)

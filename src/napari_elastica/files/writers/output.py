@@ -44,7 +44,7 @@ class Result:
 
 
 class Output(NamedTuple):
-    """A file under way."""
+    """A file that is being written."""
 
     work: Sequence[Any]
     """Dask collections. Those of all files are computed together, so that they share solves."""

@@ -37,6 +37,9 @@ _DIMENSIONS = "Metadata/Information/Image/Dimensions"
 # Rotations and views are angles, and H is a phase. Illuminations and blocks have no letter here.
 _LETTERS = {"R": "A", "V": "A", "H": "P"}
 _ENLARGED = "some of its channels or tiles are sampled more coarsely, so their pixels are repeated"
+_SEPARATED = "channels that are sampled much more coarsely are separate images, at their own size"
+# Noise whose pixels are repeated more often than this looks like objects, and is not removed.
+_MAX_REPEATS = 2
 
 
 def list_czi(path: Path) -> Contents:
@@ -55,15 +58,27 @@ def list_czi(path: Path) -> Contents:
     described = {
         int(one.get("Index", -1)): one for one in root.iterfind(f"{_DIMENSIONS}/S/Scenes/*")
     }
-    return Contents(
-        [
-            Scene(
-                described.get(index, Element("")).get("Name", ""),
-                partial(_open, shared, blocks, root, described.get(index, Element(""))),
-            )
-            for index, blocks in sorted(scenes.items())
-        ]
-    )
+    images = []
+    for index, blocks in sorted(scenes.items()):
+        scene, groups = described.get(index, Element("")), _by_sampling(blocks)
+        for group in groups:
+            channels = "+".join(map(str, sorted({one.start.get("C", 0) + 1 for one in group})))
+            name = scene.get("Name", "") + (f"_ch{channels}" if len(groups) > 1 else "")
+            images.append(Scene(name, partial(_open, shared, group, root, scene)))
+    return Contents(images, [_SEPARATED] if len(images) > len(scenes) else [])
+
+
+def _by_sampling(blocks: list[Block]) -> list[list[Block]]:
+    """A scene's blocks, with each much coarser sampling of channels in a group of its own."""
+    channels: dict[int, list[Block]] = defaultdict(list)
+    groups: dict[tuple[float, ...], list[Block]] = defaultdict(list)
+    for block in blocks:
+        channels[block.start.get("C", 0)].append(block)
+    finest = finest_scale(blocks)
+    for own in channels.values():
+        factors = np.divide(finest, finest_scale(own)).round(1)
+        groups[tuple(factors) if factors.max() > _MAX_REPEATS else ()] += own
+    return [groups[key] for key in sorted(groups)]
 
 
 def _open(shared: Shared, blocks: list[Block], root: Element, scene: Element) -> ImageFile:

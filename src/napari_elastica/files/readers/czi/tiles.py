@@ -57,7 +57,7 @@ class Tile:
 
 
 def finest_scale(blocks: Sequence[Block]) -> Scale:
-    """The finest sampling along each axis. A small block's is rounded, so a large one wins ties."""
+    """The finest sampling along each axis. Large blocks are preferred, as sizes are rounded."""
     scale = []
     for axis, letter in enumerate("YX"):
         best = max(blocks, key=lambda one: (one.shape[axis] - 1) / one.size[letter])
@@ -101,7 +101,7 @@ def read_joined(
 def as_mosaic(
     shared: Shared, image: ImageFile, planes: Mapping[Position, Sequence[Tile]]
 ) -> Mosaic | None:
-    """The tiles by the image's planes, if there are several that can be a camera's frames.
+    """The image's mosaic, if its planes consist of several tiles of one size.
 
     Blocks of several sizes were cut from an image that had been joined already.
     """

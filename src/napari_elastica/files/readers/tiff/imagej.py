@@ -61,7 +61,7 @@ def _all(said: dict[str, Any], key: str) -> list[Any]:
 
 
 def _names(said: dict[str, Any], count: int) -> list[str]:
-    """Labels belong to planes. They name channels if the file has some, and alike in each stack."""
+    """Channel names from slice labels, if there are channels and the labels repeat with them."""
     names = [str(label).partition("\n")[0] for label in _all(said, "Labels")]
     is_ours = str(said.get("Info")).startswith(f'{{"{RECORD_KEY}"')
     is_repeated = len(names) >= count and names == names[:count] * (len(names) // count)

@@ -115,7 +115,7 @@ def _with_full_chroma(key: TiffPage, packed: bytes, *_: Any, **__: Any) -> tuple
     if key.dtype != np.uint8 or key.planarconfig != PLANARCONFIG.CONTIG or key.predictor != 1:
         raise ValueError("its kind of subsampled YCbCr cannot be decoded")
     data = np.frombuffer(TIFF.DECOMPRESSORS[key.compression](packed), np.uint8)
-    cells = data.reshape(-1, -(-(key.tilewidth or key.imagewidth) // across), across * down + 2)
-    luma = cells[..., :-2].reshape(*cells.shape[:2], down, across).swapaxes(1, 2)
-    chroma = cells[..., -2:].repeat(down, 0).repeat(across, 1)
+    groups = data.reshape(-1, -(-(key.tilewidth or key.imagewidth) // across), across * down + 2)
+    luma = groups[..., :-2].reshape(*groups.shape[:2], down, across).swapaxes(1, 2)
+    chroma = groups[..., -2:].repeat(down, 0).repeat(across, 1)
     return (np.dstack([luma.reshape(chroma.shape[:2]), chroma])[np.newaxis],)
