@@ -16,7 +16,7 @@ from napari_elastica.models.stripes.noticing import notice_stripes, without_stri
 from napari_elastica.models.stripes.record import Stripes
 from napari_elastica.models.stripes.solver import find_stripes
 from napari_elastica.numbers import plain
-from napari_elastica.parameters import Parameters
+from napari_elastica.parameters import Parameters, schedule_of
 from napari_elastica.result import Array, Decomposition
 from napari_elastica.tuning.survey import Survey
 
@@ -55,15 +55,15 @@ def choose_stripes(
         f"Stripes at {found.angle:.1f}° were taken out: {kind}, with a strength of {size} and a "
         f"length of about {plain(found.length, 2)} pixels."
     )
-    survey = Survey([one - drain(find_stripes(one, found)) for one in sample.survey._as_read])
+    survey = Survey([one - drain(find_stripes(one, found)) for one in sample.survey.as_read])
     return chosen, replace(sample, survey=survey, with_border=survey), (note,)
 
 
 def look_for_stripes(given: Parameters, sample: Sample) -> Choice:
     """For a run that leaves stripes in: suggest the option, and keep them out of the noise."""
     survey = sample.survey
-    is_measured = given.schedule == "fast" and given.noise_level is None
-    angle = notice_stripes(survey._as_read) if is_measured and not survey.is_empty else None
+    is_measured = not schedule_of(given).is_published and given.noise_level is None
+    angle = notice_stripes(survey.as_read) if is_measured and not survey.is_empty else None
     if angle is None:
         return given, sample, ()
     if given.line_noise is None and not given.texture_size and given.smooth_model != "cartoon":
@@ -73,7 +73,7 @@ def look_for_stripes(given: Parameters, sample: Sample) -> Choice:
         f"The image seems to have stripes at {angle:.0f}°. To take them out, tick Stripes, or "
         "use stripes=True or --stripes."
     )
-    return given, replace(sample, survey=Survey(without_stripes(survey._as_read, angle))), (note,)
+    return given, replace(sample, survey=Survey(without_stripes(survey.as_read, angle))), (note,)
 
 
 def destriped(pixels: NDArray[Any], stripes: Floats) -> NDArray[Any]:
