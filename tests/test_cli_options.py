@@ -10,8 +10,8 @@ from skimage import data
 from napari_elastica import decompose
 from napari_elastica.batch.outcomes import Outcome, remarks
 from napari_elastica.cli import main
-from napari_elastica.files.records import read_record
 from napari_elastica.job.checking import NOT_FOR_MEASURING
+from napari_elastica.storage.records import read_record
 
 TISSUE = data.immunohistochemistry()[:128, :128, 0]
 

@@ -15,7 +15,7 @@ from qtpy.QtWidgets import QApplication
 
 from napari_elastica import add_decomposition, decompose
 from napari_elastica.files.formats import read_image
-from napari_elastica.files.records import read_record
+from napari_elastica.storage.records import read_record
 from napari_elastica.viewer.decomposition.source import Source
 from tests import makers
 

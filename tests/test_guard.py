@@ -15,14 +15,15 @@ from PIL import Image
 
 from napari_elastica import Shading, add_decomposition
 from napari_elastica.cli import main
-from napari_elastica.digests import pixel_digests
 from napari_elastica.files.formats import read_image
-from napari_elastica.files.guard import Guard
 from napari_elastica.files.image import ImageFile
 from napari_elastica.files.settings import save_settings
-from napari_elastica.files.sources import SourceGuard, files_behind
+from napari_elastica.files.sources import SourceGuard
 from napari_elastica.files.writers.results import write_result
 from napari_elastica.job.plan import Settings
+from napari_elastica.storage.digests import pixel_digests
+from napari_elastica.storage.guard import Guard
+from napari_elastica.storage.references import files_behind
 from napari_elastica.viewer.export.files import Export
 from tests import makers
 

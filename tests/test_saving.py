@@ -10,7 +10,7 @@ from qtpy.QtWidgets import QFileDialog, QLabel
 
 from napari_elastica import add_decomposition, decompose
 from napari_elastica.files.formats import read_image
-from napari_elastica.files.records import read_record
+from napari_elastica.storage.records import read_record
 from napari_elastica.viewer.decomposition.axes import axis_letters
 from tests import makers
 

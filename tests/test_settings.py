@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 
 from napari_elastica import Parameters, decompose
 from napari_elastica.cli import main
-from napari_elastica.files.records import read_record
 from napari_elastica.files.settings import (
     decode,
     decode_parameters,
@@ -23,6 +22,7 @@ from napari_elastica.files.settings import (
 from napari_elastica.job.plan import Settings
 from napari_elastica.mixing import Mix
 from napari_elastica.parameters import BOUNDS
+from napari_elastica.storage.records import read_record
 
 VERSION_1 = Path(__file__).parent / "data" / "settings-v1.json"
 ITS_MEANING = Settings(

@@ -13,11 +13,11 @@ from napari_elastica.batch.inputs import find_inputs
 from napari_elastica.batch.loop import run_batch
 from napari_elastica.batch.options import Batch
 from napari_elastica.cli import main
-from napari_elastica.files import shading as shading_files
 from napari_elastica.files.formats import read_record
 from napari_elastica.files.image import Channel, ImageFile
 from napari_elastica.files.settings import decode_parameters
 from napari_elastica.job.plan import Settings
+from napari_elastica.storage import shading_file
 from tests import drawing, makers
 from tests.test_cli import listing
 
@@ -64,7 +64,7 @@ def test_version_1_opens_whole():
 def test_what_is_no_shading_of_this_version_is_refused_by_name(monkeypatch):
     tifffile.imwrite("plain.tif", FIELDS[0])
     with monkeypatch.context() as patch:
-        patch.setattr(shading_files, "SHADING_VERSION", 2)
+        patch.setattr(shading_file, "SHADING_VERSION", 2)
         Shading(GAIN).save("newer.tif")
     causes = {"plain.tif": "not saved as one", "newer.tif": "upgrade", "no.tif": "no such file"}
     for name, cause in causes.items():
@@ -210,11 +210,11 @@ def test_a_batch_takes_a_mask_from_an_array_and_knows_it_again():
     assert (statuses(COUNTED.copy()), statuses(~COUNTED)) == (["skipped"], ["failed"])
 
 
-def test_saving_a_shading_replaces_only_a_file_of_ours():
+def test_saving_a_shading_never_replaces_its_flat_field():
     Shading(GAIN).save("s.tif")
     Shading(2 * GAIN).save("s.tif")
     save(FIELDS[:1])
-    with pytest.raises(FileExistsError, match="may be a source"):
-        Shading(GAIN).save("in/00.tif")
+    with pytest.raises(ValueError, match="a source image"):
+        Shading.from_fields(FIELDS[0]).save("in/00.tif")
     np.testing.assert_array_equal(tifffile.imread("in/00.tif"), FIELDS[0])
     assert Shading.load("s.tif") == Shading(2 * GAIN)

@@ -225,7 +225,7 @@ def _expanded(words: Sequence[Path]) -> tuple[list[Path], list[Path]]:
 
     Earlier results that a pattern matches along with other files are returned apart.
     """
-    from napari_elastica.files.records import read_record
+    from napari_elastica.storage.records import read_record
 
     inputs, results = [], []
     for word in words:

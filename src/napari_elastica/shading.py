@@ -4,7 +4,6 @@ import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from importlib import import_module
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_elastica.digests import pixel_digests
+from napari_elastica.storage.digests import pixel_digests
 
 # No gain is below this share of the mean, so that a dead pixel is not divided by 0.
 LEAST_GAIN = 0.01
@@ -79,13 +78,25 @@ class Shading:
 
         An existing file is replaced, unless it holds an image that this shading was made from.
         """
-        _files("shading").save_shading(Path(path), self)
+        # These load tifffile and zarr, which most uses of a shading do not need.
+        from napari_elastica.storage.guard import Guard
+        from napari_elastica.storage.shading_file import write_shading
+
+        files, digests = vars(self).get("_sources", ((), ()))
+        guard = Guard(digests)
+        guard.protect(files)
+        guard.check(Path(path))
+        write_shading(Path(path), self.gain, self.offset, True, fingerprint=self.fingerprint)
 
     @staticmethod
     def load(path: str | PathLike[str]) -> "Shading":
         """Read what ``save`` or the command line wrote."""
-        shading: Shading = _files("shading").load_shading(Path(path))
-        return shading
+        from napari_elastica.storage.shading_file import read_shading
+
+        try:
+            return Shading(*read_shading(Path(path)))
+        except ValueError as error:
+            raise ValueError(f"cannot use the shading {path}: {error}") from error
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Shading) and self.fingerprint == other.fingerprint
@@ -119,14 +130,10 @@ def made_from(shading: Shading, *arrays: Any) -> Shading:
     for array in _arrays_in(arrays):
         digests |= pixel_digests(array)
         if _may_read_files(array):
-            files |= _files("sources").files_behind(array)
+            from napari_elastica.storage.references import files_behind  # it loads dask
+
+            files |= files_behind(array)
     return shading
-
-
-def sources_of(shading: Shading) -> tuple[set[Path], set[str]]:
-    """The files and the digests of pixels that ``made_from`` has noted."""
-    files, digests = vars(shading).get("_sources", ((), ()))
-    return set(files), set(digests)
 
 
 def _arrays_in(values: Any) -> Iterator[Any]:
@@ -141,11 +148,6 @@ def _may_read_files(array: Any) -> bool:
     while isinstance(array, np.ndarray) and not isinstance(array, np.memmap):
         array = array.base
     return array is not None
-
-
-def _files(module: str) -> Any:
-    """A module of ``files``, which lies above this one and is slow to import."""
-    return import_module(f"napari_elastica.files.{module}")
 
 
 def _numbers(name: str, values: Any) -> NDArray[np.float32]:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from napari_elastica.batch.outcomes import Outcome
 from napari_elastica.files.formats import VENDORS, is_image
-from napari_elastica.files.records import read_record
+from napari_elastica.storage.records import read_record
 
 _SIDECARS = {
     *(".txt", ".md", ".log", ".csv", ".tsv", ".json", ".yaml", ".yml", ".toml", ".ini", ".db"),

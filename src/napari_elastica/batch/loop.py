@@ -17,16 +17,16 @@ from napari_elastica.blocks.computing import Compute, Report, as_dask, computer
 from napari_elastica.blocks.graph import lazy_parts
 from napari_elastica.blocks.tiling import Tiling
 from napari_elastica.files.formats import one_line
-from napari_elastica.files.guard import Guard
 from napari_elastica.files.image import ImageFile
 from napari_elastica.files.masks import laid_over, mask_fingerprint, read_mask
 from napari_elastica.files.settings import encode, plan_record
-from napari_elastica.files.staging import remove_leftovers
 from napari_elastica.files.writers.figure import lay_out_figure
 from napari_elastica.files.writers.output import Record, Result
 from napari_elastica.files.writers.results import FORMATS, check_room, stored_type, write_together
 from napari_elastica.job.plan import SHARED, Plan, count_workers
 from napari_elastica.job.sampling import survey_channels
+from napari_elastica.storage.guard import Guard
+from napari_elastica.storage.staging import remove_leftovers
 
 # Of the time that a block takes; the rest goes to writing it.
 _SHARE_OF_SOLVING = 0.7

@@ -15,21 +15,16 @@ from napari_elastica.batch.inputs import Inputs
 from napari_elastica.batch.options import Batch
 from napari_elastica.batch.resuming import refusal, settings_conflict
 from napari_elastica.files.formats import one_line
-from napari_elastica.files.guard import Guard
 from napari_elastica.files.image import ImageFile
-from napari_elastica.files.records import read_record
 from napari_elastica.files.settings import decode_parameters, encode, encode_parameters
-from napari_elastica.files.shading import (
-    load_shading,
-    read_dark_field,
-    read_flat_field,
-    save_shading,
-)
+from napari_elastica.files.shading import read_dark_field, read_flat_field, save_shading
 from napari_elastica.flatfield.estimating import estimate_from
 from napari_elastica.job.overlay import as_field
 from napari_elastica.job.plan import shared_parameters
 from napari_elastica.parameters import Parameters
 from napari_elastica.shading import Shading
+from napari_elastica.storage.guard import Guard
+from napari_elastica.storage.records import read_record
 
 
 class Shared(NamedTuple):
@@ -126,7 +121,7 @@ class Sharing:
             conflict = "was estimated with another mask, or none"
         if conflict:
             raise refusal(target, conflict)
-        return Shared(load_shading(target), decode_parameters(record["parameters"]))
+        return Shared(Shading.load(target), decode_parameters(record["parameters"]))
 
     def _estimate(self, members: list[Member]) -> Shading:
         found = estimate_from(Group(members, self._grouping, self._dark))

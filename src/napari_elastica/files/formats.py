@@ -20,16 +20,16 @@ from napari_elastica.files.lazy import LazyArray
 from napari_elastica.files.raw import TRUNCATED
 from napari_elastica.files.readers.czi.scenes import list_czi
 from napari_elastica.files.readers.lif import list_lif
-from napari_elastica.files.readers.logs import quietly
 from napari_elastica.files.readers.nd2 import list_nd2
 from napari_elastica.files.readers.npy import read_npy
 from napari_elastica.files.readers.omezarr import is_zarr, list_zarr
 from napari_elastica.files.readers.pictures import read_picture
 from napari_elastica.files.readers.tiff.series import list_tiff
 from napari_elastica.files.readers.vendors import MissingExtra
-from napari_elastica.files.records import read_record as read_record
 from napari_elastica.job.arrays import as_source
 from napari_elastica.job.layout import Index
+from napari_elastica.storage.logs import quietly
+from napari_elastica.storage.records import read_record as read_record
 
 _MAX_NAME = 60
 

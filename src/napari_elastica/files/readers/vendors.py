@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from importlib import import_module
 from typing import Any
 
-from napari_elastica.files.readers.logs import quietly
+from napari_elastica.storage.logs import quietly
 
 
 class MissingExtra(ValueError):

@@ -17,14 +17,15 @@ from numpy.typing import DTypeLike
 
 from napari_elastica.blocks.computing import Compute, Report, as_dask, compute_here
 from napari_elastica.files.image import ImageFile
-from napari_elastica.files.sources import SourceGuard, files_behind
-from napari_elastica.files.staging import staged
+from napari_elastica.files.sources import SourceGuard
 from napari_elastica.files.writers.omezarr import lay_out_zarr
 from napari_elastica.files.writers.output import Output, Record, Result, is_picture
 from napari_elastica.files.writers.pictures import lay_out_jpeg, lay_out_png
 from napari_elastica.files.writers.tiff import lay_out_imagej, lay_out_tiff
 from napari_elastica.job.plan import count_workers
 from napari_elastica.parameters import check_choice
+from napari_elastica.storage.references import files_behind
+from napari_elastica.storage.staging import staged
 
 _BLOCK_SIDE = 2048
 # Once all blocks are there, pyramids and pictures are still to be made.

@@ -15,12 +15,12 @@ from numpy.typing import NDArray
 from napari_elastica.files.image import DEPTH_LETTERS, Channel, ImageFile
 from napari_elastica.files.raw import RawArray
 from napari_elastica.files.settings import RECORD_KEY
-from napari_elastica.files.staging import scratch_folder
 from napari_elastica.files.units import MICROMETRE, Quantity, convert
 from napari_elastica.files.writers.axes import arranged, display_ranges
 from napari_elastica.files.writers.output import Output, Result, Run, filling
 from napari_elastica.files.writers.tags import ExifTags, XmlTexts
 from napari_elastica.job.layout import Index
+from napari_elastica.storage.staging import scratch_folder
 
 _CLASSIC_TIFF_BYTES = 4 * 10**9
 _OME_TYPES = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "float32", "float64")

@@ -16,7 +16,7 @@ from napari_elastica.files.formats import list_images
 from napari_elastica.files.image import Channel, ImageFile
 from napari_elastica.files.lazy import Converted
 from napari_elastica.files.readers.appearance import upright
-from napari_elastica.files.readers.logs import quietly
+from napari_elastica.storage.logs import quietly
 
 FILE_KEY = "napari_elastica_file"
 """Where our layers note their file, since ``view`` cannot set napari's own note."""

@@ -14,11 +14,11 @@ from napari.components import ViewerModel
 from napari.layers import Image
 
 from napari_elastica.files.image import Channel, ImageFile
-from napari_elastica.files.records import RECORD_KEY
 from napari_elastica.files.sources import SourceGuard
 from napari_elastica.files.writers.output import Record, is_picture
 from napari_elastica.files.writers.results import FORMATS, in_blocks, write_result
 from napari_elastica.job.arrays import as_source
+from napari_elastica.storage.records import RECORD_KEY
 from napari_elastica.viewer.decomposition.axes import Axes
 from napari_elastica.viewer.decomposition.header import HEADER_KEY, NO_HEADER, file_of, header_of
 from napari_elastica.viewer.export.layers import find_layer

@@ -11,7 +11,7 @@ from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
 from napari_elastica.files.image import Channel, ImageFile
-from napari_elastica.files.sources import files_behind
+from napari_elastica.storage.references import files_behind
 from napari_elastica.viewer.decomposition.axes import Axes
 from napari_elastica.viewer.decomposition.header import HEADER_KEY, Header, file_of
 from napari_elastica.viewer.decomposition.source import Source

@@ -15,8 +15,8 @@ from tifffile import COMPRESSION, PHOTOMETRIC, PLANARCONFIG, TIFF, TiffFrame, Ti
 from napari_elastica.files.image import check_size
 from napari_elastica.files.lazy import paste
 from napari_elastica.files.raw import TRUNCATED, RawArray
-from napari_elastica.files.readers.logs import quietly
 from napari_elastica.job.layout import Index
+from napari_elastica.storage.logs import quietly
 
 Page = TiffPage | TiffFrame
 

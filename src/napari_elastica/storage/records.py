@@ -9,7 +9,7 @@ import tifffile
 import zarr
 from PIL import JpegImagePlugin, PngImagePlugin
 
-from napari_elastica.files.readers.logs import quietly
+from napari_elastica.storage.logs import quietly
 
 RECORD_KEY = "napari_elastica"
 
@@ -36,10 +36,12 @@ def _read(path: Path) -> dict[str, Any] | None:
 def _stored(path: Path) -> Any:
     if path.is_dir():
         return zarr.open_group(path, mode="r").attrs[RECORD_KEY]
-    if path.suffix.lower() == ".png":
+    with path.open("rb") as file:
+        signature = file.read(2)
+    if signature == b"\x89P":
         with PngImagePlugin.PngImageFile(path) as picture:
             return json.loads(picture.info[RECORD_KEY])
-    if path.suffix.lower() in (".jpg", ".jpeg"):
+    if signature == b"\xff\xd8":
         with JpegImagePlugin.JpegImageFile(path) as photo:
             return json.loads(photo.info["comment"])[RECORD_KEY]
     with tifffile.TiffFile(path) as tiff:

@@ -13,7 +13,9 @@ from typing import Any
 
 import zarr
 
-from napari_elastica.files.records import RECORD_KEY
+from napari_elastica.storage.digests import holds_pixels
+from napari_elastica.storage.logs import quietly
+from napari_elastica.storage.records import RECORD_KEY, is_ours
 
 _ZARR_METADATA = ("zarr.json", ".zarray", ".zgroup", ".zattrs")
 _OWN_ATTRIBUTES = {RECORD_KEY, "ome", "multiscales", "omero"}
@@ -22,9 +24,13 @@ _in_force: ContextVar[tuple["Guard", ...]] = ContextVar("guards", default=())
 
 
 class Guard:
-    """Sources that must not be overwritten. They are compared by inode, so links count too."""
+    """Sources that must not be overwritten. They are compared by inode, so links count too.
 
-    def __init__(self) -> None:
+    ``digests`` are the ``pixel_digests`` of sources in memory, whose files are not known.
+    """
+
+    def __init__(self, digests: Iterable[str] = ()) -> None:
+        self._digests = set(digests)
         self._sources: set[Hashable] = set()
         self._holders: set[Hashable] = set()
         """The folders that a source lies in, at any depth."""
@@ -53,7 +59,11 @@ class Guard:
                 relation = "lies in a source image, or in the store that holds one"
             else:
                 continue
-            raise refusal(target, relation)
+            raise _refusal(target, relation)
+        if self._digests and os.path.isfile(target) and not is_ours(target):
+            with quietly():
+                if holds_pixels(target, self._digests):
+                    raise _refusal(target, "holds the pixels of a source image")
 
     @contextmanager
     def in_force(self) -> Iterator[None]:
@@ -65,8 +75,7 @@ class Guard:
             _in_force.reset(token)
 
 
-def refusal(target: Path, relation: str) -> ValueError:
-    """The error for a target that stands in some relation to a source."""
+def _refusal(target: Path, relation: str) -> ValueError:
     return ValueError(
         f"{target} {relation}, and inputs are never overwritten; choose another place"
     )

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import psutil
 
-from napari_elastica.files.guard import check_replaceable
+from napari_elastica.storage.guard import check_replaceable
 
 
 @contextmanager

@@ -1,0 +1,1 @@
+"""Writing safely: the guard for sources, staged writes, records, and the shading file."""
