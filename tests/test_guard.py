@@ -11,9 +11,10 @@ import zarr
 from hypothesis import given
 from hypothesis import strategies as st
 from napari.components import ViewerModel
+from napari.layers.utils.stack_utils import stack_to_images
 from PIL import Image
 
-from napari_elastica import Shading, add_decomposition
+from napari_elastica import Shading, add_decomposition, estimate_shading
 from napari_elastica.cli import main
 from napari_elastica.files.formats import read_image
 from napari_elastica.files.image import ImageFile
@@ -224,3 +225,36 @@ def test_a_plain_layer_stays_an_input_and_results_are_counted(tmp_path, capsys, 
     assert "not read: 1 made by napari-elastica\n" in said
     assert "\n1 done" in said
     assert [path.name for path in (tmp_path / "out").iterdir()] == ["crop_smooth.tif"]
+
+
+def test_the_file_of_a_split_stack_is_still_a_source(tmp_path):
+    tifffile.imwrite("a.tif", makers.planes(2), imagej=True)
+    tifffile.imwrite("other.tif", PIXELS[::-1])
+    viewer, before = ViewerModel(), Path("a.tif").read_bytes()
+    (stack,) = viewer.open("a.tif", plugin="napari")
+    channel = viewer.add_layer(stack_to_images(stack, 0)[1])
+    viewer.layers.remove(stack)
+    result = structure(viewer, channel)
+    for layer in (channel, result):
+        with pytest.raises(OSError, match="holds the pixels of a source"):
+            save(layer, "a.tif")
+        assert save(layer, "other.tif") == save(layer, "other.tif") == ["other.tif"]
+        viewer.layers.remove(layer)  # a result remembers
+    assert Path("a.tif").read_bytes() == before
+
+
+def test_an_estimated_shading_is_not_saved_over_its_fields(rng):
+    fields = rng.poisson(
+        rng.uniform(200, 900, (12, 1, 1)) * np.linspace(0.5, 1.5, 48), (12, 48, 48)
+    )
+    tifffile.imwrite("fields.tif", fields.astype("u2"))
+    with pytest.raises(ValueError, match="holds the pixels of a source"):
+        estimate_shading(list(fields)).save("fields.tif")
+
+
+def test_a_batch_resumes_after_a_file_manager_has_shown_its_input(tmp_path, capsys):
+    makers.zarr_image(tmp_path / "a.zarr", PIXELS)
+    for _ in range(2):
+        assert main(["decompose", "a.zarr", "-o", "out", "--parts", "smooth"]) == 0
+        (tmp_path / "a.zarr/.DS_Store").write_text("view options")
+    assert "0 done, 1 skipped" in capsys.readouterr().out

@@ -13,7 +13,7 @@ import napari_elastica
 ROOT = Path(napari_elastica.__file__).parent
 LAYERS = (
     "__main__ cli viewer batch files blocks api flatfield job tuning models display scenes "
-    "result mixing shading storage parameters numbers"
+    "result mixing shading storage parameters numbers version"
 )
 
 
@@ -24,10 +24,8 @@ MODULES = {
 
 
 def imports_of(module):
-    """All that a module imports: at its top, in functions, and with ``import_module``."""
+    """All that a module imports: also in functions, for typing, and by ``import_module``."""
     tree = ast.parse(MODULES[module].read_text("utf-8"))
-    # What is imported only for type checkers does not run.
-    tree.body = [n for n in tree.body if not ast.unparse(n).startswith("if TYPE_CHECKING")]
     for node in ast.walk(tree):
         if isinstance(node, ast.ImportFrom):
             assert not node.level, f"{module} has a relative import"

@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from napari_elastica.parameters import Parameters
+from napari_elastica.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from napari_elastica.api import decompose
@@ -12,7 +13,6 @@ if TYPE_CHECKING:
     from napari_elastica.shading import Shading
     from napari_elastica.viewer.scripting import add_decomposition
 
-__version__ = "0.2.0"
 __all__ = [
     "Parameters",
     "Shading",

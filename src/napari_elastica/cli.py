@@ -9,11 +9,11 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import TextIO
 
-from napari_elastica import __version__
 from napari_elastica.batch.choices import FILE_FORMATS, FILE_TYPES
 from napari_elastica.mixing import Mix
 from napari_elastica.parameters import METHODS, PRESETS, SHADINGS
 from napari_elastica.result import MAIN_PARTS, MIXED, OUTPUTS
+from napari_elastica.version import __version__
 
 _DECOMPOSE_NOTES = """\
 examples:

@@ -12,6 +12,7 @@ from napari_elastica.batch.inputs import Input, Inputs, digest
 from napari_elastica.batch.outcomes import Outcome
 from napari_elastica.files.contents import Scene
 from napari_elastica.files.formats import is_image, list_images, one_line
+from napari_elastica.storage.guard import is_clutter
 
 _HASHED_BYTES = 256 * 2**20
 
@@ -86,7 +87,7 @@ def fingerprint(path: Path) -> str:
             return hashlib.file_digest(file, "sha256").hexdigest()
     size = latest = 0
     for one in path.rglob("*") if path.is_dir() else [path]:
-        if one.is_file():
+        if one.is_file() and (one == path or not is_clutter(one.name)):
             stat = one.stat()
             size, latest = size + stat.st_size, max(latest, stat.st_mtime_ns)
     return f"{size} bytes, {latest}"

@@ -7,7 +7,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from napari_elastica import __version__
 from napari_elastica.batch.options import Batch
 from napari_elastica.files.formats import read_image
 from napari_elastica.files.image import ImageFile
@@ -16,6 +15,7 @@ from napari_elastica.files.writers.output import Record
 from napari_elastica.result import MIXED
 from napari_elastica.storage.guard import check_replaceable
 from napari_elastica.storage.records import read_record
+from napari_elastica.version import __version__
 
 FIGURE = "parts"
 # All that records of version 1 say of their source.

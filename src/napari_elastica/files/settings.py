@@ -8,12 +8,12 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from napari_elastica import __version__
 from napari_elastica.job.plan import Plan, Settings
 from napari_elastica.mixing import Mix
 from napari_elastica.parameters import Parameters
 from napari_elastica.storage.records import RECORD_KEY as RECORD_KEY
 from napari_elastica.storage.staging import staged
+from napari_elastica.version import __version__
 
 # Each version only adds keys and values, so earlier ones are read as they stand.
 FORMAT_VERSION = 3

@@ -14,7 +14,7 @@ from napari_elastica.job.fields import Fields, Images
 from napari_elastica.job.layout import Layout
 from napari_elastica.job.piece import Piece
 from napari_elastica.models.light.cells import enlarged
-from napari_elastica.shading import LEAST_GAIN, Shading
+from napari_elastica.shading import LEAST_GAIN, Shading, made_from
 
 _MOST_FIELDS = 96
 _CELLS = 128
@@ -59,9 +59,8 @@ def estimate_shading(images: Any, *, rgb: bool = False, channel_axis: int | None
         raise TypeError(
             f"images must be a stack or a list of fields, not a {type(images).__name__}"
         )
-    return estimate_from(
-        _Opened([images] if hasattr(images, "shape") else images, rgb, channel_axis)
-    )
+    arrays = [images] if hasattr(images, "shape") else images
+    return made_from(estimate_from(_Opened(arrays, rgb, channel_axis)), images)
 
 
 def estimate_from(images: Images) -> Shading:

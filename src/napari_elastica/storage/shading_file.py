@@ -9,10 +9,10 @@ import numpy as np
 import tifffile
 from numpy.typing import NDArray
 
-from napari_elastica import __version__
 from napari_elastica.storage.logs import quietly
 from napari_elastica.storage.records import RECORD_KEY, read_record
 from napari_elastica.storage.staging import staged
+from napari_elastica.version import __version__
 
 SHADING_VERSION = 1
 _PART = "shading"

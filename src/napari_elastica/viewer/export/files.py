@@ -26,6 +26,7 @@ from napari_elastica.viewer.layers import marks
 from napari_elastica.viewer.layers.origin import (
     ORIGIN_KEY,
     as_channel,
+    digests_of,
     files_of,
     noted_files,
     with_layers_channel,
@@ -45,6 +46,8 @@ class Export:
     source_file: Path | None
     spared: frozenset[Path]
     """The sources of this layer and of all other open ones."""
+    digests: frozenset[str] = frozenset()
+    """The ``pixel_digests`` of those sources whose files are not known."""
 
     @classmethod
     def of(
@@ -75,6 +78,7 @@ class Export:
             image = replace(image, data=_with_stored_alpha(image, record, dtype))
         file = origin.get("file") or (layer and file_of(layer))
         spared = noted_files(metadata) | open_files(viewer) | (files_of(layer) if layer else set())
+        layers = viewer.layers if viewer else [layer] if layer else []
         return cls(
             state["name"],
             axes.header.turned(image),
@@ -83,6 +87,7 @@ class Export:
             axes.translate,
             Path(file) if file else None,
             frozenset(spared),
+            frozenset(origin.get("digests", ())).union(*map(digests_of, layers)),
         )
 
     def write(
@@ -94,7 +99,7 @@ class Export:
         report: Callable[[float], object] = lambda _: None,
     ) -> int:
         """Write in the source's type, or in ``floats``. Returns how many values were clipped."""
-        SourceGuard(self.spared).check(path)
+        SourceGuard(self.spared, self.digests).check(path)
         write = partial(write_result, format=format, overwrite=overwrite, report=report)
         return write(path, self.image, self.record, dtype=None if floats else self.dtype)
 

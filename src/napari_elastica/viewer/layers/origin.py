@@ -11,6 +11,7 @@ from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
 from napari_elastica.files.image import Channel, ImageFile
+from napari_elastica.storage.digests import pixel_digests
 from napari_elastica.storage.references import files_behind
 from napari_elastica.viewer.decomposition.axes import Axes
 from napari_elastica.viewer.decomposition.header import HEADER_KEY, Header, file_of
@@ -36,6 +37,7 @@ def origin_of(
         "name": layer.name,
         "file": file and str(file),
         "files": [] if is_passing else sorted(map(str, files_of(layer))),
+        "digests": [] if is_passing else sorted(digests_of(layer)),
     }
     image = with_layers_channel(viewer, layer, axes.header, axes.from_file())
     return {ORIGIN_KEY: origin, HEADER_KEY: _header(axes, image, place, shape)}
@@ -47,6 +49,14 @@ def files_of(layer: Layer) -> set[Path]:
     # Our lazy results read their source, whose files they have noted.
     behind = set() if marks.mark_of(layer) else _files_behind(layer)
     return noted_files(layer.metadata) | behind | ({file} if file else set())
+
+
+def digests_of(layer: Layer) -> set[str]:
+    """The digests of a source whose file is not known, as after napari's Split Stack."""
+    if (origin := layer.metadata.get(ORIGIN_KEY)) is not None:
+        return set(origin.get("digests", ()))
+    is_known = (file := file_of(layer)) is not None and file.exists()
+    return pixel_digests(layer.data) if isinstance(layer, Image) and not is_known else set()
 
 
 def noted_files(metadata: dict[str, Any]) -> set[Path]:
