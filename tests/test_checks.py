@@ -14,7 +14,7 @@ from napari_elastica.viewer.wording import CONTROLS, in_labels
 
 blur = ndimage.gaussian_filter
 SHAPE = (256, 320)
-KINDS = {"Objects": "objects", "Smooth": "objects", "Detail": "detail", "The": "uneven"}
+KINDS = {"Objects": "objects", "Detail": "detail", "The": "uneven"}
 
 
 def cells(shape=SHAPE, spacing=None, count=40, radius=7):
@@ -129,12 +129,6 @@ def test_a_little_more_may_follow_the_ink_of_a_page():
     assert not warnings_of(*parts, parameters=Parameters(stroke_width=9))
 
 
-def test_a_correction_that_adds_unevenness_is_warned_of():
-    ramp = np.linspace(-100, 100, SHAPE[1])
-    (sentence,) = warnings_of(cells() - ramp, ramp, noise())
-    assert "less even" in sentence
-
-
 def test_detail_of_one_colour_is_found():
     parts = [
         np.array([bad, good, good])
@@ -178,6 +172,12 @@ def test_shot_noise_that_rises_with_the_haze_is_no_leak():
     haze, objects = 60 * np.exp(noise(0.6, correlation=6)), 3 * (cells(count=3) - 100)
     shot = np.random.default_rng(0).poisson(haze + objects) - haze - objects
     assert not warnings_of(objects + haze.mean(), haze - haze.mean(), shot)
+
+
+@pytest.mark.parametrize("height", [15, 25, 35, 45])
+def test_faint_objects_in_noise_are_no_uneven_background(height):
+    faint = height * (cells(count=4, radius=40) > 150)
+    assert not warnings_of(cells(count=15) + faint, 0, noise(6))
 
 
 def test_the_vignettes_of_stitched_tiles_are_uneven():

@@ -18,9 +18,9 @@ from napari_elastica.models.problem import Floats
 
 # So many blocks of this side are looked at: half of a plane of 512².
 _BLOCKS, _SIDE = 128, 32
-# Noise that is correlated over about a pixel, as after demosaicing or resampling, leaves up to
-# this many times more than white noise of the same fine grain.
-_CORRELATED = 8.0
+# Noise that is correlated over about a pixel, as after demosaicing or resampling, is nearly white
+# once it is averaged over 2 × 2 pixels. It leaves up to this many times more than if it were.
+_CORRELATED = 1.7
 # The coherence of noise is about 0.33, with this standard deviation in one block.
 _MAX_NOISE_COHERENCE, _COHERENCE_ERROR = 0.37, 0.06
 
@@ -38,14 +38,16 @@ def lost_detail(
     # The clipping keeps a few wild pixels from deciding.
     blocks = (blocks.clip(-span, span) / span).astype(np.float32, copy=False)
     halved = _halved(blocks)
-    white = (_power(blocks) - _power(halved)) * 4 / 3 / 16
+    # What white noise would leave in the 4 × 4 means, judged by each of the two finer scales.
+    white = (_power(blocks) - _power(halved)) / 12
+    correlated = _CORRELATED * (_power(halved) - _power(_halved(halved))) / 3
     # A sensor's rows and columns have offsets of their own, which are noise though they are lines.
     halved -= np.einsum("nyx->ny", halved)[:, :, None] / halved.shape[2]
     halved -= np.einsum("nyx->nx", halved)[:, None] / halved.shape[1]
     coarse = _power(_halved(halved)) / (1 - 4 / _SIDE) ** 2
     error = _COHERENCE_ERROR * math.sqrt(_SIDE**2 * len(oscillatory) / count)
     has_lines = _coherence(halved) > _MAX_NOISE_COHERENCE + 3 * error
-    noise = white if has_lines else _CORRELATED * white
+    noise = white if has_lines else max(white, correlated)
     return math.sqrt(max(coarse - noise, 0) * blocks.size / count)
 
 

@@ -1,6 +1,6 @@
 """Measures of how well the illumination was taken out.
 
-They take the brightness in bins, before and after the correction, in units of the image's range.
+They take the brightness in bins, such as that after the correction, in units of the image's range.
 Bins that are not ``known`` hold 0.
 """
 
@@ -32,6 +32,8 @@ _MAX_GRAIN = 0.03
 _PLAIN, _EDGE = 2.5, 5.0
 # In the same unit, the unevenness that neither noise nor a grainy specimen reaches.
 _LEAST_UNEVENNESS = 9.0
+# Illumination is no steeper than to rise by this many ranges over the image's length.
+_MAX_SLOPE = 2.0
 # A background covers this share of the image. A sky or a wall may do so too, but a background also
 # surrounds many objects, or fills nearly all of the frame together with those that it surrounds.
 _LEAST_AREA, _MANY_OBJECTS, _NEARLY_ALL = 1 / 3, 8, 0.85
@@ -89,27 +91,26 @@ def _beyond_quadratic(values: Floats, known: Flags) -> float:
     return float(np.std(sample - terms @ np.linalg.lstsq(terms, sample)[0]))
 
 
-def added_variation(before: Floats, after: Floats, known: Flags) -> float:
-    """The factor by which the correction has raised the image's standard deviation."""
-    return float(after[known].std() / (before[known].std() + _INVISIBLE))
-
-
 def unevenness(after: Floats, known: Flags) -> float:
     """How far the background's level varies; 0 if the image has no clear background.
 
     The background is the largest connected region without edges.
     """
-    level = box_mean(after, 3)
+    level, radii = box_mean(after, 3), [1] * after.ndim
     deviation = np.where(known, np.abs(after - level), np.float32(np.inf))
-    roughness = -erosion(-deviation, [1] * after.ndim)
+    roughness = -erosion(-deviation, radii)
     measured = roughness[np.isfinite(roughness)]
     if not measured.size:
         return 0.0
     grain = quantile(measured, _PLAINEST)
     if grain > _MAX_GRAIN:
         return 0.0
-    regions, _ = ndimage.label(roughness < _PLAIN * grain + _INVISIBLE)
-    background = regions == np.bincount(regions.ravel())[1:].argmax() + 1
+    # Noise can hide the roughness of a faint edge here and there, but not its rise.
+    rise = -erosion(-level, radii) - erosion(level, radii)
+    max_rise = 2 * _MAX_SLOPE / math.sqrt(math.prod(sorted(after.shape)[-2:]))  # in two steps
+    is_plain = (roughness < _PLAIN * grain + _INVISIBLE) & (rise < _PLAIN * grain + max_rise)
+    regions, _ = ndimage.label(is_plain)
+    background = regions == np.bincount(regions.ravel(), minlength=2)[1:].argmax() + 1
     if background.sum() < _LEAST_AREA * known.sum():
         return 0.0
     levels = level[background]
@@ -124,9 +125,13 @@ def unevenness(after: Floats, known: Flags) -> float:
 
 def _surrounded(background: Flags, is_edge: Flags, known: Flags) -> tuple[int, int]:
     """The number of objects with edges that keep off the frame, and the bins of all that do."""
-    islands, count = ndimage.label(~background, np.ones([3] * background.ndim))
+    # A volume goes plane by plane, since its objects often reach through it and merge.
+    axes = np.argsort(background.shape)[-2:]
+    neighbours = np.zeros([3] * background.ndim, bool)
+    neighbours[tuple(slice(None) if axis in axes else 1 for axis in range(background.ndim))] = True
+    islands, count = ndimage.label(~background, neighbours)
     is_inside = np.arange(count + 1) > 0
-    for axis in np.argsort(islands.shape)[-2:]:  # objects may well reach through a thin stack
+    for axis in axes:
         is_inside[islands.take([0, -1], axis)] = False
     has_edge = np.bincount(islands[is_edge], minlength=count + 1) > 0
     return int(np.sum(is_inside & has_edge)), int(np.sum(is_inside[islands] & known))

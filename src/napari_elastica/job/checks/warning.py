@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_elastica.job.checks.detail import lost_detail
-from napari_elastica.job.checks.illumination import added_variation, leaked_objects, unevenness
+from napari_elastica.job.checks.illumination import leaked_objects, unevenness
 from napari_elastica.job.checks.reducing import Bins, Flags, spread_sample, value_range
 from napari_elastica.models.problem import Floats
 from napari_elastica.parameters import Parameters
@@ -24,8 +24,6 @@ _MAX_LOSS = 0.02
 _MAX_LEAK_ON_PAGE = 0.03
 # This one is from the lowest to the highest level, which is about 3.5 standard deviations.
 _MAX_UNEVENNESS = 0.07
-# Lifting dim corners can raise an image's standard deviation, but not by this factor.
-_MAX_ADDED_VARIATION = 1.3
 
 
 def check_parts(
@@ -105,9 +103,6 @@ def check_illumination(
     max_leak = _MAX_LEAK_ON_PAGE if parameters.stroke_width else _MAX_LEAK
     if objects and leaked_objects(before - after, after, known, bins.spacing) > max_leak:
         problem = "Objects show in smooth, so they have lost brightness or contrast in structure."
-        return (f"{problem} {_shading_advice(parameters, 'larger')}.",)
-    if objects and added_variation(before, after, known) > _MAX_ADDED_VARIATION:
-        problem = "Smooth follows the objects, and taking it out has made the image less even."
         return (f"{problem} {_shading_advice(parameters, 'larger')}.",)
     if uneven and unevenness(after, known) > _MAX_UNEVENNESS:
         advice = _shading_advice(parameters, "smaller")
