@@ -157,7 +157,7 @@ def _with_size(content: _Content, multiplicative: bool, boldness: float) -> tupl
     if size is None:
         planes = [one.surfaces(width, multiplicative) for one in content.thumbnails]
         length = max(one.sides.max() for one in planes)
-        size, share, reason = _PAGE_SIZE * width, 1.0, "as on any page"
+        size, share, reason = min(_PAGE_SIZE * width, length), 1.0, "as on any page"
         if content.page < 1:
             found = weigh(content.thumbnails, width, multiplicative, boldness)
             size = size**content.page * found.size(length) ** (1 - content.page)

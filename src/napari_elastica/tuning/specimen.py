@@ -67,7 +67,7 @@ def gain_evidence(thumbnail: Thumbnail, surface: Floats) -> float:
     heights = (heights * (heights == ndimage.maximum_filter(heights, 3)))[known]
     order = np.argsort(-heights)
     peaks = order[np.unique(blocks(known.shape, _BLOCKS)[known][order], return_index=True)[1]]
-    contrast = heights[peaks] + TINY
+    contrast = heights[peaks].astype(float) + TINY
     usual = np.quantile(contrast, _USUAL)
     weights = np.minimum(contrast / (_HOLDS_OBJECTS * usual), 1) ** 4
     as_haze, as_gain = (

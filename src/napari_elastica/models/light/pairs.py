@@ -136,12 +136,12 @@ class Pairs:
         grid, known = values.reshape(self.shape), self.known.reshape(self.shape)
         power = np.zeros_like(grid)
         for axis in range(grid.ndim):
-            own, seen, total = (array.swapaxes(0, axis) for array in (grid, known, power))
+            own, total = grid.swapaxes(0, axis), power.swapaxes(0, axis)
+            seen = known.swapaxes(0, axis)
             squares = (own[1:] - own[:-1]) ** 2 * (seen[1:] & seen[:-1])
             total[1:] += squares
             total[:-1] += squares
-        variance: Floats = power.ravel() / (2 * grid.ndim) + self.floor**2
-        return variance
+        return np.asarray(power.ravel() / (2 * grid.ndim) + self.floor**2, Real)
 
     def mean(self, values: Floats, where: Flags) -> float:
         """The mean over all pairs, in which those that have an end elsewhere count as 0."""
@@ -163,12 +163,12 @@ class Pairs:
             return pulls
 
         # A wave's differences grow with the distance, up to about a quarter of its length.
-        responses = []
+        responses, typical = [], weights.mean(axis=(0, 2))
         for axis, rates in enumerate(basis.frequencies):
             rates = np.maximum(rates, np.pi / 2 / self.shape[axis])[:, np.newaxis]
             steps = [step * (along == axis) for along, step in self._moves[: weights.shape[1]]]
-            responses.append(np.minimum((rates * steps) ** 2, 2) @ weights[0].mean(axis=1))
-        response = reduce(np.add.outer, responses) if responses else 1
+            responses.append(np.minimum((rates * steps) ** 2, 2) @ typical)
+        response = reduce(np.add.outer, responses) if responses else typical.sum()
         return basis.fit(
             normal, values, np.tile(start, (len(weights), 1)), np.asarray(response, Real)
         )

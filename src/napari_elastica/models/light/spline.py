@@ -19,8 +19,9 @@ _ORDER = 8
 _HIGHEST_FREQUENCY = 1.5
 # Conjugate gradients end after this many steps, which is more than a quadratic has terms.
 _STEPS = 10
-# They end sooner once the gradient's power has fallen to this share, near float32's rounding.
-_CONVERGED = 1e-8
+# This share is near float32's rounding. They end sooner once the gradient's power has fallen to it,
+# and every coefficient costs at least this, so that one which no data hold stays at 0.
+_NEGLIGIBLE = 1e-6
 TINY = 1e-30
 """Added to a divisor that may be 0."""
 
@@ -43,19 +44,19 @@ class Basis(NamedTuple):
         ``response`` is about what ``normal`` does to each coefficient.
         """
         back = [matrix.T for matrix in self.matrices]
-        cost = (response * self.stiffness).ravel()
+        cost = (response * (self.stiffness + _NEGLIGIBLE)).ravel()
         inverse = np.reciprocal(response.ravel() + cost + TINY, dtype=Real)
         found = transformed(start, self.matrices)
         gradient = transformed(normal(values - start), self.matrices) - cost * found
         direction = gradient * inverse
         power = first = _dot(gradient, direction)
         for _ in range(min(_STEPS, found.shape[1])):
-            if not (is_open := power > _CONVERGED * first + TINY).any():
+            if not (is_open := power > _NEGLIGIBLE * first + TINY).any():
                 break
             effect = transformed(normal(transformed(direction, back)), self.matrices)
             effect += cost * direction
             length = (
-                is_open * power / np.maximum(_dot(direction, effect), _CONVERGED * power + TINY)
+                is_open * power / np.maximum(_dot(direction, effect), _NEGLIGIBLE * power + TINY)
             )
             found += length * direction
             gradient -= length * effect
@@ -77,7 +78,7 @@ def polynomials(shape: Sequence[int], spacing: Sequence[float], is_round: bool =
     columns /= np.linalg.norm(columns, axis=0) + TINY
     # An axis of one or two bins makes some terms depend on the others.
     powers, vectors = np.linalg.eigh(columns.T @ columns)
-    is_kept = powers > _CONVERGED
+    is_kept = powers > _NEGLIGIBLE
     return Basis([(columns @ (vectors[:, is_kept] / np.sqrt(powers[is_kept]))).astype(Real)])
 
 
@@ -91,7 +92,7 @@ def splines(shape: Sequence[int], spacing: Sequence[float], size: float) -> Basi
         frequencies.append(rates)
         squares.append((rates / step * size / math.tau) ** 2)
     stiffness = reduce(np.add.outer, squares) ** (_ORDER // 2)
-    return Basis(matrices, np.minimum(stiffness, 1 / _CONVERGED).astype(Real), frequencies)
+    return Basis(matrices, np.minimum(stiffness, 1 / _NEGLIGIBLE).astype(Real), frequencies)
 
 
 @lru_cache

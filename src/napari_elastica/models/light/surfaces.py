@@ -174,8 +174,7 @@ class Surfaces:
         if grid not in self._pairs:
             values, known = self.bins if grid == self.bins.known.shape else self._binned(grid)
             low, high = np.quantile(self.bins.values.mean(axis=0)[self.bins.known], RANGE)
-            # Values have a range of about 1, so a blank image still has a floor.
-            floor = np.asarray(max(FLOOR * (high - low), _PAGE_FLOOR * self._ink, FLOOR**2))
+            floor = np.asarray(max(FLOOR * (high - low), _PAGE_FLOOR * self._ink))
             if self._zero is not None:
                 # The inverse hyperbolic sine is a logarithm that is safe at zero and below.
                 black = max(_BLACK * abs(high - self._zero), FLOOR**2)
@@ -185,7 +184,9 @@ class Surfaces:
                 values = np.arcsinh(light / black)
                 values = (values - values.mean(where=known)).astype(Real)
             distances = [round(share * _BINS[len(grid)]) for share in _DISTANCES]
-            self._pairs[grid] = Pairs(values, known, floor.astype(Real), distances)
+            # Values have a range of about 1, so this is a floor for a blank image too.
+            floor = np.maximum(floor, FLOOR**2, dtype=Real)
+            self._pairs[grid] = Pairs(values, known, floor, distances)
         return self._pairs[grid]
 
 
