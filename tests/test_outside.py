@@ -9,6 +9,7 @@ from scipy import ndimage
 
 from napari_elastica import Parameters, decompose, decompose_lazy
 from napari_elastica.job.overlay import Overlay
+from napari_elastica.models.light.border import find_border
 from tests.drawing import blobs, grid, vignette, with_noise
 from tests.helpers import assert_adds_up, assert_same_parts
 
@@ -82,6 +83,13 @@ def test_tiles_find_the_same_border_to_the_pixel():
 def test_a_dark_ground_is_no_border(image):
     parts = decompose(image)
     assert np.mean(parts.oscillatory[:20, :20] == 0) < 0.5
+
+
+@pytest.mark.parametrize(("shape", "photons"), [((15, 128, 128), 1.2), ((128, 128), 2)])
+def test_pixels_without_a_photon_are_no_field_stop(shape, photons):
+    counts = np.random.default_rng(0).poisson(photons, shape).astype(float)
+    counts.flat[0] = 0
+    assert find_border(counts) is None
 
 
 def test_the_published_scheme_looks_for_no_border():

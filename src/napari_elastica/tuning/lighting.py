@@ -134,7 +134,7 @@ def _content(given: Parameters, thumbnails: Sequence[Thumbnail], preset: str | N
 
 def _odds_of_gain(content: _Content, boldness: float) -> float:
     """The log odds of multiplicative against additive shading."""
-    if content.page == 1 and min(one.origin for one in content.thumbnails) > 0:
+    if content.page and min(one.origin for one in content.thumbnails) > 0:
         return _PRIOR_ODDS
     odds = []
     for thumbnail in content.thumbnails:

@@ -104,6 +104,9 @@ def _field_stop(brightness: Values, corners: list[float]) -> Border | None:
         return None
     cells = _reaching_the_frame(patches != areas.argmax() + 1)
     field = ~cells
+    # A stop is solid. Pixels that counted no photon are dark too, but lie scattered in the field.
+    if cells[..., 1:-1, 1:-1].any() and np.mean(~grown(field, 1)) < _SMALL * cells.mean():
+        return None
     extent = ndimage.find_objects(field.view(np.uint8))[0]
     spans = [(cut.stop - cut.start) / n for cut, n in zip(extent, field.shape, strict=True)]
     # An outline that the frame cuts could be a specimen's, and must be all the more regular.

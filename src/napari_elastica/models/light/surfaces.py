@@ -150,7 +150,7 @@ class Surfaces:
         return self._fits[key]
 
     def _grid(self, step: int) -> tuple[int, ...]:
-        """The bins along each axis. They are about square, and even in number to halve the image."""
+        """The bins along each axis. They are about square, and even in number."""
         count = len(self.sides)
         mean_side = math.prod(self.sides) ** (1 / count)
         side = mean_side / _BINS[count]
