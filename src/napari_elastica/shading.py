@@ -52,7 +52,7 @@ class Shading:
 
     @classmethod
     def from_fields(cls, flat: Any, dark: Any = None) -> "Shading":
-        """From an image of an even specimen, and one taken with no light or the camera's offset.
+        """Make a shading from a flat field, and a dark frame or the camera's offset.
 
         The gain of each channel gets mean 1. Average several exposures of each first.
         """
@@ -109,7 +109,7 @@ class Shading:
 
 
 class MosaicShading(Shading):
-    """The shading of one tile, at the place of each tile of a mosaic.
+    """The shading of one tile, repeated at each tile of a mosaic.
 
     Its gain and offset have all axes of the joined image, and are computed piece by piece.
     """
@@ -125,7 +125,7 @@ class MosaicShading(Shading):
 
 
 def made_from(shading: Shading, *arrays: Any) -> Shading:
-    """Note the arrays that a shading is made from, so that it is never saved over their files."""
+    """Record a shading's source arrays, so that it is never saved over their files."""
     files, digests = vars(shading).setdefault("_sources", (set(), set()))
     for array in _arrays_in(arrays):
         digests |= pixel_digests(array)

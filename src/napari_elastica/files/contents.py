@@ -31,7 +31,7 @@ class Contents:
 
     scenes: Sequence[Scene]
     notes: Sequence[str] = ()
-    """What is missing, and what is passed over."""
+    """Notes on anything that is missing or is skipped."""
 
 
 def outline(axes: str, shape: Sequence[int]) -> ImageFile:
@@ -54,10 +54,10 @@ def from_planes(
     dtype: DTypeLike,
     planes: Mapping[Position, Callable[[Index], NDArray[Any]]],
 ) -> ImageFile:
-    """Give an outline its pixels, from a function for each plane that is there.
+    """Fill an outline with pixels, given a read function for each plane that exists.
 
-    An axis is cut down to the span that has planes, and channels that have none are left out.
-    The planes that are then still missing are masked.
+    Each axis is cropped to the range that has planes, and channels without any are dropped. Planes
+    that are still missing then are masked.
     """
     if not planes:
         raise ValueError("none of its planes is there")
@@ -94,7 +94,7 @@ def squeezed(image: ImageFile) -> ImageFile:
 
 
 def samples_as_channels(image: ImageFile, is_rgb: bool) -> ImageFile:
-    """An image whose samples are measurements. With ``is_rgb``, the first three are colours."""
+    """Turn a pixel's samples into channels. With ``is_rgb``, the first three are colours."""
     if "C" in image.axes:
         return replace(image, axes=image.axes.replace("S", OTHER))
     channels = RGB_CHANNELS + (Channel(),) * (image.length("S") - 3) if is_rgb else image.channels
@@ -103,6 +103,6 @@ def samples_as_channels(image: ImageFile, is_rgb: bool) -> ImageFile:
 
 
 def listed(names: Sequence[object], most: int = 8) -> str:
-    """Names for a message."""
+    """Join names for a message."""
     rest = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(map(str, names[:most])) + rest

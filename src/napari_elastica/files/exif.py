@@ -16,7 +16,7 @@ ASCII, LONG, UNDEFINED = 2, 4, 7
 DESCRIPTION, SOFTWARE, EXIF_DIRECTORY, GPS_DIRECTORY = 270, 305, 34665, 34853
 JPEG_PREFIX = b"Exif\0\0"
 
-# By a tag's type: the bytes of one number, and how many numbers make a value.
+# For each tag type: the bytes of one number, and how many numbers make a value.
 _TYPES = {
     **dict.fromkeys((1, 2, 6, 7, 129), (1, 1)),
     **dict.fromkeys((3, 8), (2, 1)),

@@ -77,7 +77,7 @@ def list_images(path: Path) -> Contents:
 
 
 def own_images(path: Path) -> list[Scene]:
-    """The images that have pixels in a file, without those that lie wholly in others of its set."""
+    """The images that have pixels in this file, leaving out the rest of its data set."""
     scenes = list_images(path).scenes
     return [scene for scene in scenes if path.resolve() in scene.files] or list(scenes)
 

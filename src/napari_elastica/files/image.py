@@ -1,4 +1,4 @@
-"""An image file's pixels with what its axes mean, and the limits on what a header may declare."""
+"""An opened image with its axes and metadata, and limits on the size that a header may declare."""
 
 import math
 import re
@@ -27,7 +27,7 @@ OTHER = "O"
 
 
 class Channel(NamedTuple):
-    """How a channel is called and shown."""
+    """A channel's name and display colour."""
 
     name: str | None = None
     colour: tuple[int, int, int] | None = None
@@ -35,7 +35,7 @@ class Channel(NamedTuple):
 
     @classmethod
     def of(cls, name: object = None, colour: object = None) -> "Channel":
-        """From a header's name, and its colour as hexadecimal digits that end in RRGGBB."""
+        """Make a channel from a name, and a colour as hexadecimal digits that end in RRGGBB."""
         digits = re.search("[0-9a-fA-F]{6}$", str(colour))
         text = "".join(filter(str.isprintable, str(name or ""))).strip() or None
         if digits is None:
@@ -44,7 +44,7 @@ class Channel(NamedTuple):
         return cls(text, (red, green, blue))
 
     def colours(self) -> tuple["Channel", ...]:
-        """The red, green and blue of a colour channel as channels, which keep its name."""
+        """Split an RGB channel into red, green and blue channels that keep its name."""
         return tuple(
             Channel(f"{self.name} {one.name}" if self.name else one.name, one.colour)
             for one in RGB_CHANNELS
@@ -80,7 +80,7 @@ class ImageFile:
     inverted: tuple[bool, ...] = ()
     """For each channel, whether it is shown with its lowest values brightest. Empty if none is."""
     mosaic: Mosaic | None = None
-    """The tiles that it is joined from."""
+    """The tiles that it is stitched from."""
     is_premultiplied: bool = False
     """Whether its colours are stored multiplied by its alpha."""
 
@@ -106,7 +106,7 @@ class ImageFile:
         return place if found in (None, unit) else 0.0
 
     def layout(self, volume: bool, time: bool = False) -> Layout:
-        """How to solve this image: by plane, or in 3-D and over time if asked to and if it can.
+        """Choose the axes to solve over: planes, or volumes and time if requested and present.
 
         Without an axis that is named as time, the first that has no name and is not depth counts.
         """
@@ -114,7 +114,8 @@ class ImageFile:
         if volume and self.depth_axis is not None:
             solved.insert(0, self.depth_axis)
         letters = [self.axes[axis] for axis in solved]
-        # Steps compare only if all are known. Else depth counts as one pixel.
+        # Pixel sizes are comparable only if all are known. Otherwise a step in depth counts as one
+        # pixel.
         steps = {
             letter: convert(letter, self.sizes[letter]) if letter in self.sizes else (1, "unknown")
             for letter in letters

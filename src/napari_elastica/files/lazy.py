@@ -15,7 +15,7 @@ Position = tuple[int, ...]
 
 
 class LazyArray(ABC):
-    """An array that takes whole numbers and slices. What its file lacks comes out masked."""
+    """An array that is indexed by integers and slices. Data missing from the file is masked."""
 
     def __init__(self, shape: Sequence[int], dtype: DTypeLike) -> None:
         self.shape = tuple(map(int, shape))
@@ -47,7 +47,7 @@ class LazyArray(ABC):
 
 
 class Planes(LazyArray):
-    """Planes along outer axes. A function reads a box of one, or gives None if it is missing."""
+    """A stack of planes, each read by a function that returns None if the plane is missing."""
 
     def __init__(
         self,
@@ -120,7 +120,7 @@ class Converted(LazyArray):
 
 
 def paste(piece: NDArray[Any], corner: Iterable[int], values: NDArray[Any], box: Index) -> None:
-    """Copy what a piece, which starts at a corner, shares with the values of a box."""
+    """Copy a piece, which starts at a given corner, into a box where the two overlap."""
     source, target = [], []
     for start, length, cut in zip(corner, piece.shape, box, strict=True):
         first, last = max(start, cut.start), min(start + length, cut.stop)

@@ -1,4 +1,4 @@
-"""A mask from a file, laid over images by the names of their axes."""
+"""Read a mask from a file, and align it with images by the names of their axes."""
 
 import hashlib
 from dataclasses import replace
@@ -15,7 +15,7 @@ from napari_elastica.job.arrays import ArrayLike, load
 
 
 def read_mask(path: Path) -> ImageFile:
-    """Open a mask. One in colour counts where it is neither black nor transparent."""
+    """Open a mask. A colour mask includes the pixels that are neither black nor transparent."""
     mask = read_only_image(path, "mask")
     if "S" not in mask.axes:
         return mask
@@ -31,7 +31,7 @@ def mask_fingerprint(mask: ImageFile) -> str:
 
 
 def laid_over(mask: ImageFile, image: ImageFile) -> ArrayLike:
-    """The mask for an image. One that has the size of a mosaic's tile is repeated in each tile."""
+    """Align a mask with an image. One of the size of a mosaic's tile is repeated in each tile."""
     values = with_axes_of(mask, image)
     return image.mosaic.joined_mask(values, image.layout(False)) if image.mosaic else values
 

@@ -52,7 +52,7 @@ class Mosaic:
         )
 
     def fields(self, mask: Any = None, layout: Layout | None = None) -> tuple[ArrayLike, Layout]:
-        """The tiles as fields for an estimate, missing where a mask is 0.
+        """The tiles as fields of view for ``estimate_shading``, masked where a mask is 0.
 
         The mask is for the joined image or for one tile. ``layout`` is the joined image's.
         """

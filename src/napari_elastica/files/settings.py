@@ -22,7 +22,7 @@ _MAX_BYTES = 2**20
 
 
 def encode(settings: Settings) -> dict[str, Any]:
-    """Settings as JSON's types. Parameters that are left open are left out."""
+    """Convert settings to JSON's types. Unset parameters are left out."""
     return {
         "version": FORMAT_VERSION,
         "preset": settings.preset,
@@ -69,7 +69,7 @@ def decode_parameters(stored: object) -> Parameters:
 
 
 def make_record(settings: Settings, chosen: Parameters, part: str, **more: Any) -> dict[str, Any]:
-    """What made a result: the settings asked for, the values in effect, and this version."""
+    """The record of a result: the requested settings, the values in effect, and this version."""
     return {
         "version": FORMAT_VERSION,
         "package_version": __version__,
@@ -113,7 +113,7 @@ def load_settings(path: Path) -> Settings:
 
 
 def _json_fault(error: json.JSONDecodeError) -> str:
-    """Where the text is not JSON, with a hint for the usual slips of editing by hand."""
+    """Say where the JSON is invalid, with a hint for common mistakes in editing by hand."""
     if not error.doc.strip():
         return "it is empty"
     fault = f"line {error.lineno} is not valid JSON ({error.msg})"

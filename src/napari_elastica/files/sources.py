@@ -18,7 +18,7 @@ class SourceGuard(Guard):
         self.protect(self._unlisted, close_folders=True)
 
     def check(self, target: Path) -> None:
-        """Refuse a target that would harm them."""
+        """Refuse a target that would overwrite or damage any of them."""
         super().check(target)
         if self._unlisted and os.path.isfile(target):  # listing is slow, and members exist
             self.protect(_members(self._unlisted))

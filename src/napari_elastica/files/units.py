@@ -65,7 +65,7 @@ def unit_name(letter: str, spelling: object) -> str | None:
 
 
 def convert(letter: str, quantity: tuple[float, object], unit: str | None = None) -> Quantity:
-    """A quantity in a unit, by default micrometres or seconds. One of no known unit stays."""
+    """Convert a quantity, by default to micrometres or seconds. An unknown unit is left as is."""
     value, own = quantity[0], unit_name(letter, quantity[1])
     if own is None:
         return value, None
@@ -74,13 +74,13 @@ def convert(letter: str, quantity: tuple[float, object], unit: str | None = None
 
 
 def sizes_of(found: Mapping[str, tuple[Any, object]]) -> dict[str, Quantity]:
-    """The usable ones among a header's steps, in micrometres and seconds."""
+    """Keep a header's valid pixel sizes, converted to micrometres and seconds."""
     steps = {letter: (number(value), unit) for letter, (value, unit) in found.items()}
     return {axis: convert(axis, (abs(step), unit)) for axis, (step, unit) in steps.items() if step}
 
 
 def origin_of(found: Mapping[str, tuple[Any, object]]) -> dict[str, Quantity]:
-    """The usable ones among a header's coordinates, in micrometres and seconds."""
+    """Keep a header's valid coordinates, converted to micrometres and seconds."""
     places = {letter: (number(value), unit) for letter, (value, unit) in found.items()}
     return {
         axis: convert(axis, (at, unit)) for axis, (at, unit) in places.items() if at is not None

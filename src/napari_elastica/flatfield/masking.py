@@ -1,4 +1,4 @@
-"""Keep masked pixels out of what is measured on many fields."""
+"""Keep masked pixels out of a shading estimate."""
 
 from typing import Any
 

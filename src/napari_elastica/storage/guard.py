@@ -33,16 +33,16 @@ class Guard:
         self._digests = set(digests)
         self._sources: set[Hashable] = set()
         self._holders: set[Hashable] = set()
-        """The folders that a source lies in, at any depth."""
+        """The folders that contain a source, at any depth."""
         self._closed: set[Hashable] = set()
-        """The folders that nothing is written into."""
+        """The folders that must not be written into."""
         self._seen: set[Path] = set()
 
     def protect(self, paths: Iterable[Path], close_folders: bool = False) -> None:
         """Add sources. With ``close_folders``, no folder among them may be written into."""
-        for path in (spelling for one in paths for spelling in _spellings(one)):
+        for path in (spelling for entry in paths for spelling in _spellings(entry)):
             self._sources.add(_identity(path))
-            self._holders |= {_identity(one) for one in path.parents if one not in self._seen}
+            self._holders |= {_identity(entry) for entry in path.parents if entry not in self._seen}
             self._seen.update(path.parents)
             if os.path.isdir(path) and (close_folders or _is_store(path)):
                 stores = filter(_is_store, path.parents)
@@ -67,7 +67,7 @@ class Guard:
 
     @contextmanager
     def in_force(self) -> Iterator[None]:
-        """Check every file that this thread writes meanwhile."""
+        """Within this block, check every file that this thread writes."""
         token = _in_force.set((*_in_force.get(), self))
         try:
             yield
@@ -118,7 +118,7 @@ def _identity(path: Path) -> Hashable:
         stat = path.stat()
     except OSError:
         return str(path)
-    # Some network drives number no files. They ignore case.
+    # Some network drives have no inode numbers. They also ignore case.
     return (stat.st_dev, stat.st_ino) if stat.st_ino else str(path).casefold()
 
 

@@ -1,4 +1,4 @@
-"""Find the record in a result."""
+"""Read the record, which says how a result was made, from a result's file."""
 
 import json
 from pathlib import Path

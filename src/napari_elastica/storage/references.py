@@ -29,37 +29,37 @@ def files_behind(data: object) -> set[Path]:
 
 
 def _search(data: object) -> set[Path]:
-    found: set[Path] = set()
+    paths: set[Path] = set()
     waiting, seen = deque([data]), {id(data): data}
     while waiting and len(seen) < _MAX_OBJECTS:
-        one = waiting.popleft()
-        if path := _named_by(one):
-            found.add(path.absolute())
+        item = waiting.popleft()
+        if path := _named_by(item):
+            paths.add(path.absolute())
             continue
-        for other in _references(one):
+        for other in _references(item):
             if id(other) not in seen:
                 seen[id(other)] = other
                 waiting.append(other)
-    return found
+    return paths
 
 
-def _named_by(one: object) -> Path | None:
-    if isinstance(one, zarr.Array) and isinstance(one.store, zarr.storage.LocalStore):
-        return one.store.root / one.path
-    if isinstance(one, np.memmap) and one.filename:
-        return Path(one.filename)
-    is_name = isinstance(one, str) and len(one) < _MAX_PATH and "." in one
-    if isinstance(one, str | Path) and (is_name or isinstance(one, Path)):
-        is_store = str(one).lower().endswith(".zarr") and os.path.isdir(one)
-        return Path(one) if is_store or os.path.isfile(one) else None
+def _named_by(item: object) -> Path | None:
+    if isinstance(item, zarr.Array) and isinstance(item.store, zarr.storage.LocalStore):
+        return item.store.root / item.path
+    if isinstance(item, np.memmap) and item.filename:
+        return Path(item.filename)
+    is_name = isinstance(item, str) and len(item) < _MAX_PATH and "." in item
+    if isinstance(item, str | Path) and (is_name or isinstance(item, Path)):
+        is_store = str(item).lower().endswith(".zarr") and os.path.isdir(item)
+        return Path(item) if is_store or os.path.isfile(item) else None
     return None
 
 
-def _references(one: object) -> Iterator[object]:
+def _references(item: object) -> Iterator[object]:
     """What an object holds. Modules, classes and globals would lead to the whole program."""
-    if isinstance(one, np.ndarray):
-        yield one.base
-    elif isinstance(one, FunctionType):
-        yield from (one.__closure__, one.__defaults__)
-    elif not isinstance(one, type | ModuleType):
-        yield from gc.get_referents(one)
+    if isinstance(item, np.ndarray):
+        yield item.base
+    elif isinstance(item, FunctionType):
+        yield from (item.__closure__, item.__defaults__)
+    elif not isinstance(item, type | ModuleType):
+        yield from gc.get_referents(item)

@@ -1,4 +1,4 @@
-"""Arrays whose file does not say what their axes, or their samples, are."""
+"""Guess the axes and samples of arrays whose file does not describe them."""
 
 from dataclasses import replace
 

@@ -92,7 +92,7 @@ def _groups(counts: list[int]) -> list[list[int]]:
 def _read(
     shared: Shared, number: int, frame: tuple[int, ...], group: list[int], box: Index
 ) -> NDArray[Any]:
-    # The library maps the file, so it is closed each time, lest all that was read stay in memory.
+    # The library memory-maps the file. Closing it each time frees what has been read.
     with shared.use() as file, file:
         stored = file.read_frame(number).reshape(frame)
         if min(frame[0], frame[-1]) > 1 and stored.strides[0] == stored.itemsize:

@@ -1,4 +1,4 @@
-"""What the readers of microscopes' own files share."""
+"""Helpers for the readers of microscope vendors' formats."""
 
 import threading
 import weakref
@@ -25,7 +25,7 @@ def library(name: str) -> Any:
 
 
 class Shared:
-    """An open file that threads take turns at. It is closed when no array needs it any more."""
+    """An open file that one thread uses at a time. It is closed when no array needs it."""
 
     def __init__(self, file: Any) -> None:
         self._file, self._lock = file, threading.Lock()

@@ -1,4 +1,4 @@
-"""OME-Zarr out, with a pyramid."""
+"""Write OME-Zarr, with a pyramid."""
 
 from collections.abc import Sequence
 from importlib import import_module

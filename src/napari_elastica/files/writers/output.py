@@ -1,4 +1,4 @@
-"""What all writers share: a file that is laid out and waits for its pixels."""
+"""What all writers share: a file that is created first and filled with pixels afterwards."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -33,7 +33,7 @@ class Result:
 
     @property
     def is_picture(self) -> bool:
-        """Whether it has the range of its image."""
+        """Whether its values are in the range of the source image."""
         return is_picture(self.record.get("part"))
 
     @property
@@ -69,7 +69,7 @@ def fit(values: NDArray[Any], dtype: np.dtype[Any]) -> tuple[NDArray[Any], int]:
 
 
 def filling(array: da.Array, target: Any) -> Any:
-    """Work that writes blocks into an array in its type. Its sum counts the clipped values."""
+    """Dask work that converts blocks and writes them to an array. Its sum counts clipped values."""
     return storing(array, partial(_store, target))
 
 

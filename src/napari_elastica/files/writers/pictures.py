@@ -1,4 +1,4 @@
-"""PNG and JPEG out. They hold one plane of unsigned integers."""
+"""Write PNG and JPEG, which hold one plane of unsigned integers."""
 
 import io
 import json
@@ -66,7 +66,7 @@ def _lay_out(
 
 
 def _divided_by_alpha(values: NDArray[Any], opaque: float) -> NDArray[Any]:
-    """PNG has no premultiplied colours."""
+    """Undo premultiplied alpha, which PNG does not support."""
     alpha = values[..., 3:]
     opacity = np.where(alpha > 0, alpha / max(opaque, alpha.max()), 1)
     return np.concatenate([values[..., :3] / opacity, alpha], -1)
@@ -75,7 +75,7 @@ def _divided_by_alpha(values: NDArray[Any], opaque: float) -> NDArray[Any]:
 def _stretched(
     values: NDArray[Any], result: Result, dtype: np.dtype[Any]
 ) -> tuple[NDArray[Any], Record]:
-    """Values spread over a type, and a record that says what its black and white stand for."""
+    """Stretch values to an integer type, and record which values black and white stand for."""
     if values.ndim == 3 and not result.is_picture:
         values = values[..., :3]  # the alpha of a signed part is 0
     known = values[np.isfinite(values)]

@@ -28,7 +28,7 @@ from napari_elastica.storage.references import files_behind
 from napari_elastica.storage.staging import staged
 
 _BLOCK_SIDE = 2048
-# Once all blocks are there, pyramids and pictures are still to be made.
+# After the last block, pyramids and PNG or JPEG files still take some time.
 _SHARE_OF_BLOCKS = 0.95
 
 
@@ -36,7 +36,7 @@ class Format(NamedTuple):
     """A kind of file that results are written as."""
 
     suffixes: tuple[str, ...]
-    """The first is the one that a batch gives."""
+    """A batch uses the first."""
     lay_out: Callable[[Result, Path], Output]
     compresses: bool = True
     has_floats: bool = True
@@ -126,7 +126,7 @@ def in_blocks(image: ImageFile) -> da.Array:
 def check_room(
     folder: Path, format: str, shape: Sequence[int], types: Iterable[np.dtype[Any]]
 ) -> None:
-    """Refuse to begin what the disk cannot hold."""
+    """Raise an error if the disk has too little free space."""
     needed = math.prod(shape) * sum(dtype.itemsize for dtype in types)
     # A real image seldom compresses to less than half.
     needed //= 2 if FORMATS[format].compresses else 1

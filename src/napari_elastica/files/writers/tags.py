@@ -19,16 +19,17 @@ _ENTITIES = {'"': "&quot;", "\t": "&#9;", "\n": "&#10;", "\r": "&#13;"}
 
 
 class XmlTexts:
-    """Puts the user's text into OME-XML as text.
+    """Writes the user's text into OME-XML, correctly escaped.
 
-    Releases of tifffile differ in what they escape. So it gets stand-ins, which are then replaced.
+    Releases of tifffile differ in what they escape, so it gets placeholders, which are replaced
+    afterwards.
     """
 
     def __init__(self) -> None:
         self._texts: dict[str, str] = {}
 
     def stand_in(self, text: str | None) -> str | None:
-        """What to give tifffile for the value of an attribute."""
+        """The placeholder to give tifffile for an attribute's value."""
         escaped = escape(_NOT_IN_XML.sub("", text or ""), _ENTITIES)
         if not text or escaped == text:
             return text
@@ -37,7 +38,7 @@ class XmlTexts:
         return mark
 
     def put_into(self, path: Path) -> None:
-        """Replace the stand-ins in a file."""
+        """Replace the placeholders in a file."""
         if not self._texts:
             return
         with tifffile.TiffFile(path, mode="r+") as file:

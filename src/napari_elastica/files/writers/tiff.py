@@ -1,4 +1,4 @@
-"""TIFF out, block by block: OME-TIFF, and ImageJ's own kind."""
+"""Write OME-TIFF and ImageJ TIFF, block by block."""
 
 import json
 import math

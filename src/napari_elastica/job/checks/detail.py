@@ -1,8 +1,8 @@
 """A measure of the detail that went to ``oscillatory`` with the noise.
 
-Averaging 4 × 4 pixels leaves a sixteenth of white noise's variance, and most of the detail's. What
-is left beyond that is detail if it forms lines and edges. Correlated noise forms none, so without
-them only what even such noise cannot explain is detail.
+Averaging 4 × 4 pixels leaves a sixteenth of white noise's variance, but most of the detail's. Any
+variance beyond that sixteenth is detail if it forms lines and edges. If it forms none, it may be
+correlated noise, and only what such noise cannot explain counts as detail.
 """
 
 import math
@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from napari_elastica.job.checks.reducing import Flags, pick, spread_places
 from napari_elastica.models.problem import Floats
 
-# So many blocks of this side are looked at: half of a plane of 512².
+# The number and side of the blocks that are measured: half of a plane of 512².
 _BLOCKS, _SIDE = 128, 32
 # Noise that is correlated over about a pixel, as after demosaicing or resampling, is nearly white
 # once it is averaged over 2 × 2 pixels. It leaves up to this many times more than if it were.

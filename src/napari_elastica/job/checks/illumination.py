@@ -1,7 +1,7 @@
-"""Measures of how well the illumination was taken out.
+"""Measure how well the illumination was removed.
 
-They take the brightness in bins, such as that after the correction, in units of the image's range.
-Bins that are not ``known`` hold 0.
+The functions take binned brightness, such as that after the correction, in units of the image's
+range. Bins that are not ``known`` hold 0.
 """
 
 import math
@@ -24,7 +24,7 @@ _QUADRATIC_SAMPLE = 1000
 # Variation below this share of the range is too faint to see.
 _INVISIBLE = 0.002
 
-# The roughness of the background is that of this share of the bins, the plainest.
+# The background's roughness is measured on this share of the bins, the smoothest.
 _PLAINEST = 0.2
 # Where even those are rougher than this share of the range, tissue or texture hides it.
 _MAX_GRAIN = 0.03
@@ -32,7 +32,7 @@ _MAX_GRAIN = 0.03
 _PLAIN, _EDGE = 2.5, 5.0
 # In the same unit, the unevenness that neither noise nor a grainy specimen reaches.
 _LEAST_UNEVENNESS = 9.0
-# Illumination is no steeper than to rise by this many ranges over the image's length.
+# Illumination rises by at most this many ranges over the image's length.
 _MAX_SLOPE = 2.0
 # A background covers this share of the image. A sky or a wall may do so too, but a background also
 # surrounds many objects, or fills nearly all of the frame together with those that it surrounds.
@@ -42,10 +42,10 @@ _LEAST_AREA, _MANY_OBJECTS, _NEARLY_ALL = 1 / 3, 8, 0.85
 def leaked_objects(taken: Floats, after: Floats, known: Flags, spacing: Sequence[float]) -> float:
     """The root mean square of the part of what was taken out that follows the objects.
 
-    Illumination knows nothing of the objects. So the bends of a right correction are unrelated
-    to the brightness that remains, and to where the image is rough. That is tested on the fine
-    bends, which are too many to match by chance. Their correlation is then taken to hold for all
-    that no vignette explains.
+    Illumination is independent of the objects. So the curvature of a correct smooth part is
+    unrelated to the brightness that remains, and to where the image is rough. That is tested on the
+    fine curvature, which has too many values to match by chance. Its correlation is then assumed to
+    hold for everything that a vignette cannot explain.
     """
     if taken[known].std() < _INVISIBLE:
         return 0.0
@@ -124,7 +124,7 @@ def unevenness(after: Floats, known: Flags) -> float:
 
 
 def _surrounded(background: Flags, is_edge: Flags, known: Flags) -> tuple[int, int]:
-    """The number of objects with edges that keep off the frame, and the bins of all that do."""
+    """Count the sharp-edged objects that don't touch the image's edge, and the enclosed bins."""
     # A volume goes plane by plane, since its objects often reach through it and merge.
     axes = np.argsort(background.shape)[-2:]
     neighbours = np.zeros([3] * background.ndim, bool)

@@ -69,7 +69,7 @@ def list_czi(path: Path) -> Contents:
 
 
 def _by_sampling(blocks: list[Block]) -> list[list[Block]]:
-    """A scene's blocks, with each much coarser sampling of channels in a group of its own."""
+    """Group a scene's blocks, separating any channels that are sampled much more coarsely."""
     channels: dict[int, list[Block]] = defaultdict(list)
     groups: dict[tuple[float, ...], list[Block]] = defaultdict(list)
     for block in blocks:

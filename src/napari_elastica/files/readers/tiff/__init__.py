@@ -1,1 +1,1 @@
-"""TIFF in: plain, ImageJ, OME and Micro-Manager, read piece by piece."""
+"""Read TIFF piece by piece: plain, ImageJ, OME and Micro-Manager."""

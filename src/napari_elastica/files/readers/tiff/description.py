@@ -1,4 +1,4 @@
-"""What a TIFF page's own tags say of its image."""
+"""Read an image's metadata from a TIFF page's own tags."""
 
 import json
 import re
@@ -26,7 +26,7 @@ _FOREIGN_TAGS = {
 
 
 def described(page: TiffPage, axes: str, shape: Sequence[int]) -> ImageFile:
-    """An outline with what tags, a slide scanner, ImageJ or a result's JSON say."""
+    """Add the metadata from tags, a slide scanner, ImageJ or a result's JSON to an outline."""
     found: dict[str, tuple[Any, object]] = {}
     for letter, dots in zip("XY", page.resolution, strict=True):
         if (

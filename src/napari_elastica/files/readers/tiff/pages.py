@@ -28,7 +28,7 @@ def file_of(page: Page) -> Path:
 
 @contextmanager
 def reopened(page: Page) -> Iterator[None]:
-    """Have a page's file open, since tifffile reads long tags only when they are asked for."""
+    """Keep a page's file open, since tifffile reads long tags only when they are asked for."""
     handle = page.parent.filehandle
     was_closed = handle.closed
     handle.open()

@@ -1,4 +1,4 @@
-"""What a TIFF's stored values look like."""
+"""Convert a TIFF's stored values to what a viewer shows."""
 
 from dataclasses import replace
 from functools import partial
