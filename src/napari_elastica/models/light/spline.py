@@ -47,7 +47,8 @@ class Basis(NamedTuple):
         cost = (response * (self.stiffness + _NEGLIGIBLE)).ravel()
         inverse = np.reciprocal(response.ravel() + cost + TINY, dtype=Real)
         found = transformed(start, self.matrices)
-        gradient = transformed(normal(values - start), self.matrices) - cost * found
+        gradient = transformed(normal(values - start), self.matrices)
+        gradient -= cost * found
         direction = gradient * inverse
         power = first = _dot(gradient, direction)
         for _ in range(min(_STEPS, found.shape[1])):
