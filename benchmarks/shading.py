@@ -37,7 +37,7 @@ def accuracy_rows() -> Iterator[list[object]]:
     corner, centre = np.s_[-30:-10, 10:30], np.s_[118:138, 118:138]
     for name, cells, ground in (
         ("sparse", 30, 200),
-        ("sparse, on a dark ground", 30, 20),
+        ("sparse, on a dark background", 30, 20),
         ("confluent", 900, 200),
     ):
         errors = []

@@ -91,7 +91,7 @@ def solve_overview(
     else:
         light = plan.light(index, values, factors)
     if light.border is not None:
-        values = np.where(light.border.cells, np.nan, values)
+        values = np.where(light.border.bins, np.nan, values)
     known = ~np.isnan(values)
     if plan.fits_light(index):
         linear = np.nan_to_num(plan.scaling(index).linear(values))

@@ -1,4 +1,4 @@
-"""The gain from fields that the specimen covers, as tissue does."""
+"""Estimate the gain from fields that the specimen covers completely, as tissue does."""
 
 from functools import reduce
 
@@ -10,17 +10,21 @@ from napari_elastica.models import cosine
 from napari_elastica.models.light.cells import binned, enlarged
 from napari_elastica.models.problem import Floats
 
-_CELLS = 32
+_BINS = 32
 _LEAST_FIELDS = 4
 
 
 def gain_under_cover(excess: Planes, least: float) -> Planes | None:
-    """Integrate the median slope of the logarithm (Weiss, ICCV 2001), for a gain of mean 1.
+    """Integrate the median gradient of the fields' logarithms [1]_, for a gain of mean 1.
 
     A specimen's edges and its brightness in each field drop out of that median. Returns None
-    unless several fields stand above the ground by ``least`` nearly everywhere.
+    unless, nearly everywhere, several fields exceed the background by ``least``.
+
+    References
+    ----------
+    .. [1] Y. Weiss, "Deriving Intrinsic Images from Image Sequences", ICCV 2001.
     """
-    factors = [-(-length // _CELLS) for length in excess.shape[1:]]
+    factors = [-(-length // _BINS) for length in excess.shape[1:]]
     above = excess > least
     covered = binned(above.astype(np.float32), factors) == 1
     covered[above.mean(axis=(1, 2)) < 0.3] = False

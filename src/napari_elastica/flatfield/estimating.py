@@ -1,4 +1,4 @@
-"""``estimate_shading``."""
+"""The public function ``estimate_shading``."""
 
 import math
 from collections import defaultdict
@@ -17,14 +17,14 @@ from napari_elastica.models.light.cells import enlarged
 from napari_elastica.shading import LEAST_GAIN, Shading, made_from
 
 _MOST_FIELDS = 96
-_CELLS = 128
+_BINS = 128
 
 
 def estimate_shading(images: Any, *, rgb: bool = False, channel_axis: int | None = None) -> Shading:
     """Find the gain and the offset that many fields of one instrument share.
 
-    What stays the same from field to field is taken for the instrument's, so the fields must show
-    different things: the wells of a plate, the tiles of a mosaic, or a time-lapse that moves.
+    Whatever stays the same from field to field is attributed to the instrument, so the fields must
+    show different things: the wells of a plate, the tiles of a mosaic, or a time-lapse that moves.
 
     Parameters
     ----------
@@ -64,30 +64,30 @@ def estimate_shading(images: Any, *, rgb: bool = False, channel_axis: int | None
 
 
 def estimate_from(images: Images) -> Shading:
-    """``estimate_shading`` for images whose axes are settled."""
+    """``estimate_shading`` for images that come with their layouts."""
     fields = Fields(images, _MOST_FIELDS, by_plane=True)
     layout = fields.layout
     if layout.rgb and layout.channels > 1:
         raise ValueError("a shading is for colours or for channels, not for both")
-    factors = [math.ceil(length / _CELLS) for length in layout.pixels]
-    cells, patches = defaultdict(list), defaultdict(list)
-    for unit in layout.units():
-        pixels = fields[unit]
+    factors = [math.ceil(length / _BINS) for length in layout.pixels]
+    bins, patches = defaultdict(list), defaultdict(list)
+    for index in layout.units():
+        pixels = fields[index]
         planes = zip(layout.view(pixels), Piece(pixels).binned(layout, factors), strict=True)
         for colour, (plane, binned) in enumerate(planes):
-            cells[layout.channel_of(unit), colour].append(binned)
-            patches[layout.channel_of(unit), colour].append(measure_patches(plane))
-    found = []
-    for key in list(cells):
+            bins[layout.channel_of(index), colour].append(binned)
+            patches[layout.channel_of(index), colour].append(measure_patches(plane))
+    estimates = []
+    for key in list(bins):
         try:
             guess = offset_from_noise(np.hstack(patches.pop(key)))
-            found.append(separate(np.array(cells.pop(key)), guess))
+            estimates.append(separate(np.array(bins.pop(key)), guess))
         except ValueError as error:
             where = f"in channel {key[0]}, " if layout.channels > 1 else ""
             raise ValueError(f"{where}{error}") from None
     box = [slice(0, length) for length in layout.pixels]
     gain, offset = (
-        enlarged(np.array(a, np.float32), factors, box) for a in zip(*found, strict=True)
+        enlarged(np.array(a, np.float32), factors, box) for a in zip(*estimates, strict=True)
     )
     gain = np.maximum(gain / gain.mean((1, 2), float, keepdims=True), LEAST_GAIN)
     if layout.rgb:

@@ -1,4 +1,4 @@
-"""The gain that the specimen's own contrast shows, whatever the offset."""
+"""Estimate the gain from the contrast of the specimen's peaks, which no offset affects."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -20,13 +20,13 @@ _LEAST_PEAKS = 30
 _MOST_PEAKS = 120
 _DEGREES = (2, 4, 6)
 _DIMMEST = 0.05
-# A freer gain must predict the fields that it has not seen better, by this many standard errors.
+# A more flexible gain must predict held-out fields better by this many standard errors.
 _SURE = 2.5
 
 
 @dataclass(frozen=True)
 class Peaks:
-    """Where fields stand furthest from the common ground. A peak's height scales with the gain."""
+    """The peaks of the fields above their shared background. Peak height scales with the gain."""
 
     fields: NDArray[np.intp]
     places: tuple[NDArray[np.intp], NDArray[np.intp]]
@@ -36,23 +36,24 @@ class Peaks:
 
     @classmethod
     def of(cls, excess: Planes, gain: Planes, noise: float, doubt: float) -> Self | None:
-        """Find and weigh them under a guess of the gain. None if the fields are as good as empty.
+        """Find and weight the peaks, given a guess of the gain. None if there are too few.
 
-        ``doubt`` is how far a field may leave the ground for other causes, such as stray light.
+        ``doubt`` is how far a field may differ from the background for other reasons, such as stray
+        light.
         """
-        # Noise lifts a maximum, and more so where the light is dim. So it is calmed, and the
-        # lift that remains is taken off.
+        # Noise raises a maximum, more so where the illumination is dim. So smooth first, and
+        # subtract the bias that remains.
         heights = abs(ndimage.uniform_filter(np.nan_to_num(excess), 3, axes=(1, 2)))
         heights -= (0.5 * noise * np.sqrt(gain)).astype(np.float32)
         even = heights / gain.astype(np.float32)
         least = 3 * noise / np.sqrt(quantiles(gain, 0.05)[0])
         tops = np.quantile(even[:, ::2, ::2], 0.99, axis=(1, 2), keepdims=True)
         is_peak = (even > np.maximum(0.25 * tops, least)) & (even == _nearby_maximum(even))
-        # At the frame a peak has fewer rivals.
+        # Near the image's edge, a maximum has fewer neighbours to beat.
         is_peak[:, :2] = is_peak[:, -2:] = is_peak[:, :, :2] = is_peak[:, :, -2:] = False
-        found = [np.flatnonzero(flags) for flags in is_peak]
-        found = [at[:: 1 + len(at) // _MOST_PEAKS] for at in found]
-        used = [(k, at) for k, at in enumerate(found) if len(at) >= 3]
+        places = [np.flatnonzero(flags) for flags in is_peak]
+        places = [at[:: 1 + len(at) // _MOST_PEAKS] for at in places]
+        used = [(k, at) for k, at in enumerate(places) if len(at) >= 3]
         if len(used) < 3 or sum(len(at) for _, at in used) < _LEAST_PEAKS:
             return None
         logs, weights = [], []
@@ -67,38 +68,40 @@ class Peaks:
         y, x = np.unravel_index(np.concatenate([at for _, at in used]), gain.shape)
         return cls(fields, (y, x), np.concatenate(logs), np.concatenate(weights))
 
-    def best_gain(self, ground: Planes, offset: Guess | None, noise: float) -> Planes:
-        """The ground less an even offset, or else a polynomial or its exponential; of mean 1."""
-        is_lit = ground.min() > 0 and np.ptp(ground) > noise
-        gain = self._less_offset(ground, offset) if is_lit else np.ones_like(ground)
+    def best_gain(self, background: Planes, offset: Guess | None, noise: float) -> Planes:
+        """Choose the background minus a constant, or a polynomial or its exponential; mean 1."""
+        is_lit = background.min() > 0 and np.ptp(background) > noise
+        gain = self._less_offset(background, offset) if is_lit else np.ones_like(background)
         losses = self._losses(self.logs - np.log(gain[self.places]))
-        fits = [self._fit(terms, log) for terms in _families(ground.shape) for log in (False, True)]
+        fits = [
+            self._fit(terms, log) for terms in _families(background.shape) for log in (False, True)
+        ]
         other, held_out = min(fits, key=lambda fit: fit[1].sum())
         better = (losses - held_out) / np.sqrt(losses + held_out + 1e-9)
         if better.mean() > _SURE * better.std() / np.sqrt(len(better) - 1):
             gain = other
         return np.asarray(gain / gain.mean())
 
-    def _less_offset(self, ground: Planes, guess: Guess | None) -> Planes:
-        """The likeliest offset, by the peaks and by a guess."""
-        darkest = ground.min()
-        offsets = darkest - np.geomspace(darkest, min(0.1 * np.ptp(ground), darkest), 240)
-        losses = self._losses(self.logs - np.log(ground[self.places] - offsets[:, np.newaxis]))
+    def _less_offset(self, background: Planes, guess: Guess | None) -> Planes:
+        """Subtract the most likely constant offset, given the peaks and any guess."""
+        darkest = background.min()
+        offsets = darkest - np.geomspace(darkest, min(0.1 * np.ptp(background), darkest), 240)
+        losses = self._losses(self.logs - np.log(background[self.places] - offsets[:, np.newaxis]))
         # Peaks of one object are not independent, so they count for less.
         total = losses.sum(axis=1) / 4
         if guess is not None:
             # Student's distribution, whose long tails allow for an older, noisier camera.
             total += 4 * np.log1p(((offsets - guess.value) / guess.error) ** 2 / 3)
-        return np.asarray(ground - offsets[np.argmin(total)])
+        return np.asarray(background - offsets[np.argmin(total)])
 
     def _fit(self, terms: Planes, is_log: bool) -> tuple[Planes, Samples]:
-        """A sum of terms for the gain or its logarithm, and each field's loss if it is left out."""
+        """Fit the terms to the gain or its logarithm. Also returns each field's held-out loss."""
         at_peaks = terms[:, *self.places].astype(float)
         coefficients, gain = np.zeros(len(terms)), np.ones(len(self.logs))
-        for _ in range(1 if is_log else 3):  # Gauss and Newton's steps
+        for _ in range(1 if is_log else 3):  # Gauss-Newton steps
             table = self._centred(np.vstack([at_peaks / gain, self.logs - np.log(gain)]))
             rows = np.split((table * np.sqrt(self.weights)).T, self._starts[1:])
-            grams = np.array([own.T @ own for own in rows])
+            grams = np.array([of_field.T @ of_field for of_field in rows])
             total = grams.sum(axis=0) + np.eye(len(table))
             systems = np.concatenate([total - grams, total[np.newaxis]])
             *others, step = np.linalg.solve(systems[:, :-1, :-1], systems[:, :-1, -1:])[..., 0]
@@ -114,7 +117,7 @@ class Peaks:
         return np.flatnonzero(np.diff(self.fields, prepend=-1))
 
     def _centred(self, values: Samples) -> Samples:
-        """Less the mean of each field, whose own brightness is unknown."""
+        """Subtract each field's mean, since its own brightness is unknown."""
         sums, counts = (
             np.add.reduceat(a, self._starts, -1) for a in (self.weights * values, self.weights)
         )
@@ -125,7 +128,7 @@ class Peaks:
 
 
 def _families(shape: tuple[int, ...]) -> Iterator[Planes]:
-    """Ever more terms: those of a round vignette, and then all up to some degrees."""
+    """Yield bases of growing size: a round vignette, and then polynomials of rising degree."""
     y, x = np.meshgrid(*(np.linspace(-n, n, n) / max(shape) for n in shape), indexing="ij")
     yield np.stack([y, x, y * y + x * x - np.mean(y * y + x * x)])
     for degree in _DEGREES:
@@ -135,7 +138,7 @@ def _families(shape: tuple[int, ...]) -> Iterator[Planes]:
 
 
 def _nearby_maximum(planes: Planes) -> Planes:
-    """Over 5 × 5 cells."""
+    """The maximum over the 5 × 5 bins around each bin."""
     for axis in (1, 2):
         along = np.moveaxis(planes, axis, 0)
         most = along.copy(order="K")

@@ -1,4 +1,4 @@
-"""The offset that photon noise shows: the brightness at which its variance would reach 0."""
+"""Estimate the camera's offset from shot noise: the brightness at which its variance is 0."""
 
 from typing import Any, NamedTuple
 
@@ -10,7 +10,7 @@ from napari_elastica.job.arrays import as_floats
 
 _SIDE, _PATCHES = 4, 64
 _BINS = 12
-# The read noise of today's cameras acts like about so many photons, give or take so many.
+# The read noise of modern cameras, as an equivalent number of photons, and its uncertainty.
 _READ, _READ_SPREAD = 1.5, 3
 
 _BASIS = fft.dct(np.eye(_SIDE), norm="ortho", axis=0)
@@ -39,7 +39,7 @@ def measure_patches(plane: NDArray[Any]) -> NDArray[np.float32]:
 
 
 def offset_from_noise(patches: NDArray[np.float32]) -> Guess | None:
-    """None unless the variance of the flattest patches rises in a line with their brightness."""
+    """Extrapolate the flattest patches' variance to 0. None unless it rises linearly."""
     patches = patches[
         :, np.isfinite(patches).all(axis=0) & (np.sqrt(patches[1]) > 1e-7 * abs(patches[0]))
     ]

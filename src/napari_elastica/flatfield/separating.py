@@ -1,8 +1,9 @@
-"""Part what fields share into a gain and an offset.
+"""Separate what fields of view share into a gain and an offset.
 
-Field k is S_k G + D. The fields' common ground is bG + D for some level b: precise, but a mix of
-both. What the specimen adds to that ground is a multiple of G alone, but a rough one. So the
-specimen says how much of the ground is offset, and gives G by itself only where that fails.
+Field k is S_k G + D, with specimen S_k, gain G and offset D. The fields' shared background is bG +
+D for some level b: precise, but a mix of both. What the specimen adds to that background is a
+multiple of G alone, but a noisy one. So the specimen is used to tell how much of the background is
+offset, and gives G by itself only where that fails.
 """
 
 import numpy as np
@@ -23,15 +24,15 @@ _LEAST_SIDE = 8
 _SHARED = 0.2
 # Two fields repeat each other if their details correlate by more than this.
 _REPEAT = 0.6
-# For detail up to so many cells wide: the share of the range that dust or a vignette may reach.
+# For detail up to each width in bins, the share of the range that dust or a vignette may reach.
 _DUST = {9: 0.02, 25: 0.05}
-_EVEN, _SAME_COURSE = 0.01, 0.015
+_EVEN, _SAME_SHAPE = 0.01, 0.015
 
 
 def separate(fields: Planes, guess: Guess | None) -> tuple[Planes, Planes]:
     """The gain and the offset of fields of shape (count, height, width). NaN is left out.
 
-    ``guess`` is the offset that their noise shows.
+    ``guess`` is the offset as estimated from their noise.
     """
     flat = fields.reshape(len(fields), -1)
     fields = fields[np.fmax.reduce(flat, axis=1) > np.fmin.reduce(flat, axis=1)]
@@ -46,7 +47,7 @@ def separate(fields: Planes, guess: Guess | None) -> tuple[Planes, Planes]:
     fields = np.clip(fields / unit, -1e6, 1e6).astype(np.float32)
     for field in fields:
         if border := find_border(field):
-            field[grown(border.cells, 2)] = np.nan
+            field[grown(border.bins, 2)] = np.nan
     noise = _white_noise(fields[:: 1 + len(fields) // 12])
     if any(_show_one_scene(fields, noise, width) for width in _DUST):
         raise ValueError(
@@ -54,50 +55,53 @@ def separate(fields: Planes, guess: Guess | None) -> tuple[Planes, Planes]:
             "shading; use fields from different places, or a measured flat field"
         )
     fields = _distinct(fields)
-    ground = common_ground(fields, noise)
+    background = common_ground(fields, noise)
     guess = guess and Guess(guess.value / unit, guess.error / unit)
-    gain = _gain(ground, (fields - ground).astype(np.float32), noise, guess)
-    return gain, _offset(ground, gain) * unit
+    gain = _gain(background, (fields - background).astype(np.float32), noise, guess)
+    return gain, _offset(background, gain) * unit
 
 
-def _gain(ground: Planes, excess: Planes, noise: float, guess: Guess | None) -> Planes:
+def _gain(background: Planes, excess: Planes, noise: float, guess: Guess | None) -> Planes:
     """The gain, of mean 1, that makes the specimen most alike all over the field."""
-    span = float(np.ptp(ground))
+    span = float(np.ptp(background))
     if (gain := gain_under_cover(excess, max(span, 5 * noise, 0.02))) is not None:
-        # The ground has the finer detail, if it has the same course.
-        course = (ground - ground.mean()) / max(_level(ground, gain), 1e-30) + 1
-        return course if np.std(course - gain) < _SAME_COURSE and course.min() > 0 else gain
-    gain = ground / ground.mean() if ground.min() > 0 else np.ones_like(ground)
+        # The background has finer detail, so use it if its overall shape agrees.
+        shape = (background - background.mean()) / max(_level(background, gain), 1e-30) + 1
+        return shape if np.std(shape - gain) < _SAME_SHAPE and shape.min() > 0 else gain
+    gain = background / background.mean() if background.min() > 0 else np.ones_like(background)
     for _ in range(2):
         peaks = Peaks.of(excess, gain, noise, 0.2 * span)
         if peaks is None:  # the fields are empty, and so are flat fields
-            lit = ground - (max(guess.value, 0) if guess else 0)
-            return lit / lit.mean() if lit.min() > 0 else gain
-        gain = peaks.best_gain(ground, guess, noise)
+            above = background - (max(guess.value, 0) if guess else 0)
+            return above / above.mean() if above.min() > 0 else gain
+        gain = peaks.best_gain(background, guess, noise)
     return gain
 
 
-def _level(ground: Planes, gain: Planes) -> float:
-    """The multiple of the gain that leaves the most even offset; under an even gain, none."""
-    mean, slack = max(float(ground.mean()), 0), _EVEN**2
-    level = (np.mean(ground * (gain - 1)) + slack * mean) / (gain.var() + slack)
+def _level(background: Planes, gain: Planes) -> float:
+    """The multiple of the gain whose subtraction leaves the most uniform offset."""
+    mean, slack = max(float(background.mean()), 0), _EVEN**2
+    level = (np.mean(background * (gain - 1)) + slack * mean) / (gain.var() + slack)
     return float(np.clip(level, 0, mean))
 
 
-def _offset(ground: Planes, gain: Planes) -> Planes:
-    """Any multiple of the gain could be offset as well as specimen, so a rule must choose.
+def _offset(background: Planes, gain: Planes) -> Planes:
+    """Choose the offset. The data cannot tell it from a specimen that is a multiple of the gain.
 
-    A camera's offset is even. Where none is even, stray light has a part in it, and the least
-    offset is taken that explains the ground's pattern.
+    A camera's offset is uniform. If no uniform one fits, stray light contributes, and the smallest
+    offset that explains the background's pattern is used.
     """
-    offset = ground - _level(ground, gain) * gain
-    if offset.std() > max(0.25 * ground.std(), 0.02 * abs(ground.mean())) and ground.min() > 0:
-        offset = ground - np.min(ground / gain) * gain
+    offset = background - _level(background, gain) * gain
+    if (
+        offset.std() > max(0.25 * background.std(), 0.02 * abs(background.mean()))
+        and background.min() > 0
+    ):
+        offset = background - np.min(background / gain) * gain
     return np.asarray(offset)
 
 
 def _detail(fields: Planes, width: int) -> Planes:
-    """What is narrower than so many cells, away from the frame; NaN near what is left out."""
+    """High-pass filter to this width in bins, without the edges. NaN near excluded bins."""
     holes, inner = np.isnan(fields), (slice(width // 2, -(width // 2)),) * 2
     filled = np.where(holes, 0, fields)
     detail = (filled - ndimage.uniform_filter(filled, width, axes=(1, 2)))[:, *inner]
@@ -107,7 +111,7 @@ def _detail(fields: Planes, width: int) -> Planes:
 
 
 def _distinct(fields: Planes) -> Planes:
-    """Without repeats of a scene, as in a well's stack, which would pass for more evidence."""
+    """Drop repeats of a scene, as in a stack of one well, which would count as extra evidence."""
     detail = np.nan_to_num(_detail(fields, min(_DUST))).reshape(len(fields), -1)
     if not detail.size:
         return fields

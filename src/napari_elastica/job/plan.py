@@ -52,7 +52,7 @@ class Plan:
         """Choose all unset parameters from the samples. Stripes are measured on the source."""
         chosen, multiplicative, reasons = choose_all(layout, settings, samples, source)
         first = samples[0]
-        is_known = first.units == [layout.index({})] and schedule_of(chosen[0]).finds_border
+        is_known = first.indices == [layout.index({})] and schedule_of(chosen[0]).finds_border
         thumbnail = first.thumbnails[0] if is_known and not settings.stripes else None
         return cls(layout, settings, chosen, multiplicative, first.overlays, thumbnail, reasons)
 

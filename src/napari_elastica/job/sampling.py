@@ -19,22 +19,22 @@ from napari_elastica.models.light.thumbnail import Thumbnail
 from napari_elastica.shading import Shading
 from napari_elastica.tuning.survey import Survey
 
-# One unit is read whole, and up to three while they have few pixels together. Of a unit that is
-# larger than any camera's picture, the middle is.
-_MAX_UNITS, _FEW_PIXELS, _MAX_PIXELS, _MIDDLE_PIXELS = 3, 2**25, 2**27, 2048**2
+# One plane or volume is read whole, or up to three if they are small together. Above 134
+# megapixels, only the central 4 megapixels are read.
+_MAX_PLANES, _FEW_PIXELS, _MAX_PIXELS, _MIDDLE_PIXELS = 3, 2**25, 2**27, 2048**2
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """What was read of one channel."""
+    """The sample of one channel: windows at full resolution, and thumbnails."""
 
     survey: Survey
-    """Of what lies inside the mask and the border."""
+    """Of the pixels inside the mask and the border."""
     with_border: Survey
     thumbnails: list[Thumbnail]
-    """Of a few units."""
-    units: list[Index]
-    """Where each thumbnail is from."""
+    """Of a few planes or volumes."""
+    indices: list[Index]
+    """The index that each thumbnail was read from."""
     overlays: Overlays
 
     def saw_the_same(self, other: "Sample") -> bool:
@@ -43,7 +43,7 @@ class Sample:
         return (
             self.overlays.mask is other.overlays.mask is None
             and self.overlays.fingerprint == other.overlays.fingerprint
-            and self.units == other.units
+            and self.indices == other.indices
             and self.survey.saw_the_same(other.survey)
             and all(a.is_like(b) for a, b in pairs)
         )
@@ -52,7 +52,7 @@ class Sample:
 def survey_channels(
     source: ArrayLike, layout: Layout, mask: Any = None, shading: object = None
 ) -> list[Sample]:
-    """Sample each channel: a few units in small, and windows spread over and across its planes.
+    """Sample each channel: thumbnails of a few planes or volumes, and windows from all over.
 
     Of the option ``shading``, only a ``Shading`` matters here.
     """
@@ -72,16 +72,16 @@ def _sample(source: ArrayLike, layout: Layout, overlays: Overlays, channel: int)
             layout.view(overlays.piece(load(source[index]), index).counted), np.float64
         )
 
-    units, thumbnails = list(_units(layout, channel)), []
-    for index in units:
-        own = replace(layout, shape=tuple(cut.stop - cut.start for cut in index))
-        factors = reduction(own.pixels, own.spacing)
-        slabs = (overlays.piece(load(source[at]), at) for at in _slabs(own, index, factors[0]))
-        values = np.concatenate([slab.binned(own, factors) for slab in slabs], axis=1)
-        has_border = own.pixels == layout.pixels and overlays.gain is None
-        thumbnails.append(Thumbnail(values, (own.pixels, own.spacing), factors, has_border))
+    indices, thumbnails = list(_indices(layout, channel)), []
+    for index in indices:
+        part = replace(layout, shape=tuple(cut.stop - cut.start for cut in index))
+        factors = reduction(part.pixels, part.spacing)
+        slabs = (overlays.piece(load(source[at]), at) for at in _slabs(part, index, factors[0]))
+        values = np.concatenate([slab.binned(part, factors) for slab in slabs], axis=1)
+        has_border = part.pixels == layout.pixels and overlays.gain is None
+        thumbnails.append(Thumbnail(values, (part.pixels, part.spacing), factors, has_border))
     survey = with_border = survey_windows(read, layout, channel)
-    if borders := [one.border.cells for one in thumbnails if one.border is not None]:
+    if borders := [one.border.bins for one in thumbnails if one.border is not None]:
         border = grown(np.logical_or.reduce(borders), 2)
 
         def read_inside(index: Index) -> NDArray[np.float64]:
@@ -90,14 +90,14 @@ def _sample(source: ArrayLike, layout: Layout, overlays: Overlays, channel: int)
 
         inside = survey_windows(read_inside, layout, channel)
         survey = with_border if inside.is_empty else inside
-    return Sample(survey, with_border, thumbnails, units, overlays)
+    return Sample(survey, with_border, thumbnails, indices, overlays)
 
 
-def _units(layout: Layout, channel: int) -> Iterator[Index]:
-    """A few of a channel's units, evenly spread, or the middle of one that is very large."""
+def _indices(layout: Layout, channel: int) -> Iterator[Index]:
+    """A few evenly spaced planes or volumes of a channel, or the centre of a very large one."""
     sides = list(layout.pixels)
     lengths = [layout.shape[axis] for axis in layout.outer_axes if axis != layout.channel_axis]
-    count = min(math.prod(lengths), _MAX_UNITS, _FEW_PIXELS // math.prod(sides)) or 1
+    count = min(math.prod(lengths), _MAX_PLANES, _FEW_PIXELS // math.prod(sides)) or 1
     most = _MIDDLE_PIXELS if math.prod(sides) > _MAX_PIXELS else _MAX_PIXELS
     while math.prod(sides) > most:
         sides[sides.index(max(sides))] = int(0.9 * max(sides))
@@ -111,7 +111,7 @@ def _units(layout: Layout, channel: int) -> Iterator[Index]:
 
 
 def _slabs(layout: Layout, index: Index, multiple: int) -> Iterator[Index]:
-    """Cut a unit along its first axis, so that only a few of its pixels are in memory at once."""
+    """Cut a plane or volume into slabs, so that only part of it is in memory at once."""
     axis, cut = layout.axes[0], index[layout.axes[0]]
     rows = multiple * max(_FEW_PIXELS // (multiple * math.prod(layout.pixels[1:])), 1)
     for start in range(cut.start, cut.stop, rows):

@@ -15,12 +15,12 @@ from napari_elastica.tuning.stiffness import darkens_corners, weigh
 
 # Presets that say that the image is no photo, with the sign of their objects.
 _SIGNS = {"fluorescence": 1, "brightfield": -1, "document": -1}
-# With one of those, evidence for uneven illumination counts this much more.
+# With those presets, evidence for uneven illumination is multiplied by this.
 _BOLDNESS = 3.0
 # Objects have a sign if the balance of bright against dark ones is beyond this: three to one.
 _ONE_SIDED = 0.5
-# The log odds of a gain before the contrast is looked at. Dark objects absorb, so they have these,
-# and bright ones as much against. A vignette's shape turns that to mildly in favour.
+# The prior log odds that shading is multiplicative. Dark objects absorb, so they get these odds,
+# and bright ones their negative. A vignette's shape adds the second number.
 _PRIOR_ODDS, _ODDS_OF_VIGNETTE = 5.0, 7.0
 # A page's shading size, in stroke widths. Nothing finer is left once strokes are filled in.
 _PAGE_SIZE = 1.5
@@ -33,7 +33,7 @@ _KINDS = {
 
 
 class Channel(NamedTuple):
-    """What the choice knows of one channel."""
+    """The input to the choice for one channel."""
 
     given: Parameters
     thumbnails: Sequence[Thumbnail]
@@ -50,7 +50,7 @@ class Illumination(NamedTuple):
 
 
 class _Content(NamedTuple):
-    """A channel with its polarity and stroke width, and how surely it is a page."""
+    """A channel with its polarity and stroke width, and the confidence that it is a page."""
 
     parameters: Parameters
     thumbnails: Sequence[Thumbnail]
@@ -87,7 +87,7 @@ def choose_illumination(
 
 
 def lighting_of(parameters: Parameters, multiplicative: bool) -> Lighting:
-    """The settings of the fit that chosen parameters stand for."""
+    """Convert chosen parameters to the settings of the fit."""
     sign = _sign(parameters.polarity or 0)
     width = (parameters.stroke_width or 0.0) if sign < 0 else 0.0
     strength = 1.0 if parameters.shading_strength is None else parameters.shading_strength
@@ -122,7 +122,7 @@ def _content(given: Parameters, thumbnails: Sequence[Thumbnail], preset: str | N
         polarity = -1
     elif polarity is None:
         balance = fmean(map(specimen.balance, thumbnails))
-        # A preset's sign stands unless the image clearly shows the other.
+        # A preset's sign is used unless the image clearly shows the opposite.
         polarity = _sign(balance) or _SIGNS.get(preset or "", 0)
         kind = {1: "bright", -1: "dark", 0: "both bright and dark"}[polarity]
         above = round(100 * (1 + balance) / 2)
@@ -139,9 +139,9 @@ def _odds_of_gain(content: _Content, boldness: float) -> float:
     odds = []
     for thumbnail in content.thumbnails:
         surfaces = thumbnail.surfaces()
-        found = weigh([thumbnail], 0, False, boldness)
-        surface = surfaces.at(found.size(surfaces.sides.max()), 0)
-        prior = _ODDS_OF_VIGNETTE * darkens_corners(surfaces) * (1 - found.fineness) - _PRIOR_ODDS
+        support = weigh([thumbnail], 0, False, boldness)
+        surface = surfaces.at(support.size(surfaces.sides.max()), 0)
+        prior = _ODDS_OF_VIGNETTE * darkens_corners(surfaces) * (1 - support.fineness) - _PRIOR_ODDS
         if _sign(content.parameters.polarity or 0) < 0:
             prior = _PRIOR_ODDS
         odds.append(prior + specimen.gain_evidence(thumbnail, surface))
@@ -159,14 +159,14 @@ def _with_size(content: _Content, multiplicative: bool, boldness: float) -> tupl
         length = max(one.sides.max() for one in planes)
         size, share, reason = min(_PAGE_SIZE * width, length), 1.0, "as on any page"
         if content.page < 1:
-            found = weigh(content.thumbnails, width, multiplicative, boldness)
-            size = size**content.page * found.size(length) ** (1 - content.page)
-            share = max(found.strength, content.page)
+            support = weigh(content.thumbnails, width, multiplicative, boldness)
+            size = size**content.page * support.size(length) ** (1 - content.page)
+            share = max(support.strength, content.page)
             if not content.page:
-                reason = f"as the fit is {plain(found.certainty, 2)} times its standard error"
+                reason = f"as the fit is {plain(support.certainty, 2)} times its standard error"
         strength = share if strength is None else strength
         if not strength and given.shading_strength is None:
-            # The size alone says so, so that setting another in these parameters has its effect.
+            # Express this by the size alone, so that changing it in these parameters has an effect.
             none = replace(given, shading_size=EVEN * length, shading_strength=1)
             return none, "No uneven illumination found."
     strength = 1.0 if strength is None else strength

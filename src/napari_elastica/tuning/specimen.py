@@ -1,4 +1,4 @@
-"""What an image shows: objects of which sign, under which kind of shading, and whether a page."""
+"""Classify an image: bright or dark objects, additive or multiplicative shading, page or not."""
 
 import math
 
@@ -12,7 +12,7 @@ from napari_elastica.models.light.surfaces import HAZE
 from napari_elastica.models.light.thumbnail import Thumbnail
 from napari_elastica.models.problem import Floats
 
-# From where an image is no page to where it surely is one, for each of the measures of strokes.
+# For each measure of the strokes, the values at which an image is surely not and surely a page.
 _LIKE_A_PAGE = {
     "paper": (0.58, 0.65),  # stained tissue leaves less
     "clutter": (0.11, 0.09),  # photos have more
@@ -26,14 +26,14 @@ _BLOCKS = 8
 # The usual contrast is the upper quartile of the blocks'. A block with less than this share of it
 # may hold no object, and its weight falls steeply.
 _USUAL, _HOLDS_OBJECTS = 0.75, 0.4
-# It takes this many blocks to count as one observation, as neighbours share objects and glow.
+# This many blocks count as one observation, since neighbours share objects and their glow.
 _BLOCKS_AN_OBSERVATION = 3
 # A background below this share of the highest peaks is mostly their glow, and shows no gain.
 _DIM = 0.05
 
 
 def page_evidence(thumbnail: Thumbnail) -> tuple[float, float]:
-    """How surely the middle plane is a page, from 0 to 1, and its stroke width in pixels."""
+    """The confidence, 0 to 1, that the middle plane is a page, and its stroke width in pixels."""
     planes = thumbnail.inside.reshape(len(thumbnail.inside), -1, *thumbnail.inside.shape[-2:])
     strokes = measure_strokes(planes[:, planes.shape[1] // 2].mean(axis=0))
     if strokes is None:
@@ -44,7 +44,7 @@ def page_evidence(thumbnail: Thumbnail) -> tuple[float, float]:
 
 
 def balance(thumbnail: Thumbnail) -> float:
-    """From -1 if all that stands out of the background is darker, to 1 if all is brighter."""
+    """The objects' polarity: from -1 if all are darker than the background to 1 if all brighter."""
     heights = _heights(thumbnail, thumbnail.surfaces().of_step(HAZE))[0]
     limit = np.quantile(abs(heights), RANGE[1])
     heights = np.clip(heights, -limit, limit)
@@ -52,7 +52,7 @@ def balance(thumbnail: Thumbnail) -> float:
 
 
 def gain_evidence(thumbnail: Thumbnail, surface: Floats) -> float:
-    """The log odds that the objects' contrast follows the background, and does not stay the same.
+    """The log odds that the objects' contrast scales with the background, as under a gain.
 
     Under a gain, the blocks' highest peaks are more alike once each is divided by its background.
     """
@@ -80,7 +80,7 @@ def gain_evidence(thumbnail: Thumbnail, surface: Floats) -> float:
 
 
 def _heights(thumbnail: Thumbnail, surface: Floats) -> tuple[Floats, Floats]:
-    """The bins above their background, and that background: the level of the plainest bins."""
+    """Each bin's height above the background, and that background, from the smoothest bins."""
     surfaces, surface = thumbnail.surfaces(), surface.mean(axis=0)
     left = surfaces.bins.values.mean(axis=0) - surface
     level = weighted_median(left, surfaces.plainness)

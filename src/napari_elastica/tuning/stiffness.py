@@ -1,8 +1,8 @@
-"""Choose the shading size and strength from what held-out blocks say of two fits.
+"""Choose the shading size and strength by cross-validating two fits.
 
-A round quadratic stands for a vignette or a slope, and a spline for haze. The evidence for a fit is
-its certainty, which is high if no one part of the image makes it, times a root of its gain, which
-is high if it explains much of the image.
+A round quadratic models a vignette or a slope, and a spline models haze. The evidence for a fit is
+its certainty times a root of its gain. The certainty is high if the fit does not depend on any one
+part of the image, and the gain is high if it explains much of the image.
 """
 
 import math
@@ -16,12 +16,12 @@ from napari_elastica.models.light.spline import TINY
 from napari_elastica.models.light.surfaces import EVEN, HAZE, VIGNETTE, Surfaces
 from napari_elastica.models.light.thumbnail import Thumbnail
 
-# The evidence at which none of a fit is taken out, and all of it. Evenly lit images seldom pass the
-# first, and a vignette or haze that is plain to see passes the second.
+# The evidence at which none of a fit is removed, and all of it. Evenly lit images seldom pass the
+# first value, and an obvious vignette or haze passes the second.
 _FOR_QUADRATIC, _FOR_SPLINE = (6.0, 15.0), (4.0, 10.0)
 # Lenses darken the corners, so the evidence for a quadratic of that shape counts this much more.
 _FOR_VIGNETTE = 3.0
-# A spline's correlation with the image's roughness, from the most that haze has to that of a cell.
+# A spline's correlation with the local roughness: the most for haze, and the usual for a specimen.
 _FOLLOWS_TEXTURE = (0.25, 0.65)
 
 
@@ -43,7 +43,7 @@ class Stiffness(NamedTuple):
 def weigh(
     thumbnails: Sequence[Thumbnail], width: float, multiplicative: bool, boldness: float
 ) -> Stiffness:
-    """What the median of some planes supports, if evidence counts ``boldness`` times."""
+    """Weigh the median evidence of some planes, multiplied by ``boldness``."""
     evidence = [_evidence(one, width, multiplicative) for one in thumbnails]
     quadratic, spline, added, *certainties = np.median(evidence, axis=0).tolist()
     strength = max(
@@ -61,7 +61,7 @@ def darkens_corners(surfaces: Surfaces) -> float:
 
 
 def _evidence(thumbnail: Thumbnail, width: float, multiplicative: bool) -> tuple[float, ...]:
-    """For the quadratic, for the spline, and for what the spline adds; then both certainties."""
+    """The evidence for the quadratic, the spline and the spline's excess; then both certainties."""
     surfaces = thumbnail.surfaces(width, multiplicative)
     broad, fine = surfaces.certainty(VIGNETTE), surfaces.certainty(HAZE)
     # Three terms cannot follow a specimen far, so a quadratic needs little gain: a fourth root.

@@ -1,4 +1,4 @@
-"""Bins and samples of an array of (colours, *pixels). They take little time at any size."""
+"""Bin and subsample an array of (colours, *pixels), in a time that does not depend on its size."""
 
 import math
 from collections.abc import Sequence
@@ -21,7 +21,7 @@ _GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
 
 
 class Bins(NamedTuple):
-    """A grid of bins that are about as long along each axis. What fills no bin is left off."""
+    """A grid of roughly square bins. Pixels at the far edges that fill no bin are dropped."""
 
     counts: tuple[int, ...]
     sides: tuple[int, ...]
@@ -56,7 +56,7 @@ class Bins(NamedTuple):
         return means
 
     def are_enough(self, known: Flags) -> bool:
-        """Whether the known bins can tell anything."""
+        """Whether there are enough known bins for a check."""
         return bool(known.sum() >= _LEAST_BINS) and sorted(self.counts)[-2] > 8
 
 
@@ -76,7 +76,7 @@ def pick(values: NDArray[Any], index: Any, outside: Flags | None) -> NDArray[Any
 
 
 def spread_places(shape: Sequence[int], count: int) -> tuple[NDArray[np.intp], ...]:
-    """The indices of up to so many places, spread evenly but in step with no regular pattern."""
+    """The indices of up to ``count`` positions, spread evenly but not on a regular grid."""
     total = math.prod(shape)
     places = np.arange(min(count, total))
     if total > count:

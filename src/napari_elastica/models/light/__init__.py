@@ -1,1 +1,1 @@
-"""The smooth part, fitted on a coarse grid to what lies between the edges."""
+"""Estimate the illumination: a smooth surface, fitted on coarse bins while ignoring edges."""

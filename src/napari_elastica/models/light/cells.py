@@ -19,7 +19,7 @@ RANGE = (0.02, 0.98)
 
 
 def binned(values: NDArray[Any], factors: Sequence[int]) -> NDArray[Any]:
-    """The means of the known values in bins of these sizes along the last axes, or NaN."""
+    """Bin the last axes by these factors. NaN is ignored, and a bin with nothing else is NaN."""
     if max(factors) == 1:
         return values
     lengths = values.shape[-len(factors) :]
@@ -51,7 +51,7 @@ def _summed(values: NDArray[Any], factors: Sequence[int]) -> NDArray[Any]:
 def enlarged(
     bins: Floats, factors: Sequence[float], box: Sequence[slice], run_on: bool = True
 ) -> Floats:
-    """The values at the pixels of a box, by linear interpolation, which may run on at borders."""
+    """Interpolate bins linearly at the pixels of a box. ``run_on`` extrapolates at the edges."""
     for axis, (cut, factor) in enumerate(zip(box, factors, strict=True), start=1):
         last = bins.shape[axis] - 1
         at = (np.arange(cut.start, cut.stop) + 0.5) / factor - 0.5
@@ -66,14 +66,14 @@ def enlarged(
 
 
 def repeated(flags: Flags, factors: Sequence[int], box: Sequence[slice]) -> Flags:
-    """For each pixel of a box, the flag of its bin."""
+    """Upsample a mask of bins to the pixels of a box, by nearest neighbour."""
     for axis, (cut, factor) in enumerate(zip(box, factors, strict=True)):
         flags = flags.take(np.arange(cut.start, cut.stop) // factor, axis, mode="clip")
     return flags
 
 
 def grown(flags: Flags, steps: int) -> Flags:
-    """Flags spread by so many bins along each axis."""
+    """Dilate a mask by ``steps`` along each axis."""
     for axis in range(flags.ndim):
         along = np.moveaxis(flags, axis, 0)
         spread = along.copy(order="K")
@@ -85,7 +85,7 @@ def grown(flags: Flags, steps: int) -> Flags:
 
 
 def quantiles(values: NDArray[Any], *shares: float) -> list[float]:
-    """Quantiles of an even sample of the known values; 0 if there are none."""
+    """Approximate quantiles from a strided sample, ignoring NaN; 0 if all values are NaN."""
     sample = np.sort(values.ravel()[:: 1 + 2 * (values.size // (2 * _SAMPLE))])
     count = int(np.searchsorted(sample, np.nan))
     if not count:
@@ -93,17 +93,17 @@ def quantiles(values: NDArray[Any], *shares: float) -> list[float]:
     at = np.multiply(shares, count - 1)
     below = at.astype(int)
     low, high = sample[below].astype(float), sample[np.minimum(below + 1, count - 1)]
-    found: list[float] = (low + (at - below) * (high - low)).tolist()
-    return found
+    results: list[float] = (low + (at - below) * (high - low)).tolist()
+    return results
 
 
 def median(values: NDArray[Any]) -> float:
-    """The median of an even sample of the known values."""
+    """The approximate median from a strided sample, ignoring NaN."""
     return quantiles(values, 0.5)[0]
 
 
 def ramp(value: float, none: float, full: float) -> float:
-    """A share that goes from 0 at ``none`` to 1 at ``full``, evenly in the value's logarithm."""
+    """A soft threshold from 0 at ``none`` to 1 at ``full``, linear in the value's logarithm."""
     low, high = sorted((none, full))
     return math.log(min(max(value, low), high) / none) / math.log(full / none)
 
@@ -118,7 +118,7 @@ def weighted_median(values: NDArray[Any], weights: NDArray[Any]) -> float:
 def blocks(shape: Sequence[int], strips: int, repeats: int = 1) -> NDArray[np.intp]:
     """Number the blocks of a grid whose planes are cut into an even number of strips each way.
 
-    With ``repeats``, that pattern is repeated so many times along each axis.
+    With ``repeats``, the numbering is repeated that many times along each axis.
     """
     # Counted from the middle outwards, so that a mirror image has the same blocks.
     places = (2 * np.arange(n) + 1 - n for n in shape[-2:])

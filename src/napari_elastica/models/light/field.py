@@ -16,16 +16,16 @@ from napari_elastica.models.problem import Floats
 
 # A gain stays within this factor of 1, so that dividing by it is safe.
 _MAX_GAIN = 1e3
-# The background's level is read from about this many bins, which are narrower than most gaps.
+# The background level is measured on about this many bins, which fit between most objects.
 _LEVEL_BINS = 160**2
-# The search starts this share of the way from the median to the end without objects, since they
-# may cover most of the image. It has settled after so many steps.
+# The search for the mode starts this far from the median towards the side without objects, since
+# objects may cover most of the image. It converges within this many steps.
 _OFF_CENTRE, _STEPS = 0.6, 12
 
 
 @dataclass(frozen=True)
 class Light:
-    """A smooth part on bins of so many pixels, with mean 0 or, as a gain, mean 1."""
+    """A smooth part on bins of size ``factors``, with mean 0 or, as a gain, mean 1."""
 
     smooth: Floats
     factors: tuple[float, ...]
@@ -34,7 +34,7 @@ class Light:
     border: Border | None
     border_factors: tuple[int, ...]
     corner: tuple[float, ...] = field(default=(), kw_only=True)
-    """How many bins lie before the first along each axis, if they begin within the image."""
+    """The position of the first bin along each axis, in bins, if it is not at the origin."""
 
     def at(self, box: Sequence[slice]) -> Floats:
         """The smooth part at the pixels of a box."""
@@ -43,7 +43,7 @@ class Light:
         return enlarged(self.smooth, self.factors, moved or box)
 
     def __sizeof__(self) -> int:
-        return self.smooth.nbytes + (self.border.cells.nbytes if self.border else 0)
+        return self.smooth.nbytes + (self.border.bins.nbytes if self.border else 0)
 
 
 def fit_light(thumbnail: Thumbnail, lighting: Lighting) -> Light:

@@ -1,12 +1,15 @@
 """Fit a surface to the differences between pairs of bins, and test it on held-out blocks.
 
 Two bins of the same material differ by the illumination alone, whatever that material is. Pairs
-that span an edge are outliers. So the fit needs no segmentation, and no bare background.
+that span an edge are outliers, which robust weights [1]_ reject. So the fit needs no segmentation,
+and no bare background. Its error is estimated by a block jackknife [2]_.
 
 References
 ----------
-Geman and McClure (1987), Statistical methods for tomographic image reconstruction: the weights.
-Künsch (1989), The jackknife and the bootstrap for general stationary observations: the error.
+.. [1] S. Geman and D. E. McClure, "Statistical Methods for Tomographic Image Reconstruction",
+   Bulletin of the International Statistical Institute 52(4), 1987.
+.. [2] H. R. Künsch, "The Jackknife and the Bootstrap for General Stationary Observations", The
+   Annals of Statistics 17(3), 1989.
 """
 
 import math
@@ -25,30 +28,32 @@ from napari_elastica.models.problem import Floats
 # Each of the distances joins the fit in turn, for two rounds of reweighting. Near pairs can tell an
 # edge from a slope, and far ones then tie the two sides of an object together.
 _ROUNDS = 2
-# Round by round, a spline has this multiple of the floor's variance. So it follows steep haze
-# before it could take that for edges, and in the end lets go of the soft rims of objects.
+# In each round, a spline's fit tolerates this multiple of the floor's variance. So it first follows
+# steep haze, which it would otherwise reject as edges, and in the end rejects the soft rims of
+# objects.
 _LENIENCE = 100, 10, 1, 0.25
 # Illumination changes its hue far less than its brightness, so a change of hue counts more.
 _HUE = 3.0
-# It stays neutral if it explains a tenth of the changes of hue, and has its full tint at half.
+# The illumination stays gray if it explains a tenth of the hue changes, and is fully tinted at
+# half.
 _TINTED = (0.1, 0.5)
 
 
 class Fit(NamedTuple):
-    """A surface, and the weights that the pairs had in the end."""
+    """A fitted surface, and the pairs' final weights."""
 
     basis: Basis
     surface: Floats
     weights: Floats
     tints: Floats
-    """For each colour, the share of the surface that it has more than the brightness."""
+    """For each colour, the relative amount by which its surface exceeds that of the brightness."""
 
 
 class Test(NamedTuple):
-    """What held-out blocks say of a surface."""
+    """The result of cross-validating a surface on held-out blocks."""
 
     certainty: float
-    """Its root mean square over that of its jackknife error."""
+    """The surface's root mean square, divided by that of its jackknife error."""
     gains: Floats
     """For each pair, the logarithm of the factor by which its squared difference falls."""
 
@@ -78,7 +83,7 @@ class Pairs:
     def fit(
         self, basis: Basis, start: Floats | float = 0, sign: int = 0, skip: bool = False
     ) -> Fit:
-        """Fit what is left by ``start``, by reweighted least squares.
+        """Fit a surface on top of ``start``, by iteratively reweighted least squares.
 
         With a ``sign``, a bin counts less the further it stands out on that side. ``skip`` leaves
         out the rounds before all distances have joined.
@@ -100,14 +105,14 @@ class Pairs:
         return Fit(basis, surface, weights, self._tints(surface, weights))
 
     def stiffened(self, fit: Fit, basis: Basis) -> Fit:
-        """A stiffer surface with the weights of a fit that could tell edges from slopes."""
+        """Fit a smoother surface with the weights of a fit that could tell edges from slopes."""
         surface = np.zeros_like(fit.surface)
         for _ in range(_ROUNDS):
             surface = self._solve(basis, fit.weights[np.newaxis], self.brightness, surface)[0]
         return Fit(basis, surface, fit.weights, fit.tints)
 
     def test(self, fit: Fit, strips: int, repeats: int) -> Test:
-        """Fit again without each set of blocks.
+        """Cross-validate a fit, by refitting without each set of blocks in turn.
 
         The plane is cut into ``strips`` × ``repeats`` blocks along each axis. Those that lie a
         multiple of ``strips`` apart make a set.
@@ -124,7 +129,7 @@ class Pairs:
         return Test(float(surface.std(where=self.known)) / (error + TINY), gains)
 
     def _tints(self, surface: Floats, weights: Floats) -> Floats:
-        """Regress the hue on the surface, and keep as much of that as it explains of the hue."""
+        """Regress the hue on the surface, and shrink the result if it explains little."""
         steps = self._differences(surface)
         pull = (self._hue_steps * (weights * steps)).sum(axis=(1, 2))
         tints = pull / (np.sum(weights * steps**2) + TINY)
@@ -132,19 +137,19 @@ class Pairs:
         return np.asarray(tints * ramp(explained, *_TINTED), Real)
 
     def variance(self, values: Floats) -> Floats:
-        """How far each bin may lie off its material's level, from the roughness around it."""
+        """Each bin's expected variance about its material's level, from the local roughness."""
         grid, known = values.reshape(self.shape), self.known.reshape(self.shape)
         power = np.zeros_like(grid)
         for axis in range(grid.ndim):
-            own, total = grid.swapaxes(0, axis), power.swapaxes(0, axis)
+            along, total = grid.swapaxes(0, axis), power.swapaxes(0, axis)
             seen = known.swapaxes(0, axis)
-            squares = (own[1:] - own[:-1]) ** 2 * (seen[1:] & seen[:-1])
+            squares = (along[1:] - along[:-1]) ** 2 * (seen[1:] & seen[:-1])
             total[1:] += squares
             total[:-1] += squares
         return np.asarray(power.ravel() / (2 * grid.ndim) + self.floor**2, Real)
 
     def mean(self, values: Floats, where: Flags) -> float:
-        """The mean over all pairs, in which those that have an end elsewhere count as 0."""
+        """The mean over all pairs, where a pair with an end outside ``where`` counts as 0."""
         counts = self._exists * where.ravel() * self._partners(where.ravel())
         return float(np.sum(values * counts, dtype=float) / max(self._exists.sum(), 1))
 
@@ -175,11 +180,13 @@ class Pairs:
 
     def _partners(self, values: NDArray[Any]) -> NDArray[Any]:
         """The value at the far end of each pair, as (..., moves, bins)."""
-        found = np.empty((*values.shape[:-1], len(self._offsets), values.shape[-1]), values.dtype)
+        partners = np.empty(
+            (*values.shape[:-1], len(self._offsets), values.shape[-1]), values.dtype
+        )
         for number, offset in enumerate(self._offsets):
-            found[..., number, :-offset] = values[..., offset:]
-            found[..., number, -offset:] = values[..., -offset:]
-        return found
+            partners[..., number, :-offset] = values[..., offset:]
+            partners[..., number, -offset:] = values[..., -offset:]
+        return partners
 
     def _differences(self, values: Floats) -> Floats:
         steps: Floats = self._partners(values) - values[..., np.newaxis, :]

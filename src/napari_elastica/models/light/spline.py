@@ -1,4 +1,4 @@
-"""Smooth surfaces on a grid, and their fit by least squares."""
+"""Polynomials and smoothing splines on a grid, and their least-squares fit."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -13,14 +13,14 @@ from napari_elastica.models.problem import Floats
 
 Real = np.float32
 
-# A spline pays for a wave by this power of its frequency, so quadratics are free.
+# A spline's penalty grows with this power of the frequency. Quadratics have no penalty.
 _ORDER = 8
-# It has no waves above this multiple of its size's frequency, where a fit would keep under 4 %.
+# The basis stops at this multiple of the cutoff frequency, where a fit would keep under 4 %.
 _HIGHEST_FREQUENCY = 1.5
 # Conjugate gradients end after this many steps, which is more than a quadratic has terms.
 _STEPS = 10
-# This share is near float32's rounding. They end sooner once the gradient's power has fallen to it,
-# and every coefficient costs at least this, so that one which no data hold stays at 0.
+# A share near float32's rounding. Conjugate gradients stop once the squared gradient has fallen to
+# it. It is also the least penalty, which keeps coefficients without data at 0.
 _NEGLIGIBLE = 1e-6
 TINY = 1e-30
 """Added to a divisor that may be 0."""
@@ -31,27 +31,28 @@ class Basis(NamedTuple):
 
     matrices: Sequence[Floats]
     stiffness: Floats = np.zeros((), Real)
-    """What each coefficient costs, against what the data gain from it."""
+    """The penalty on each coefficient, relative to its weight in the data term."""
     frequencies: Sequence[NDArray[np.float64]] = ()
-    """Of each matrix's columns, in radians a bin. Polynomials have none."""
+    """The frequency of each matrix's columns, in radians per bin. Polynomials have none."""
 
     def fit(
         self, normal: Callable[[Floats], Floats], values: Floats, start: Floats, response: Floats
     ) -> Floats:
         """Solve ``normal(values - surface) = 0`` within the family, by conjugate gradients.
 
-        Surfaces are flattened grids, and each row of ``start`` begins a problem of its own.
-        ``response`` is about what ``normal`` does to each coefficient.
+        Surfaces are flattened grids, and each row of ``start`` is the first guess of a separate
+        problem. ``response`` approximates the diagonal of ``normal`` in this basis, for
+        preconditioning.
         """
         back = [matrix.T for matrix in self.matrices]
         cost = (response * (self.stiffness + _NEGLIGIBLE)).ravel()
         inverse = np.reciprocal(response.ravel() + cost + TINY, dtype=Real)
-        found = transformed(start, self.matrices)
+        solution = transformed(start, self.matrices)
         gradient = transformed(normal(values - start), self.matrices)
-        gradient -= cost * found
+        gradient -= cost * solution
         direction = gradient * inverse
         power = first = _dot(gradient, direction)
-        for _ in range(min(_STEPS, found.shape[1])):
+        for _ in range(min(_STEPS, solution.shape[1])):
             if not (is_open := power > _NEGLIGIBLE * first + TINY).any():
                 break
             effect = transformed(normal(transformed(direction, back)), self.matrices)
@@ -59,16 +60,16 @@ class Basis(NamedTuple):
             length = (
                 is_open * power / np.maximum(_dot(direction, effect), _NEGLIGIBLE * power + TINY)
             )
-            found += length * direction
+            solution += length * direction
             gradient -= length * effect
             power, before = _dot(gradient, gradient * inverse), power
             direction *= power / (before + TINY)
             direction += gradient * inverse
-        return transformed(found, back)
+        return transformed(solution, back)
 
 
 def polynomials(shape: Sequence[int], spacing: Sequence[float], is_round: bool = False) -> Basis:
-    """Quadratics without a constant. A round one curves alike in all directions of the plane."""
+    """Quadratics without a constant term. A round one is rotationally symmetric in the plane."""
     axes = [(np.arange(n) - (n - 1) / 2) * step for n, step in zip(shape, spacing, strict=True)]
     terms = [place.ravel() for place in np.meshgrid(*axes, indexing="ij")]
     if is_round:
@@ -84,7 +85,7 @@ def polynomials(shape: Sequence[int], spacing: Sequence[float], is_round: bool =
 
 
 def splines(shape: Sequence[int], spacing: Sequence[float], size: float) -> Basis:
-    """Surfaces that take half of a wave of length ``size``, and nearly all of a longer one."""
+    """Smoothing splines that pass half of a wave of length ``size``, and most of a longer one."""
     matrices, frequencies, squares = [], [], []
     for length, step in zip(shape, spacing, strict=True):
         half_waves = math.ceil(2 * _HIGHEST_FREQUENCY * length * step / size)
@@ -98,7 +99,7 @@ def splines(shape: Sequence[int], spacing: Sequence[float], size: float) -> Basi
 
 @lru_cache
 def beam_modes(length: int, count: int, degree: int = 1) -> tuple[Floats, NDArray[np.float64]]:
-    """Powers up to a degree and then the modes of a free beam, with their radians a bin.
+    """An orthonormal basis of polynomials and free-beam modes, with their frequencies.
 
     Cosines would bend every slope flat at the border, which is where a vignette is steepest.
     """

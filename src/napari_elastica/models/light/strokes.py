@@ -1,4 +1,7 @@
-"""Ink and vessels lie too close for any bin to be background, so they are filled in first."""
+"""Measure thin dark strokes, such as ink and vessels, and fill them in before a fit.
+
+They can lie so close together that no bin shows pure background.
+"""
 
 import math
 from typing import NamedTuple
@@ -13,12 +16,12 @@ from napari_elastica.models.light.spline import TINY
 from napari_elastica.models.problem import Floats
 
 # A blur of this many pixels keeps a closing from following the peaks of the noise.
-_CALMING = 0.7
-# Strokes are looked for up to this share of the image's side, which holds a headline's.
+_DENOISING_BLUR = 0.7
+# The widest stroke to look for, as a share of the image's side. That includes headlines.
 _WIDEST = 1 / 25
-# The ink's depth is read at this quantile, since even a sparse page has 1 % of ink.
+# The ink's darkness is measured at this quantile, since even a sparse page has 1 % of ink.
 _INK = 0.99
-# The paper's level is read at this one, since even a dense page is mostly paper.
+# The paper's level is measured at this quantile, since even a dense page is mostly paper.
 _PAPER = 0.3
 # Paper lies within this share of the ink's depth from a smooth surface.
 _GRAIN = 0.15
@@ -34,24 +37,26 @@ class Strokes(NamedTuple):
     paper: float
     """The share of the image that is plain paper."""
     clutter: float
-    """The detail that is left once they are filled in, against their root mean square."""
+    """The detail that is left once they are filled in, relative to their root mean square."""
     elongation: float
     """The area of a typical mark over its squared width: about 3 for a dot."""
     breadth: float
-    """Their mean width against the widest that is looked for."""
+    """Their mean width, relative to the widest that is looked for."""
 
 
 def fill_strokes(values: Floats, widths: NDArray[np.float64]) -> Floats:
-    """Close each colour with a box of these widths, after a slight blur that calms the noise."""
+    """Apply a morphological closing with a box of these widths, after a slight denoising blur."""
     pairs = zip(widths.tolist(), values.shape[1:], strict=True)
     sides = [1, *(min(round(width), length) | 1 for width, length in pairs)]
     holes = np.isnan(values[0])
-    calm = ndimage.gaussian_filter(np.where(holes, 0, values), _CALMING, radius=1, axes=(-2, -1))
+    denoised = ndimage.gaussian_filter(
+        np.where(holes, 0, values), _DENOISING_BLUR, radius=1, axes=(-2, -1)
+    )
     holes = grown(holes, 1)
-    calm[:, holes] = -np.inf
-    # A box may reach past the frame, or else it would lift the low end of every slope.
-    padded = np.pad(calm, [(side // 2,) * 2 for side in sides], constant_values=-np.inf)
-    inner = tuple(slice(n // 2, n // 2 + m) for n, m in zip(sides, calm.shape, strict=True))
+    denoised[:, holes] = -np.inf
+    # The box may extend past the image's edge, or it would lift the low end of every slope.
+    padded = np.pad(denoised, [(side // 2,) * 2 for side in sides], constant_values=-np.inf)
+    inner = tuple(slice(n // 2, n // 2 + m) for n, m in zip(sides, denoised.shape, strict=True))
     closed: Floats = ndimage.minimum_filter(ndimage.maximum_filter(padded, sides), sides)[inner]
     closed[:, holes] = np.nan
     return closed

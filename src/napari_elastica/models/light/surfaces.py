@@ -20,26 +20,26 @@ from napari_elastica.models.problem import Floats
 EVEN = 8.0
 """The shading size of step 0, in lengths of the image."""
 VIGNETTE, QUADRATIC, HAZE = 1, 2, 5
-"""Steps. That of haze, a quarter of the image's length, is the finest that is tested."""
+"""Named steps. ``HAZE``, a quarter of the image's length, is the finest that is tested."""
 
-# By the number of axes, the bins along a side: enough to leave plain ones between objects.
+# The bins along a side in 2-D and 3-D: enough that some between the objects are background.
 _BINS = {2: 64, 3: 32}
 # The distances of the pairs, as shares of that many bins: across an edge, an object, a colony.
 _DISTANCES = (1 / 32, 1 / 8, 3 / 8)
-# A finer step has this many bins in a wave of its size, up to a number that bounds its time.
+# A finer step has this many bins per shading size, up to a total that bounds its time.
 _BINS_A_WAVE, _MAX_BINS = 6, 2**19
 FLOOR = 0.01
 """Differences below this share of the range are too small to matter, or to be trusted."""
-# On a page that is this share of the ink's depth, so that a shadow's edge is followed.
+# On a page, the floor is this share of the ink's darkness, so that a shadow's edge is followed.
 _PAGE_FLOOR = 0.12
-# A refinement costs this much even where it is flat, so that it dies out inside a large object.
+# A refinement has this penalty even where it is flat, so that it decays inside a large object.
 _TETHER = 0.02
 # Bins within this many floors of the plainest bins' level, a quarter of the range, are background.
 _BACKGROUND = 25
 # Below this share of the brightest bins the image is black, and shows no gain.
 _BLACK = 0.02
-# The jackknife holds out each of 4 × 4 blocks from a quadratic. A spline could not bridge those,
-# and has enough freedom for fewer fits: it loses each quarter of 8 × 8 blocks.
+# For a quadratic, the jackknife holds out each of 4 × 4 blocks. A spline could not bridge gaps that
+# large, so it is refitted without each quarter of 8 × 8 blocks.
 _STRIPS = 4
 
 
@@ -51,10 +51,10 @@ class Bins(NamedTuple):
 
 
 class Surfaces:
-    """Fits to (colours, *pixels), with NaN where they are left out. Each fit is made once.
+    """The surfaces fitted to (colours, *pixels), where NaN is excluded. Each fit is cached.
 
-    ``widths`` are the lengths of those pixels along each axis. With a ``zero``, the value of no
-    light, the surfaces are logarithms of a gain. ``ink`` is the depth of a page's strokes.
+    ``widths`` are the sizes of those pixels along each axis. If ``zero``, the value of black, is
+    given, the surfaces are logarithms of a gain. ``ink`` is the darkness of a page's strokes.
     """
 
     def __init__(
@@ -90,7 +90,7 @@ class Surfaces:
         return np.multiply.outer(1 + fit.tints, fit.surface.reshape(pairs.shape))
 
     def certainty(self, step: int) -> float:
-        """A step's root mean square over that of its standard error."""
+        """The root mean square of a step's surface, divided by that of its standard error."""
         return self._test(step).certainty
 
     def gain(self, step: int, where: Flags) -> float:
@@ -117,7 +117,7 @@ class Surfaces:
 
     @cached_property
     def bins(self) -> Bins:
-        """The bins of all steps up to that of haze."""
+        """The binned image that all steps up to ``HAZE`` are fitted to."""
         return self._binned(self._grid(HAZE))
 
     def _test(self, step: int) -> Test:
@@ -178,10 +178,12 @@ class Surfaces:
             if self._zero is not None:
                 # The inverse hyperbolic sine is a logarithm that is safe at zero and below.
                 black = max(_BLACK * abs(high - self._zero), FLOOR**2)
-                light = values.astype(float) - self._zero
+                intensity = values.astype(float) - self._zero
                 # On a page the floor is the paper's, or else dark pictures would have no edges.
-                floor = floor / np.hypot(high - self._zero if self._ink else light.mean(0), black)
-                values = np.arcsinh(light / black)
+                floor = floor / np.hypot(
+                    high - self._zero if self._ink else intensity.mean(0), black
+                )
+                values = np.arcsinh(intensity / black)
                 values = (values - values.mean(where=known)).astype(Real)
             distances = [round(share * _BINS[len(grid)]) for share in _DISTANCES]
             # Values have a range of about 1, so this is a floor for a blank image too.
@@ -197,6 +199,6 @@ def resized(surface: Floats, grid: Sequence[int]) -> Floats:
 
 
 def _overlaps(widths: NDArray[np.float64], count: int) -> Floats:
-    """The share that each pixel has in each of so many equal bins."""
+    """The share that each pixel has in each of ``count`` equal bins."""
     ends = np.r_[0, widths.cumsum()] * (count / widths.sum())
     return np.diff(np.clip(ends[:, np.newaxis] - np.arange(count), 0, 1), axis=0).astype(Real)

@@ -1,4 +1,4 @@
-"""A reduced copy of a plane or volume, from which its illumination is fitted."""
+"""The thumbnail: a binned copy of a plane or volume, to which its illumination is fitted."""
 
 import math
 from collections.abc import Sequence
@@ -35,7 +35,7 @@ class Lighting:
 class Thumbnail:
     """An image binned by some factors, as (colours, *pixels), with NaN where it is left out.
 
-    What is fitted to it is kept, so that choosing the settings and then using them fits once.
+    Fits are cached, so that choosing the settings and then using them costs one fit.
     """
 
     def __init__(
@@ -45,21 +45,21 @@ class Thumbnail:
         brightness = values.mean(axis=0)
         self.border = find_border(brightness) if has_border else None
         if self.border is not None:
-            brightness[grown(self.border.cells, 2)] = np.nan
+            brightness[grown(self.border.bins, 2)] = np.nan
         self.origin, (low, high) = median(brightness), quantiles(brightness, *RANGE)
         self.unit = high - low or float(np.nan_to_num(abs(brightness - self.origin)).max()) or 1.0
         with np.errstate(over="ignore"):
             scaled = np.clip((values.astype(float) - self.origin) / self.unit, -_LIMIT, _LIMIT)
         known = ~np.isnan(brightness)
         self.values: Floats = np.where(known, scaled, np.nan).astype(Real)
-        """The image less ``origin``, in lengths of ``unit``."""
+        """The image as ``(image - origin) / unit``."""
         self.is_empty = not known.any()
         (self.box,) = ndimage.find_objects((known | self.is_empty).view(np.uint8))
-        """The part that holds all known values. Lengths follow it, and not the frame."""
+        """The bounding box of the known values. Sizes are relative to it, not to the image."""
         self._surfaces: dict[tuple[float, bool], Surfaces] = {}
 
     def is_like(self, other: "Thumbnail") -> bool:
-        """Whether another shows the same."""
+        """Whether another thumbnail has the same values."""
         same_scale = (self.origin, self.unit) == (other.origin, other.unit)
         return same_scale and np.array_equal(self.values, other.values, equal_nan=True)
 
@@ -70,11 +70,11 @@ class Thumbnail:
 
     @property
     def zero(self) -> float:
-        """Where the image's 0 lies among the values."""
+        """The image's 0, on the scale of ``values``."""
         return -self.origin / self.unit
 
     def surfaces(self, stroke_width: float = 0.0, multiplicative: bool = False) -> Surfaces:
-        """The fits to the box, once dark strokes up to a width are filled in."""
+        """The surfaces fitted to the box, with dark strokes up to this width filled in."""
         key = stroke_width, multiplicative
         if key not in self._surfaces:
             values, ink = self.inside, 0.0

@@ -25,7 +25,7 @@ SIZE_IN_SIGMAS = 7.0
 """The shading size for Gaussian spots. This width holds all but 0.2 % of a spot's brightness."""
 
 # Lengths, in sigmas of a spot.
-_NOISE_BLUR = 0.6  # calms the noise, and widens a spot by only a sixth
+_NOISE_BLUR = 0.6  # suppresses noise, and widens a spot by only a sixth
 _MARGIN = 1.0  # around a spot, where its tail is hidden in the noise
 _SURFACE_BLUR = 2.0  # the least that bridges the gap which a spot leaves
 _NOISE_WINDOW = 4.0  # holds some background even around a cluster
@@ -36,17 +36,17 @@ _SPOT_HEIGHT = 2.5
 _BORDER_MISFIT = 2.5
 # The weight of the first guess in a local mean. It decides only where no background is near.
 _GUESS_WEIGHT = 0.02
-# Each fit is made twice: the second is no longer misled by what the first took out.
+# Each fit is made twice, so that the second is not biased by the spots that the first found.
 _PASSES = 2
 # In shading sizes. Pixels farther away move the background by a small fraction of the noise.
-_REACH = 3.0
+_TILE_MARGIN = 3.0
 # Larger images go by slabs, because the work needs a dozen arrays.
 _SLAB_PIXELS = 2**21
 
 
 def spot_reach(size: float, spacing: Sequence[float]) -> tuple[int, ...]:
     """The margin in pixels, along each axis, with which a tile agrees with the whole image."""
-    return tuple(math.ceil(_REACH * size / step) + 1 for step in spacing)
+    return tuple(math.ceil(_TILE_MARGIN * size / step) + 1 for step in spacing)
 
 
 def spot_background(
@@ -56,7 +56,7 @@ def spot_background(
     polarity: float = 1,
     missing: NDArray[np.bool_] | None = None,
 ) -> Generator[None, None, Floats]:
-    """All that is wider than the spots, in the shape and units of the image.
+    """Estimate the background: anything wider than the spots, in the image's shape and units.
 
     Parameters
     ----------
@@ -78,15 +78,15 @@ def spot_background(
     for read, written, kept in _slabs(image.shape[1:], spot_reach(size, spacing)):
         for colour, values in enumerate(image):
             bright = np.multiply(values[read], sign, dtype=np.float32)
-            found = yield from _under_bright_spots(bright, known[colour][read], sigmas)
-            np.multiply(found[kept], sign, out=background[colour][written])
+            under = yield from _under_bright_spots(bright, known[colour][read], sigmas)
+            np.multiply(under[kept], sign, out=background[colour][written])
     return background
 
 
-def _slabs(shape: Sequence[int], reach: Sequence[int]) -> Iterator[list[tuple[slice, ...]]]:
+def _slabs(shape: Sequence[int], margins: Sequence[int]) -> Iterator[list[tuple[slice, ...]]]:
     """For each slab: the pixels to read, those to write, and where these lie among those read."""
-    axis = int(np.argmax(np.divide(shape, reach)))
-    length, margin = shape[axis], reach[axis]
+    axis = int(np.argmax(np.divide(shape, margins)))
+    length, margin = shape[axis], margins[axis]
     count = max(1, min(math.ceil(math.prod(shape) / _SLAB_PIXELS), length // (4 * margin)))
     for start, stop in pairwise(length * k // count for k in range(count + 1)):
         first = max(start - margin, 0)
@@ -100,10 +100,10 @@ def _under_bright_spots(
     def blurred(values: Floats, length: float = _SURFACE_BLUR) -> Floats:
         return blur(values, (length * sigmas).tolist())
 
-    calm = blurred(image, _NOISE_BLUR)
-    sharp = opening(calm, (SIZE_IN_SIGMAS / 2 * sigmas).tolist())
+    denoised = blurred(image, _NOISE_BLUR)
+    sharp = opening(denoised, (SIZE_IN_SIGMAS / 2 * sigmas).tolist())
     yield
-    weights, noise_height = yield from _background_weights(calm - sharp, known, sigmas)
+    weights, noise_height = yield from _background_weights(denoised - sharp, known, sigmas)
     total = blurred(weights) + np.float32(_GUESS_WEIGHT)
 
     # Undo the blur at borders, and the opening's bias: it runs along the bottom of the noise.
@@ -117,7 +117,7 @@ def _under_bright_spots(
         smooth += blurred(weights * (image - smooth)) / total
     del total, image
     yield
-    misfit, least = (blurred(weights * np.abs(calm - fit)) for fit in (smooth, sharp))
+    misfit, least = (blurred(weights * np.abs(denoised - fit)) for fit in (smooth, sharp))
     sharp += _share_below(misfit, _BORDER_MISFIT * least) * (smooth - sharp)
     return sharp
 

@@ -17,7 +17,7 @@ _DIAGONAL = 1 - math.sqrt(0.5)
 
 
 def blur(values: Floats, sigmas: Sequence[float]) -> Floats:
-    """A new array, smoothed about as by a Gaussian."""
+    """An approximate Gaussian blur, as a new array."""
     # Two passes of a box with side n have the variance (n² - 1) / 6.
     sides = [
         2 * min(int(math.sqrt(6 * sigma**2 + 1) / 2), length) + 1
@@ -34,7 +34,7 @@ def blur(values: Floats, sigmas: Sequence[float]) -> Floats:
 
 
 def erosion(values: Floats, radii: Sequence[float]) -> Floats:
-    """The least value in a box around each pixel."""
+    """The grayscale erosion by a box: the minimum around each pixel."""
     whole = _whole_radii(radii, values.shape)
     values = np.pad(values, [(radius, radius) for radius in whole], mode="edge")
     for step, radius in zip(np.eye(values.ndim, dtype=int), whole, strict=True):
@@ -45,7 +45,7 @@ def erosion(values: Floats, radii: Sequence[float]) -> Floats:
 def opening(values: Floats, radii: Sequence[float]) -> Floats:
     """The grayscale opening by an octagon, or by its counterpart in a volume.
 
-    The octagon may reach over the frame, so that an object which the frame cuts is kept.
+    The octagon may extend past the image's edge, so that an object cut by the edge is kept.
     """
     whole = _whole_radii(radii, values.shape)
     axes, straight, lines = np.eye(values.ndim, dtype=int), list(whole), []

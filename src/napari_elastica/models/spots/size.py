@@ -47,7 +47,7 @@ Maxima = NDArray[np.float64]
 
 
 class Spots(NamedTuple):
-    """What was found out about the spots."""
+    """The measured size and polarity of the spots."""
 
     size: float
     """The shading size that suits them, in the finest pixels."""
@@ -74,11 +74,11 @@ def find_spots(
     the planes of their two finest axes, because a microscope draws spots out along the third.
     """
     axes = sorted(sorted(range(len(spacing)), key=lambda axis: (spacing[axis], -axis))[:2])
-    found = {sign: [np.empty((3, 0))] for sign in (1, -1)}
+    by_sign = {sign: [np.empty((3, 0))] for sign in (1, -1)}
     for window in _windows(samples, axes):
         for sign, maxima in _maxima(window, [spacing[axis] for axis in axes]):
-            found[sign].append(maxima)
-    bright, dark = (np.concatenate(found[sign], axis=1) for sign in (1, -1))
+            by_sign[sign].append(maxima)
+    bright, dark = (np.concatenate(by_sign[sign], axis=1) for sign in (1, -1))
     if not polarity:
         outweighs = dark[1] @ dark[2] > _DARK_MAJORITY * (bright[1] @ bright[2])
         polarity = -1 if outweighs and dark[1].sum() > _DARK_MAJORITY else 1
@@ -127,17 +127,19 @@ def _maxima(window: NDArray[np.float64], steps: Sequence[float]) -> Iterator[tup
         levels.append(level)
         if len(levels) < 3:
             continue
-        own = levels[1]
-        noise = _local_noise(own, known, steps)
+        middle = levels[1]
+        noise = _local_noise(middle, known, steps)
         for sign in (1, -1):
-            depth = -sign * own.mean
-            at = np.flatnonzero((-depth > own.half_gap) & (depth <= erosion(depth, (1, 1))) & known)
+            depth = -sign * middle.mean
+            at = np.flatnonzero(
+                (-depth > middle.half_gap) & (depth <= erosion(depth, (1, 1))) & known
+            )
             rows = np.array([sign * one.mean.take(at) for one in levels], float)
             is_best_scale = (rows[1] > rows[0]) & (rows[1] >= rows[2])
             at, (finer, peak, coarser) = at[is_best_scale], rows[:, is_best_scale]
             vertex = (coarser - finer) / (2 * (2 * peak - finer - coarser))
-            log_sigmas = math.log(own.scale) + vertex * math.log(_SCALE_STEP)
-            heights = peak - own.half_gap.take(at)
+            log_sigmas = math.log(middle.scale) + vertex * math.log(_SCALE_STEP)
+            heights = peak - middle.half_gap.take(at)
             # The odds against Gaussian noise grow as exp(z² / 2).
             votes = special.expit(((heights / noise.take(at)) ** 2 - _HALF_VOTE**2) / 2)
             yield sign, np.array([log_sigmas, votes, heights * span])
