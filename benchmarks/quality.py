@@ -1,7 +1,7 @@
 """Quality and time beside what a user would run instead.
 
-The peers are given the true noise level, and the best of their settings for each column. The
-plugin is given neither.
+The other methods are given the true noise level, and the best of their settings for each column.
+The plugin is given neither.
 """
 
 import argparse
@@ -85,7 +85,7 @@ def denoising_rows(drawn: list[scenes.Scene], pictures: list[Array]) -> Iterator
 
 
 def structure_rows(drawn: list[scenes.Scene]) -> Iterator[list[object]]:
-    """PSNR of the shapes without their light."""
+    """PSNR of the shapes without their illumination."""
 
     def chained(background: Filter, image: Array) -> Array:
         clean = restoration.denoise_tv_chambolle(image, weight=0.13)

@@ -37,8 +37,8 @@ def means(image: Array, sigma: float) -> Array:
 def top_hat(image: Array, width: int, sign: int, sigma: float) -> Array:
     """A blur, less a smoothed opening; for dark objects, over a smoothed closing."""
     opened = ndimage.grey_opening(sign * blur(image, 2), (width, width, 1)[: image.ndim])
-    ground, clean = sign * blur(opened, width / 8), blur(image, sigma)
-    return clean - ground if sign > 0 else clean / np.maximum(ground, 1)
+    background, clean = sign * blur(opened, width / 8), blur(image, sigma)
+    return clean - background if sign > 0 else clean / np.maximum(background, 1)
 
 
 def mean_scores(

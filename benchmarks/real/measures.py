@@ -25,8 +25,8 @@ class Objects:
     def __init__(self, image: Array, labels: Array) -> None:
         self.labels = labels.astype(int)
         away, nearest = ndimage.distance_transform_edt(self.labels == 0, return_indices=True)
-        self.ground = away > 8
-        rings = np.where(self.ground & (away < 20), self.labels[*nearest], 0)
+        self.background = away > 8
+        rings = np.where(self.background & (away < 20), self.labels[*nearest], 0)
         ids, areas = np.unique(rings[rings > 0], return_counts=True)
         ids = ids[areas >= 30]
         heights = ndimage.mean(image, self.labels, ids) - ndimage.median(image, rings, ids)
@@ -34,7 +34,8 @@ class Objects:
 
     def error(self, flattened: Array) -> float:
         """The median error in % of those heights, when they are read against one level."""
-        heights = ndimage.mean(flattened, self.labels, self.ids) - np.median(flattened[self.ground])
+        level = np.median(flattened[self.background])
+        heights = ndimage.mean(flattened, self.labels, self.ids) - level
         return float(np.median(100 * abs(heights - self.heights) / self.heights))
 
 
