@@ -15,19 +15,21 @@ HEIGHT, WIDTH, CAPTION = 384, 384, 34
 
 def panels() -> list[tuple[str, np.ndarray]]:
     """Pictures in [0, 1] with their captions, row by row."""
-    ((micrograph, _, _),) = samples.vignetted()
+    ((counts, _, _),) = samples.vignetted()
+    # Keep a tenth of the photons, so that the noise shows at this size.
+    micrograph = np.random.default_rng(0).binomial(counts, 0.1)
     parts = decompose(micrograph, shading="auto")
-    photo, top = data.astronaut() / 255, micrograph.max()
+    photo, top = data.astronaut() / 255, np.percentile(micrograph, 99.9)
     cartoon = decompose(photo, preset="cartoon", shading="auto", rgb=True)
     return [
-        ("photo", photo),
-        ("structure, with the preset cartoon", cartoon.structure),
-        ("smooth", cartoon.smooth / 2),
-        ("oscillatory", 0.5 + 2 * cartoon.oscillatory),
+        ("photo, split with the preset cartoon", photo),
+        ("structure: flat regions", cartoon.structure),
+        ("smooth: shading", cartoon.smooth / 2),
+        ("oscillatory: texture, amplified", 0.5 + 2 * cartoon.oscillatory),
         ("micrograph, vignette and noise added", micrograph / top),
-        ("structure, with no setting", parts.structure / parts.structure.max()),
-        ("smooth", parts.smooth / parts.smooth.max()),
-        ("oscillatory", 0.5 + 2 * parts.oscillatory / top),
+        ("structure: the specimen", parts.structure / parts.structure.max()),
+        ("smooth: illumination", parts.smooth / parts.smooth.max()),
+        ("oscillatory: noise, amplified", 0.5 + 6 * parts.oscillatory / top),
     ]
 
 
