@@ -22,6 +22,7 @@ _NAMES = {
     **dict.fromkeys(("t", "time", "frame"), "T"),
     **dict.fromkeys(("c", "channel"), "C"),
     **dict.fromkeys(("wavelength", "lambda"), "E"),
+    **dict.fromkeys(("p", "pos", "position", "tile", "scene", "field", "well", "phase"), OTHER),
     "y": "Y",
     "x": "X",
     "angle": "A",
@@ -122,6 +123,8 @@ def _finest_level(path: Path, said: dict[str, Any]) -> ImageFile:
     array = zarr.open_array(path / level["path"], mode="r")
     described = [a if isinstance(a, dict) else {"name": a} for a in image.get("axes", "tczyx")]
     axes = _letters(described)
+    if axes.endswith("QQ") and not set("YX") & set(axes):  # the format only recommends these names
+        axes = axes[:-2] + "YX"
     if "Y" not in axes or "X" not in axes:
         raise ValueError("its axes do not include both y and x")
     steps, starts = np.ones(array.ndim), np.zeros(array.ndim)
@@ -144,7 +147,7 @@ def _finest_level(path: Path, said: dict[str, Any]) -> ImageFile:
 
 
 def _letters(axes: list[dict[str, Any]]) -> str:
-    """Of two axes that would get one letter, such as "plane" and "z", the one so named keeps it."""
+    """A letter for each axis. If "plane" and "z" would both get Z, only "z" keeps it."""
     letters = list(map(_letter, axes))
     for letter in "TCZYX":
         rivals = [k for k, own in enumerate(letters) if own == letter]
@@ -154,7 +157,7 @@ def _letters(axes: list[dict[str, Any]]) -> str:
 
 
 def _letter(axis: dict[str, Any]) -> str:
-    """By its type and name. One that is named, but neither as depth nor as space, is not depth."""
+    """An axis' letter from its type and name. Only spatial and unnamed axes can be depth."""
     name, kind = str(axis["name"]).lower(), axis.get("type")
     letter = _LETTERS.get(kind or "") or _NAMES.get(name.removesuffix("s"))
     if letter and (letter != "Z" or kind in (None, "space")):
