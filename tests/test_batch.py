@@ -283,3 +283,13 @@ def test_a_mask_that_is_missing_or_does_not_fit(capsys):
     np.save("mask.npy", planes().T)
     assert run("in", "--mask", "mask.npy") == 1
     assert "mask has shape (40, 24)" in capsys.readouterr().err
+
+
+def test_overwrite_spares_a_member_of_a_later_input_that_is_named_like_an_output(capsys):
+    tifffile.imwrite("in/a.tif", planes())
+    makers.ome_set(Path("in"), [("C", ["z.ome.tif", "a_smooth.tif"])])
+    before = Path("in/a_smooth.tif").read_bytes()
+    words = "decompose in/a.tif in/z.ome.tif -o in --parts smooth --overwrite"
+    assert main(words.split()) == 1
+    assert "never overwritten" in capsys.readouterr().err
+    assert Path("in/a_smooth.tif").read_bytes() == before

@@ -20,12 +20,14 @@ from napari_elastica.files.formats import one_line
 from napari_elastica.files.image import ImageFile
 from napari_elastica.files.masks import laid_over, mask_fingerprint, read_mask
 from napari_elastica.files.settings import encode, plan_record
+from napari_elastica.files.sources import SourceGuard
 from napari_elastica.files.writers.figure import lay_out_figure
 from napari_elastica.files.writers.output import Record, Result
 from napari_elastica.files.writers.results import FORMATS, check_room, stored_type, write_together
 from napari_elastica.job.plan import SHARED, Plan, count_workers
 from napari_elastica.job.sampling import survey_channels
 from napari_elastica.storage.guard import Guard
+from napari_elastica.storage.records import read_record
 from napari_elastica.storage.staging import remove_leftovers
 
 # Solving takes this share of a block's time, and writing takes the rest.
@@ -78,6 +80,7 @@ class _Worker:
         self._batch, self._compute = batch, compute
         self._guard = Guard()
         self._guard.protect([*batch.aids, *(one.path for one in inputs.files)])
+        self._whole_sets = SourceGuard(entry.path for entry in inputs.files if entry.path.is_file())
         self._mask, mark = _opened_mask(batch.mask)
         is_shared = batch.settings.shading == SHARED
         self._sharing = Sharing(batch, inputs, self._guard, self._mask, mark) if is_shared else None
@@ -119,6 +122,9 @@ class _Worker:
         self._guard.protect(entry.scene.files)
         for target in targets.values():
             self._guard.check(target)
+            # Only a file that is no result can be a member of an input that is not yet opened.
+            if batch.overwrite and target.is_file() and read_record(target) is None:
+                self._whole_sets.check(target)
         return targets
 
     def _write(

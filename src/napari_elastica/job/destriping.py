@@ -66,8 +66,8 @@ def choose_stripes(
 def look_for_stripes(given: Parameters, sample: Sample) -> Choice:
     """For a run that leaves stripes in: suggest the option, and keep them out of the noise."""
     survey = sample.survey
-    is_measured = not schedule_of(given).is_published and given.noise_level is None
-    angle = notice_stripes(survey.as_read) if is_measured and not survey.is_empty else None
+    is_skipped = schedule_of(given).is_published or survey.is_empty
+    angle = None if is_skipped else notice_stripes(survey.as_read)
     if angle is None:
         return given, sample, ()
     if given.line_noise is None and not given.texture_size and given.smooth_model != "cartoon":
