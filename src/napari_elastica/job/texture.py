@@ -15,6 +15,7 @@ from napari_elastica.models import texture
 from napari_elastica.models.colour import from_opponent, to_opponent
 from napari_elastica.models.filling import fill_missing
 from napari_elastica.models.problem import Floats, drain
+from napari_elastica.models.time.lost import lost_lines
 from napari_elastica.tuning.recipes import BOOK
 
 FILTER = texture.Filter(**BOOK.values("filter"))
@@ -82,7 +83,7 @@ def texture_of(scaling: Scaling, clean: Floats, rest: Floats, constants: texture
     if has_noise(scaling):
         variance = noise_variance(scaling, guess.mean(axis=0), len(image))
         if image.shape[1] > 1:
-            fill_lost_rows(image, guess)
+            _fill_lost_lines(image, guess)
         pair = to_opponent(image), to_opponent(guess)
         found = texture.denoise(*pair, variance, p.noise_spectrum, p.faintest_texture, constants)
         image = from_opponent(found)
@@ -114,10 +115,11 @@ def noise_variance(scaling: Scaling, brightness: Floats, colours: int) -> Floats
     return (scaling.parameters.noise_at(brightness) ** 2 / colours).clip(1e-14).astype(np.float32)
 
 
-def fill_lost_rows(image: Floats, guess: Floats) -> None:
-    """Give rows of one value the reconstruction's values, in place.
+def _fill_lost_lines(image: Floats, guess: Floats) -> None:
+    """Give a volume's lost lines the reconstruction's values, in place.
 
-    In a noisy image such a row was not measured: scanners lose rows, and write zeros for them.
+    A line that is blank in the next plane too belongs to the scene.
     """
-    is_lost = np.ptp(image, axis=-1) < 1e-3 * np.ptp(image - guess, axis=-1).max(-1, keepdims=True)
-    image[is_lost] = guess[is_lost]
+    is_lost = lost_lines(image)
+    beside = np.pad(is_lost, [(1, 1), (0, 0), (0, 0)])
+    np.copyto(image, guess, where=is_lost & ~beside[2:] & ~beside[:-2])

@@ -23,18 +23,11 @@ from napari_elastica.models import texture
 from napari_elastica.models.colour import from_opponent, to_opponent
 from napari_elastica.models.problem import Floats, drain
 from napari_elastica.models.time.changes import LEVELS
+from napari_elastica.models.time.lost import lost_lines
 from napari_elastica.models.time.merging import FRAMES as FRAMES
 from napari_elastica.models.time.merging import Merged, Plane, merge
-from napari_elastica.models.time.pictures import blurred
+from napari_elastica.models.time.sharing import hidden, worth_adding
 
-# The reconstruction takes over what the filter finds: blurred by a Gaussian of this width, and up
-# to about this many standard deviations of the noise. More was left out on purpose, not for noise.
-_BLUR, _HIDDEN = 1.0, 1.5
-# Beside that better reconstruction, texture must be this strong against the noise that is left.
-_FAINT = 0.1
-# In flat shapes, whose faintest_texture is high, the filter mostly rings at the edges. This factor
-# on its square leaves photos and micrographs alone.
-_FLAT = 8.0
 # How long a caller waits for a frame before it gets a chance to cancel, in seconds.
 _PATIENCE = 0.1
 
@@ -134,8 +127,8 @@ def prepare_frame(plan: Plan, reconstructed: Floats, oscillatory: Floats) -> Fra
     image, guess, known = still.scaled(
         scaling, _view(plan, reconstructed), _view(plan, oscillatory)
     )
-    still.fill_lost_rows(image, guess)
-    image, guess, counts = to_opponent(image), to_opponent(guess), np.asarray(known.any(axis=0))
+    counts = known.any(axis=0) & ~lost_lines(image)
+    image, guess = to_opponent(image), to_opponent(guess)
     variance = still.noise_variance(scaling, texture.halved(guess[0]), len(image))
     planes = [
         Plane.of(image[:, z], guess[:, z], variance[z], counts[z]) for z in range(len(counts))
@@ -183,11 +176,9 @@ def _split(scaling: Scaling, merged: Merged) -> tuple[Floats, Floats]:
     found -= guess
     if p.texture_size:
         return guess + events, found
-    # Averaging reconstructions cannot bring back what the noise hid in each of them.
-    hidden = blurred(found, _BLUR) * (1 - share)
-    hidden /= 1 + hidden * hidden / (np.float32(_HIDDEN**2) * variance)
-    faint = np.hypot(_FAINT * np.sqrt(1 - share), _FLAT * p.faintest_texture**2)
-    return guess + hidden + events, texture.firm(found - hidden, left, faint)
+    broad = hidden(found, variance, share)
+    fine = worth_adding(found - broad, guess, variance, share, p.faintest_texture)
+    return guess + broad + events, fine
 
 
 def _movies(layout: Layout, axis: int) -> Iterator[list[Index]]:

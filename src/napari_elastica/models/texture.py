@@ -5,9 +5,8 @@ Haar transforms and the reconstruction, which err in different ways, together gu
 on their cosine transforms. Reduced copies do the same for what is broader than a block.
 """
 
-import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -27,8 +26,9 @@ _RADIUS, _RADIUS_IN_VOLUME = 8, 4
 # The same place in the next planes is likely to be alike, so its error counts for this much.
 _STRAIGHT = 0.7
 _MARGIN = _RADIUS + SIDE
-# A volume's reconstruction is a better guide than a plane's, and its texture must be this strong.
-_GUIDING_IN_VOLUME, _FAINT_IN_VOLUME = 0.6, 0.15
+# A volume's reconstruction is better than a plane's, so its texture must have this amplitude
+# against the noise's. Where a wide area has this many times that energy, all is kept.
+_FAINT_IN_VOLUME, _BEYOND_DOUBT = 0.18, 2.0
 # The side of a wide area, and the most energy that one pixel adds to it, against the noise's.
 _WIDE, _SPECK = 25, 0.5
 # From this energy on, texture needs no wide area.
@@ -90,8 +90,6 @@ def denoise(
 
     Of texture whose amplitude is ``faint`` times the noise's, half is kept.
     """
-    if image.shape[1] > 1:
-        k = replace(k, busy=0.0, guiding=max(k.guiding, _GUIDING_IN_VOLUME))
     found = _denoise_level(image, guess, variance, spectra, k, 0) - guess
     if image.shape[1] > 1:
         return guess + _firm_in_volume(found, variance, faint)
@@ -99,29 +97,27 @@ def denoise(
     return guess + found * (excess / (excess + 1))
 
 
-def firm(found: Floats, variance: Floats, faint: float | Floats) -> Floats:
-    """Texture, as far as it is strong or covers a wide area. Faint lone specks are noise.
-
-    Half is kept where its amplitude over the wide area is ``faint`` times the noise's.
-    """
-    energy = found * found / variance
-    wide = box_mean(np.minimum(energy, _SPECK), _WIDE, axes=(-2, -1)).clip(0)
-    near = box_mean(np.minimum(energy, 1e4), 3, axes=(-2, -1)) / Real(_STRONG)
-    doubt = np.square(faint, dtype=Real) + Real(1e-9)
-    kept: Floats = found * (1 - doubt / (doubt + wide) / (1 + near * near))
-    return kept
-
-
 def _firm_in_volume(found: Floats, variance: Floats, faint: float) -> Floats:
     """Ask more of a volume's texture: its reconstruction has less noise than the filter leaves.
 
-    That noise differs from plane to plane, so what does not last three planes must be ``firm``.
+    That noise comes as faint specks that differ from plane to plane. So texture is kept as far as
+    it lasts three planes, is strong, or covers a wide area.
     """
+    doubt = Real(faint**2 + _FAINT_IN_VOLUME**2)
     lasting = box_mean(found, 3, axes=(1,))
-    energy = _energy(lasting) / variance
-    faint = math.hypot(faint, _FAINT_IN_VOLUME)
-    passing = firm(found - lasting, variance, faint)
-    return lasting * (energy / (energy + Real(faint**2))) + passing
+    passing = found - lasting
+    energy = passing * passing / variance
+    near = box_mean(np.minimum(energy, 1e4), 3, axes=(-2, -1)) / Real(_STRONG)
+    dropped = lasting * (doubt / (doubt + _energy(lasting) / variance))
+    dropped += passing * (doubt / (doubt + _wide(energy)) / (1 + near * near))
+    evidence = _wide(found * found / variance) / (Real(_BEYOND_DOUBT) * doubt)
+    kept: Floats = found - dropped / (1 + np.square(evidence * evidence))
+    return kept
+
+
+def _wide(energy: Floats) -> Floats:
+    """The mean energy over a wide area, to which lone specks add little."""
+    return box_mean(np.minimum(energy, _SPECK), _WIDE, axes=(-2, -1)).clip(0)
 
 
 def _denoise_level(

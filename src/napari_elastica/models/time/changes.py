@@ -6,11 +6,10 @@ halved once more. The constants were fitted on generated movies.
 """
 
 import numpy as np
-from scipy import ndimage
 
 from napari_elastica.models.problem import Floats
-from napari_elastica.models.texture import doubled, halved
-from napari_elastica.models.time.pictures import blurred, box, repeated
+from napari_elastica.models.texture import halved
+from napari_elastica.models.time.pictures import box, repeated
 
 Real = np.float32
 
@@ -19,21 +18,16 @@ LEVELS = 4
 _CHANCE = 2.0
 # How much the excess energy counts at each level, and the side of the square that it is taken over.
 _PRICES, _SIDE = (0.3, 1.0, 1.0, 0.5), 5
+# How much the difference of the reconstructions counts.
+_RECONSTRUCTED = 1.5
 # How much it counts where blocks that touch have moved in different ways.
 _ROUGH = 0.3
 # Where the weights in a square of this side (at half size) lack this much of 1 on average, the
 # frames show different things, and what agrees there does so by chance.
-_SURROUNDINGS, _UNRELATED = 41, 0.7
+_SURROUNDINGS, _UNRELATED = 61, 0.7
 # Flicker is measured over squares of this side at a quarter of the size. It counts from this many
 # standard deviations.
-_FLICKER_SIDE, _FLICKER_SCORE = 21, 4.0
-# For each size of event: its Gaussian's width and the side of its region, at half size, and the
-# standard deviations from which it counts. Small ones have more chances to arise from noise.
-_EVENTS = ((0.6, 3, 4.1), (1.1, 5, 3.8), (2.0, 7, 3.5))
-# An event is blurred by this share of the width at which it was found.
-_EVENT_BLUR = 0.6
-# Where the unweighted difference shows an event, this many standard deviations fewer are enough.
-_EASED = 2.0
+_FLICKER_SIDE, _FLICKER_SCORE = 21, 3.0
 
 
 def flicker(difference: Floats, variance: Floats, powers: Floats) -> Floats:
@@ -57,7 +51,7 @@ def agreement(
     channels = len(difference)
     excesses = [_excess(box(energy[:channels], 3) / powers[0], 6, _PRICES[0])]
     # The reconstructions have little noise left, and show faint edges that no energy does.
-    excesses[0] += box(energy[channels:], 3) / powers[1]
+    excesses[0] += box(energy[channels:], 3) * (Real(_RECONSTRUCTED) / powers[1])
     deviation: Floats = np.sqrt(variance)
     scores = difference / deviation
     for level in range(1, LEVELS):
@@ -71,35 +65,6 @@ def agreement(
     weight = 1 / (1 + total) ** 2
     doubt = box(1 - weight, _SURROUNDINGS) / Real(_UNRELATED)
     found: Floats = weight * (1 - doubt * doubt).clip(0) ** 2
-    return found
-
-
-def events(
-    difference: Floats, variance: Floats, unweighted: Floats, its_variance: Floats, powers: Floats
-) -> Floats:
-    """The spots and patches in a frame less its average that stand out from noise, like a flash.
-
-    The weights have already kept a part of a faint event, and the rest alone may not stand out. So
-    ``unweighted``, the difference from the plain mean of the neighbours at half size, has a say.
-    """
-    pairs = (halved(difference), variance), (unweighted, its_variance)
-    found = np.zeros_like(difference)
-    for level, (sigma, side, least) in enumerate(_EVENTS, start=1):
-        impulse = np.pad(np.ones((1, 1), Real), 2 * side)
-        passed = powers[level] * (np.square(blurred(impulse, sigma)).sum() / 4)
-        own, other = (
-            (abs(blurred(small, sigma)) / np.sqrt(blurred(noise, sigma) * passed)).max(axis=0)
-            for small, noise in pairs
-        )
-        scores = other.clip(own, own + Real(_EASED)) - Real(least)
-        if scores.max() <= 0:
-            continue
-        region = box(ndimage.maximum_filter(scores.clip(0, 1), side), 3)
-        rest = difference - found
-        if level == 1:
-            found += repeated(region, 2, rest.shape) * blurred(rest, 2 * sigma * _EVENT_BLUR)
-        else:
-            found += doubled(region * blurred(halved(rest), sigma * _EVENT_BLUR), rest.shape)
     return found
 
 

@@ -1,7 +1,7 @@
 """Average a plane with its neighbours in time, as far as they agree with it, place by place.
 
 Each neighbour is moved onto the plane, freed of flicker, and weighted by how little their
-difference exceeds that of noise. What the plane alone shows, beyond its noise, is put back.
+difference exceeds that of noise. Flashes and onsets that the average blurs are put back.
 
 References
 ----------
@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 
 from napari_elastica.models.problem import Floats
 from napari_elastica.models.texture import halved
-from napari_elastica.models.time import changes, motion
+from napari_elastica.models.time import changes, events, motion
 from napari_elastica.models.time.pictures import box, repeated
 
 Real = np.float32
@@ -37,6 +37,11 @@ _LEFT = (6 / 16) ** 2 * (1 - 0.8 * _MATCHED) ** 2
 _LENIENT = 1.3
 # The side of the square, at half size, in which noise is checked for being new in each frame.
 _FRESH_SIDE = 25
+# A plane's own weight where it has no measurement: it keeps its value only if no neighbour has one.
+_UNKNOWN = 0.01
+# In the search for a step in time, each neighbour counts this share of the nearer one. One whose
+# weight is below the inverse of the second number counts less, since it hardly smears the step.
+_TAPER, _SMEARING = 0.55, 3.0
 
 
 @dataclass(frozen=True)
@@ -88,31 +93,41 @@ class Merged(NamedTuple):
 
 
 class _Sums:
-    """Sums over a plane's neighbours. The plane itself has weight 1."""
+    """Sums over a plane's neighbours. The plane itself has weight 1 at the pixels that count."""
 
     def __init__(self, own: Plane, powers: Floats) -> None:
         self.own, self.powers, self.count = own, powers, 0
         self.layers = np.ascontiguousarray(own.layers)
         self.differences = np.zeros_like(self.layers[: 2 * own.channels])
         self.weights, self.squared_weights = np.ones((2, *self.layers.shape[1:]), Real)
+        self.known = _known(self.layers, own.channels)
+        for known in self.known:
+            self.weights[~known], self.squared_weights[~known] = _UNKNOWN, _UNKNOWN**2
         # These are at half size.
         self.unweighted = np.zeros((own.channels, *own.variance.shape), Real)
+        self.sides = np.zeros((2, *self.unweighted.shape), Real)
+        self.tapers: tuple[list[float], list[float]] = [], []
         self.variances, self.jumps, self.spread = np.zeros((3, *own.variance.shape), Real)
 
-    def add(self, other: Plane, shifts: Floats, before: Plane) -> None:
-        """Add a neighbour. ``before`` is the plane next to it, on the way from this one."""
+    def add(self, other: Plane, shifts: Floats, before: Plane, side: int) -> None:
+        """Add the next neighbour of the past (``side`` 0) or of the future (1).
+
+        ``before`` is the plane next to it, on the way from this one.
+        """
         n, powers, shape = self.own.channels, self.powers, self.weights.shape
         moved, its_variance = other.moved(shifts)
-        variance = its_variance + self.own.variance
-        difference = moved[: 2 * n] - self.layers[: 2 * n]
-        flags = [abs(one - 1) < 0.01 for one in (*self.layers[2 * n :], *moved[2 * n :])]
-        for known in flags:
-            difference *= known
-        difference.reshape(2, n, *shape)[...] -= changes.flicker(difference[:n], variance, powers)
-        small, energy = halved(difference[:n]), halved(difference * difference) / variance
+        variance, its_known = its_variance + self.own.variance, _known(moved, n)
+        compared = difference = moved[: 2 * n] - self.layers[: 2 * n]
+        for known in (*self.known, *its_known):
+            compared = compared * known
+        flicker = changes.flicker(compared[:n], variance, powers)
+        for layers in (difference,) if compared is difference else (difference, compared):
+            layers.reshape(2, n, *shape)[...] -= flicker
+        small, energy = halved(compared[:n]), halved(compared * compared) / variance
         roughness = _at_half_size(box(motion.roughness(shifts), 3), variance.shape)
-        weight = repeated(changes.agreement(energy, small, roughness, variance, powers), 2, shape)
-        for known in flags:
+        agreement = changes.agreement(energy, small, roughness, variance, powers)
+        weight = repeated(agreement, 2, shape)
+        for known in its_known:
             weight *= known
         difference *= weight
         self.count += 1
@@ -120,6 +135,9 @@ class _Sums:
         self.weights += weight
         self.squared_weights += weight * weight
         self.unweighted += small
+        taper = _TAPER ** len(self.tapers[side])
+        self.tapers[side].append(taper)
+        self.sides[side] += small * (Real(taper) * np.minimum(agreement * Real(_SMEARING), 1))
         self.variances += its_variance
         jump = other.layers[0, ::2, ::2] - before.layers[0, ::2, ::2]
         self.jumps += np.minimum(jump * jump / (variance * powers[0, 0]), 16)
@@ -127,14 +145,27 @@ class _Sums:
 
     def merged(self) -> Merged:
         """The average."""
-        n, count, own = self.own.channels, max(self.count, 1), self.own.variance
+        n, count = self.own.channels, max(self.count, 1)
         step, share = self.differences / self.weights, self.squared_weights / self.weights**2
-        variance = halved((1 + share - 2 / self.weights).clip(1e-4)) * own
-        unweighted = self.unweighted / Real(count), own + self.variances / Real(count**2)
-        events = changes.events(-step[:n], variance, *unweighted, self.powers)
+        mean, lost = self.layers[: 2 * n] + step, -step
+        for known in self.known:
+            lost *= known
+        found = events.restored(lost[:n], lost[n:], self._scores(lost[:n], share), self.powers)
         share /= repeated(_fresh_share(self.jumps / count, self.spread / count), 2, share.shape)
-        mean = self.layers[: 2 * n] + step
-        return Merged(mean[:n], mean[n:], np.minimum(share, 1), events)
+        return Merged(mean[:n], mean[n:], np.minimum(share, 1), found)
+
+    def _scores(self, lost: Floats, share: Floats) -> Floats:
+        """The three differences that ``events.restored`` takes, each over its noise."""
+        count, own = Real(max(self.count, 1)), self.own.variance
+        others, scores = self.variances / count, np.zeros((3, *self.unweighted.shape), Real)
+        left = 1 + share - 2 / np.maximum(self.weights, 1)
+        scores[0] = halved(lost) / np.sqrt(halved(left.clip(1e-4)) * own)
+        scores[1] = self.unweighted / count / np.sqrt(own + others / count)
+        if all(self.tapers):
+            past, future = (self.sides[k] / Real(sum(self.tapers[k])) for k in range(2))
+            both = sum(np.square(taper).sum() / sum(taper) ** 2 for taper in self.tapers)
+            scores[2] = (future - past) / np.sqrt(others * Real(both))
+        return scores
 
 
 def merge(planes: Sequence[Plane], at: int, powers: Floats) -> Generator[None, None, Merged]:
@@ -144,12 +175,17 @@ def merge(planes: Sequence[Plane], at: int, powers: Floats) -> Generator[None, N
     """
     own, sums = planes[at], _Sums(planes[at], powers)
     noises = [_block_noise(own, level) * powers[level + 1, 0, 0, 0] for level in range(2)]
-    for side in (planes[at::-1], planes[at:]):
+    for way, side in enumerate((planes[at::-1], planes[at:])):
         tracker = motion.Tracker(own.guides, noises)
         for before, other in pairwise(side[: FRAMES + 1]):
-            sums.add(other, tracker.follow(other.guides), before)
+            sums.add(other, tracker.follow(other.guides), before, way)
             yield
     return sums.merged()
+
+
+def _known(layers: Floats, channels: int) -> list[NDArray[np.bool_]]:
+    """Flags for the pixels that count, or an empty list if all do."""
+    return [abs(layer - 1) < 0.01 for layer in layers[2 * channels :]]
 
 
 def _padded(planes: Floats) -> Floats:

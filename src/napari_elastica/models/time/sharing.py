@@ -1,0 +1,50 @@
+"""Share out what the filter finds in an average over time: to the reconstruction, or to texture."""
+
+import numpy as np
+
+from napari_elastica.models.problem import Floats
+from napari_elastica.models.time.pictures import blurred, box
+
+Real = np.float32
+
+# The reconstruction takes over what the filter finds: blurred by a Gaussian of this width, and up
+# to about this many standard deviations of the noise. More was left out on purpose, not for noise.
+_BLUR, _HIDDEN = 1.0, 1.5
+# Energies are means over a square of this side, in units of the noise's variance. These are added
+# to the texture's and to that of the reconstruction's detail, so that flat areas keep their texture.
+_SIDE, _TEXTURE_FLOOR, _DETAIL_FLOOR = 5, 0.01, 0.003
+# Half of the texture is kept where it has this many times the energy of that detail.
+_MARGIN = 2.1
+# Texture of this energy in 3 × 3 pixels, as at a corner, counts twice.
+_STRONG = 4.0
+# At this faintest_texture, that of flat shapes, a lone frame is trusted as much as a long average.
+_FLAT = 0.3
+
+
+def hidden(found: Floats, variance: Floats, share: Floats) -> Floats:
+    """What the noise hid in each frame, which averaging their reconstructions cannot bring back.
+
+    ``found`` is what the filter adds to the averaged reconstruction, ``variance`` is that of one
+    frame's noise, and ``share`` is the share of it that is left in the average.
+    """
+    broad = blurred(found, _BLUR) * (1 - share)
+    faint: Floats = broad / (1 + broad * broad / (Real(_HIDDEN**2) * variance))
+    return faint
+
+
+def worth_adding(
+    texture: Floats, guess: Floats, variance: Floats, share: Floats, faintest: float
+) -> Floats:
+    """The texture, except where it is weak beside the detail of the reconstruction ``guess``.
+
+    At the edges and spots that an averaged reconstruction has, it is the better estimate, and the
+    filter mostly rings or lets noise through. Where no neighbour agreed, the texture stays.
+    """
+    energy = np.minimum(texture * texture / (variance * share), 1e4)
+    strength = box(energy, _SIDE) + Real(_TEXTURE_FLOOR)
+    strength *= 1 + np.square(box(energy, 3) / Real(_STRONG))
+    detail = np.minimum(np.square(guess - blurred(guess, _BLUR)) / variance, 1e4)
+    trust = Real(_MARGIN) * np.sqrt(1 - share + Real(min(faintest / _FLAT, 10) ** 4))
+    doubt = trust * (box(detail, _SIDE) + Real(_DETAIL_FLOOR)) / strength
+    kept: Floats = texture / (1 + doubt * doubt * doubt)
+    return kept
