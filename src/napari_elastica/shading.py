@@ -1,15 +1,17 @@
 """The shading that all fields of one instrument share."""
 
 import hashlib
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from importlib import import_module
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from napari_elastica.storage.digests import pixel_digests
 
 # No gain is below this share of the mean, so that a dead pixel is not divided by 0.
 LEAST_GAIN = 0.01
@@ -38,6 +40,7 @@ class Shading:
     offset: NDArray[np.float32]
 
     def __init__(self, gain: Any, offset: Any = 0.0) -> None:
+        made_from(self, gain, offset)
         gain = _field("gain", gain)
         if not (gain > 0).all():
             raise ValueError(
@@ -53,14 +56,14 @@ class Shading:
 
         The gain of each channel gets mean 1. Average several exposures of each first.
         """
-        light = _field("flat field", flat)
-        offset = _like("dark field", 0 if dark is None else dark, "flat field", light)
-        light -= offset
-        is_rgb = light.ndim == 3 and light.shape[-1] == 3
-        mean = light.mean((0, 1) if is_rgb else (-2, -1), float, keepdims=True)
+        signal = _field("flat field", flat)
+        offset = _like("dark field", 0 if dark is None else dark, "flat field", signal)
+        signal -= offset
+        is_rgb = signal.ndim == 3 and signal.shape[-1] == 3
+        mean = signal.mean((0, 1) if is_rgb else (-2, -1), float, keepdims=True)
         if not (mean > 0).all():
             raise ValueError("the flat field is no brighter than the dark field; are they swapped?")
-        return cls(np.maximum(light / mean, LEAST_GAIN), offset)
+        return made_from(cls(np.maximum(signal / mean, LEAST_GAIN), offset), flat, dark)
 
     @cached_property
     def fingerprint(self) -> str:
@@ -73,15 +76,27 @@ class Shading:
     def save(self, path: str | PathLike[str]) -> None:
         """Write a TIFF that ``load``, ``--flat-field`` and ImageJ read, whole or not at all.
 
-        An existing file is replaced only if this package made it, since it may be a source image.
+        An existing file is replaced, unless it holds an image that this shading was made from.
         """
-        _files().save_alone(Path(path), self)
+        # These load tifffile and zarr, which most uses of a shading do not need.
+        from napari_elastica.storage.guard import Guard
+        from napari_elastica.storage.shading_file import write_shading
+
+        files, digests = vars(self).get("_sources", ((), ()))
+        guard = Guard(digests)
+        guard.protect(files)
+        guard.check(Path(path))
+        write_shading(Path(path), self.gain, self.offset, True, fingerprint=self.fingerprint)
 
     @staticmethod
     def load(path: str | PathLike[str]) -> "Shading":
         """Read what ``save`` or the command line wrote."""
-        shading: Shading = _files().load_shading(Path(path))
-        return shading
+        from napari_elastica.storage.shading_file import read_shading
+
+        try:
+            return Shading(*read_shading(Path(path)))
+        except ValueError as error:
+            raise ValueError(f"cannot use the shading {path}: {error}") from error
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Shading) and self.fingerprint == other.fingerprint
@@ -109,9 +124,30 @@ class MosaicShading(Shading):
         self.tile.save(path)
 
 
-def _files() -> Any:
-    """The file formats lie above this module, and are slow to import."""
-    return import_module("napari_elastica.files.shading")
+def made_from(shading: Shading, *arrays: Any) -> Shading:
+    """Note the arrays that a shading is made from, so that it is never saved over their files."""
+    files, digests = vars(shading).setdefault("_sources", (set(), set()))
+    for array in _arrays_in(arrays):
+        digests |= pixel_digests(array)
+        if _may_read_files(array):
+            from napari_elastica.storage.references import files_behind  # it loads dask
+
+            files |= files_behind(array)
+    return shading
+
+
+def _arrays_in(values: Any) -> Iterator[Any]:
+    if isinstance(values, list | tuple):
+        for one in values:
+            yield from _arrays_in(one)
+    elif getattr(values, "shape", ()):
+        yield values
+
+
+def _may_read_files(array: Any) -> bool:
+    while isinstance(array, np.ndarray) and not isinstance(array, np.memmap):
+        array = array.base
+    return array is not None
 
 
 def _numbers(name: str, values: Any) -> NDArray[np.float32]:
