@@ -18,6 +18,7 @@ from napari_elastica.job.layout import Layout
 from napari_elastica.job.plan import Plan, Settings
 from napari_elastica.job.time import FRAMES, check_time_axis, time_steps, use_time
 from napari_elastica.models.time import motion
+from napari_elastica.models.time.lost import lost_lines
 from napari_elastica.viewer.movie_sample import movie as sample_movie
 from tests.helpers import psnr
 
@@ -81,7 +82,7 @@ def slow():
         (0, 3, NOISE, 1.2),
         (0.4, 9, NOISE, 2),
         (5, 9, NOISE, 0.5),
-        (5, 3, 0.4, -0.1),
+        (5, 3, 0.4, 0),
     ],
 )
 def test_what_stays_or_moves_gains(speed, frames, sigma, least):
@@ -89,7 +90,7 @@ def test_what_stays_or_moves_gains(speed, frames, sigma, least):
     found = solve(noisy(clean, sigma))
     assert gain(found, clean) > least
     assert psnr(found.reconstructed, clean) > psnr(found.inputs[0], clean) + least / 2
-    assert psnr(found.denoised, clean) > psnr(found.reconstructed, clean) - 0.05
+    assert psnr(found.denoised, clean) > psnr(found.reconstructed, clean)
 
 
 @pytest.mark.parametrize("sigma", [0.002, NOISE, 0.3])
@@ -98,7 +99,7 @@ def test_unrelated_frames_lose_next_to_nothing(sigma):
     clean = np.array(
         [(PHOTO, TISSUE)[t % 2][y:, x:][:SIDE, :SIDE] for t, (y, x) in enumerate(corners)]
     )
-    assert gain(solve(noisy(clean, sigma)), clean) > (-0.25 if sigma > 0.2 else -0.05)
+    assert gain(solve(noisy(clean, sigma)), clean) > (-0.2 if sigma > 0.2 else -0.03)
 
 
 def test_a_movie_without_noise_stays_as_it_is():
@@ -133,7 +134,7 @@ def test_what_moves_leaves_no_ghost(contrast):
 def test_flat_shapes_get_less_false_texture():
     clean = np.array([0.2 + 0.6 * (np.hypot(Y - 40, X - 25 - 3.3 * t) < 15) for t in range(7)])
     found = solve(noisy(clean, 0.04))
-    assert psnr(found.denoised, clean) > psnr(found.reconstructed, clean) - 0.5
+    assert psnr(found.denoised, clean) > psnr(found.reconstructed, clean) - 0.05
     assert gain(found, clean) > 3
 
 
@@ -160,8 +161,29 @@ def test_a_transient_keeps_its_onset_and_its_peak(height):
         np.array([share_of(cells, error) - 1 for error in result - clean])
         for result in (found.denoised, found.alone)
     )
-    assert ours[5] > alone[5] - 0.05
-    assert abs(ours[4]) * height < NOISE / 4
+    assert ours[5] > alone[5] - 0.02
+    assert abs(ours[4]) * height < NOISE / 6
+
+
+@pytest.mark.parametrize("is_poisson", [False, True])
+@pytest.mark.parametrize(("across", "height"), [(5, 2), (10, 0.8), (30, 0.3)])
+def test_a_faint_transient_is_kept_as_well_as_frame_by_frame(rng, across, height, is_poisson):
+    y, x = np.mgrid[:128, :128] % (64 if across > 10 else 32) - across / 2 - 10
+    cells = 3 * height * (np.hypot(y, x) < across / 2)
+    clean = 9 + np.r_[np.zeros(5), np.exp(-np.arange(5) / 3)][:, None, None] * cells
+    found = solve(rng.poisson(clean) if is_poisson else rng.normal(clean, 3))
+    errors = found.denoised - clean
+    assert share_of(cells, errors[5]) > share_of(cells, (found.alone - clean)[5]) - 0.05
+    assert abs(share_of(cells, errors[4]) - 1) < 0.1
+
+
+def test_on_smooth_spots_texture_does_next_to_no_harm(rng):
+    places = rng.uniform(0, SIDE, (16, 2)) + rng.normal(0, 2, (7, 16, 2)).cumsum(axis=0)
+    squares = (Y - places[..., :1, None]) ** 2 + (X - places[..., 1:, None]) ** 2
+    clean = 3 + 14 * np.exp(-squares / 4.5).sum(axis=1)
+    found = solve(rng.poisson(clean))
+    assert psnr(found.denoised, clean) > psnr(found.reconstructed, clean) - 0.05
+    assert gain(found, clean) > 0.5
 
 
 def test_bleaching_and_flicker_survive(rng):
@@ -226,11 +248,29 @@ def test_a_texture_size_still_keeps_patterns_out_of_the_reconstruction():
     assert gain(found, scene.clean + pattern) > 1
 
 
-def test_rows_that_a_scanner_lost_are_not_kept_as_a_flash():
+@pytest.mark.parametrize("order", [(0, 1, 2), (0, 2, 1)], ids=["rows", "columns"])
+def test_lines_that_a_scanner_lost_are_not_kept_as_a_flash(order):
     clean = 0.3 + panned(0, 7) / 5
     image = noisy(clean, 0.3)
     image[3, 20::20] = 0
-    assert abs((solve(image).denoised - clean)[3, 20::20].mean()) < 0.06
+    denoised = solve(image.transpose(order)).denoised.transpose(order)
+    assert abs((denoised - clean)[3, 20::20].mean()) < 0.06
+
+
+def test_a_black_line_in_every_frame_stays_as_dark_as_frame_by_frame():
+    image = noisy(0.3 + panned(0, 7) / 5)
+    image[:, 40] = 0
+    found = solve(image)
+    assert found.denoised[:, 40].mean() < found.alone[:, 40].mean() + NOISE / 4
+
+
+@pytest.mark.parametrize("photons", [0.002, 0.02, 0.1, 5])
+def test_sparse_counts_padding_and_saturated_lines_are_not_lost_lines(rng, photons):
+    counts = rng.poisson(photons, (1, 20, 64, 64)).astype(np.float32)
+    counts[..., :6, :] = counts[..., -4:] = 0
+    assert not lost_lines(counts).any()
+    counts[..., 30, :] = 20
+    assert not lost_lines(counts[..., :-4]).any()
 
 
 @settings(max_examples=15, deadline=None)
@@ -339,7 +379,7 @@ def test_a_wrong_time_axis_is_named(axis, error, words):
 def test_in_a_volume_texture_does_no_harm(sigma):
     clean = scenes.solids(48).clean
     parts = decompose(noisy(clean, sigma), axes=(0, 1, 2))
-    assert psnr(parts.denoised, clean) > psnr(parts.reconstructed, clean) - 0.1
+    assert psnr(parts.denoised, clean) > psnr(parts.reconstructed, clean)
 
 
 def test_in_a_volume_that_changes_fast_texture_still_helps():

@@ -25,7 +25,7 @@ from napari_elastica.job.time import (
 from napari_elastica.models.problem import Floats, drain
 from napari_elastica.models.texture import DEPTH
 
-HALO = 64
+HALO = 80
 """How many pixels around a tile are read, in each frame that has a say in it."""
 # What is read starts at a multiple of this, so that its blocks and its reduced copies are those of
 # the whole frame.

@@ -18,8 +18,6 @@ LEVELS = 4
 _CHANCE = 2.0
 # How much the excess energy counts at each level, and the side of the square that it is taken over.
 _PRICES, _SIDE = (0.3, 1.0, 1.0, 0.5), 5
-# How much the difference of the reconstructions counts.
-_RECONSTRUCTED = 1.5
 # How much it counts where blocks that touch have moved in different ways.
 _ROUGH = 0.3
 # Where the weights in a square of this side (at half size) lack this much of 1 on average, the
@@ -51,7 +49,7 @@ def agreement(
     channels = len(difference)
     excesses = [_excess(box(energy[:channels], 3) / powers[0], 6, _PRICES[0])]
     # The reconstructions have little noise left, and show faint edges that no energy does.
-    excesses[0] += box(energy[channels:], 3) * (Real(_RECONSTRUCTED) / powers[1])
+    excesses[0] += box(energy[channels:], 3) / powers[1]
     deviation: Floats = np.sqrt(variance)
     scores = difference / deviation
     for level in range(1, LEVELS):

@@ -11,8 +11,11 @@ Real = np.float32
 # to about this many standard deviations of the noise. More was left out on purpose, not for noise.
 _BLUR, _HIDDEN = 1.0, 1.5
 # Energies are means over a square of this side, in units of the noise's variance. These are added
-# to the texture's and to that of the reconstruction's detail, so that flat areas keep their texture.
+# to the texture's and to that of the reconstruction's detail, so that flat areas keep texture.
 _SIDE, _TEXTURE_FLOOR, _DETAIL_FLOOR = 5, 0.01, 0.003
+# Detail counts up to this energy: with little noise, a reconstruction lacks much that is real.
+# That of flat shapes does not.
+_CAP, _CAP_IF_FLAT = 0.5, 50.0
 # Half of the texture is kept where it has this many times the energy of that detail.
 _MARGIN = 2.1
 # Texture of this energy in 3 × 3 pixels, as at a corner, counts twice.
@@ -43,8 +46,10 @@ def worth_adding(
     energy = np.minimum(texture * texture / (variance * share), 1e4)
     strength = box(energy, _SIDE) + Real(_TEXTURE_FLOOR)
     strength *= 1 + np.square(box(energy, 3) / Real(_STRONG))
-    detail = np.minimum(np.square(guess - blurred(guess, _BLUR)) / variance, 1e4)
-    trust = Real(_MARGIN) * np.sqrt(1 - share + Real(min(faintest / _FLAT, 10) ** 4))
+    flatness = Real(min(faintest / _FLAT, 10) ** 4)
+    cap = Real(_CAP) + Real(_CAP_IF_FLAT) * flatness
+    detail = np.minimum(np.square(guess - blurred(guess, _BLUR)) / variance, cap)
+    trust = Real(_MARGIN) * np.sqrt(1 - share + flatness)
     doubt = trust * (box(detail, _SIDE) + Real(_DETAIL_FLOOR)) / strength
     kept: Floats = texture / (1 + doubt * doubt * doubt)
     return kept
