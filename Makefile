@@ -1,11 +1,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
 LOWEST := .venv-lowest
+NEWEST := .venv-newest
 # What pytest runs. By default, everything.
 TESTS ?=
 PYTEST := -m pytest --numprocesses logical --maxprocesses 4 $(TESTS)
 
-.PHONY: demo test test-lowest lint screenshots system
+.PHONY: demo test test-lowest test-newest lint screenshots system
 
 demo: .venv/installed
 	@if [ -n "$$DISPLAY$$WAYLAND_DISPLAY" ]; then sh scripts/system-packages.sh qt; fi
@@ -17,6 +18,12 @@ test: system .venv/installed-dev
 # The oldest releases that pyproject.toml allows. They have wheels for Python 3.11.
 test-lowest: system $(LOWEST)/installed
 	sh scripts/on-screen.sh $(LOWEST)/bin/python $(PYTEST)
+
+# The newest Python on this machine, which gets newer releases of czifile, tifffile and zarr.
+# Remove the environment's folder to look for a newer Python or newer releases.
+test-newest: system $(NEWEST)/installed
+	$(NEWEST)/bin/python --version
+	sh scripts/on-screen.sh $(NEWEST)/bin/python $(PYTEST)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -34,6 +41,9 @@ $(BIN)/pip $(LOWEST)/bin/pip:
 	$(PYTHON) -c "import ensurepip" || sh scripts/system-packages.sh venv
 	$(PYTHON) -m venv $(@:/bin/pip=)
 
+$(NEWEST)/bin/pip:
+	newest=$$($(PYTHON) scripts/newest.py) && "$$newest" -m venv $(NEWEST)
+
 .venv/installed: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable ".[all]"
 	touch $@
@@ -45,4 +55,8 @@ $(BIN)/pip $(LOWEST)/bin/pip:
 $(LOWEST)/installed: pyproject.toml scripts/lowest.py | $(LOWEST)/bin/pip
 	$(LOWEST)/bin/python scripts/lowest.py > $(LOWEST)/constraints.txt
 	$(LOWEST)/bin/pip install --quiet --constraint $(LOWEST)/constraints.txt --editable ".[all,dev]"
+	touch $@
+
+$(NEWEST)/installed: pyproject.toml | $(NEWEST)/bin/pip
+	$(NEWEST)/bin/pip install --quiet --editable ".[all,dev]"
 	touch $@
