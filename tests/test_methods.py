@@ -20,6 +20,10 @@ STEP = np.vstack([np.diff(np.eye(SIDE), axis=0), np.zeros(SIDE)])
 DY, DX = np.kron(STEP, np.eye(SIDE)), np.kron(np.eye(SIDE), STEP)
 GRADIENT = np.vstack([DY, DX])
 LAPLACIAN = GRADIENT.T @ GRADIENT
+# The pseudo-inverse, from the known null space: the constants. ``np.linalg.pinv`` must guess that
+# from a singular value which is 0 but for rounding, and with some LAPACK builds it inverts it.
+MEAN = np.full_like(LAPLACIAN, 1 / SIDE**2)
+INVERSE = np.linalg.inv(LAPLACIAN + MEAN) - MEAN
 
 
 def lengths(field):
@@ -51,18 +55,13 @@ def test_cep_closes_its_duality_gap():
     # Any field z with |z| ≤ 1 gives a bound, by Fenchel's inequality.
     z = model.dual.ravel() * model.penalty / k.fidelity
     y = GRADIENT.T @ z / max(1, lengths(z).max())
-    bound = (
-        y @ f
-        - k.fidelity / 2 * y @ y
-        - np.sum((np.linalg.pinv(LAPLACIAN) @ y) ** 2) / (2 * k.alpha)
-    )
+    bound = y @ f - k.fidelity / 2 * y @ y - np.sum((INVERSE @ y) ** 2) / (2 * k.alpha)
     bound -= k.mu * lengths(GRADIENT @ y).sum() + k.delta * abs(wavelets(y)).sum()
-    assert energy == pytest.approx(bound, rel=1e-3)
+    assert energy == pytest.approx(bound, rel=1e-4)
 
 
 def test_hklm_stops_where_an_independent_minimiser_cannot_improve():
     k = hklm.HklmWeights(beta_1=0.004, beta_2=2, beta_3=30, concavity=60)
-    inverse = np.linalg.pinv(LAPLACIAN)
     hessian = np.vstack([DY.T @ DY, DX.T @ DX, DX @ DY, DY @ DX])
 
     def energy(unknowns, rounding=0.0):
@@ -73,7 +72,7 @@ def test_hklm_stops_where_an_independent_minimiser_cannot_improve():
         quadratic = (
             k.beta_2 * np.sum((hessian @ w) ** 2) + np.sum((TINY.ravel() - v - w - n) ** 2) / 2
         )
-        return k.beta_1 * penalty.sum() + k.beta_3 * (n @ inverse @ n) ** 2 + quadratic
+        return k.beta_1 * penalty.sum() + k.beta_3 * (n @ INVERSE @ n) ** 2 + quadratic
 
     def polished(start):
         options = {"maxiter": 150, "maxfun": 10**6}
