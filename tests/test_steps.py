@@ -5,6 +5,7 @@ import subprocess
 import sys
 from dataclasses import replace
 
+import numba
 import numpy as np
 import pytest
 from hypothesis import given
@@ -22,6 +23,11 @@ from tests.helpers import psnr
 
 WEIGHTS = Weights(0.02, 0.4, 50, 0.5, tau=0.1, gamma_1=1, gamma_2=0.01, gamma_3=20)
 SHAPES = [(12, 20), (6, 8, 10)]
+# Called from Python, the helpers would run uncompiled, with other rounding than in the solver.
+refine_length, project = (
+    numba.njit(fastmath=True, error_model="numpy")(helper)
+    for helper in (kernels.refine_length, kernels.project)
+)
 
 
 def walled(field):
@@ -143,8 +149,8 @@ def test_projection_is_as_good_as_brute_force(seed, gamma):
     products = np.float32([p @ p, p @ normal, normal @ normal, gamma])
     theta = np.float32(np.linalg.norm(p))
     for _ in range(2):
-        theta = np.float32(kernels.refine_length(theta, *products))
-    a, b, length = kernels.project(theta, *products)
+        theta = np.float32(refine_length(theta, *products))
+    a, b, length = project(theta, *products)
     mu = a * p + b * normal
     assert np.linalg.norm(mu) <= 1 + 1e-5
     assert length == 0 or np.linalg.norm(mu) == pytest.approx(1, abs=1e-5)
@@ -161,7 +167,7 @@ def test_projection_is_as_good_as_brute_force(seed, gamma):
 @given(st.floats(1e-4, 1), st.floats(0.1, 2), st.floats(1e-5, 1), st.floats(-1e-4, 1e-4))
 def test_a_normal_that_cancels_the_gradient_stays_short(p, normal, gamma, off):
     theta = np.float32(gamma * normal / p * (1 + off))
-    a, b, length = kernels.project(theta, *np.float32([p * p, -p * normal, normal**2, gamma]))
+    a, b, length = project(theta, *np.float32([p * p, -p * normal, normal**2, gamma]))
     assert abs(a * p - b * normal) < 1.2
     assert length < 1.2 * p
 

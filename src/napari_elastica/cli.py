@@ -34,6 +34,7 @@ Outputs appear whole or not at all, and a second run skips what is done with the
 The summary says what was chosen, and names the images whose results are doubtful.
 The exit status is 0 if all went well, 1 if some inputs failed, and 2 if nothing could start.
 """
+_COMPILING = "napari-elastica: compiling for this computer, which takes some seconds on first use"
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -187,6 +188,7 @@ def _decompose(options: argparse.Namespace) -> int:
     from napari_elastica.batch.outcomes import remarks, tally
     from napari_elastica.files.settings import load_settings
     from napari_elastica.job.plan import Settings
+    from napari_elastica.models.compiling import on_first_compile
 
     settings = load_settings(options.settings) if options.settings else Settings()
     names = "preset", "method", "shading", "volume", "time", "stripes"
@@ -209,12 +211,19 @@ def _decompose(options: argparse.Namespace) -> int:
     inputs = find_inputs(*_expanded(options.inputs))
     outcomes = []
     layout = "{l_bar}{bar}| {n:.1f}/{total} files [{elapsed}<{remaining}]"
-    with tqdm(total=len(inputs), bar_format=layout, disable=None) as bar:
+
+    def tell(line: str) -> None:
+        with tqdm.external_write_mode(sys.stderr):
+            _say(line, sys.stderr)
+
+    with (
+        tqdm(total=len(inputs), bar_format=layout, disable=None) as bar,
+        on_first_compile(lambda: tell(_COMPILING)),
+    ):
         for outcome in run_batch(batch, inputs, lambda done: bar.update(done - bar.n)):
             outcomes.append(outcome)
             if outcome.status == "failed":
-                with bar.external_write_mode(sys.stderr):
-                    _say(f"{outcome.name}: {outcome.cause}", sys.stderr)
+                tell(f"{outcome.name}: {outcome.cause}")
     for line in (*remarks(outcomes), f"{tally(outcomes)}; results are in {batch.folder}"):
         _say(line, sys.stdout)
     return int(any(outcome.status == "failed" for outcome in outcomes))

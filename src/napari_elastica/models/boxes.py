@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,14 +11,17 @@ from numpy.typing import NDArray
 from napari_elastica.models.compiling import kernel
 from napari_elastica.models.problem import Floats
 
+Indices = NDArray[np.uint64]
+Doubles = NDArray[np.float64]
+
 
 def box_mean(
     values: NDArray[Any], sides: int | Sequence[int], axes: Sequence[int] = (), mirror: bool = True
 ) -> Floats:
-    """The mean of finite values around each one, along some axes or all.
+    """The mean in a box around each value, along ``axes`` or all axes. Values must be finite.
 
-    A box with an even side reaches further back than ahead. Beyond the border lies the mirror
-    image, or else 0.
+    A box with an even side extends one value further back than ahead. Beyond the border the
+    image is mirrored, or without ``mirror`` taken as 0.
     """
     mean = source = np.ascontiguousarray(values, np.float32)
     axes = [axis % mean.ndim for axis in axes or range(mean.ndim)]
@@ -25,35 +29,43 @@ def box_mean(
         if side > 1 and mean.size:
             shape = math.prod(mean.shape[:axis]), mean.shape[axis], -1
             lines, mean = mean.reshape(shape), np.empty_like(mean)
-            _slide(lines, int(side), mirror, mean.reshape(shape))
+            indices, weights = _extension(shape[1], int(side), mirror)
+            _slide(lines, indices, weights, np.empty(lines.shape[2]), mean.reshape(shape))
     return mean.copy() if mean is source else mean
 
 
+@lru_cache(maxsize=32)
+def _extension(length: int, side: int, mirror: bool) -> tuple[Indices, Doubles]:
+    """Extend a line by half a box at each end: the index of each value, and its weight, 1 or 0."""
+    position = np.arange(length + side) - side // 2
+    periodic = position % (2 * length)
+    indices = np.minimum(periodic, 2 * length - 1 - periodic)
+    return indices.astype(np.uint64), (mirror | (indices == position)).astype(float)
+
+
 @kernel
-def _slide(values: Floats, side: int, mirror: bool, out: Floats) -> None:
-    """Along the middle one of three axes, with running sums in float64."""
+def _slide(values: Floats, indices: Indices, weights: Doubles, sums: Doubles, out: Floats) -> None:
+    """Box means along the middle one of three axes, from running sums in float64."""
     count, length, inner = values.shape
-    places, weights = np.empty(length + side, np.uint64), np.empty(length + side)
-    for k in range(length + side):
-        at = (k - side // 2) % (2 * length)
-        places[k] = min(at, 2 * length - 1 - at)
-        weights[k] = 1 if mirror or 0 <= k - side // 2 < length else 0
-    sums, share, ahead = np.empty(inner), 1 / side, np.uint64(side)
+    side = len(indices) - length
+    share, ahead = 1 / side, np.uint64(side)
     for n in range(count):
         if inner == 1:
             line, total = values[n, :, 0], 0.0
             for k in range(side):
-                total += weights[k] * line[places[k]]
+                total += weights[k] * line[indices[k]]
             for i in range(np.uint64(length)):
                 out[n, i, 0] = total * share
-                total += weights[i + ahead] * line[places[i + ahead]] - weights[i] * line[places[i]]
+                j = i + ahead
+                total += weights[j] * line[indices[j]] - weights[i] * line[indices[i]]
             continue
-        sums[:] = 0
+        for x in range(inner):
+            sums[x] = 0
         for k in range(side):
             for x in range(inner):
-                sums[x] += weights[k] * values[n, places[k], x]
+                sums[x] += weights[k] * values[n, indices[k], x]
         for k in range(length):
-            new, old, row = values[n, places[k + side]], values[n, places[k]], out[n, k]
+            new, old, row = values[n, indices[k + side]], values[n, indices[k]], out[n, k]
             gained, lost = weights[k + side], weights[k]
             for x in range(inner):
                 row[x] = sums[x] * share

@@ -2,6 +2,12 @@
 
 Minimise  |∇v|₁ + α/2 |Δw|² + 1/2λ |f - v - w - n₁ - n₂|²,  where the texture n₁ = div g has
 |g| ≤ μ everywhere, and the noise n₂ has no wavelet coefficient above δ.
+
+References
+----------
+.. [1] T. F. Chan, S. Esedoglu and F. E. Park, "Image decomposition combining staircase reduction
+       and texture extraction", Journal of Visual Communication and Image Representation 18 (2007).
+.. [2] R. Y. He and H. Liu, "Euler's Elastica Based Cartoon-Smooth-Texture Image Decomposition".
 """
 
 from collections.abc import Callable
@@ -71,7 +77,13 @@ class Cep(Splitting):
 
 
 def sure_threshold(image: Floats, noise: float) -> float:
-    """The soft threshold on wavelet details with the least risk, by Stein's unbiased estimate."""
+    """The soft threshold on wavelet details with the least risk, by Stein's unbiased estimate.
+
+    References
+    ----------
+    .. [1] D. L. Donoho and I. M. Johnstone, "Adapting to unknown smoothness via wavelet
+           shrinkage", Journal of the American Statistical Association 90 (1995).
+    """
     found: list[Floats] = []
 
     def note(details: Floats) -> Floats:

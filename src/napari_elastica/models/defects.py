@@ -38,7 +38,9 @@ def remove_outliers(plane: Floats, knots: NDArray[np.float64], limits: NDArray[n
     if min(plane.shape) < 3:
         return
     padded = np.pad(plane, 2, "reflect")
-    peaks = np.flatnonzero(_lone_peaks(padded, np.float32(limits.min() / 2)))
+    is_peak = np.empty(plane.shape, np.bool_)
+    _lone_peaks(padded, np.float32(limits.min() / 2), is_peak)
+    peaks = np.flatnonzero(is_peak)
     y, x = np.divmod(peaks, plane.shape[1])
     dy, dx = np.indices((_BOX, _BOX)).reshape(2, -1)
     distance = np.hypot(dy - 2, dx - 2)
@@ -53,10 +55,9 @@ def remove_outliers(plane: Floats, knots: NDArray[np.float64], limits: NDArray[n
 
 
 @kernel
-def _lone_peaks(padded: Floats, least: np.float32) -> NDArray[np.bool_]:
-    """Where a pixel lies further outside its neighbours' range than that range is wide."""
-    height, width = padded.shape[0] - 4, padded.shape[1] - 4
-    found = np.empty((height, width), np.bool_)
+def _lone_peaks(padded: Floats, least: np.float32, found: NDArray[np.bool_]) -> None:
+    """Mark the pixels that lie further outside their neighbours' range than that range is wide."""
+    height, width = found.shape
     for y in range(height):
         above, row, below = padded[y + 1, 1:], padded[y + 2, 1:], padded[y + 3, 1:]
         for x in range(width):
@@ -64,7 +65,6 @@ def _lone_peaks(padded: Floats, least: np.float32) -> NDArray[np.bool_]:
             e, f, g, h = below[x], below[x + 1], below[x + 2], row[x + 2]
             high, low = max(a, b, c, d, e, f, g, h), min(a, b, c, d, e, f, g, h)
             found[y, x] = max(row[x + 1] - high, low - row[x + 1]) > max(least, high - low)
-    return found
 
 
 def row_steps(plane: Floats) -> tuple[Floats, Floats] | None:
@@ -102,21 +102,30 @@ def unclip(plane: Floats, limit: float, sigma: float) -> None:
     gains = ((1 - true / seen) / share / _AROUND**2).astype(np.float32)
     step = np.float32(sigma if limit > 0.5 else -sigma)
     depths = np.pad(plane, _AROUND // 2, "symmetric")
-    _lift(depths, np.float32(limit), step, gains, plane)
+    sums, counts = np.empty((2, depths.shape[1]), np.float32)
+    _lift(depths, np.float32(limit), step, gains, sums, counts, plane)
 
 
 @kernel
-def _lift(depths: Floats, limit: np.float32, step: np.float32, gains: Floats, out: Floats) -> None:
+def _lift(
+    depths: Floats,
+    limit: np.float32,
+    step: np.float32,
+    gains: Floats,
+    sums: Floats,
+    counts: Floats,
+    out: Floats,
+) -> None:
     """Move clipped pixels by the sum of the depths around them, times the gain for their count.
 
     ``depths`` comes as the padded plane, and is turned into the steps from there to the limit.
+    ``sums`` and ``counts`` are scratch rows of its width.
     """
     deepest, clipped, rate = np.float32(_DEEPEST), np.float32(_CLIPPED), np.float32(1) / step
     flat = depths.reshape(-1)
     for k in range(len(flat)):
         depth = (limit - flat[k]) * rate
         flat[k] = depth if depth < deepest else deepest
-    sums, counts = np.empty(depths.shape[1], np.float32), np.empty(depths.shape[1], np.float32)
     for y in range(out.shape[0]):
         for x in range(len(sums)):
             total = count = np.float32(0)

@@ -3,6 +3,13 @@
 Minimise  β₁ Σ φ(|∇v|) + β₂ |∂²w|² + β₃ |n|⁴_H⁻¹ + ½ |f - v - w - n|²,  with the minimax-concave
 penalty φ(t) = √(2a) t - a t²/2 up to t = √(2/a), and 1 beyond. With reflecting borders the
 Hessian's norm is the Laplacian's.
+
+References
+----------
+.. [1] M. Huska, S. H. Kang, A. Lanza and S. Morigi, "A variational approach to additive image
+       decomposition into structure, harmonic, and oscillatory components", SIAM Journal on Imaging
+       Sciences 14 (2021).
+.. [2] R. Y. He and H. Liu, "Euler's Elastica Based Cartoon-Smooth-Texture Image Decomposition".
 """
 
 import math
@@ -75,5 +82,5 @@ class Hklm(Splitting):
                 break
 
     def oscillation(self) -> Floats:
-        """n."""
+        """The oscillatory part n, in pixels."""
         return self.backward(self.n_hat)

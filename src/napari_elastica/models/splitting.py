@@ -1,4 +1,13 @@
-"""What the solvers of CEP and HKLM share: the alternating direction method, with p = ∇v."""
+"""What the solvers of CEP and HKLM share: the alternating direction method of multipliers (ADMM).
+
+The gradient of the structure v is split off as an unknown of its own, p = ∇v.
+
+References
+----------
+.. [1] S. Boyd, N. Parikh, E. Chu, B. Peleato and J. Eckstein, "Distributed optimization and
+       statistical learning via the alternating direction method of multipliers", Foundations and
+       Trends in Machine Learning 3 (2011).
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -15,7 +24,7 @@ Real = np.float32
 
 
 class Splitting(ABC):
-    """A model whose structure pays for the length of its gradient, solved by ADMM.
+    """A model that penalises the length of the structure's gradient, solved by ADMM.
 
     Each iteration solves all quadratic terms at once in the cosine transform, and then shrinks
     the gradient. ``penalty`` is the weight ρ of ½|∇v - p|² beside ½|residual|².
@@ -76,7 +85,7 @@ class Splitting(ABC):
         return Parts(*(part[self.inside] for part in parts))
 
     def set_structure(self, v_hat: Floats, whole_hat: Floats) -> None:
-        """Take v from its transform. No term but the residual sees its mean, so that is f's."""
+        """Set v from its transform, with the mean of ``whole_hat``: no penalty depends on that."""
         origin: Any = (slice(None), *(0 for _ in self.axes))
         v_hat[origin] = whole_hat[origin]
         self.v = self.backward(v_hat)

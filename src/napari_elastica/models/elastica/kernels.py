@@ -1,4 +1,4 @@
-"""The fractional steps of Algorithm 1 as compiled loops, in the paper's letters.
+"""The fractional steps of Algorithm 1 in [1]_ as compiled loops, in that paper's letters.
 
 An image is held as rows, ``v[channel, row, x]``, where ``row`` counts through all axes but the
 last. ``ahead[axis, row]`` and ``behind[axis, row]`` are a row's neighbours, or the row itself on
@@ -9,7 +9,14 @@ share their edges. p is never stored: it is ``scale * ∇v`` before step 3 and `
 
 A row's ``width`` values start at ``MARGIN`` and have a spare one on either side, which holds the
 boundary condition. Each innermost loop thus runs over whole cache lines with no branch, and
-compiles to SIMD code.
+compiles to SIMD code. Kernels work on the rows from ``start`` to ``stop``, and keep intermediate
+values in the rows of ``scratch``, which no other thread may use meanwhile.
+
+References
+----------
+.. [1] R. Y. He and H. Liu, "Euler's Elastica Based Cartoon-Smooth-Texture Image Decomposition".
+.. [2] C.-H. Zhang, "Nearly unbiased variable selection under minimax concave penalty", The Annals
+       of Statistics 38 (2010).
 """
 
 import numpy as np
@@ -25,7 +32,8 @@ ZERO, ONE, TWO = Real(0), Real(1), Real(2)
 TINY, CANCELLED = Real(1e-30), Real(1e-6)
 # A gradient this short is the rounding of a transform, and has no direction.
 NO_GRADIENT = Real(1e-6)
-MARGIN = 16  # one cache line
+MARGIN = 16  # one cache line; not imported, since numba's cache watches this file alone
+SUMS = 4  # the rows of ``scratch`` that hold sums; one row for each component of p follows
 # Unsigned, since numba checks a signed index for being negative, and that check stops SIMD.
 FIRST, NEXT = np.uint64(MARGIN), np.uint64(1)
 
@@ -87,21 +95,19 @@ def project(theta: Real, pp: Real, pl: Real, ll: Real, gamma: Real) -> tuple[Rea
 
 
 @kernel
-def scratch(rows: int, length: int) -> Floats:
-    """Zeroed rows, at least this long, that each start on a cache line."""
-    pitch = (length // MARGIN + 1) * MARGIN
-    memory = np.zeros(rows * pitch + MARGIN, Real)
-    skip = (MARGIN - np.int64(memory.ctypes.data) // 4 % MARGIN) % MARGIN
-    return memory[skip : skip + rows * pitch].reshape(rows, pitch)
-
-
-@kernel
 def unit_normals(
-    v: Floats, normal: Floats, ahead: Rows, rate: Floats, width: int, start: int, stop: int
+    v: Floats,
+    normal: Floats,
+    ahead: Rows,
+    rate: Floats,
+    width: int,
+    scratch: Floats,
+    start: int,
+    stop: int,
 ) -> None:
     """The start: λ = ∇v / |∇v|, and 0 where the gradient vanishes."""
     channels, axes, end = v.shape[0], rate.size, np.uint64(MARGIN + width)
-    length = scratch(1, MARGIN + width)[0]
+    length = scratch[0]
     for r in range(np.uint32(start), np.uint32(stop)):
         for i in range(channels * axes):
             c, a = divmod(i, axes)
@@ -136,6 +142,7 @@ def threshold_and_shrink(
     mobility: Real,
     damping: Real,
     width: int,
+    scratch: Floats,
     start: int,
     stop: int,
 ) -> None:
@@ -143,11 +150,10 @@ def threshold_and_shrink(
 
     Writes the factor that is left of p to ``scale``, and m div λ to ``bending``, where
     m = 2 τ α_curv |p| / γ₁. Damping replaces m by m / (1 + damping m). Lengths are in units of
-    ``level``, the local noise against the image's.
+    ``level``, the local noise level relative to the whole image's.
     """
     channels, last, end = v.shape[0], ahead.shape[0], np.uint64(MARGIN + width)
-    sums = scratch(2, MARGIN + width)
-    pp, kk = sums[0], sums[1]
+    pp, kk = scratch[0], scratch[1]
     for r in range(np.uint32(start), np.uint32(stop)):
         for c in range(channels):
             h = rate[last]
@@ -190,13 +196,13 @@ def turn_and_project(
     rate: Floats,
     gamma: Real,
     width: int,
+    scratch: Floats,
     start: int,
     stop: int,
 ) -> None:
     """Step 2 for λ, which adds ∇ ``bending``, and step 3. Leaves θ = |p| in ``scale``."""
     channels, axes, end = v.shape[0], rate.size, np.uint64(MARGIN + width)
-    p, sums = scratch(channels * axes, MARGIN + width), scratch(4, MARGIN + width)
-    pp, pl, ll, theta = sums[0], sums[1], sums[2], sums[3]
+    pp, pl, ll, theta, p = scratch[0], scratch[1], scratch[2], scratch[3], scratch[SUMS:]
     for r in range(np.uint32(start), np.uint32(stop)):
         for i in range(channels * axes):
             c, a = divmod(i, axes)
@@ -280,19 +286,17 @@ def solve_frequencies(
     + anchor |v|², with n = div s.
 
     Primes mark the last iterate and ``stiffness`` is 2τα_w. Overwrites b with the next step's v,
-    carried on by ``inertia``. Each column of ``sums`` gets the squared norms of the change of v,
-    of v, of the change of w and of w.
+    carried on by ``inertia``. Adds to the four rows of ``sums``, column by column, the squared
+    norms of the change of v, of v, of the change of w and of w.
     """
-    first, count = np.uint64(MARGIN + start), stop - start
-    totals = scratch(4, count)
-    moved_v, size_v, moved_w, size_w = totals[0], totals[1], totals[2], totals[3]
+    first, end = np.uint64(MARGIN + start), np.uint64(MARGIN + stop)
+    moved_v, size_v, moved_w, size_w = sums[0], sums[1], sums[2], sums[3]
     for c in range(f.shape[0]):
         tau = taus[c]
         c_n = ONE / (gamma_3 + TWO * tau * alpha_n)
         for r in range(f.shape[1]):
             across = row_symbol[r]
-            for i in range(count):
-                x = first + np.uint64(i)
+            for x in range(first, end):
                 symbol = across + column_symbol[x - FIRST]
                 old_v, old_w, held_n = v[c, r, x], w[c, r, x], gamma_3 * n[c, r, x]
                 c_w = has_smooth / (gamma_2 + stiffness * symbol * symbol)
@@ -303,10 +307,7 @@ def solve_frequencies(
                 new_w = c_w * (gamma_2 * old_w + e)
                 v[c, r, x], w[c, r, x], n[c, r, x] = new_v, new_w, c_n * (held_n + symbol * e)
                 b[c, r, x] = new_v + inertia * (new_v - old_v)
-                moved_v[i] += (new_v - old_v) * (new_v - old_v)
-                moved_w[i] += (new_w - old_w) * (new_w - old_w)
-                size_v[i] += old_v * old_v
-                size_w[i] += old_w * old_w
-    for i in range(count):
-        sums[0, start + i], sums[1, start + i] = moved_v[i], size_v[i]
-        sums[2, start + i], sums[3, start + i] = moved_w[i], size_w[i]
+                moved_v[x] += (new_v - old_v) * (new_v - old_v)
+                moved_w[x] += (new_w - old_w) * (new_w - old_w)
+                size_v[x] += old_v * old_v
+                size_w[x] += old_w * old_w

@@ -1,6 +1,14 @@
-"""The elastica solver's arrays, and the fractional steps that advance them."""
+"""The elastica solver's arrays, and the fractional steps of Algorithm 1 in [1]_ that advance them.
+
+The image f is split into the structure v, the smooth part w and the oscillatory part n.
+
+References
+----------
+.. [1] R. Y. He and H. Liu, "Euler's Elastica Based Cartoon-Smooth-Texture Image Decomposition".
+"""
 
 import math
+import threading
 from collections.abc import Callable, Iterator
 from functools import partial, reduce
 from typing import Any
@@ -8,12 +16,14 @@ from typing import Any
 import numpy as np
 
 from napari_elastica.models import cosine
+from napari_elastica.models.compiling import aligned_zeros
 from napari_elastica.models.elastica import kernels
 from napari_elastica.models.elastica.kernels import MARGIN, Real
 from napari_elastica.models.elastica.scheme import Weights
 from napari_elastica.models.problem import Floats, Parts, Problem
 from napari_elastica.models.threads import Stage, Task, Team
 
+# The hardness at which thresholding is the paper's: keep a gradient whole, or drop it.
 _HARD = 1e12
 # Rows are transformed in aligned groups of this many.
 _LANES = 8
@@ -22,7 +32,7 @@ _RUN = 256
 
 
 class State:
-    """The unknowns of one solve, on a grid that is mirrored out to a fast shape.
+    """The unknowns of one solve, on a grid that is mirrored out to a size that transforms fast.
 
     ``f``, ``v``, ``w`` and ``n`` are cosine transforms. ``work`` carries v to the pointwise steps
     and -div p back, and is transformed along x alone between two iterations. All are stored as
@@ -36,8 +46,8 @@ class State:
         self.inside = (slice(None), *(slice(length) for length in pixels))
         *outer, width = self.shape
         rows = math.prod(outer)
-        self.reach = rows // outer[0]  # how many rows lie between neighbours along the first axis
-        self.seam = _LANES * -(-2 * self.reach // _LANES)
+        self.stride = rows // outer[0]  # in rows, between neighbours along the first axis
+        self.seam = _LANES * -(-2 * self.stride // _LANES)
         self.row_bands = team.split(rows, _LANES, least=6 * self.seam)
         self.column_bands = team.split(width, 64, least=min(_RUN, width // 2))
 
@@ -46,7 +56,8 @@ class State:
         )
         self.normal = _allocate((channels, len(pixels), rows), width)
         self.scale = _allocate((rows,), width)
-        self.sums = np.zeros((4, width), Real)
+        self.sums = _allocate((4,), width)
+        self._scratch = _Scratch(kernels.SUMS + channels * len(pixels), width)
         if problem.level is None:
             self.level = _allocate((1,), width)
             self.level[...] = 1
@@ -89,7 +100,7 @@ class State:
         self._transform(self.work, inverse=True)
         yield
         arrays = self.work, self.normal, self.ahead, self.rate, self.shape[-1]
-        self.team.run(partial(kernels.unit_normals, *arrays), self.row_bands)
+        self.team.run(self._task(kernels.unit_normals, *arrays), self.row_bands)
         yield
         root = math.sqrt(math.prod(self.shape))  # the transform of 1 at frequency 0
         mean = self.v[:, 0, MARGIN] / root
@@ -120,7 +131,7 @@ class State:
     def threshold_and_shrink(self, weights: Weights) -> Stage:
         """Steps 1 and 2 for the gradient: drop weak edges, and weaken those that bend."""
         shrinkage = weights.tau * weights.alpha_curv
-        task = partial(
+        task = self._task(
             kernels.threshold_and_shrink,
             *(self.work, self.normal, self.level, self.scale, self.bending),
             *(self.ahead, self.behind, self.rate),
@@ -131,16 +142,16 @@ class State:
             Real(4 * sum(h**-2 for h in self.problem.spacing) if weights.damped else 0),
             self.shape[-1],
         )
-        return Stage(task, 0, self.reach)
+        return Stage(task, 0, self.stride)
 
     def turn_and_project(self, weights: Weights) -> Stage:
         """Step 2 for the normals, then step 3: make gradient and normal agree."""
-        task = partial(
+        task = self._task(
             kernels.turn_and_project,
             *(self.work, self.normal, self.level, self.scale, self.bending),
             *(self.ahead, self.rate, Real(weights.gamma_1), self.shape[-1]),
         )
-        return Stage(task, 0, 2 * self.reach)
+        return Stage(task, 0, 2 * self.stride)
 
     def find_edges(self, *steps: Stage) -> None:
         """Bring v to pixels, run the pointwise steps, and pass their edges on to step 4."""
@@ -158,7 +169,7 @@ class State:
     def fit_parts(self, weights: Weights, noise: float | None = None) -> float:
         """Step 4: fit v, w and n to the image and the edges. Returns the change of v and w.
 
-        That is relative to their norms, or else to the noise given.
+        The change is relative to ``noise`` if that is given, and otherwise to their norms.
         """
         has_smooth = math.isfinite(weights.alpha_w)
         taus = np.full(len(self.f), weights.tau * weights.chroma, Real)
@@ -179,8 +190,10 @@ class State:
             solve_band(start, stop)
             self._transform_columns(self.work, True, start, stop)
 
+        self.sums.fill(0)
         self.team.run(solve, self.column_bands)
-        moved_v, size_v, moved_w, size_w = self.sums.sum(axis=1, dtype=float)
+        sums = self.sums[:, MARGIN : MARGIN + self.shape[-1]]
+        moved_v, size_v, moved_w, size_w = sums.sum(axis=1, dtype=float)
         if noise is not None:
             size_v = size_w = noise**2 * len(self.f) * math.prod(self.shape)
         return math.sqrt(max(moved_v / (size_v + 1e-30), moved_w / (size_w + 1e-30)))
@@ -192,7 +205,7 @@ class State:
         self._load(np.where(self.problem.missing, guess, self.problem.image))
 
     def soften(self, blur: float, restore: float, chroma: float) -> None:
-        """Blur v as optics do, and give it back the broad share of what the fit left over."""
+        """Blur v by ``blur``, as optics would, and add f - v - w blurred by ``restore``."""
         blurring, *restoring = map(self._gaussian, (blur, restore, restore / math.sqrt(chroma)))
 
         def soften(rows: slice) -> None:
@@ -209,15 +222,19 @@ class State:
         self._by_rows(soften)
 
     def glimpse(self) -> Parts:
-        """The current v and w in pixels, with 0 for n, which no part that is shown needs."""
+        """The current v and w in pixels, for showing progress. n is not needed, and given as 0."""
         v, w = (self._pixels(part.copy()) for part in (self.v, self.w))
         return Parts(v, w, np.zeros(v.shape, Real))
 
     def finish(self) -> Iterator[Floats]:
-        """Turn v, w and n into pixels one by one, in place. The state is spent afterwards."""
+        """Turn v, w and n into pixels one by one, in place. The state cannot be used again."""
         del self.work, self.f, self.bending, self.normal, self.scale, self.level
         for part in (self.v, self.w, self.n):
             yield self._pixels(part)
+
+    def _task(self, kernel: Callable[..., None], *arguments: object) -> Task:
+        """Bind a kernel's arguments. The thread that runs it adds its own scratch rows."""
+        return lambda start, stop: kernel(*arguments, self._scratch.rows, start, stop)
 
     def _by_rows(self, task: Callable[[slice], None]) -> None:
         self.team.run(lambda start, stop: task(slice(start, stop)), self.row_bands)
@@ -263,13 +280,16 @@ class State:
         cosine.transform(self.grid(rows)[..., start:stop], range(1, len(self.shape)), inverse)
 
 
+class _Scratch(threading.local):
+    """Rows for a kernel's intermediate values. Each thread sees its own."""
+
+    def __init__(self, rows: int, width: int) -> None:
+        self.rows = _allocate((rows,), width)
+
+
 def _allocate(shape: tuple[int, ...], width: int) -> Floats:
     """Zeroed rows with margins, aligned to the cache.
 
     A row is an odd number of lines long, so that a column's values do not evict each other.
     """
-    pitch = MARGIN * ((width // MARGIN + 2) | 1)
-    size = math.prod(shape) * pitch
-    memory = np.zeros(size + MARGIN, Real)
-    skip = -memory.ctypes.data // memory.itemsize % MARGIN
-    return memory[skip : skip + size].reshape(*shape, pitch)
+    return aligned_zeros(*shape, MARGIN * ((width // MARGIN + 2) | 1))

@@ -1,9 +1,15 @@
-"""Find the blocks that are most like a block."""
+"""Block matching: group each block with the blocks that are most similar to it.
+
+References
+----------
+.. [1] K. Dabov, A. Foi, V. Katkovnik and K. Egiazarian, "Image denoising by sparse 3-D
+       transform-domain collaborative filtering", IEEE Transactions on Image Processing 16 (2007).
+"""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_elastica.models.compiling import fused
+from napari_elastica.models.compiling import aligned_zeros, fused
 from napari_elastica.models.problem import Floats
 
 Real, Index = np.float32, np.uint64  # numba checks signed indices, which stops SIMD
@@ -12,39 +18,62 @@ Places = NDArray[np.int64]
 SIDE = MEMBERS = 8
 
 
-@fused
 def match(
     guide: Floats, width: int, starts: Places, count: int, step: int, shifts: Places, prices: Floats
 ) -> Places:
-    """The groups of rows of ``count`` blocks, as the places of their members' corners.
+    """Group rows of ``count`` blocks. Returns each member's corner, as [group, member].
 
-    ``guide`` is flat, with rows of ``width``. Each row of blocks begins at one of ``starts``, and
-    is compared with itself moved by each of ``shifts``, whose errors count by ``prices``.
-    A block comes first in its own group.
+    ``guide`` is a flattened image with rows of ``width``, and corners are indices into it. Each
+    row of blocks begins at one of ``starts``, and is compared with itself moved by each of
+    ``shifts``. The squared error of a shift is multiplied by its entry in ``prices``.
+    A block comes first in its own group, and the others follow by their errors.
     """
     places = np.empty((len(starts), count, MEMBERS), np.int64)
-    span = (count - 1) * step + SIDE
-    sums, errors = np.empty(span, Real), np.empty(span, Real)
+    sums, errors = (aligned_zeros((count - 1) * step + SIDE) for _ in range(2))
     best, worst = np.empty((count, MEMBERS), Real), np.empty(count, Real)
-    for r in range(len(starts)):
-        best[:], worst[:] = 1e30, 1e30
-        best[:, 0] = -1
+    _match(guide, width, starts, step, shifts, prices, sums, errors, best, worst, places)
+    return places.reshape(-1, MEMBERS)
+
+
+@fused
+def _match(
+    guide: Floats,
+    width: int,
+    starts: Places,
+    step: int,
+    shifts: Places,
+    prices: Floats,
+    sums: Floats,
+    errors: Floats,
+    best: Floats,
+    worst: Floats,
+    places: Places,
+) -> None:
+    """Fill ``places``. The four arrays before it are scratch space for one row of blocks.
+
+    ``best`` holds the errors of each group's members, and ``worst`` the largest of them.
+    """
+    count, span, w = Index(len(worst)), Index(len(sums)), Index(width)
+    for r in range(Index(len(starts))):
+        here = Index(starts[r])
         for n in range(count):
-            places[r, n] = starts[r] + n * step
-        for shift, price in zip(shifts, prices):  # noqa: B905 - numba has no strict
-            here, there, w = Index(starts[r]), Index(starts[r] + shift), Index(width)
-            for x in range(Index(span)):
+            for k in range(MEMBERS):
+                best[n, k], places[r, n, k] = 1e30, here + n * Index(step)
+            best[n, 0], worst[n] = -1, 1e30
+        for s in range(len(shifts)):
+            there, price = Index(starts[r] + shifts[s]), prices[s]
+            for x in range(span):
                 total = Real(0)
                 for i in range(SIDE):
                     difference = guide[here + Index(i) * w + x] - guide[there + Index(i) * w + x]
                     total += difference * difference
                 sums[x] = total
-            for x in range(Index(span - SIDE + 1)):
+            for x in range(span - Index(SIDE - 1)):
                 total = Real(0)
                 for j in range(SIDE):
                     total += sums[x + Index(j)]
                 errors[x] = price * total
-            for n in range(Index(count)):
+            for n in range(count):
                 error = errors[n * Index(step)]
                 if error < worst[n]:
                     k = MEMBERS - 1
@@ -53,4 +82,3 @@ def match(
                         k -= 1
                     best[n, k], places[r, n, k] = error, there + n * Index(step)
                     worst[n] = best[n, MEMBERS - 1]
-    return places.reshape(-1, MEMBERS)

@@ -2,6 +2,11 @@
 
 Blocks are ``SIDE`` pixels wide and overlap by half. Planes come padded by ``MARGIN``, so that no
 kernel has to check an index.
+
+References
+----------
+.. [1] R. Keys, "Cubic convolution interpolation for digital image processing", IEEE Transactions
+       on Acoustics, Speech, and Signal Processing 29 (1981).
 """
 
 from collections.abc import Sequence
@@ -9,7 +14,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_elastica.models.compiling import fused, inlined
+from napari_elastica.models.compiling import aligned_zeros, fused, inlined
 from napari_elastica.models.problem import Floats
 
 Real = np.float32
@@ -60,7 +65,12 @@ class Tracker:
             predicted = expected if self._distance == 1 else predicted
         pair = self._guide.ravel(), guides[0].ravel(), self._guide.shape[1]
         # A block that was not found twice in a row has gone, and is not worth a wide search.
-        self._shifts, costs = _search(*pair, self._noise, expected, predicted, self._misses < 2)
+        is_worth_seeking = self._misses < 2
+        scratch = np.zeros((2, *expected.shape), np.int64), np.empty_like(_WIDE)
+        self._shifts, costs = expected.copy(), np.empty(self._noise.shape, Real)
+        _search(
+            *pair, self._noise, expected, predicted, is_worth_seeking, *scratch, self._shifts, costs
+        )
         self._misses = np.where(costs > _POOR, self._misses + 1, 0)
         return self._shifts
 
@@ -109,15 +119,18 @@ def _search(
     expected: Floats,
     predicted: Floats,
     is_worth_seeking: NDArray[np.bool_],
-) -> tuple[Floats, Floats]:
-    """Each block's cheapest shift, and its cost.
+    found: NDArray[np.int64],
+    tries: NDArray[np.int64],
+    shifts: Floats,
+    costs: Floats,
+) -> None:
+    """Find each block's cheapest shift, and its cost. ``shifts`` must start as the expected ones.
 
     The candidates are the expected shift, none, the predicted one and a wide grid around that. A
     second sweep tries those of the four blocks beside. Each sweep ends with steps downhill.
+    ``found`` takes each sweep's shifts in whole pixels, and ``tries`` one block's candidates.
     """
     rows, columns = noise.shape
-    found, costs = np.zeros((2, rows, columns, 2), np.int64), np.empty((rows, columns), Real)
-    shifts, tries = expected.copy(), np.empty((len(_WIDE), 2), np.int64)
     for sweep in range(2):
         for r in range(rows):
             for c in range(columns):
@@ -163,7 +176,6 @@ def _search(
                 if sweep:
                     dy, dx = _between_pixels(own, other, here, y * width + x, width, noise[r, c])
                     shifts[r, c, 0], shifts[r, c, 1] = y + dy, x + dx
-    return shifts, costs
 
 
 @inlined
@@ -189,11 +201,19 @@ def _cubic(t: Real) -> tuple[Real, Real, Real, Real]:
     return a, b, Real(1) - a - b - d, d
 
 
-@fused
 def warp(planes: Floats, width: int, shifts: Floats) -> Floats:
     """Move the blocks of flat, padded planes back by their shifts, and blend where they overlap."""
-    out, rows, columns = planes.copy(), shifts.shape[0], shifts.shape[1]
-    lines, sums = np.empty((SIDE + 3) * SIDE, Real), np.empty(SIDE**2, Real)
+    out = planes.copy()
+    _warp(planes, width, shifts, aligned_zeros((SIDE + 3) * SIDE), aligned_zeros(SIDE**2), out)
+    return out
+
+
+@fused
+def _warp(
+    planes: Floats, width: int, shifts: Floats, lines: Floats, sums: Floats, out: Floats
+) -> None:
+    """Add each block's change to ``out``. It is interpolated into ``lines``, then into ``sums``."""
+    rows, columns = shifts.shape[0], shifts.shape[1]
     # A loop of a known length would be unrolled, and not compile to SIMD code.
     side = Index(min(SIDE, width))
     for n in range(len(planes)):
@@ -228,4 +248,3 @@ def warp(planes: Floats, width: int, shifts: Floats) -> Floats:
                     for j in range(side):
                         k = Index(i * SIDE) + j
                         target[at + j] += _WINDOW[k] * (sums[k] - source[at + j])
-    return out
