@@ -8,12 +8,12 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from napari_elastica import __version__
-from napari_elastica.files.records import RECORD_KEY as RECORD_KEY
-from napari_elastica.files.staging import staged
 from napari_elastica.job.plan import Plan, Settings
 from napari_elastica.mixing import Mix
 from napari_elastica.parameters import Parameters
+from napari_elastica.storage.records import RECORD_KEY as RECORD_KEY
+from napari_elastica.storage.staging import staged
+from napari_elastica.version import __version__
 
 # Each version only adds keys and values, so earlier ones are read as they stand.
 FORMAT_VERSION = 3
@@ -22,7 +22,7 @@ _MAX_BYTES = 2**20
 
 
 def encode(settings: Settings) -> dict[str, Any]:
-    """Settings as JSON's types. Parameters that are left open are left out."""
+    """Convert settings to JSON's types. Unset parameters are left out."""
     return {
         "version": FORMAT_VERSION,
         "preset": settings.preset,
@@ -69,7 +69,7 @@ def decode_parameters(stored: object) -> Parameters:
 
 
 def make_record(settings: Settings, chosen: Parameters, part: str, **more: Any) -> dict[str, Any]:
-    """What made a result: the settings asked for, the values in effect, and this version."""
+    """The record of a result: the requested settings, the values in effect, and this version."""
     return {
         "version": FORMAT_VERSION,
         "package_version": __version__,
@@ -102,9 +102,7 @@ def load_settings(path: Path) -> Settings:
             content = file.read(_MAX_BYTES)
         return decode(json.loads(content, object_pairs_hook=_without_repeats))
     except json.JSONDecodeError as error:
-        around = error.doc[max(error.pos - 2, 0) : error.pos + 1]
-        hint = "; write decimals with a point, not a comma" if re.search(r"\d,\d", around) else ""
-        cause = f"line {error.lineno} is not valid JSON ({error.msg}){hint}"
+        cause = _json_fault(error)
     except UnicodeDecodeError:
         cause = "it is not text in UTF-8 or UTF-16"
     except OSError as error:
@@ -112,6 +110,19 @@ def load_settings(path: Path) -> Settings:
     except (TypeError, ValueError, RecursionError) as error:
         cause = str(error)
     raise ValueError(f"cannot use the settings file {path}: {cause}")
+
+
+def _json_fault(error: json.JSONDecodeError) -> str:
+    """Say where the JSON is invalid, with a hint for common mistakes in editing by hand."""
+    if not error.doc.strip():
+        return "it is empty"
+    fault = f"line {error.lineno} is not valid JSON ({error.msg})"
+    before, after = error.doc[: error.pos].rstrip(), error.doc[error.pos :]
+    if re.search(r"\d,\d", error.doc[max(error.pos - 2, 0) : error.pos + 1]):
+        return f"{fault}; write decimals with a point, not a comma"
+    if re.match(r",\s*[]}]", after if after.startswith(",") else before[-1:] + after):
+        return f"{fault}; remove the comma after the last entry"
+    return f"{fault}; JSON has no comments" if after.startswith(("//", "/*", "#")) else fault
 
 
 def _known(stored: object, what: str, keys: Iterable[str]) -> dict[str, Any]:

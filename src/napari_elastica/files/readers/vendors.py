@@ -1,4 +1,4 @@
-"""What the readers of microscopes' own files share."""
+"""Helpers for the readers of microscope vendors' formats."""
 
 import threading
 import weakref
@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from importlib import import_module
 from typing import Any
 
-from napari_elastica.files.readers.logs import quietly
+from napari_elastica.storage.logs import quietly
 
 
 class MissingExtra(ValueError):
@@ -25,7 +25,7 @@ def library(name: str) -> Any:
 
 
 class Shared:
-    """An open file that threads take turns at. It is closed when no array needs it any more."""
+    """An open file that one thread uses at a time. It is closed when no array needs it."""
 
     def __init__(self, file: Any) -> None:
         self._file, self._lock = file, threading.Lock()

@@ -17,17 +17,18 @@ from numpy.typing import DTypeLike
 
 from napari_elastica.blocks.computing import Compute, Report, as_dask, compute_here
 from napari_elastica.files.image import ImageFile
-from napari_elastica.files.sources import SourceGuard, files_behind
-from napari_elastica.files.staging import staged
+from napari_elastica.files.sources import SourceGuard
 from napari_elastica.files.writers.omezarr import lay_out_zarr
 from napari_elastica.files.writers.output import Output, Record, Result, is_picture
 from napari_elastica.files.writers.pictures import lay_out_jpeg, lay_out_png
 from napari_elastica.files.writers.tiff import lay_out_imagej, lay_out_tiff
 from napari_elastica.job.plan import count_workers
 from napari_elastica.parameters import check_choice
+from napari_elastica.storage.references import files_behind
+from napari_elastica.storage.staging import staged
 
 _BLOCK_SIDE = 2048
-# Once all blocks are there, pyramids and pictures are still to be made.
+# After the last block, pyramids and PNG or JPEG files still take some time.
 _SHARE_OF_BLOCKS = 0.95
 
 
@@ -35,7 +36,7 @@ class Format(NamedTuple):
     """A kind of file that results are written as."""
 
     suffixes: tuple[str, ...]
-    """The first is the one that a batch gives."""
+    """A batch uses the first."""
     lay_out: Callable[[Result, Path], Output]
     compresses: bool = True
     has_floats: bool = True
@@ -125,7 +126,7 @@ def in_blocks(image: ImageFile) -> da.Array:
 def check_room(
     folder: Path, format: str, shape: Sequence[int], types: Iterable[np.dtype[Any]]
 ) -> None:
-    """Refuse to begin what the disk cannot hold."""
+    """Raise an error if the disk has too little free space."""
     needed = math.prod(shape) * sum(dtype.itemsize for dtype in types)
     # A real image seldom compresses to less than half.
     needed //= 2 if FORMATS[format].compresses else 1

@@ -13,22 +13,23 @@ import tifffile
 from napari_elastica.files import exif
 
 _IMAGE_TITLE = 42038
-_ASCII, _UTF_8, _RATIOS = 2, 129, {5: "<u4", 10: "<i4"}
+_UTF_8, _RATIOS = 129, {5: "<u4", 10: "<i4"}
 _NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _ENTITIES = {'"': "&quot;", "\t": "&#9;", "\n": "&#10;", "\r": "&#13;"}
 
 
 class XmlTexts:
-    """Puts the user's text into OME-XML as text.
+    """Writes the user's text into OME-XML, correctly escaped.
 
-    Releases of tifffile differ in what they escape. So it gets stand-ins, which are then replaced.
+    Releases of tifffile differ in what they escape, so it gets placeholders, which are replaced
+    afterwards.
     """
 
     def __init__(self) -> None:
         self._texts: dict[str, str] = {}
 
     def stand_in(self, text: str | None) -> str | None:
-        """What to give tifffile for the value of an attribute."""
+        """The placeholder to give tifffile for an attribute's value."""
         escaped = escape(_NOT_IN_XML.sub("", text or ""), _ENTITIES)
         if not text or escaped == text:
             return text
@@ -37,7 +38,7 @@ class XmlTexts:
         return mark
 
     def put_into(self, path: Path) -> None:
-        """Replace the stand-ins in a file."""
+        """Replace the placeholders in a file."""
         if not self._texts:
             return
         with tifffile.TiffFile(path, mode="r+") as file:
@@ -92,4 +93,4 @@ class ExifTags:
 def _extra_tag(code: int, tag: exif.Tag) -> tuple[int, int, int, Any, bool]:
     """tifffile miscounts ratios that are given as bytes, and does not know EXIF 3's UTF-8."""
     value = np.frombuffer(tag.data, _RATIOS[tag.type]).tolist() if tag.type in _RATIOS else tag.data
-    return code, _ASCII if tag.type == _UTF_8 else tag.type, tag.length, value, True
+    return code, exif.ASCII if tag.type == _UTF_8 else tag.type, tag.length, value, True

@@ -13,30 +13,36 @@ from typing import Any
 
 import zarr
 
-from napari_elastica.files.records import RECORD_KEY, read_record
+from napari_elastica.storage.digests import holds_pixels
+from napari_elastica.storage.logs import quietly
+from napari_elastica.storage.records import RECORD_KEY, is_ours
 
 _ZARR_METADATA = ("zarr.json", ".zarray", ".zgroup", ".zattrs")
 _OWN_ATTRIBUTES = {RECORD_KEY, "ome", "multiscales", "omero"}
-# File managers leave these in any folder that they show.
-_CLUTTER = (".DS_Store", "Thumbs.db", "desktop.ini")
+_CLUTTER = (".ds_store", "thumbs.db", "ehthumbs.db", "desktop.ini", ".directory")
 _in_force: ContextVar[tuple["Guard", ...]] = ContextVar("guards", default=())
 
 
 class Guard:
-    """Knows sources as the file system does, since links and spellings can name one file."""
+    """Sources that must not be overwritten. They are compared by inode, so links count too.
 
-    def __init__(self) -> None:
+    ``digests`` are the ``pixel_digests`` of sources in memory, whose files are not known.
+    """
+
+    def __init__(self, digests: Iterable[str] = ()) -> None:
+        self._digests = set(digests)
         self._sources: set[Hashable] = set()
         self._holders: set[Hashable] = set()
+        """The folders that contain a source, at any depth."""
         self._closed: set[Hashable] = set()
-        """The folders that nothing is written into."""
+        """The folders that must not be written into."""
         self._seen: set[Path] = set()
 
     def protect(self, paths: Iterable[Path], close_folders: bool = False) -> None:
-        """Add sources. With ``close_folders``, a plain folder is one image, as a store is."""
-        for path in (spelling for one in paths for spelling in _spellings(one)):
+        """Add sources. With ``close_folders``, no folder among them may be written into."""
+        for path in (spelling for entry in paths for spelling in _spellings(entry)):
             self._sources.add(_identity(path))
-            self._holders |= {_identity(one) for one in path.parents if one not in self._seen}
+            self._holders |= {_identity(entry) for entry in path.parents if entry not in self._seen}
             self._seen.update(path.parents)
             if os.path.isdir(path) and (close_folders or _is_store(path)):
                 stores = filter(_is_store, path.parents)
@@ -53,18 +59,31 @@ class Guard:
                 relation = "lies in a source image, or in the store that holds one"
             else:
                 continue
-            raise ValueError(
-                f"{target} {relation}, and inputs are never overwritten; choose another place"
-            )
+            raise _refusal(target, relation)
+        if self._digests and os.path.isfile(target) and not is_ours(target):
+            with quietly():
+                if holds_pixels(target, self._digests):
+                    raise _refusal(target, "holds the pixels of a source image")
 
     @contextmanager
     def in_force(self) -> Iterator[None]:
-        """Check every file that this thread writes meanwhile."""
+        """Within this block, check every file that this thread writes."""
         token = _in_force.set((*_in_force.get(), self))
         try:
             yield
         finally:
             _in_force.reset(token)
+
+
+def _refusal(target: Path, relation: str) -> ValueError:
+    return ValueError(
+        f"{target} {relation}, and inputs are never overwritten; choose another place"
+    )
+
+
+def is_clutter(name: str) -> bool:
+    """Whether a file is one that file managers leave in the folders that they show."""
+    return name.lower() in _CLUTTER or name.startswith("._")
 
 
 def check_replaceable(target: Path) -> None:
@@ -88,17 +107,8 @@ def check_replaceable(target: Path) -> None:
         )
 
 
-def check_is_ours(target: Path) -> None:
-    """For a writer that cannot know the sources: refuse any file that we did not write."""
-    if os.path.isfile(target) and os.path.getsize(target) and read_record(target) is None:
-        raise FileExistsError(
-            f"{target} is not a result of napari-elastica and may be a source, so it is not "
-            "replaced; choose another name"
-        )
-
-
 def _spellings(path: Path) -> list[Path]:
-    """Where a path leads, and where it seems to lie, since a store may hold links."""
+    """A path with its links resolved, and as it is written, since a store may hold links."""
     real = Path(os.path.realpath(path))
     return [real] if ".." in path.parts else list(dict.fromkeys([real, path.absolute()]))
 
@@ -108,7 +118,7 @@ def _identity(path: Path) -> Hashable:
         stat = path.stat()
     except OSError:
         return str(path)
-    # Some network drives number no files. They ignore case.
+    # Some network drives have no inode numbers. They also ignore case.
     return (stat.st_dev, stat.st_ino) if stat.st_ino else str(path).casefold()
 
 
@@ -144,8 +154,7 @@ def _additions(store: Path, attributes: dict[str, Any]) -> Iterator[str]:
         for name in (*folders, *files):
             is_chunk = name.isdigit() or (name, depth) == ("c", 1)
             is_metadata = name in _ZARR_METADATA and depth < 2
-            is_clutter = name in _CLUTTER or name.startswith("._")
-            if not ((is_chunk if depth else name in levels) or is_metadata or is_clutter):
+            if not ((is_chunk if depth else name in levels) or is_metadata or is_clutter(name)):
                 yield str(within / name)
 
 
