@@ -26,9 +26,8 @@ from napari_elastica.models.problem import Floats, drain
 from napari_elastica.models.texture import DEPTH
 
 HALO = 80
-"""How many pixels around a tile are read, in each frame that has a say in it."""
-# What is read starts at a multiple of this, so that its blocks and its reduced copies are those of
-# the whole frame.
+"""How many pixels around a tile are read, in each frame that affects it."""
+# Reads start at a multiple of this, so that blocks and bins line up with those of the whole frame.
 _GRID = 16
 
 
@@ -63,9 +62,9 @@ def lazy_time(
         tasks[key] = Task(key, prepare_frame, piece, *(_read(part, ends, box) for part in parts))
         near = frames_around(at[axis], layout.shape[axis])
         frames = [TaskRef((prepared, *at[:axis], time, *at[axis + 1 :])) for time in near]
-        unit = tuple(k if a in layout.outer_axes else 0 for a, k in enumerate(at))
+        plane = tuple(k if a in layout.outer_axes else 0 for a, k in enumerate(at))
         key = (shared, *at)
-        memo = None if token is None else Key((token, unit), key)
+        memo = None if token is None else Key((token, plane), key)
         work = partial(remembered, memo, _filter_block, piece, relative(block, box))
         tasks[key] = Task(key, work, near.index(at[axis]), *frames)
     graph = HighLevelGraph.from_collections(shared, tasks, dependencies=parts)
@@ -82,8 +81,8 @@ def lazy_time(
     return array("reconstructed", 0), array("texture", 1)
 
 
-def _widened(cut: slice, reach: int, grid: int, length: int) -> slice:
-    return slice(max(cut.start - reach, 0) // grid * grid, min(cut.stop + reach, length))
+def _widened(cut: slice, margin: int, grid: int, length: int) -> slice:
+    return slice(max(cut.start - margin, 0) // grid * grid, min(cut.stop + margin, length))
 
 
 def _read(array: da.Array, ends: list[list[int]], box: Index) -> Task:
@@ -114,5 +113,5 @@ def _filter_block(plan: Plan, inside: Index, at: int, *frames: Frame) -> list[Fl
 
 
 def _copy_of(parts: list[Floats], number: int) -> Floats:
-    """No caller may change what is remembered."""
+    """Copy a result, so that no caller can change the cache."""
     return parts[number].copy()

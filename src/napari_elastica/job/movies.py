@@ -15,10 +15,10 @@ def with_time(
 ) -> Decomposition[Array]:
     """The parts with a better ``reconstructed``. Each frame keeps its own smooth part."""
     gained = reconstructed - parts.reconstructed
-    unlit = gained / parts.smooth if parts.shading == "multiplicative" else gained
+    corrected = gained / parts.smooth if parts.shading == "multiplicative" else gained
     return replace(
         parts,
-        structure=parts.structure + unlit,
+        structure=parts.structure + corrected,
         reconstructed=reconstructed,
         oscillatory=parts.oscillatory - gained,
         residual=parts.residual - gained,
@@ -43,5 +43,5 @@ def is_texture_known(parts: Decomposition[Array]) -> bool:
 
 
 def known_texture(texture: Array, *_: Array) -> Array:
-    """Stands in for the search for a texture that has been found."""
+    """Return a texture that is known already, in place of a search for it."""
     return texture

@@ -19,8 +19,8 @@ from napari_elastica.models.time.lost import lost_lines
 from napari_elastica.tuning.recipes import BOOK
 
 FILTER = texture.Filter(**BOOK.values("filter"))
-# Units are cut into strips of so many planes and rows, which threads share and between which the
-# work can be stopped.
+# Images are cut into strips of this many planes and rows. Threads share the strips, and the work
+# can be cancelled between them.
 _PLANES, _ROWS = 12, 256
 
 
@@ -29,7 +29,7 @@ class Strip(NamedTuple):
 
     own: Index
     around: Index
-    """The strip with all that has a say in it."""
+    """The strip with the margin that affects it."""
     inside: Index
     """The strip within ``around``."""
 
@@ -43,11 +43,11 @@ def texture_steps(
     plan: Plan, workers: int, reconstructed: Floats, oscillatory: Floats
 ) -> Generator[None, None, Floats]:
     """``find_texture`` as a generator."""
-    found = np.zeros_like(oscillatory)
+    detail = np.zeros_like(oscillatory)
 
     def tasks() -> Iterator[tuple[Scaling, Floats, Floats, Floats, Strip]]:
         for index in plan.layout.units():
-            views = (plan.layout.view(a[index]) for a in (reconstructed, oscillatory, found))
+            views = (plan.layout.view(a[index]) for a in (reconstructed, oscillatory, detail))
             clean, rest, out = (view[:, None] if view.ndim == 3 else view for view in views)
             for strip in strips_of(out.shape):
                 yield plan.scaling(index), clean, rest, out, strip
@@ -57,7 +57,7 @@ def texture_steps(
         yield from pool.map(lambda task: _fill_strip(*task), tasks())
     finally:
         pool.shutdown(cancel_futures=True)
-    return found
+    return detail
 
 
 def strips_of(shape: tuple[int, ...]) -> Iterator[Strip]:
@@ -72,8 +72,8 @@ def strips_of(shape: tuple[int, ...]) -> Iterator[Strip]:
 
 
 def _fill_strip(scaling: Scaling, clean: Floats, rest: Floats, out: Floats, strip: Strip) -> None:
-    found = texture_of(scaling, clean[strip.around], rest[strip.around], FILTER)
-    out[strip.own] = found[strip.inside]
+    detail = texture_of(scaling, clean[strip.around], rest[strip.around], FILTER)
+    out[strip.own] = detail[strip.inside]
 
 
 def texture_of(scaling: Scaling, clean: Floats, rest: Floats, constants: texture.Filter) -> Floats:
@@ -85,15 +85,15 @@ def texture_of(scaling: Scaling, clean: Floats, rest: Floats, constants: texture
         if image.shape[1] > 1:
             _fill_lost_lines(image, guess)
         pair = to_opponent(image), to_opponent(guess)
-        found = texture.denoise(*pair, variance, p.noise_spectrum, p.faintest_texture, constants)
-        image = from_opponent(found)
+        denoised = texture.denoise(*pair, variance, p.noise_spectrum, p.faintest_texture, constants)
+        image = from_opponent(denoised)
     return np.where(np.isfinite(clean), (image - guess) * np.float32(scaling.span) * known, np.nan)
 
 
 def scaled(
     scaling: Scaling, clean: Floats, rest: Floats
 ) -> tuple[Floats, Floats, NDArray[np.bool_]]:
-    """The mended image and its reconstruction on the models' scale, and the pixels that count.
+    """The repaired image and its reconstruction, scaled, and the mask of included pixels.
 
     Pixels that were left out of the fit have no oscillatory part, and so get no texture.
     """
@@ -111,7 +111,7 @@ def has_noise(scaling: Scaling) -> bool:
 
 
 def noise_variance(scaling: Scaling, brightness: Floats, colours: int) -> Floats:
-    """The noise's variance in each opponent channel, on the models' scale."""
+    """The noise's variance in each opponent channel, in scaled intensities."""
     return (scaling.parameters.noise_at(brightness) ** 2 / colours).clip(1e-14).astype(np.float32)
 
 

@@ -1,4 +1,4 @@
-"""Improve a movie that was solved frame by frame, with the frames around each one.
+"""Improve a movie that was solved frame by frame, using each frame's neighbours in time.
 
 A *frame* is one plane or volume. The planes of a volume are each averaged over time, and then
 filtered together.
@@ -74,7 +74,7 @@ def time_steps(
 ) -> Generator[int, None, tuple[Floats, Floats]]:
     """``use_time`` as a generator that yields how many planes or volumes are done."""
     axis = check_time_axis(plan.layout, time_axis)
-    better, found = np.empty_like(reconstructed), np.empty_like(oscillatory)
+    better, detail = np.empty_like(reconstructed), np.empty_like(oscillatory)
     stop, pool = threading.Event(), ThreadPoolExecutor(workers, thread_name_prefix="elastica")
 
     def prepare(index: Index) -> Frame:
@@ -88,7 +88,7 @@ def time_steps(
                 while not stop.is_set():
                     next(steps)
             except StopIteration as end:
-                better[index], found[index] = end.value
+                better[index], detail[index] = end.value
 
     def tasks() -> Iterator[Future[None]]:
         for movie in _movies(plan.layout, axis):
@@ -104,7 +104,7 @@ def time_steps(
         while True:
             started.extend(islice(waiting, 2 * workers - len(started)))
             if not started:
-                return better, found
+                return better, detail
             if wait([started[0]], _PATIENCE).done:
                 started.popleft().result()
                 done += 1
@@ -115,7 +115,7 @@ def time_steps(
 
 
 def frames_around(time: int, length: int) -> range:
-    """The frames that have a say in one frame."""
+    """The frames that affect one frame's result."""
     return range(max(time - FRAMES, 0), min(time + FRAMES + 1, length))
 
 
@@ -140,21 +140,21 @@ def filter_frame(
     plan: Plan, frames: Sequence[Frame], at: int
 ) -> Generator[None, None, tuple[Floats, Floats]]:
     """The better reconstruction and the texture of ``frames[at]``, in stages."""
-    own, scaling = frames[at], plan.scaling(plan.layout.index({}))
-    if len(frames) == 1 or not own.planes:
-        found = yield from still.texture_steps(plan, 1, own.reconstructed, own.oscillatory)
-        return own.reconstructed.copy(), found
+    current, scaling = frames[at], plan.scaling(plan.layout.index({}))
+    if len(frames) == 1 or not current.planes:
+        detail = yield from still.texture_steps(plan, 1, current.reconstructed, current.oscillatory)
+        return current.reconstructed.copy(), detail
     spectra, colours = scaling.parameters.noise_spectrum, plan.layout.colours
     levels = [texture.noise_powers(spectra, colours, k, still.FILTER) for k in range(LEVELS)]
     powers = np.mean(levels, axis=(-2, -1), keepdims=True)
     planes = []
-    for z in range(len(own.planes)):
+    for z in range(len(current.planes)):
         planes.append((yield from merge([frame.planes[z] for frame in frames], at, powers)))
     merged = Merged(*(np.stack(part, axis=-3) for part in zip(*planes, strict=True)))
     del planes
-    better, found = own.reconstructed.copy(), np.zeros_like(own.oscillatory)
-    clean, rest, out = (_view(plan, part) for part in (better, own.oscillatory, found))
-    before = np.stack([plane.layers[colours : 2 * colours] for plane in own.planes], axis=1)
+    better, detail = current.reconstructed.copy(), np.zeros_like(current.oscillatory)
+    clean, rest, out = (_view(plan, part) for part in (better, current.oscillatory, detail))
+    before = np.stack([plane.layers[colours : 2 * colours] for plane in current.planes], axis=1)
     for strip in still.strips_of(out.shape):
         _, planes_around, rows = strip.around
         piece = Merged(*(part[..., planes_around, rows, :] for part in merged))
@@ -164,7 +164,7 @@ def filter_frame(
         clean[strip.own] += from_opponent(guess - before[strip.own]) * gain
         out[strip.own] = from_opponent(fine) * gain
         yield
-    return better, found
+    return better, detail
 
 
 def _split(scaling: Scaling, merged: Merged) -> tuple[Floats, Floats]:
@@ -172,12 +172,12 @@ def _split(scaling: Scaling, merged: Merged) -> tuple[Floats, Floats]:
     p, (image, guess, share, events) = scaling.parameters, merged
     variance = still.noise_variance(scaling, guess[0], len(guess))
     left = variance * share
-    found = texture.denoise(image, guess, left, p.noise_spectrum, p.faintest_texture, still.FILTER)
-    found -= guess
+    detail = texture.denoise(image, guess, left, p.noise_spectrum, p.faintest_texture, still.FILTER)
+    detail -= guess
     if p.texture_size:
-        return guess + events, found
-    broad = hidden(found, variance, share)
-    fine = worth_adding(found - broad, guess, variance, share, p.faintest_texture)
+        return guess + events, detail
+    broad = hidden(detail, variance, share)
+    fine = worth_adding(detail - broad, guess, variance, share, p.faintest_texture)
     return guess + broad + events, fine
 
 

@@ -1,8 +1,14 @@
-"""Find what a reconstruction left out that stands above the noise.
+"""Find the texture: detail that a reconstruction left out, but that stands above the noise.
 
-Like blocks are grouped, within a plane and from the planes around it. A threshold on the groups'
-Haar transforms and the reconstruction, which err in different ways, together guide a Wiener filter
-on their cosine transforms. Reduced copies do the same for what is broader than a block.
+This is collaborative filtering, as in BM3D [1]_. Similar blocks are grouped, within a plane and
+from the planes around it. Hard thresholding of the groups' Haar transforms gives one estimate and
+the reconstruction another. They err in different ways, and together guide a Wiener filter on the
+groups' cosine transforms. Binned copies do the same for what is wider than a block.
+
+References
+----------
+.. [1] K. Dabov, A. Foi, V. Katkovnik and K. Egiazarian, "Image denoising by sparse 3-D
+   transform-domain collaborative filtering", IEEE Transactions on Image Processing 16(8), 2007.
 """
 
 from collections.abc import Sequence
@@ -21,7 +27,7 @@ from napari_elastica.models.spectrum import resampled
 Real = np.float32
 _STEP = 4
 _LEVELS = 3
-# How far like blocks are looked for: in a lone plane, and in each of those around in a volume.
+# The search radius for similar blocks: in a single plane, and in each nearby plane of a volume.
 _RADIUS, _RADIUS_IN_VOLUME = 8, 4
 # The same place in the next planes is likely to be alike, so its error counts for this much.
 _STRAIGHT = 0.7
@@ -35,7 +41,7 @@ _WIDE, _SPECK = 25, 0.5
 _STRONG = 4.0
 
 REACH = 32
-"""Beyond this many pixels, the image has next to no say in a pixel's result."""
+"""Pixels further away than this have almost no effect on a pixel's result."""
 DEPTH = 3
 """How many planes to each side are searched."""
 
@@ -61,14 +67,14 @@ class Filter:
     guiding: float
     """The reconstruction's share in the guide."""
     wary: float
-    """How fast that share falls as the threshold finds texture, against the noise's variance."""
+    """How fast that share falls as thresholding finds texture, relative to the noise's variance."""
     at_itself: float
     beside: float
     """Weights on the guide's power at a frequency, and at the four beside it."""
     busy: float
-    """The weight on the power that a group has to spare over all its frequencies."""
+    """The weight on a group's excess power over all its frequencies."""
     broad: float
-    """The share that a reduced copy has in the frequencies which it holds."""
+    """The weight of a binned copy's result, at the frequencies that the copy holds."""
     least: float
     """Correlated noise is taken to have this share of its level's power at any frequency: cameras
     and codecs take fine noise from flat areas, where it is measured, and leave it in others."""
@@ -90,28 +96,28 @@ def denoise(
 
     Of texture whose amplitude is ``faint`` times the noise's, half is kept.
     """
-    found = _denoise_level(image, guess, variance, spectra, k, 0) - guess
+    texture = _denoise_level(image, guess, variance, spectra, k, 0) - guess
     if image.shape[1] > 1:
-        return guess + _firm_in_volume(found, variance, faint)
-    excess = np.minimum(_energy(found) / (Real(faint**2 + 1e-9) * variance), 1e6) ** 2
-    return guess + found * (excess / (excess + 1))
+        return guess + _firm_in_volume(texture, variance, faint)
+    excess = np.minimum(_energy(texture) / (Real(faint**2 + 1e-9) * variance), 1e6) ** 2
+    return guess + texture * (excess / (excess + 1))
 
 
-def _firm_in_volume(found: Floats, variance: Floats, faint: float) -> Floats:
-    """Ask more of a volume's texture: its reconstruction has less noise than the filter leaves.
+def _firm_in_volume(texture: Floats, variance: Floats, faint: float) -> Floats:
+    """Apply a stricter test in volumes, whose reconstruction has less noise than the filter.
 
     That noise comes as faint specks that differ from plane to plane. So texture is kept as far as
     it lasts three planes, is strong, or covers a wide area.
     """
     doubt = Real(faint**2 + _FAINT_IN_VOLUME**2)
-    lasting = box_mean(found, 3, axes=(1,))
-    passing = found - lasting
+    lasting = box_mean(texture, 3, axes=(1,))
+    passing = texture - lasting
     energy = passing * passing / variance
     near = box_mean(np.minimum(energy, 1e4), 3, axes=(-2, -1)) / Real(_STRONG)
     dropped = lasting * (doubt / (doubt + _energy(lasting) / variance))
     dropped += passing * (doubt / (doubt + _wide(energy)) / (1 + near * near))
-    evidence = _wide(found * found / variance) / (Real(_BEYOND_DOUBT) * doubt)
-    kept: Floats = found - dropped / (1 + np.square(evidence * evidence))
+    evidence = _wide(texture * texture / variance) / (Real(_BEYOND_DOUBT) * doubt)
+    kept: Floats = texture - dropped / (1 + np.square(evidence * evidence))
     return kept
 
 
@@ -139,24 +145,31 @@ def _denoise_level(
 
     def filtered(guide: Floats, is_haar: bool, *weights: float) -> Floats:
         turn = (_HAAR @ _COSINE.T) ** 2 if is_haar else np.eye(SIDE)
-        own = (turn @ powers @ turn.T).reshape(len(powers), -1).astype(Real)
+        channel_powers = (turn @ powers @ turn.T).reshape(len(powers), -1).astype(Real)
         noise = in_blocks.clip(variance.min())
         return shrink(
-            noisy, guide, noise, shape[-1], places, own, _shared(is_haar), np.array(weights, Real)
+            noisy,
+            guide,
+            noise,
+            shape[-1],
+            places,
+            channel_powers,
+            _shared(is_haar),
+            np.array(weights, Real),
         )
 
     bold = filtered(clean, True, k.threshold**2)
     lacking = (bold - clean).reshape(shape)
     share = Real(k.guiding) / (1 + Real(k.wary) * _energy(lacking) / padded)
-    found = filtered(
+    denoised = filtered(
         bold - (share * lacking).reshape(bold.shape), False, k.at_itself, k.beside, k.busy
     )
-    found = found.reshape(shape)[..., _MARGIN:-_MARGIN, _MARGIN:-_MARGIN]
+    denoised = denoised.reshape(shape)[..., _MARGIN:-_MARGIN, _MARGIN:-_MARGIN]
     if level + 1 < _LEVELS and min(image.shape[-2:]) >= 2 * SIDE:
         reduced = (halved(image), halved(guess), halved(variance) / Real(4))
         coarse = _denoise_level(*reduced, spectra, k, level + 1)
-        found += Real(k.broad) * doubled(coarse - halved(found), found.shape)
-    return found
+        denoised += Real(k.broad) * doubled(coarse - halved(denoised), denoised.shape)
+    return denoised
 
 
 def _groups(guide: Floats, shape: tuple[int, ...]) -> Places:
@@ -182,15 +195,15 @@ def _groups(guide: Floats, shape: tuple[int, ...]) -> Places:
 def noise_powers(
     spectra: Sequence[Sequence[float]], channels: int, level: int, k: Filter
 ) -> Floats:
-    """The noise's power at a block's frequencies, in a copy that was halved so many times."""
+    """The noise's power at a block's frequencies, in a copy binned by 2 ``level`` times."""
     powers = np.ones((channels, SIDE, SIDE), Real)
     for channel in range(channels if spectra else 0):
-        own = spectra[min(channel, len(spectra) - 1)]
-        powers[channel] = resampled(own, (SIDE << level,) * 2)[:SIDE, :SIDE] ** 2
-        if np.ptp(own):
+        spectrum = spectra[min(channel, len(spectra) - 1)]
+        powers[channel] = resampled(spectrum, (SIDE << level,) * 2)[:SIDE, :SIDE] ** 2
+        if np.ptp(spectrum):
             octaves = level - np.log2(np.hypot(*np.indices((SIDE, SIDE))).clip(0.5))
             powers[channel] *= k.blotches ** (bool(channel) * octaves.clip(0))
-            powers[channel] += k.least * own[0] ** 2
+            powers[channel] += k.least * spectrum[0] ** 2
             powers[channel] *= k.patchy if channels > 1 else 1
     return powers.clip(1e-6)
 
@@ -218,7 +231,7 @@ def halved(planes: Floats) -> Floats:
 
 
 def doubled(planes: Floats, shape: tuple[int, ...]) -> Floats:
-    """Enlarge smoothly, which leaves out the finest of what the planes hold."""
+    """Upsample by 2 with a slight blur, which drops the highest frequencies."""
     planes = ndimage.gaussian_filter(planes, 0.6, axes=(-2, -1))
     for axis in (-2, -1):
         planes = ndimage.convolve1d(planes.repeat(2, axis), [0.25, 0.5, 0.25], axis)

@@ -1,8 +1,8 @@
-"""Tell a change between two frames from their noise.
+"""Tell real changes between two frames from noise.
 
-``variance`` is that of a difference's noise at one pixel, as a picture of half the size. ``powers``
-has the noise's power against that of white noise, as (level, channel, 1, 1), where each level is
-halved once more. The constants were fitted on generated movies.
+``variance`` is the noise variance of a difference at one pixel, stored at half size. ``powers`` is
+the noise's power relative to white noise, as (level, channel, 1, 1), where each level is binned by
+2 once more. The constants were fitted on generated movies.
 """
 
 import numpy as np
@@ -20,8 +20,8 @@ _CHANCE = 2.0
 _PRICES, _SIDE = (0.3, 1.0, 1.0, 0.5), 5
 # How much it counts where blocks that touch have moved in different ways.
 _ROUGH = 0.3
-# Where the weights in a square of this side (at half size) lack this much of 1 on average, the
-# frames show different things, and what agrees there does so by chance.
+# If the weights in a square of this side (at half size) average this far below 1, the frames show
+# different things there, and any agreement is by chance.
 _SURROUNDINGS, _UNRELATED = 61, 0.7
 # Flicker is measured over squares of this side at a quarter of the size. It counts from this many
 # standard deviations.
@@ -29,7 +29,7 @@ _FLICKER_SIDE, _FLICKER_SCORE = 21, 3.0
 
 
 def flicker(difference: Floats, variance: Floats, powers: Floats) -> Floats:
-    """The broad share of a difference: a change of illumination, or bleaching."""
+    """The low frequencies of a difference: a change of illumination, or bleaching."""
     side = _FLICKER_SIDE
     offset = box(box(halved(halved(difference)), side), side)
     # Two boxes in a row leave 2/3 of the standard deviation that one leaves.
@@ -43,12 +43,12 @@ def agreement(
 ) -> Floats:
     """A neighbour's weight from 0 to 1, at half size.
 
-    ``difference`` is that of the images, halved. ``energy`` is their squared difference and then
-    that of the reconstructions, halved and in units of the variance.
+    ``difference`` is the images' difference at half size. ``energy`` holds the squared difference
+    of the images and then of the reconstructions, at half size and divided by the variance.
     """
     channels = len(difference)
     excesses = [_excess(box(energy[:channels], 3) / powers[0], 6, _PRICES[0])]
-    # The reconstructions have little noise left, and show faint edges that no energy does.
+    # The reconstructions have little noise left, so they reveal faint edges that the images do not.
     excesses[0] += box(energy[channels:], 3) / powers[1]
     deviation: Floats = np.sqrt(variance)
     scores = difference / deviation
@@ -62,8 +62,8 @@ def agreement(
     total = (total + excesses[0]).max(axis=0) + Real(_ROUGH) * roughness
     weight = 1 / (1 + total) ** 2
     doubt = box(1 - weight, _SURROUNDINGS) / Real(_UNRELATED)
-    found: Floats = weight * (1 - doubt * doubt).clip(0) ** 2
-    return found
+    weights: Floats = weight * (1 - doubt * doubt).clip(0) ** 2
+    return weights
 
 
 def _excess(mean: Floats, side: int, price: float) -> Floats:

@@ -1,8 +1,8 @@
 """Put back the flashes, peaks and onsets that an average over time has blurred.
 
-An event is looked for in three differences at once: the frame less its weighted average, the frame
-less the plain mean of its neighbours, and the future less the past. The last sums the evidence of
-several frames, so it finds an onset that is too faint for any pair of them.
+Events are detected in three differences: the frame minus its weighted average, the frame minus the
+plain mean of its neighbours, and the future minus the past. The last sums the evidence of several
+frames, so it finds an onset that is too faint for any pair of them.
 """
 
 import numpy as np
@@ -14,11 +14,11 @@ from napari_elastica.models.time.pictures import blurred, box, repeated
 
 Real = np.float32
 
-# For each size of event: how often the differences are halved again, its Gaussian's width and the
-# side of its region there, and the standard deviations from which it counts.
+# For each size of event: how often the differences are binned by 2 again, the Gaussian's width and
+# the region's side at that level, and the detection threshold in standard deviations.
 _SIZES = ((0, 0.6, 3, 4.5), (0, 1.1, 5, 3.9), (0, 2.0, 7, 3.3), (1, 2.0, 5, 3.9))
-# The other two differences add at most this many standard deviations to the frame's own evidence,
-# where its noisy image is to be put back.
+# To restore a frame's noisy image, the other two differences may add at most this many standard
+# deviations to the frame's own evidence.
 _HELP = 1.0
 # What is put back is blurred by this share of the width at which it was found: for the
 # reconstruction, and for the image.
@@ -26,7 +26,7 @@ _BLURS = (0.8, 0.6)
 
 
 def restored(of_image: Floats, of_guess: Floats, scores: Floats, powers: Floats) -> Floats:
-    """What to add to a frame's average.
+    """Return the events, to be added to a frame's average.
 
     ``of_image`` and ``of_guess`` are the frame's image and reconstruction less their averages.
     ``scores`` has the three differences at half size, each divided by its noise. Around any event
@@ -38,20 +38,20 @@ def restored(of_image: Floats, of_guess: Floats, scores: Floats, powers: Floats)
         impulse = np.pad(np.ones((1, 1), Real), 2 * side)
         passed = powers[min(level, len(powers) - 1)] * np.square(blurred(impulse, sigma)).sum() / 4
         squares = np.square(blurred(2 * halved(scores) if halvings else scores, sigma)) / passed
-        own = np.sqrt(squares[0].max(axis=0))
-        best = np.maximum(own, np.sqrt((squares[1] + squares[2]).max(axis=0)))
-        tests = (best, side), (np.minimum(best, own + Real(_HELP)), max(side - 2, 3))
-        for found_so_far, (score, extent) in zip(regions, tests, strict=True):
+        alone = np.sqrt(squares[0].max(axis=0))
+        best = np.maximum(alone, np.sqrt((squares[1] + squares[2]).max(axis=0)))
+        tests = (best, side), (np.minimum(best, alone + Real(_HELP)), max(side - 2, 3))
+        for detected, (score, extent) in zip(regions, tests, strict=True):
             if score.max() > least:
                 region = box(ndimage.maximum_filter((score - Real(least)).clip(0, 1), extent), 3)
                 width = sigma * 2**halvings
-                found_so_far.append((width, repeated(region, 1 << halvings, scores.shape)))
-    found = np.zeros_like(of_image)
+                detected.append((width, repeated(region, 1 << halvings, scores.shape)))
+    events = np.zeros_like(of_image)
     for lost, blur, some in zip((of_guess, of_image), _BLURS, regions, strict=True):
         for width, region in some:
-            rest = lost - found
+            rest = lost - events
             if width < 1:
-                found += repeated(region, 2, rest.shape) * blurred(rest, 2 * width * blur)
+                events += repeated(region, 2, rest.shape) * blurred(rest, 2 * width * blur)
             else:
-                found += doubled(region * blurred(halved(rest), width * blur), rest.shape)
-    return found
+                events += doubled(region * blurred(halved(rest), width * blur), rest.shape)
+    return events

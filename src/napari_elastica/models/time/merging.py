@@ -1,7 +1,8 @@
-"""Average a plane with its neighbours in time, as far as they agree with it, place by place.
+"""Average a plane with its neighbours in time, wherever they agree with it.
 
-Each neighbour is moved onto the plane, freed of flicker, and weighted by how little their
-difference exceeds that of noise. Flashes and onsets that the average blurs are put back.
+As in burst photography [1]_, each neighbour is aligned with the plane and corrected for flicker.
+Its weight falls as their difference exceeds the noise. Flashes and onsets that the average blurs
+are restored.
 
 References
 ----------
@@ -39,8 +40,8 @@ _LENIENT = 1.3
 _FRESH_SIDE = 25
 # A plane's own weight where it has no measurement: it keeps its value only if no neighbour has one.
 _UNKNOWN = 0.01
-# In the search for a step in time, each neighbour counts this share of the nearer one. One whose
-# weight is below the inverse of the second number counts less, since it hardly smears the step.
+# In the search for a step in time, each neighbour counts this share of the nearer one. A neighbour
+# whose weight is below 1 / ``_SMEARING`` counts less, since it hardly smears the step.
 _TAPER, _SMEARING = 0.55, 3.0
 
 
@@ -55,7 +56,7 @@ class Plane:
     guides: tuple[Floats, Floats]
     """The padded picture on which blocks are matched, at full size and at half."""
     variance: Floats
-    """That of the noise, at half size."""
+    """The noise's variance, at half size."""
 
     @classmethod
     def of(cls, image: Floats, guess: Floats, variance: Floats, known: NDArray[np.bool_]) -> Self:
@@ -89,7 +90,7 @@ class Merged(NamedTuple):
     share: Floats
     """The share of the noise's variance that is left in ``image``."""
     events: Floats
-    """What the plane has beyond ``image`` and its own noise."""
+    """The flashes and onsets that the average in ``image`` has lost."""
 
 
 class _Sums:
@@ -150,9 +151,9 @@ class _Sums:
         mean, lost = self.layers[: 2 * n] + step, -step
         for known in self.known:
             lost *= known
-        found = events.restored(lost[:n], lost[n:], self._scores(lost[:n], share), self.powers)
+        restored = events.restored(lost[:n], lost[n:], self._scores(lost[:n], share), self.powers)
         share /= repeated(_fresh_share(self.jumps / count, self.spread / count), 2, share.shape)
-        return Merged(mean[:n], mean[n:], np.minimum(share, 1), found)
+        return Merged(mean[:n], mean[n:], np.minimum(share, 1), restored)
 
     def _scores(self, lost: Floats, share: Floats) -> Floats:
         """The three differences that ``events.restored`` takes, each over its noise."""
@@ -184,7 +185,7 @@ def merge(planes: Sequence[Plane], at: int, powers: Floats) -> Generator[None, N
 
 
 def _known(layers: Floats, channels: int) -> list[NDArray[np.bool_]]:
-    """Flags for the pixels that count, or an empty list if all do."""
+    """A list that holds the mask of included pixels, or is empty if all are included."""
     return [abs(layer - 1) < 0.01 for layer in layers[2 * channels :]]
 
 
@@ -222,5 +223,5 @@ def _fresh_share(jumps: Floats, spread: Floats) -> Floats:
 
 
 def _at_half_size(blocks: Floats, shape: Sequence[int]) -> Floats:
-    """Spread a value for each block over the pixels around the block's centre."""
+    """Upsample a value per block to the pixels around each block's centre."""
     return repeated(blocks, motion.STEP // 2, shape, motion.STEP // 4)

@@ -1,4 +1,4 @@
-"""Follow the blocks of a frame through its neighbours, and move the neighbours onto it.
+"""Track the blocks of a frame through its neighbours, and align the neighbours with it.
 
 Blocks are ``SIDE`` pixels wide and overlap by half. Planes come padded by ``MARGIN``, so that no
 kernel has to check an index.
@@ -20,9 +20,9 @@ FARTHEST = 32
 """The longest shift along each axis, in pixels."""
 MARGIN = FARTHEST + SIDE + 4
 
-# Costs are mean squared differences, in units of what noise alone gives. Leaving the shift that
-# is expected has a price, and so has the distance from the predicted one: otherwise blocks would
-# follow the noise.
+# Costs are mean squared differences, relative to those of noise alone. There is a penalty for
+# leaving the expected shift, and one on the distance from the predicted shift. Otherwise blocks
+# would follow the noise.
 _LEAVING, _STRAYING = 0.4, 0.05
 # Above this cost a block is searched for widely, at these offsets from its predicted place.
 _POOR = 1.8
@@ -170,7 +170,7 @@ def _search(
 def _between_pixels(
     own: Floats, other: Floats, here: int, shift: int, width: int, noise: Real
 ) -> tuple[float, float]:
-    """Where parabolas through the errors around a shift are lowest. Noise pulls towards 0."""
+    """Refine shifts to subpixel precision by fitting parabolas. Noise shrinks the result."""
     middle, dy, dx = _error(own, other, here, here + shift, width), 0.0, 0.0
     for step in (width, 1):
         before = _error(own, other, here, here + shift - step, width)

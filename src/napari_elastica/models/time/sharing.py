@@ -1,4 +1,4 @@
-"""Share out what the filter finds in an average over time: to the reconstruction, or to texture."""
+"""Divide the detail found in an average over time between reconstruction and texture."""
 
 import numpy as np
 
@@ -7,25 +7,25 @@ from napari_elastica.models.time.pictures import blurred, box
 
 Real = np.float32
 
-# The reconstruction takes over what the filter finds: blurred by a Gaussian of this width, and up
-# to about this many standard deviations of the noise. More was left out on purpose, not for noise.
+# The reconstruction receives the filter's detail, blurred by a Gaussian of this width and limited
+# to about this many standard deviations of the noise. Stronger detail was removed on purpose.
 _BLUR, _HIDDEN = 1.0, 1.5
 # Energies are means over a square of this side, in units of the noise's variance. These are added
 # to the texture's and to that of the reconstruction's detail, so that flat areas keep texture.
 _SIDE, _TEXTURE_FLOOR, _DETAIL_FLOOR = 5, 0.01, 0.003
-# Detail counts up to this energy: with little noise, a reconstruction lacks much that is real.
-# That of flat shapes does not.
+# The cap on the energy of the reconstruction's detail, since with little noise it omits much that
+# is real. For flat shapes it omits little, so their cap is higher.
 _CAP, _CAP_IF_FLAT = 0.5, 50.0
 # Half of the texture is kept where it has this many times the energy of that detail.
 _MARGIN = 2.1
 # Texture of this energy in 3 × 3 pixels, as at a corner, counts twice.
 _STRONG = 4.0
-# At this faintest_texture, that of flat shapes, a lone frame is trusted as much as a long average.
+# At this ``faintest_texture``, the value for flat shapes, one frame is trusted like a long average.
 _FLAT = 0.3
 
 
 def hidden(found: Floats, variance: Floats, share: Floats) -> Floats:
-    """What the noise hid in each frame, which averaging their reconstructions cannot bring back.
+    """The detail that noise hid in each frame, which averaging reconstructions cannot restore.
 
     ``found`` is what the filter adds to the averaged reconstruction, ``variance`` is that of one
     frame's noise, and ``share`` is the share of it that is left in the average.
@@ -38,9 +38,9 @@ def hidden(found: Floats, variance: Floats, share: Floats) -> Floats:
 def worth_adding(
     texture: Floats, guess: Floats, variance: Floats, share: Floats, faintest: float
 ) -> Floats:
-    """The texture, except where it is weak beside the detail of the reconstruction ``guess``.
+    """Suppress texture where it is weak compared with the reconstruction's own detail.
 
-    At the edges and spots that an averaged reconstruction has, it is the better estimate, and the
+    At its edges and spots, the averaged reconstruction ``guess`` is the better estimate, and the
     filter mostly rings or lets noise through. Where no neighbour agreed, the texture stays.
     """
     energy = np.minimum(texture * texture / (variance * share), 1e4)
