@@ -7,7 +7,8 @@ References
 ----------
 .. [1] T. F. Chan, S. Esedoglu and F. E. Park, "Image decomposition combining staircase reduction
        and texture extraction", Journal of Visual Communication and Image Representation 18 (2007).
-.. [2] R. Y. He and H. Liu, "Euler's Elastica Based Cartoon-Smooth-Texture Image Decomposition".
+.. [2] R. Y. He and H. Liu, "Euler's Elastica-Based Cartoon-Smooth-Texture Image Decomposition",
+   SIAM Journal on Imaging Sciences 18(1), 2025.
 """
 
 from collections.abc import Callable

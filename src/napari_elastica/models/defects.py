@@ -1,4 +1,4 @@
-"""Mend what a sensor does beside adding noise: hot pixels, offset lines and clipping.
+"""Repair sensor defects: hot pixels, line offsets and clipping.
 
 Each function changes a plane in place. What it takes out ends up in the oscillatory part.
 """
@@ -17,7 +17,7 @@ _LEAST_SPREAD = 0.15
 _BOX = 5
 # Shorter lines do not average the picture away.
 _LEAST_LINE = 32
-# A pixel's step to the next row counts up to this many mean steps, so that edges have little say.
+# A pixel's step to the next row is limited to this many mean steps, so that edges count little.
 _LARGEST_STEP = 2.5
 # A step between rows of more standard deviations is an edge that runs across the whole picture.
 _EDGE = 4
@@ -31,7 +31,7 @@ _DEEPEST, _CLIPPED, _FURTHEST = 8, 1e-3, 1.2
 
 
 def remove_outliers(plane: Floats, knots: NDArray[np.float64], limits: NDArray[np.float64]) -> None:
-    """Give single pixels that stand far out from all their neighbours the median of those.
+    """Replace single pixels that differ greatly from all their neighbours by the median of those.
 
     ``limits`` says how far, at the brightnesses ``knots``.
     """
@@ -78,7 +78,7 @@ def row_steps(plane: Floats) -> tuple[Floats, Floats] | None:
 
 
 def level_rows(plane: Floats, sigma: float) -> None:
-    """Take off Wiener's estimate of each row's own offset, given their standard deviation."""
+    """Subtract a Wiener estimate of each row's offset, given the offsets' standard deviation."""
     if not sigma or (found := row_steps(plane)) is None:
         return
     steps, errors = found
@@ -91,7 +91,7 @@ def level_rows(plane: Floats, sigma: float) -> None:
 
 
 def unclip(plane: Floats, limit: float, sigma: float) -> None:
-    """Give the pixels at a limit near 0 or near 1 the value that they had on average.
+    """Replace the pixels clipped at a limit near 0 or 1 by their expected value before clipping.
 
     The picture itself is taken to end at the limit, so an area that lies there whole stays.
     """

@@ -9,7 +9,8 @@ References
 .. [1] M. Huska, S. H. Kang, A. Lanza and S. Morigi, "A variational approach to additive image
        decomposition into structure, harmonic, and oscillatory components", SIAM Journal on Imaging
        Sciences 14 (2021).
-.. [2] R. Y. He and H. Liu, "Euler's Elastica Based Cartoon-Smooth-Texture Image Decomposition".
+.. [2] R. Y. He and H. Liu, "Euler's Elastica-Based Cartoon-Smooth-Texture Image Decomposition",
+   SIAM Journal on Imaging Sciences 18(1), 2025.
 """
 
 import math

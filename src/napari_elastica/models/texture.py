@@ -111,7 +111,7 @@ def _firm_in_volume(texture: Floats, variance: Floats, faint: float) -> Floats:
     """
     doubt = Real(faint**2 + _FAINT_IN_VOLUME**2)
     lasting = box_mean(texture, 3, axes=(1,))
-    passing = texture - lasting
+    passing: Floats = texture - lasting
     energy = passing * passing / variance
     near = box_mean(np.minimum(energy, 1e4), 3, axes=(-2, -1)) / Real(_STRONG)
     dropped = lasting * (doubt / (doubt + _energy(lasting) / variance))

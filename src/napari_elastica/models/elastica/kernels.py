@@ -14,7 +14,8 @@ values in the rows of ``scratch``, which no other thread may use meanwhile.
 
 References
 ----------
-.. [1] R. Y. He and H. Liu, "Euler's Elastica Based Cartoon-Smooth-Texture Image Decomposition".
+.. [1] R. Y. He and H. Liu, "Euler's Elastica-Based Cartoon-Smooth-Texture Image Decomposition",
+   SIAM Journal on Imaging Sciences 18(1), 2025.
 .. [2] C.-H. Zhang, "Nearly unbiased variable selection under minimax concave penalty", The Annals
        of Statistics 38 (2010).
 """

@@ -4,7 +4,8 @@ The image f is split into the structure v, the smooth part w and the oscillatory
 
 References
 ----------
-.. [1] R. Y. He and H. Liu, "Euler's Elastica Based Cartoon-Smooth-Texture Image Decomposition".
+.. [1] R. Y. He and H. Liu, "Euler's Elastica-Based Cartoon-Smooth-Texture Image Decomposition",
+   SIAM Journal on Imaging Sciences 18(1), 2025.
 """
 
 import math

@@ -1,1 +1,1 @@
-"""Collaborative filtering of like blocks, after Dabov, Foi, Katkovnik and Egiazarian (2007)."""
+"""Collaborative filtering of similar blocks, as in BM3D."""
