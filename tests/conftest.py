@@ -49,7 +49,7 @@ def user(qtbot, image, monkeypatch):
     """A user at a real window that shows the image as "a"."""
     import napari
 
-    from napari_elastica.viewer.background import jobs
+    from napari_elastica.viewer.workers import jobs
     from tests.session import Session
 
     monkeypatch.setattr(jobs, "_FORMING_PERIOD", 0.3)

@@ -19,7 +19,7 @@ from napari_elastica.files.settings import save_settings
 from napari_elastica.files.sources import files_behind
 from napari_elastica.files.writers.results import write_result
 from napari_elastica.job.plan import Settings
-from napari_elastica.viewer.export.files import Export
+from napari_elastica.viewer.export.writing import Export
 from tests import makers
 
 PIXELS = makers.planes()

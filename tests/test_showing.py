@@ -14,9 +14,9 @@ from napari_elastica.blocks import tasks
 from napari_elastica.job import memory
 from napari_elastica.result import PARTS
 from napari_elastica.viewer import samples
-from napari_elastica.viewer.background import jobs
 from napari_elastica.viewer.decomposition import solved
 from napari_elastica.viewer.wording import duration, in_labels
+from napari_elastica.viewer.workers import jobs
 
 
 def add_channels(user, image):

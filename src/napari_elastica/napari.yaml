@@ -8,7 +8,7 @@ contributions:
       python_name: napari_elastica.viewer.opening:get_reader
     - id: napari-elastica.write
       title: Save a result like its source
-      python_name: napari_elastica.viewer.export.files:write_layer
+      python_name: napari_elastica.viewer.export.writing:write_layer
     - id: napari-elastica.widget
       title: Decompose into structure, smooth and oscillatory
       python_name: napari_elastica.viewer.widget:ElasticaWidget

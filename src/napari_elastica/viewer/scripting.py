@@ -15,8 +15,8 @@ from napari_elastica.parameters import Parameters
 from napari_elastica.result import MAIN_PARTS
 from napari_elastica.shading import Shading
 from napari_elastica.viewer.decomposition.axes import Axes
-from napari_elastica.viewer.decomposition.field import SharedField
 from napari_elastica.viewer.decomposition.mask import with_mask
+from napari_elastica.viewer.decomposition.shared_shading import SharedField
 from napari_elastica.viewer.decomposition.solved import solve_source
 from napari_elastica.viewer.decomposition.source import Source
 from napari_elastica.viewer.layers import look, marks, visibility

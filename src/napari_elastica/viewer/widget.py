@@ -8,22 +8,22 @@ from magicgui.widgets import Container
 from napari.layers import Layer
 
 from napari_elastica.result import PARTS
-from napari_elastica.viewer.background.planes import PlaneSolver
-from napari_elastica.viewer.background.reports import LastRun, describe_runs
 from napari_elastica.viewer.decomposition.solved import Solved
 from napari_elastica.viewer.decomposition.source import Source
 from napari_elastica.viewer.layers.opengl import guard_context
 from napari_elastica.viewer.panels.compare import ComparePanel
-from napari_elastica.viewer.panels.files import FilesPanel
+from napari_elastica.viewer.panels.file_buttons import FilesPanel
 from napari_elastica.viewer.panels.guide import GuideLink
 from napari_elastica.viewer.panels.pieces import scrolling, section
 from napari_elastica.viewer.sections.context import Context
 from napari_elastica.viewer.sections.display import Display
-from napari_elastica.viewer.sections.files import Files
 from napari_elastica.viewer.sections.line import LineProfile
+from napari_elastica.viewer.sections.saving import Files
 from napari_elastica.viewer.sections.variants import Variants
 from napari_elastica.viewer.window.events import Soon
 from napari_elastica.viewer.window.lifetime import EndOfLife
+from napari_elastica.viewer.workers.planes import PlaneSolver
+from napari_elastica.viewer.workers.reports import LastRun, describe_runs
 
 
 class ElasticaWidget(Container[Any]):

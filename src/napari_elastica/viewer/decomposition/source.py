@@ -17,7 +17,7 @@ from napari_elastica.job.layout import Index, Layout
 from napari_elastica.job.sampling import Sample, survey_channels
 from napari_elastica.shading import MosaicShading, Shading
 from napari_elastica.viewer.decomposition.axes import Axes, is_default
-from napari_elastica.viewer.decomposition.field import SharedField
+from napari_elastica.viewer.decomposition.shared_shading import SharedField
 from napari_elastica.viewer.decomposition.view import corners_on_screen, to_pixels
 
 

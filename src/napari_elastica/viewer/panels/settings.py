@@ -10,7 +10,7 @@ from napari_elastica.job.plan import SHARED, Plan, Settings
 from napari_elastica.parameters import METHODS, PRESETS, SCHEDULES, WEIGHT_OF, Parameters
 from napari_elastica.result import MAIN_PARTS, PARTS
 from napari_elastica.tuning.schedules import paper_weights
-from napari_elastica.viewer.panels.fields import Control, Field
+from napari_elastica.viewer.panels.number_inputs import Control, Field
 from napari_elastica.viewer.panels.pieces import Form, combo, explain, row
 from napari_elastica.viewer.wording import (
     CONTROLS,

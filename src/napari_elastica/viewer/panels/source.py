@@ -10,8 +10,8 @@ from napari_elastica.files.image import ImageFile
 from napari_elastica.job.layout import Index
 from napari_elastica.job.plan import SHARED
 from napari_elastica.viewer.decomposition.axes import Axes
-from napari_elastica.viewer.decomposition.field import SharedField
 from napari_elastica.viewer.decomposition.mask import as_image, with_mask
+from napari_elastica.viewer.decomposition.shared_shading import SharedField
 from napari_elastica.viewer.decomposition.source import Source, axis_name, depth_axes
 from napari_elastica.viewer.layers.marks import source_of
 from napari_elastica.viewer.panels.pieces import Form, combo, list_images, note, set_choices

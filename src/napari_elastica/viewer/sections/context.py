@@ -10,8 +10,6 @@ from qtpy.QtCore import QObject
 
 from napari_elastica.files.formats import one_line
 from napari_elastica.job.plan import Settings
-from napari_elastica.viewer.background.jobs import Runner
-from napari_elastica.viewer.background.reports import LastRun
 from napari_elastica.viewer.decomposition.planner import Planner
 from napari_elastica.viewer.decomposition.source import Source
 from napari_elastica.viewer.layers import marks
@@ -21,6 +19,8 @@ from napari_elastica.viewer.panels.settings import SettingsPanels
 from napari_elastica.viewer.panels.source import SourcePanel
 from napari_elastica.viewer.window.events import Follower
 from napari_elastica.viewer.wording import in_labels
+from napari_elastica.viewer.workers.jobs import Runner
+from napari_elastica.viewer.workers.reports import LastRun
 
 
 class Context:

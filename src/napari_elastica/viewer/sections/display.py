@@ -5,7 +5,6 @@ from typing import Any
 
 from napari.layers import Image, Layer
 
-from napari_elastica.viewer.background.preview import Previewer
 from napari_elastica.viewer.comparison.grid import Grid
 from napari_elastica.viewer.comparison.wipe import Wipe
 from napari_elastica.viewer.layers import marks, results, visibility
@@ -13,6 +12,7 @@ from napari_elastica.viewer.panels.compare import ComparePanel
 from napari_elastica.viewer.panels.run import SOURCE
 from napari_elastica.viewer.sections.context import Context
 from napari_elastica.viewer.window.events import Soon
+from napari_elastica.viewer.workers.preview import Previewer
 
 
 class Display:

@@ -6,7 +6,6 @@ from napari.layers import Image, Layer, Shapes
 from numpy.typing import NDArray
 
 from napari_elastica.files.formats import one_line
-from napari_elastica.viewer.background.lane import Lane, Ticket
 from napari_elastica.viewer.comparison.profile import add_line, points_along, probe
 from napari_elastica.viewer.layers import marks
 from napari_elastica.viewer.panels.compare import ComparePanel
@@ -14,6 +13,7 @@ from napari_elastica.viewer.panels.plots import IMAGE
 from napari_elastica.viewer.sections.context import Context
 from napari_elastica.viewer.sections.display import Display
 from napari_elastica.viewer.window.events import Soon
+from napari_elastica.viewer.workers.lane import Lane, Ticket
 
 
 class LineProfile:

@@ -10,7 +10,6 @@ from napari.layers import Image, Layer
 from napari_elastica.files.formats import one_line
 from napari_elastica.job.plan import Plan, Settings
 from napari_elastica.parameters import WEIGHT_OF
-from napari_elastica.viewer.background.lane import Lane
 from napari_elastica.viewer.comparison.scores import reference_data
 from napari_elastica.viewer.comparison.stacks import Variant, show_stacks, step_of, sweep_settings
 from napari_elastica.viewer.decomposition.source import Source
@@ -19,6 +18,7 @@ from napari_elastica.viewer.panels.compare import ComparePanel
 from napari_elastica.viewer.sections.context import Context
 from napari_elastica.viewer.sections.display import Display
 from napari_elastica.viewer.wording import CONTROLS
+from napari_elastica.viewer.workers.lane import Lane
 
 _METHOD = "method"
 

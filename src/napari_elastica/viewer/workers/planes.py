@@ -15,8 +15,8 @@ from napari_elastica.display import reach, spanning
 from napari_elastica.files.settings import RECORD_KEY
 from napari_elastica.job import memory
 from napari_elastica.job.plan import count_workers
-from napari_elastica.viewer.background.lane import Lane, Ticket
 from napari_elastica.viewer.layers.slices import Request, Slice, defer, show_loading
+from napari_elastica.viewer.workers.lane import Lane, Ticket
 
 
 class _Passed(Exception):

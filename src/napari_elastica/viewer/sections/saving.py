@@ -16,14 +16,14 @@ from napari_elastica.batch.outcomes import Outcome
 from napari_elastica.files.settings import load_settings, save_settings
 from napari_elastica.files.sources import SourceGuard
 from napari_elastica.job.plan import SHARED
-from napari_elastica.viewer.background.jobs import Report
-from napari_elastica.viewer.background.reports import describe_batch
-from napari_elastica.viewer.decomposition.field import SharedField
-from napari_elastica.viewer.export.files import Export, as_files, file_word, open_files
+from napari_elastica.viewer.decomposition.shared_shading import SharedField
+from napari_elastica.viewer.export.writing import Export, as_files, file_word, open_files
 from napari_elastica.viewer.notices import show_error
-from napari_elastica.viewer.panels.files import FilesPanel, Kind
+from napari_elastica.viewer.panels.file_buttons import FilesPanel, Kind
 from napari_elastica.viewer.scripting import IMPORTS, as_python
 from napari_elastica.viewer.sections.context import Context
+from napari_elastica.viewer.workers.jobs import Report
+from napari_elastica.viewer.workers.reports import describe_batch
 
 _PICTURE_SUFFIXES = (".png", ".jpg", ".jpeg")
 

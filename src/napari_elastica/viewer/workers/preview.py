@@ -10,11 +10,11 @@ from psygnal import Signal
 from napari_elastica.api import decompose
 from napari_elastica.blocks.region import wanted_box
 from napari_elastica.job.plan import Settings, count_workers
-from napari_elastica.viewer.background.lane import Lane, Ticket
 from napari_elastica.viewer.decomposition.planner import Planner
 from napari_elastica.viewer.decomposition.solved import Solved, solve_visible
 from napari_elastica.viewer.decomposition.source import Source
 from napari_elastica.viewer.layers import marks, results, visibility
+from napari_elastica.viewer.workers.lane import Lane, Ticket
 
 # While a control is dragged, a quick preview may finish once the picture is this many seconds old.
 _PATIENCE = 0.3

@@ -21,7 +21,7 @@ from napari_elastica.files.writers.results import FORMATS, in_blocks, write_resu
 from napari_elastica.job.arrays import as_source
 from napari_elastica.viewer.decomposition.axes import Axes
 from napari_elastica.viewer.decomposition.header import HEADER_KEY, NO_HEADER, file_of, header_of
-from napari_elastica.viewer.export.layers import find_layer
+from napari_elastica.viewer.export.lookup import find_layer
 from napari_elastica.viewer.layers import marks
 from napari_elastica.viewer.layers.origin import (
     ORIGIN_KEY,

@@ -16,7 +16,6 @@ from napari_elastica.job.layout import Index
 from napari_elastica.job.outputs import Outputs
 from napari_elastica.job.plan import Plan, Settings, count_workers
 from napari_elastica.job.running import Progress
-from napari_elastica.viewer.background.lane import Lane, Ticket
 from napari_elastica.viewer.comparison.stacks import Variant, describe_variant
 from napari_elastica.viewer.decomposition.planner import Planner
 from napari_elastica.viewer.decomposition.solved import (
@@ -28,6 +27,7 @@ from napari_elastica.viewer.decomposition.solved import (
 from napari_elastica.viewer.decomposition.source import Source
 from napari_elastica.viewer.layers import marks
 from napari_elastica.viewer.layers.unfinished import Forming
+from napari_elastica.viewer.workers.lane import Lane, Ticket
 
 Report = Callable[[float], None]
 """Takes the share that is done. It raises when the job is cancelled."""
