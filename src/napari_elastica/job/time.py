@@ -32,6 +32,9 @@ from napari_elastica.models.time.pictures import blurred
 _BLUR, _HIDDEN = 1.0, 1.5
 # Beside that better reconstruction, texture must be this strong against the noise that is left.
 _FAINT = 0.1
+# In flat shapes, whose faintest_texture is high, the filter mostly rings at the edges. This factor
+# on its square leaves photos and micrographs alone.
+_FLAT = 8.0
 # How long a caller waits for a frame before it gets a chance to cancel, in seconds.
 _PATIENCE = 0.1
 
@@ -132,7 +135,7 @@ def prepare_frame(plan: Plan, reconstructed: Floats, oscillatory: Floats) -> Fra
         scaling, _view(plan, reconstructed), _view(plan, oscillatory)
     )
     still.fill_lost_rows(image, guess)
-    image, guess, counts = to_opponent(image), to_opponent(guess), known.any(axis=0)
+    image, guess, counts = to_opponent(image), to_opponent(guess), np.asarray(known.any(axis=0))
     variance = still.noise_variance(scaling, texture.halved(guess[0]), len(image))
     planes = [
         Plane.of(image[:, z], guess[:, z], variance[z], counts[z]) for z in range(len(counts))
@@ -160,12 +163,11 @@ def filter_frame(
     clean, rest, out = (_view(plan, part) for part in (better, own.oscillatory, found))
     before = np.stack([plane.layers[colours : 2 * colours] for plane in own.planes], axis=1)
     for strip in still.strips_of(out.shape):
-        piece = Merged(*(part[..., *strip.around[1:], :] for part in merged))
+        _, planes_around, rows = strip.around
+        piece = Merged(*(part[..., planes_around, rows, :] for part in merged))
         guess, fine = (part[strip.inside] for part in _split(scaling, piece))
-        # Pixels that were left out of the fit have no oscillatory part, and keep their value.
-        gain = np.float32(scaling.span) * np.where(
-            np.isnan(rest[strip.own]), np.nan, rest[strip.own] != 0
-        ).astype(np.float32)
+        # Pixels that were left out of the fit have no oscillatory part, and stay as they are.
+        gain = np.float32(scaling.span) * abs(np.sign(rest[strip.own]))
         clean[strip.own] += from_opponent(guess - before[strip.own]) * gain
         out[strip.own] = from_opponent(fine) * gain
         yield
@@ -184,7 +186,8 @@ def _split(scaling: Scaling, merged: Merged) -> tuple[Floats, Floats]:
     # Averaging reconstructions cannot bring back what the noise hid in each of them.
     hidden = blurred(found, _BLUR) * (1 - share)
     hidden /= 1 + hidden * hidden / (np.float32(_HIDDEN**2) * variance)
-    return guess + hidden + events, texture.firm(found - hidden, left, _FAINT)
+    faint = np.hypot(_FAINT * np.sqrt(1 - share), _FLAT * p.faintest_texture**2)
+    return guess + hidden + events, texture.firm(found - hidden, left, faint)
 
 
 def _movies(layout: Layout, axis: int) -> Iterator[list[Index]]:

@@ -28,9 +28,11 @@ _RADIUS, _RADIUS_IN_VOLUME = 8, 4
 _STRAIGHT = 0.7
 _MARGIN = _RADIUS + SIDE
 # A volume's reconstruction is a better guide than a plane's, and its texture must be this strong.
-_GUIDING_IN_VOLUME, _FAINT_IN_VOLUME = 0.6, 0.13
+_GUIDING_IN_VOLUME, _FAINT_IN_VOLUME = 0.6, 0.15
 # The side of a wide area, and the most energy that one pixel adds to it, against the noise's.
 _WIDE, _SPECK = 25, 0.5
+# From this energy on, texture needs no wide area.
+_STRONG = 4.0
 
 REACH = 32
 """Beyond this many pixels, the image has next to no say in a pixel's result."""
@@ -97,25 +99,29 @@ def denoise(
     return guess + found * (excess / (excess + 1))
 
 
-def firm(found: Floats, variance: Floats, faint: float) -> Floats:
-    """Texture, as far as it has energy over a wide area. Lone specks are likely to be noise.
+def firm(found: Floats, variance: Floats, faint: float | Floats) -> Floats:
+    """Texture, as far as it is strong or covers a wide area. Faint lone specks are noise.
 
-    Half is kept where its amplitude is ``faint`` times the noise's.
+    Half is kept where its amplitude over the wide area is ``faint`` times the noise's.
     """
-    energy = box_mean(np.minimum(found * found / variance, _SPECK), _WIDE, axes=(-2, -1)).clip(0)
-    kept: Floats = found * (energy / (energy + Real(faint**2)))
+    energy = found * found / variance
+    wide = box_mean(np.minimum(energy, _SPECK), _WIDE, axes=(-2, -1)).clip(0)
+    near = box_mean(np.minimum(energy, 1e4), 3, axes=(-2, -1)) / Real(_STRONG)
+    doubt = np.square(faint, dtype=Real) + Real(1e-9)
+    kept: Floats = found * (1 - doubt / (doubt + wide) / (1 + near * near))
     return kept
 
 
 def _firm_in_volume(found: Floats, variance: Floats, faint: float) -> Floats:
-    """A volume's reconstruction has averaged many planes, and so has less noise than the filter.
+    """Ask more of a volume's texture: its reconstruction has less noise than the filter leaves.
 
-    The filter's noise differs from plane to plane, so that share of the texture must be firmer.
+    That noise differs from plane to plane, so what does not last three planes must be ``firm``.
     """
     lasting = box_mean(found, 3, axes=(1,))
     energy = _energy(lasting) / variance
-    passing = firm(found - lasting, variance, math.hypot(faint, _FAINT_IN_VOLUME))
-    return lasting * (energy / (energy + Real(faint**2 + 1e-9))) + passing
+    faint = math.hypot(faint, _FAINT_IN_VOLUME)
+    passing = firm(found - lasting, variance, faint)
+    return lasting * (energy / (energy + Real(faint**2))) + passing
 
 
 def _denoise_level(
