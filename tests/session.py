@@ -43,6 +43,19 @@ class Session:
         self.until(lambda: len(self.viewer.layers) > 4)
         self.widget.form.load(Settings())
 
+    def pick(self, task):
+        self.widget.form.task.value = task
+        self.settle()
+
+    def press(self, text):
+        """Press the button of a message."""
+        self.click(self.widget.messages.buttons[text])
+        self.settle()
+
+    @property
+    def said(self):
+        return self.widget.messages.text
+
     @property
     def status(self):
         return self.widget.actions.status.value

@@ -85,7 +85,9 @@ def test_the_profile_follows_a_drag_before_the_button_is_released(user):
     user.click(user.widget.compare.profile)
     user.settle()
     plot, canvas = user.widget.compare.profile_plot, user.viewer.window._qt_viewer.canvas.native
-    before, on_line = plot.curves["structure"], canvas.rect().center()
+    camera, row = user.viewer.scene.camera, user.widget.profile.line.data[0][0, 0]
+    down = round((row - camera.center[-2]) * camera.zoom)
+    before, on_line = plot.curves["structure"], canvas.rect().center() + QPoint(0, down)
     user.qtbot.mousePress(canvas, LEFT, pos=on_line)
     for down in (10, 40, 90):
         user.qtbot.mouseMove(canvas, on_line + QPoint(0, down))
@@ -101,10 +103,10 @@ def test_a_value_is_taken_from_a_sweep(desk, image):
     desk.click(desk.widget.compare.sweep)
     desk.settle()
     desk.viewer.dims.set_current_step(0, 5)
-    assert desk.viewer.canvas.overlays.text.text.startswith("Noise 0.08: ")
+    assert desk.viewer.canvas.overlays.text.text.startswith("Noise 0.12: ")
     desk.click(desk.widget.compare.use)
     desk.settle()
-    assert desk.widget.form.settings().parameters == Parameters(noise_level=0.08)
+    assert desk.widget.form.settings().parameters == Parameters(noise_level=0.12)
     assert (desk.names, desk.viewer.dims.ndim) == (["a", "a structure preview"], 2)
     assert not desk.widget.compare.use.enabled
 

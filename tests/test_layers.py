@@ -13,7 +13,7 @@ from napari_elastica.job.layout import Layout
 from napari_elastica.job.plan import Plan, Settings
 from napari_elastica.job.sampling import survey_channels
 from napari_elastica.models.problem import drain
-from napari_elastica.viewer.decomposition import solved
+from napari_elastica.viewer.decomposition import lazy
 from napari_elastica.viewer.decomposition.source import Source
 from tests.helpers import psnr, psnr_up_to_a_constant
 
@@ -152,8 +152,8 @@ def test_four_lazy_layers_share_each_solve(viewer, image, monkeypatch):
 
 def test_what_is_too_large_goes_the_lazy_route_with_a_pyramid(viewer, monkeypatch):
     monkeypatch.setattr(memory, "available_bytes", lambda: 1000)
-    monkeypatch.setattr(solved, "_MAX_FLAT_SIDE", 100)
-    monkeypatch.setattr(solved, "_TOP_SIDE", 64)
+    monkeypatch.setattr(lazy, "_MAX_FLAT_SIDE", 100)
+    monkeypatch.setattr(lazy, "_TOP_SIDE", 64)
     scene = scenes.cross(200)
     layer = add_decomposition(viewer, viewer.add_image(scene.noisy(10)))[0]
     assert [level.shape for level in layer.data] == [(200, 200), (100, 100), (50, 50)]

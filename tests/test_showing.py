@@ -14,7 +14,7 @@ from napari_elastica.blocks import tasks
 from napari_elastica.job import memory
 from napari_elastica.result import PARTS
 from napari_elastica.viewer import samples
-from napari_elastica.viewer.decomposition import solved
+from napari_elastica.viewer.decomposition import lazy
 from napari_elastica.viewer.wording import duration, in_labels
 from napari_elastica.viewer.workers import jobs
 
@@ -285,8 +285,8 @@ def test_closing_with_all_turned_on_leaves_nothing_behind(user, movie, gate, not
 
 
 def test_the_tiles_of_a_lazy_pyramid_are_solved_in_the_background(user, gate, monkeypatch):
-    monkeypatch.setattr(solved, "_MAX_FLAT_SIDE", 100)
-    monkeypatch.setattr(solved, "_TOP_SIDE", 64)
+    monkeypatch.setattr(lazy, "_MAX_FLAT_SIDE", 100)
+    monkeypatch.setattr(lazy, "_TOP_SIDE", 64)
     user.viewer.layers.clear()
     user.viewer.add_image(scenes.cross(200).noisy(10), name="big")
     user.run()

@@ -54,6 +54,18 @@ contributions:
     - id: napari-elastica.astronaut
       title: Open the sample astronaut
       python_name: napari_elastica.viewer.samples:astronaut
+    - id: napari-elastica.coffee
+      title: Open the sample coffee
+      python_name: napari_elastica.viewer.samples:coffee
+    - id: napari-elastica.spots
+      title: Open the sample spots
+      python_name: napari_elastica.viewer.samples:spots
+    - id: napari-elastica.striped
+      title: Open the sample striped
+      python_name: napari_elastica.viewer.striped_sample:striped
+    - id: napari-elastica.movie
+      title: Open the sample movie
+      python_name: napari_elastica.viewer.movie_sample:movie
   readers:
     - command: napari-elastica.read
       filename_patterns: ["*.nd2", "*.czi", "*.lif"]
@@ -70,6 +82,18 @@ contributions:
     napari/layers/filter:
       - command: napari-elastica.widget
   sample_data:
+    - key: coffee
+      display_name: Cup of coffee (RGB)
+      command: napari-elastica.coffee
+    - key: spots
+      display_name: Spots in cells (drawn)
+      command: napari-elastica.spots
+    - key: striped
+      display_name: Micrograph with added stripes
+      command: napari-elastica.striped
+    - key: movie
+      display_name: Movie of firing cells (drawn)
+      command: napari-elastica.movie
     - key: cross
       display_name: Shaded cross (drawn)
       command: napari-elastica.cross

@@ -6,9 +6,7 @@ from typing import Any
 import napari
 
 from napari_elastica.viewer.notices import show_warning
-from napari_elastica.viewer.opening import LayerData, open_layers
-
-_MAX_LOADED_BYTES = 2**30
+from napari_elastica.viewer.opening import MAX_LOADED_BYTES, LayerData, open_layers
 
 
 def launch(file: Path | None, run: bool) -> None:
@@ -19,7 +17,7 @@ def launch(file: Path | None, run: bool) -> None:
 
 def open_window(file: Path | None, run: bool) -> tuple[napari.Viewer, Any]:
     """The window and its widget."""
-    images, notes = ([], []) if file is None else open_layers(file, _MAX_LOADED_BYTES)
+    images, notes = ([], []) if file is None else open_layers(file, MAX_LOADED_BYTES)
     viewer = napari.Viewer()
     if file is None:
         viewer.open_sample("napari-elastica", "page")

@@ -9,19 +9,30 @@ from typing import Any
 
 import napari
 import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Image
 from napari.utils.colormaps import Colormap
 
 from napari_elastica.files.formats import VENDORS, own_images
 from napari_elastica.files.image import ImageFile
 from napari_elastica.files.units import convert
 from napari_elastica.files.writers.results import in_blocks
-from napari_elastica.viewer.decomposition.header import FILE_KEY, HEADER_KEY, Header
+from napari_elastica.viewer.decomposition.header import (
+    FILE_KEY,
+    HEADER_KEY,
+    Header,
+    file_of,
+    header_of,
+)
 from napari_elastica.viewer.notices import as_text, show_error, show_warning
 
 LayerData = tuple[Any, dict[str, Any], str]
 """The data and the options for ``add_image``, which may split it into channels."""
 
+_PLACE_KEY = "napari_elastica_place"
+"""Where our layers note which of their file's scenes and channels they are."""
 _MAX_SCENES = 24
+MAX_LOADED_BYTES = 2**30
 _WHITE = (255, 255, 255)
 
 
@@ -41,8 +52,46 @@ def open_layers(file: Path, max_loaded_bytes: int = 0) -> tuple[list[LayerData],
     for number, (name, image) in enumerate(images.items()):
         data = in_blocks(image).map_blocks(np.ma.filled, 0, dtype=image.data.dtype)
         options = _options(file, image, name) | {"visible": number == 0}
+        metadata: Any = options["metadata"]
+        for channel, own in enumerate(metadata if isinstance(metadata, list) else [metadata]):
+            own[_PLACE_KEY] = number, channel
         layers.append((data.compute() if size <= max_loaded_bytes else data, options, "image"))
     return layers[::-1], notes
+
+
+def open_layer(
+    viewer: ViewerModel, path: str | Path, scene: int | None = None, channel: int = 0
+) -> Image:
+    """The layer of a file's image, which is added unless it is open. Copied scripts call this.
+
+    With a ``scene`` the file is read as ``view`` reads it, and else by napari's own reader.
+    """
+    wanted = (str(Path(path).absolute()), *(() if scene is None else (scene, channel)))
+
+    def find() -> Image | None:
+        images = (layer for layer in viewer.layers if isinstance(layer, Image))
+        return next((layer for layer in images if how_to_open(layer) == wanted), None)
+
+    if find() is None and scene is None:
+        viewer.open(path, plugin="napari", layer_type="image")
+    elif find() is None:
+        for data, options, _ in open_layers(Path(path), MAX_LOADED_BYTES)[0]:
+            own = options["metadata"]
+            if (own[0] if isinstance(own, list) else own)[_PLACE_KEY][0] == scene:
+                viewer.add_image(data, **options | {"visible": True})
+    if (layer := find()) is None:
+        raise ValueError(f"{path} does not hold the image that this script was made for")
+    return layer
+
+
+def how_to_open(layer: Image) -> tuple[Any, ...] | None:
+    """The arguments of ``open_layer`` for a layer, if it is all of an image in a file."""
+    file = file_of(layer)
+    if file is None or not header_of(layer).image.axes:
+        return None
+    if _PLACE_KEY in layer.metadata:
+        return str(file), *layer.metadata[_PLACE_KEY]
+    return (str(file),) if header_of(layer).name is not None else None
 
 
 def _paths(path: str | Sequence[str]) -> list[Path]:

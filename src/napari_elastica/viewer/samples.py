@@ -73,8 +73,8 @@ def cell() -> Sample:
 def vignetted() -> Sample:
     """A brightfield micrograph of stained colon glands, with a drawn vignette and added noise."""
     y, x = np.mgrid[-1:1:512j, -1:1:512j]
-    light = 1 / (1 + 0.8 * (x**2 + y**2)) ** 2
-    micrograph = data.immunohistochemistry()[..., 2] * light
+    gain = 1 / (1 + 0.8 * (x**2 + y**2)) ** 2
+    micrograph = data.immunohistochemistry()[..., 2] * gain
     return _sample("vignetted", np.random.default_rng(0).poisson(8 * micrograph).astype(np.uint16))
 
 
@@ -107,6 +107,26 @@ def channels() -> Sample:
     counts = rng.poisson(4 + 50 * gaussian(stains, 1, channel_axis=0) + 25 * np.array(glows))
     options = {"name": ["nuclei", "membranes", "spots"], "colormap": ["cyan", "magenta", "yellow"]}
     return [(counts.astype(np.uint16), {"channel_axis": 0, **options}, "image")]
+
+
+def spots() -> Sample:
+    """Drawn spots of one size in cells whose cytoplasm is brighter than they are, as counts."""
+    rng, (y, x) = np.random.default_rng(0), np.mgrid[:384, :512]
+    cytoplasm = np.zeros(y.shape)
+    for row, column in np.mgrid[100:384:190, 90:512:170].reshape(2, -1).T + rng.normal(
+        0, 9, (6, 2)
+    ):
+        wobble = 1 + 0.15 * np.cos(3 * np.arctan2(y - row, x - column) + rng.uniform(0, 7))
+        radius = np.hypot(y - row, x - column) * wobble / 72
+        cytoplasm += rng.uniform(80, 200) * np.sqrt(np.clip(1 - radius**2, 0, None))
+    points = (rng.random(y.shape) < 2.5e-3) * (cytoplasm > 0) * rng.uniform(600, 1200, y.shape)
+    counts = rng.poisson(20 + gaussian(cytoplasm, 4) + gaussian(points, 1.4))
+    return _sample("spots", counts.astype(np.uint16))
+
+
+def coffee() -> Sample:
+    """A clean colour photo."""
+    return _sample("coffee", data.coffee(), rgb=True)
 
 
 def camera() -> Sample:

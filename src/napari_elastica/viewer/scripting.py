@@ -1,33 +1,28 @@
-"""``add_decomposition``, and the script that calls it as the widget did."""
+"""``add_decomposition``, which does from a script what the widget's Run does."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace as changed
 from typing import Any
 
 import numpy as np
 from napari.components import ViewerModel
-from napari.layers import Image, Layer
+from napari.layers import Image
 
 from napari_elastica.api import make_settings
 from napari_elastica.job.layout import Index
-from napari_elastica.job.plan import SHARED, Plan, Settings, count_workers
+from napari_elastica.job.plan import SHARED, Plan, count_workers
+from napari_elastica.mixing import Mix
 from napari_elastica.parameters import Parameters
-from napari_elastica.result import MAIN_PARTS
+from napari_elastica.result import MAIN_PARTS, MIXED
 from napari_elastica.shading import Shading
 from napari_elastica.viewer.decomposition.axes import Axes
 from napari_elastica.viewer.decomposition.mask import with_mask
 from napari_elastica.viewer.decomposition.shared_shading import SharedField
-from napari_elastica.viewer.decomposition.solved import solve_source
+from napari_elastica.viewer.decomposition.solving import solve_source
 from napari_elastica.viewer.decomposition.source import Source
 from napari_elastica.viewer.layers import look, marks, visibility
-from napari_elastica.viewer.layers.results import put_result
+from napari_elastica.viewer.layers.results import make_room, put_result
 from napari_elastica.viewer.wording import parts_of_preset
-
-IMPORTS = """import napari
-from napari_elastica import Parameters, Shading, add_decomposition
-
-viewer = napari.current_viewer()
-"""
 
 
 def add_decomposition(
@@ -43,6 +38,10 @@ def add_decomposition(
     method: str = "elastica",
     shading: str | Shading = "additive",
     mask: Any = None,
+    invert_mask: bool = False,
+    stripes: bool = False,
+    time_axis: int | None = None,
+    mix: Mapping[str, float] | None = None,
     rgb: bool | None = None,
     channel_axis: int | None = None,
     axes: Sequence[int] | None = None,
@@ -74,13 +73,18 @@ def add_decomposition(
     mask : array-like, napari.layers.Labels or napari.layers.Shapes, optional
         Where pixels count. An array is as for ``decompose``, and a layer counts where it lies. A
         plane with no shapes of its own takes those of the nearest plane that has some.
+    invert_mask : bool
+        Whether the mask marks the pixels to leave out instead.
+    mix : dict, optional
+        The amounts of "smooth", "texture" and "noise", as for ``Decomposition.mix``. This adds
+        the part "mixed".
     rgb, axes, spacing
         As for ``decompose``, but by default the layer's own ``rgb``, its displayed axes and its
         scale. Where no scale was set, the sizes in the layer's file are used.
     channel_axis : int or False, optional
         As for ``decompose``, but by default the axis that is labelled "c" or that the layer's file
         has channels along. False stands for none.
-    parameters, preset, method, data_range, workers, progress
+    parameters, preset, method, stripes, time_axis, data_range, workers, progress
         As for ``decompose``.
 
     Returns
@@ -98,20 +102,23 @@ def add_decomposition(
     ['coins structure', 'coins smooth', 'coins oscillatory', 'coins reconstructed']
     """
     viewer, layer = (getattr(item, "__wrapped__", item) for item in (viewer, layer))
-    settings = make_settings(parameters, preset, method, shading, data_range)
+    settings = make_settings(parameters, preset, method, shading, data_range, stripes)
     settings = changed(settings, parts=(parts,) if isinstance(parts, str) else tuple(parts))
+    if mix is not None:
+        settings = changed(settings, mix=_as_mix(mix), parts=(*settings.parts, MIXED))
     if channel_axis is None and isinstance(layer, Image):
-        channel_axis = _own_channels(layer, axes)
+        channel_axis = own_channels(layer, axes, time_axis)
     elif channel_axis is False:
         channel_axis = None
-    source = Source.of(viewer, layer, level, False, channel_axis, axes, spacing)
-    source = with_mask(viewer, source, mask)
+    source = Source.of(viewer, layer, level, False, channel_axis, axes, spacing, time_axis)
+    source = with_mask(viewer, source, mask, invert_mask)
+    settings = changed(settings, time=time_axis is not None)
     if settings.shading == SHARED:
         source = changed(source, field=SharedField(None if isinstance(shading, str) else shading))
     if rgb is not None and bool(rgb) != source.layout.rgb:
         raise ValueError(f"rgb={rgb} does not match the layer; add the image with rgb={rgb}")
     index = source.layout.index({}) if plane is None else _unit(source, plane)
-    plan = Plan.of(source.layout, settings, source.sample())
+    plan = Plan.of(source.layout, settings, source.sample(), source.data)
     solved = solve_source(
         source,
         plan,
@@ -124,60 +131,36 @@ def add_decomposition(
     seen = [
         part for part, one in marks.own_layers(viewer, layer, marks.RESULT).items() if one.visible
     ]
+    if replace and plane is None:
+        make_room(viewer, source, index)
     made = put_result(viewer, source, solved, replace)
-    first = (*seen[::-1], *(parts_of_preset(preset) if parts is MAIN_PARTS else ()), *made)
+    first = (
+        *[MIXED] * (mix is not None),
+        *seen[::-1],
+        *(parts_of_preset(preset) if parts is MAIN_PARTS else ()),
+        *made,
+    )
     visibility.show_only(viewer, layer, next(made[part] for part in first if part in made))
     if look.is_channel(viewer, layer):
         visibility.uncover(viewer, [layer], marks.RESULT)
     return list(made.values())
 
 
-def as_python(source: Source, settings: Settings, index: Index) -> str:
-    """The lines that follow ``IMPORTS`` to decompose this source with these settings."""
-    layout = source.layout
-    options: dict[str, Any] = {
-        "preset": settings.preset,
-        "method": settings.method,
-        "shading": settings.shading,
-        "parts": settings.parts,
-        "axes": layout.axes,
-        "channel_axis": layout.channel_axis,
-        "level": source.level or None,
-    }
-    if layout.channel_axis is None and _own_channels(source.layer, layout.axes) is not None:
-        options["channel_axis"] = False
-    if index != layout.index({}):
-        options["plane"] = tuple(index[axis].start for axis in layout.outer_axes)
-    code = {name: repr(value) for name, value in options.items() if value is not None}
-    if source.mask_layer is not None:
-        code["mask"] = _named(source.mask_layer)
-    if (field := source.field) and field.flat is not None:
-        arrays = ", ".join(f"{_named(one)}.data" for one in (field.flat, field.dark) if one)
-        code["shading"] = f"Shading{'' if field.is_gain else '.from_fields'}({arrays})"
-    lines = [
-        "parameters = Parameters(",
-        *(f"    {name}={value!r}," for name, value in settings.parameters.changes().items()),
-        ")",
-        "layers = add_decomposition(",
-        "    viewer,",
-        f"    {_named(source.layer)},",
-        "    parameters,",
-        *(f"    {name}={value}," for name, value in code.items()),
-        ")",
-    ]
-    return "\n".join(lines) + "\n"
-
-
-def _own_channels(layer: Image, axes: Any) -> int | None:
-    """The channel axis by the layer's labels or its file, unless it is to be solved over."""
+def own_channels(layer: Image, axes: Any, time_axis: int | None = None) -> int | None:
+    """The channel axis by the layer's labels or its file, unless it is given another role."""
     axis, ndim = Axes.of(layer).channel_axis, layer.ndim + layer.rgb
     if axis is None or sum(length > 1 for length in layer.level_shapes[0][: layer.ndim]) < 3:
         return None
-    return None if np.iterable(axes) and any(one in (axis, axis - ndim) for one in axes) else axis
+    taken = [*(axes if np.iterable(axes) else ()), time_axis]
+    return None if any(one in (axis, axis - ndim) for one in taken) else axis
 
 
-def _named(layer: Layer) -> str:
-    return f"viewer.layers[{str(layer.name)!r}]"
+def _as_mix(amounts: object) -> Mix:
+    if not isinstance(amounts, Mapping) or not set(amounts) <= set(vars(Mix())):
+        raise TypeError(
+            f"mix must be a dict with smooth, texture or noise as keys, not {amounts!r}"
+        )
+    return Mix(**amounts)
 
 
 def _unit(source: Source, plane: Sequence[int]) -> Index:

@@ -1,5 +1,6 @@
 """The dock widget: it lays out the panels, and runs. Its other controls are in ``sections``."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -7,19 +8,25 @@ import napari
 from magicgui.widgets import Container
 from napari.layers import Layer
 
-from napari_elastica.result import PARTS
+from napari_elastica.result import OUTPUTS
 from napari_elastica.viewer.decomposition.solved import Solved
 from napari_elastica.viewer.decomposition.source import Source
+from napari_elastica.viewer.layers import marks
 from napari_elastica.viewer.layers.opengl import guard_context
+from napari_elastica.viewer.layers.origin import note_file
 from napari_elastica.viewer.panels.compare import ComparePanel
 from napari_elastica.viewer.panels.file_buttons import FilesPanel
 from napari_elastica.viewer.panels.guide import GuideLink
+from napari_elastica.viewer.panels.messages import MessagesPanel
 from napari_elastica.viewer.panels.pieces import scrolling, section
 from napari_elastica.viewer.sections.context import Context
 from napari_elastica.viewer.sections.display import Display
 from napari_elastica.viewer.sections.line import LineProfile
-from napari_elastica.viewer.sections.saving import Files
+from napari_elastica.viewer.sections.mixing import Mixer
+from napari_elastica.viewer.sections.outcome import Outcome
+from napari_elastica.viewer.sections.saving import Saving
 from napari_elastica.viewer.sections.variants import Variants
+from napari_elastica.viewer.tasks import SPLIT
 from napari_elastica.viewer.window.events import Soon
 from napari_elastica.viewer.window.lifetime import EndOfLife
 from napari_elastica.viewer.workers.planes import PlaneSolver
@@ -27,7 +34,7 @@ from napari_elastica.viewer.workers.reports import LastRun, describe_runs
 
 
 class ElasticaWidget(Container[Any]):
-    """Select some layers, press Run, and compare their parts."""
+    """Select some layers, pick a task, press Run, and read what came of it."""
 
     def __init__(self, viewer: "napari.viewer.Viewer") -> None:
         super().__init__(labels=False)
@@ -36,13 +43,16 @@ class ElasticaWidget(Container[Any]):
         self._context = context = Context(viewer, self.native)
         self.input, self.form, self.actions = context.input, context.form, context.actions
         self.compare, self.files, self.guide = ComparePanel(viewer), FilesPanel(), GuideLink()
+        self.messages = MessagesPanel()
         self.sections = {
+            "Mix": section("Mix", self.form.mix.form),
+            "Settings": section("Settings", self.form.by_hand),
             "Outputs": section("Outputs", self.form.outputs),
             "Compare": section("Compare", self.compare.form),
             "Files": section("Save and batch", self.files.form),
             "Advanced": section("Advanced", self.form.advanced),
         }
-        forms = self.input.form, self.form.plain, self.actions.form
+        forms = self.input.form, self.form.plain, self.actions.form, self.messages.form
         self.scroll = scrolling(self, *forms, *self.sections.values(), self.guide)
 
         self.runner, self.planes = context.runner, PlaneSolver()
@@ -50,17 +60,25 @@ class ElasticaWidget(Container[Any]):
         self.previewer = self.display.previewer
         self.profile = LineProfile(context, self.compare, self.display)
         self._variants = Variants(context, self.compare, self.display)
-        self._files = Files(context, self.files)
+        self._files = Saving(context, self.files)
+        self.mixer = Mixer(context)
+        self._outcome = Outcome(context, self.messages, self.previewer, self.run)
+        self._summary = ""
         self._cancelling = Soon(self.native, self.cancel)
-        self._pending = self._cancelling, self.display.catching_up, self.profile.reading
+        self._pending = (
+            *(self._cancelling, self.display.catching_up),
+            *(self.profile.reading, self._outcome.updating),
+        )
         self._lanes = (
             *(self.runner.lane, self.previewer.lane, self.previewer.compiler),
-            *(self.planes.lane, self.profile.lane, self._variants.scorer),
+            *(self.planes.lane, self.profile.lane, self._variants.scorer, self.mixer.lane),
         )
         self._end_of_life = EndOfLife(self.native, self._shut_down)
         self._connect()
         for layer in viewer.layers:
             self.planes.adopt(layer)
+            note_file(layer)
+        self.actions.put_first(self.form.ticked)
         self.input.refresh()
 
     @property
@@ -74,10 +92,8 @@ class ElasticaWidget(Container[Any]):
         self.input.refresh()
         if targets := {source: self.input.index(source) for source in self.input.sources}:
             part = self.actions.last_part
-            parts = sorted({*self._context.settings().parts, part}, key=PARTS.index)
-            self.runner.run(
-                targets, self._context.settings(parts=parts), self.form.keep.value, part
-            )
+            parts = sorted({*self._context.settings().parts, part}, key=OUTPUTS.index)
+            self.runner.run(targets, self._context.request(parts=parts), self.form.keep.value, part)
             self.actions.preview.value = False
 
     def cancel(self) -> None:
@@ -85,6 +101,7 @@ class ElasticaWidget(Container[Any]):
         was_lazy = self.planes.lane.is_busy and not self.runner.lane.is_busy
         self.runner.cancel()
         self.planes.cancel()
+        self.mixer.stop()
         more = " Solving goes on when you move a slider or the view." if was_lazy else ""
         self.actions.say(f"Cancelled.{more}", self.input.layers)
 
@@ -110,7 +127,10 @@ class ElasticaWidget(Container[Any]):
         context.on_click(self.actions.cancel, self.cancel)
         links: list[tuple[Any, Any]] = [
             (self.form.refused, context.complain),
-            (self.form.reset.clicked, lambda: setattr(self.input, "volume", False)),
+            (self.form.reset.clicked, self.input.reset),
+            (self.form.loaded, self._offer_mix),
+            (context.work_changed, self._show_activity),
+            (follower.layer_added, note_file),
             (self.input.changed, self._sources_changed),
             (follower.selection_changed, self.input.follow_selection),
             (follower.source_changed, self.input.refresh),
@@ -136,7 +156,8 @@ class ElasticaWidget(Container[Any]):
         self.planes.cancel()
         for lane in self._lanes:
             lane.cancel()
-        self._cancelling.is_due = False
+        self._cancelling.is_due = self._outcome.updating.is_due = False
+        self.mixer.close()
         self._context.follower.close()
         self.runner.abandon()
         self.profile.close()
@@ -149,16 +170,31 @@ class ElasticaWidget(Container[Any]):
             self._cancelling.request()
         self.planes.forget(layer)
         self.actions.forget(layer)
-        for source in list(context.runs):
-            if source is layer or not context.results(source):
-                del context.runs[source]
+        for source, run in list(context.runs.items()):
+            if source is layer or not (context.results(source) or marks.is_changing()):
+                self._fall_back(run, source is layer)
         self._variants.score()
         if layer in context.follower.watched:
             self.input.list_layers()
             self.input.follow_selection()
             self.input.refresh()
 
+    def _fall_back(self, run: LastRun, is_gone: bool) -> None:
+        """A result is gone. One that was set aside for it takes its place again."""
+        source, context = run.source.layer, self._context
+        del context.runs[source]
+        if not context.results(source):
+            marks.recast(self._viewer, source, marks.SET_ASIDE, marks.RESULT)
+        if run.larger and context.results(source) and not is_gone:
+            context.runs[source] = run.larger
+
+    def _offer_mix(self) -> None:
+        mix = self.sections["Mix"]
+        (mix.expand if self.form.chosen_task is SPLIT else mix.collapse)(animate=False)
+
     def _sources_changed(self) -> None:
+        if self.input.layers and self.actions.status.value == self._summary:
+            self._sum_up(self.input.layers)
         self._context.follower.watch([*self.input.layers, *self.input.aids])
         self._enable()
 
@@ -173,14 +209,26 @@ class ElasticaWidget(Container[Any]):
 
     def _show_activity(self) -> None:
         planes = self.planes
-        self.actions.cancel.enabled = self.runner.lane.is_busy or planes.lane.is_busy
+        lanes = self.runner.lane, planes.lane, self.mixer.lane
+        self.actions.cancel.enabled = any(lane.is_busy for lane in lanes)
         lazy = f"Solving what is on screen… {planes.share:.0%}" if planes.lane.is_busy else ""
-        self.actions.show_activity(lazy or self.previewer.describe())
+        self.actions.show_activity(lazy or self.mixer.describe() or self.previewer.describe())
 
     def _finished(self, done: list[tuple[Source, Solved]]) -> None:
-        runs = {source.layer: LastRun(source, solved) for source, solved in done}
-        self._context.runs |= runs
-        self.display.show_results(list(runs))
-        made = [layer for source in runs for layer in self._context.results(source).values()]
-        self.actions.say(describe_runs(list(runs.values())), made)
+        runs = self._context.runs
+        for source, solved in done:
+            last = runs.get(source.layer)
+            is_aside = last and marks.made_from(self._viewer, source.layer, marks.SET_ASIDE)
+            larger = last.larger or last if last and is_aside else None
+            runs[source.layer] = LastRun(source, solved, larger)
+        self.display.show_results([source.layer for source, _ in done])
+        self._sum_up([source.layer for source, _ in done])
         self._variants.score()
+
+    def _sum_up(self, sources: Sequence[Layer]) -> None:
+        """Write the status line for some layers' last runs."""
+        context = self._context
+        runs = [context.runs[source] for source in sources if source in context.runs]
+        made = [layer for run in runs for layer in context.results(run.source.layer).values()]
+        self._summary = describe_runs(runs)
+        self.actions.say(self._summary, made)

@@ -1,12 +1,18 @@
 """The widget's controls, parts and presets: what it calls them, and what they are for."""
 
 import re
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from napari_elastica.job.plan import Plan
+from napari_elastica.numbers import plain
 
 _USUAL_TEXTURE = 8.0
 _HALF_DOUBLINGS = tuple(2 ** (step / 2) for step in range(-3, 4))
+# Fine steps near the middle, and ends that recover from a value which is ten times off.
+_WIDE = (0.1, 0.3, 0.6, 1.0, 1.6, 3.0, 10.0)
+# Here Shading size is that of small things, and the automatic one is worth varying.
+_FINE_SHADINGS = ("cartoon", "spots")
 
 
 class Control(NamedTuple):
@@ -24,12 +30,15 @@ CONTROLS = {
     "noise_level": Control(
         "Noise",
         "The noise in the image's units. Larger removes more grain, and more fine detail.",
-        3,
+        4,
+        _WIDE,
     ),
     "weakest_edge": Control(
         "Weakest edge",
-        "The faintest step to keep, in the image's units. Larger keeps only stronger edges.",
+        "The faintest step to keep, in the image's units. Larger keeps only stronger edges, "
+        "and takes a cartoon from a light touch to a poster.",
         3,
+        _WIDE,
     ),
     "roundness": Control(
         "Roundness",
@@ -39,8 +48,8 @@ CONTROLS = {
     ),
     "shading_size": Control(
         "Shading size",
-        "Broader variation, in pixels, is shading. Larger lets the light bend less, and at "
-        "8 times the image's length none is taken out.",
+        "Broader variation, in pixels, is shading. Larger takes out less, and at 8 times the "
+        "image's length nothing. For spots, it is the width of the widest one.",
         4,
         tuple(2.0**step for step in range(-4, 3)),
     ),
@@ -53,29 +62,46 @@ CONTROLS = {
 }
 PART_TIPS = {
     "structure": "Objects with sharp edges, without noise and evenly lit.",
-    "smooth": "The light: illumination, haze and shadow.",
+    "smooth": "Illumination, haze and shadow.",
     "oscillatory": "Noise and texture: the image minus reconstructed.",
-    "reconstructed": "Structure under its light: the image without noise and texture.",
+    "reconstructed": "Structure with its shading: the image without noise and texture.",
     "texture": "The share of oscillatory that stands out from the noise.",
     "noise": "Oscillatory without its texture.",
     "denoised": "The cleaned picture: reconstructed with its texture put back.",
     "residual": "The share of oscillatory that the model's oscillating term leaves over.",
     "corrected": "The image with only its shading taken out, noise and all: what one measures on.",
-    "foreground": "Corrected, with its ground at 0, as after subtracting a background.",
+    "foreground": "Corrected, with its background at 0, as after a rolling ball.",
+    "stripes": "What was taken out as stripes.",
+    "mixed": "The picture put together again, with the amounts under Mix.",
+}
+PART_HINTS = {
+    "structure": "flat objects",
+    "smooth": "shading",
+    "oscillatory": "texture, noise",
+    "reconstructed": "smoothed",
+    "denoised": "cleaned",
+    "corrected": "to measure",
+    "foreground": "background 0",
+    "residual": "of the model",
+}
+WHY_EMPTY = {
+    "smooth": "no shading was taken out",
+    "oscillatory": "nothing was smoothed",
+    "texture": "none stands out from the noise",
+    "stripes": "none were taken out",
 }
 PRESET_TIPS = {
     None: "Anything: the kind is told from the image.",
     "photo": "Detail everywhere. Shows the cleaned picture.",
     "shapes": "Flat regions under soft light.",
     "fluorescence": "Bright objects in haze.",
-    "brightfield": "Dark objects on a bright ground.",
+    "brightfield": "Dark objects on a bright background.",
     "document": "Ink on stained or shaded paper.",
-    "cartoon": "Patterns such as cloth or tiles are found and taken out. Shows reconstructed.",
+    "cartoon": "Flat regions, shading and texture of any picture. Not for measuring.",
+    "paper": "The published scheme, with the paper's weights for photos.",
+    "spots": "Small spots, lifted off all that is wider.",
 }
-_PARTS_OF_PRESET: dict[str | None, tuple[str, ...]] = {
-    "photo": ("denoised", "reconstructed"),
-    "cartoon": ("reconstructed",),
-}
+_PARTS_OF_PRESET: dict[str | None, tuple[str, ...]] = {"photo": ("denoised", "reconstructed")}
 
 
 def parts_of_preset(preset: str | None) -> tuple[str, ...]:
@@ -85,10 +111,41 @@ def parts_of_preset(preset: str | None) -> tuple[str, ...]:
 
 def middle_of(name: str, plan: Plan) -> float:
     """The value around which a control is worth varying, for a plan of one channel."""
-    if name == "shading_size":  # the automatic one often lies where a change makes no difference
+    if name == "shading_size" and plan.parameters.smooth_model not in _FINE_SHADINGS:
+        # The automatic size often lies where a change makes no difference.
         return max(plan.layout.pixels) / 2
     if_zero = _USUAL_TEXTURE if name == "texture_size" else plan.parameters.noise_floor
     return getattr(plan.parameters, name) or if_zero or 1.0
+
+
+def sweep_of(name: str, plan: Plan) -> list[float]:
+    """Seven values of a control to compare, for a plan of one channel."""
+    is_fine = name == "shading_size" and plan.parameters.smooth_model in _FINE_SHADINGS
+    factors = _HALF_DOUBLINGS if is_fine else CONTROLS[name].sweep
+    return [float(f"{middle_of(name, plan) * factor:.3g}") for factor in factors]
+
+
+def label_of(name: str) -> str:
+    """What the widget calls a parameter."""
+    return CONTROLS[name].label if name in CONTROLS else name
+
+
+def as_listed(values: Mapping[str, object]) -> str:
+    """Some parameters and their numbers, as in "Noise 774, tau 0.5"."""
+    return ", ".join(
+        f"{label_of(name)} {plain(value, 6)}"
+        if isinstance(value, int | float)
+        else "values for each channel"
+        if name == "channels"
+        else name
+        for name, value in values.items()
+    )
+
+
+def for_widget(sentence: str) -> str:
+    """A note or a warning without what only scripts and the command line need."""
+    sentence = re.sub(rf" \('({'|'.join(CONTROLS)})'\)", "", sentence)
+    return re.sub(r",? or use stripes=True or --stripes", "", sentence)
 
 
 def in_labels(message: str) -> str:

@@ -6,7 +6,7 @@ parameters shape the advice and tell whether the image is a page. No check trust
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from napari_elastica.job.checks.detail import lost_detail
 from napari_elastica.job.checks.illumination import added_variation, leaked_objects, unevenness
 from napari_elastica.job.checks.reducing import Bins, Flags, spread_sample, value_range
-from napari_elastica.models.problem import Floats
+from napari_elastica.numbers import plain
 from napari_elastica.parameters import Parameters
 
 # These are shares of the image's range. About 2 % is what the eye can see on a screen.
@@ -26,6 +26,35 @@ _MAX_LEAK_ON_PAGE = 0.03
 _MAX_UNEVENNESS = 0.07
 # Lifting dim corners can raise an image's standard deviation, but not by this factor.
 _MAX_ADDED_VARIATION = 1.3
+
+_LEAK = "Objects show in smooth, so they have lost brightness or contrast in structure."
+_ADDED_VARIATION = "Smooth follows the objects, and taking it out has made the image less even."
+_UNEVEN = "The background is still uneven."
+_LOST_DETAIL = "Detail shows in oscillatory, so it is missing from structure."
+_LABELS = {"noise_level": "Noise", "shading_size": "Shading size"}
+
+
+class Remedy(NamedTuple):
+    """The parameter that a warning advises to change, and in which direction."""
+
+    problem: str
+    name: str
+    is_larger: bool
+
+
+def problem_in(warning: str) -> str | None:
+    """The sentence in a warning that names its problem, if it comes from these checks."""
+    problems = _LEAK, _ADDED_VARIATION, _UNEVEN, _LOST_DETAIL
+    return next((problem for problem in problems if problem in warning), None)
+
+
+def remedy_for(problem: str, parameters: Parameters) -> Remedy:
+    """What helps against a problem of a result that was made with these parameters."""
+    if problem == _LOST_DETAIL:
+        is_paper = parameters.schedule == "paper"
+        return Remedy(problem, "alpha_n" if is_paper else "noise_level", is_paper)
+    name = "shading_size" if parameters.alpha_w is None else "alpha_w"  # it overrules the size
+    return Remedy(problem, name, problem != _UNEVEN)
 
 
 def check_parts(
@@ -104,14 +133,11 @@ def check_illumination(
     before, after = (_in_spans(values, known, span) for values in (before, after))
     max_leak = _MAX_LEAK_ON_PAGE if parameters.stroke_width else _MAX_LEAK
     if objects and leaked_objects(before - after, after, known, bins.spacing) > max_leak:
-        problem = "Objects show in smooth, so they have lost brightness or contrast in structure."
-        return (f"{problem} {_shading_advice(parameters, 'larger')}.",)
+        return (f"{_advised(_LEAK, parameters)}.",)
     if objects and added_variation(before, after, known) > _MAX_ADDED_VARIATION:
-        problem = "Smooth follows the objects, and taking it out has made the image less even."
-        return (f"{problem} {_shading_advice(parameters, 'larger')}.",)
+        return (f"{_advised(_ADDED_VARIATION, parameters)}.",)
     if uneven and unevenness(after, known) > _MAX_UNEVENNESS:
-        advice = _shading_advice(parameters, "smaller")
-        return (f"The background is still uneven. {advice}, or the preset spots for small spots.",)
+        return (f"{_advised(_UNEVEN, parameters)}, or the preset spots for small spots.",)
     return ()
 
 
@@ -129,11 +155,7 @@ def check_detail(
     """
     if not 0 < span < math.inf or lost_detail(oscillatory, span, spacing, outside) <= _MAX_LOSS:
         return ()
-    if parameters.schedule == "paper":
-        advice = _advice("larger", "alpha_n", parameters.alpha_n)
-    else:
-        advice = _advice("smaller", "noise_level", parameters.noise_level, "Noise")
-    return (f"Detail shows in oscillatory, so it is missing from structure. {advice}.",)
+    return (f"{_advised(_LOST_DETAIL, parameters)}.",)
 
 
 def _in_spans(values: NDArray[Any], known: Flags, span: float) -> Floats:
@@ -142,16 +164,10 @@ def _in_spans(values: NDArray[Any], known: Flags, span: float) -> Floats:
     return np.where(known, (values - level) / span, 0).clip(-4, 4).astype(np.float32)
 
 
-def _shading_advice(parameters: Parameters, direction: str) -> str:
-    if parameters.alpha_w is not None:  # it overrules the size
-        return _advice(direction, "alpha_w", parameters.alpha_w)
-    return _advice(direction, "shading_size", parameters.shading_size, "Shading size")
-
-
-def _advice(direction: str, name: str, value: float | None, label: str | None = None) -> str:
-    """Name a control both as the widget labels it and as scripts spell it."""
-    control = f"{label} ('{name}')" if label else f"'{name}'"
-    if value is None:
-        return f"Try a {direction} {control}"
-    number = np.format_float_positional(value, 3, fractional=False, trim="-")
-    return f"Try a {control} {'above' if direction == 'larger' else 'below'} {number}"
+def _advised(problem: str, parameters: Parameters) -> str:
+    """A problem and its remedy, whose control is named as in the widget and as in scripts."""
+    _, name, is_larger = remedy_for(problem, parameters)
+    control = f"{_LABELS[name]} ('{name}')" if name in _LABELS else f"'{name}'"
+    if (value := getattr(parameters, name)) is None:
+        return f"{problem} Try a {'larger' if is_larger else 'smaller'} {control}"
+    return f"{problem} Try a {control} {'above' if is_larger else 'below'} {plain(value)}"

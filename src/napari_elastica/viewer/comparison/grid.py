@@ -51,7 +51,8 @@ class Grid:
     def leave(self) -> None:
         """Go back."""
         grid = self._viewer.canvas.grid
-        grid.enabled, grid.shape = self._grid_before
+        was_enabled, grid.shape = self._grid_before
+        grid.enabled = grid.enabled and was_enabled
         for layer, visible, named in self._before:
             layer.name_overlay.visible = named
             visibility.set_visible(layer, visible)

@@ -7,13 +7,16 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Shapes
 from numpy.typing import NDArray
+from scipy.ndimage import uniform_filter1d
 
 from napari_elastica.blocks.computing import as_dask, compute_here
 from napari_elastica.job.arrays import ArrayLike, as_floats, as_source
 from napari_elastica.viewer.decomposition.view import corners_on_screen, to_pixels, to_viewer
+from napari_elastica.viewer.layers.slices import small_view
 
 _MAX_SAMPLES = 2048
 _LINE_POINTS = 2.5
+_TRIED_ROWS, _ROW_SAMPLES = 65, 512
 
 
 class Probe(NamedTuple):
@@ -40,7 +43,7 @@ class Probe(NamedTuple):
 
 
 def add_line(viewer: ViewerModel, source: Image) -> Shapes:
-    """A line across the middle of what is on screen of a source, ready to be dragged."""
+    """A line through the objects of a source that are on screen, ready to be dragged."""
     dims, shape = viewer.dims, np.array(source.level_shapes[0][: source.ndim])
     own = [to_viewer(viewer, source, corner) for corner in (0 * shape, shape - 1)]
     seen = corners_on_screen(viewer)
@@ -48,6 +51,12 @@ def add_line(viewer: ViewerModel, source: Image) -> Shapes:
     ends = np.array([(low + high) / 2] * 2)
     across = dims.displayed[-1]
     ends[:, across] = np.interp((0.05, 0.95), (0, 1), (low[across], high[across]))
+    if dims.ndisplay == 2:
+        down, extent = dims.displayed[0], np.array(own)
+        seen_rows = (np.array([low[down], high[down]]) - extent[0, down]) / (
+            np.diff(extent[:, down]) + 1e-30
+        )
+        ends[:, down] = np.interp(_busiest_row(source, *sorted(seen_rows)), (0, 1), extent[:, down])
     # A line of two axes is there on every plane, but only the last two can be had alone.
     ndim = 2 if min(dims.displayed[-2:]) == dims.ndim - 2 else dims.ndim
     steps = np.array([one.step for one in dims.range[-ndim:]])
@@ -63,6 +72,20 @@ def add_line(viewer: ViewerModel, source: Image) -> Shapes:
     line.mode = "select"
     line.selected_data = {0}
     return line
+
+
+def _busiest_row(source: Image, first: float, last: float) -> float:
+    """The row that crosses most objects. All three numbers are shares of the image's height."""
+    pixels = small_view(source)
+    if pixels is None or pixels.ndim != 2 + source.rgb:
+        return (first + last) / 2
+    step = max(pixels.shape[1] // _ROW_SAMPLES, 1)
+    rows = first + (last - first) * np.linspace(0.1, 0.9, _TRIED_ROWS)
+    picked = pixels[np.rint(rows.clip(0, 1) * (len(pixels) - 1)).astype(int), ::step]
+    values = np.nan_to_num(as_floats(picked, np.float64)).reshape(*picked.shape[:2], -1).mean(2)
+    # This leaves what is wider than noise and narrower than shading.
+    objects = uniform_filter1d(values, 5) - uniform_filter1d(values, values.shape[1] // 4 + 1)
+    return float(rows[np.abs(objects).mean(1).argmax()]) if objects.any() else (first + last) / 2
 
 
 def points_along(viewer: ViewerModel, line: Shapes, source: Image) -> tuple[NDArray[Any], float]:

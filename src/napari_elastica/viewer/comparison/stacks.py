@@ -11,13 +11,14 @@ from napari_elastica.display import Contrast, spanning
 from napari_elastica.files.settings import plan_record
 from napari_elastica.job.arrays import ArrayLike
 from napari_elastica.job.plan import Plan, Settings
+from napari_elastica.numbers import plain
 from napari_elastica.parameters import WEIGHT_OF
 from napari_elastica.viewer.comparison.scores import scores
 from napari_elastica.viewer.decomposition.solved import Solved
 from napari_elastica.viewer.decomposition.source import Source
 from napari_elastica.viewer.layers import marks, results, visibility
 from napari_elastica.viewer.layers.geometry import geometry, with_leading_axes
-from napari_elastica.viewer.wording import CONTROLS, middle_of
+from napari_elastica.viewer.wording import CONTROLS, sweep_of
 
 
 class Variant(NamedTuple):
@@ -29,14 +30,13 @@ class Variant(NamedTuple):
 
 def sweep_settings(name: str, plan: Plan) -> dict[str, Settings]:
     """Seven settings that differ in one control, by their labels."""
-    settings, middle = plan.settings, middle_of(name, plan)
+    settings = plan.settings
     overruled: dict[str, Any] = {WEIGHT_OF[name]: None} if name in WEIGHT_OF else {}
-    values = (float(f"{middle * factor:.3g}") for factor in CONTROLS[name].sweep)
     return {
-        f"{CONTROLS[name].label} {value:g}": replace(
+        f"{CONTROLS[name].label} {plain(value)}": replace(
             settings, parameters=replace(settings.parameters, **{**overruled, name: value})
         )
-        for value in values
+        for value in sweep_of(name, plan)
     }
 
 
@@ -84,14 +84,14 @@ def _put(
     place: dict[str, Any],
 ) -> Image:
     data = np.stack([variant.solved.arrays[part] for variant in variants])
-    limits, reaches = zip(*(variant.solved.contrast[part] for variant in variants), strict=True)
-    records = [plan_record(variant.solved.plan, part) for variant in variants]
+    limits, sliders = zip(*(variant.solved.contrast[part] for variant in variants), strict=True)
+    records = [plan_record(one.plan, part, warnings=list(one.warnings)) for _, one in variants]
     return results.put_layer(
         viewer,
         source,
         marks.Mark(source.layer.unique_id, marks.STACK, part),
         np.expand_dims(data, tuple(range(1, len(place["scale"]) - source.layer.ndim))),
-        Contrast(spanning(*limits), spanning(*reaches)),
+        Contrast(spanning(*limits), spanning(*sliders)),
         place,
         f"{part} by {axis}",
         records[0] | {"labels": [variant.label for variant in variants], "slices": records},

@@ -22,6 +22,7 @@ Grid = list[NDArray[np.intp]]
 """The positions that are asked for along each axis."""
 
 _ELLIPSE_CORNERS = 128
+_OPEN_SHAPES = ("line", "path")
 
 
 @dataclass(frozen=True)
@@ -42,35 +43,72 @@ class _Outline(NamedTuple):
     corners: NDArray[np.float64]
 
 
-def with_mask(viewer: ViewerModel, source: Source, mask: Any) -> Source:
-    """The source with a mask: None, an array, or a Labels or Shapes layer."""
+def with_mask(viewer: ViewerModel, source: Source, mask: Any, invert: bool = False) -> Source:
+    """The source with a mask: None, an array, or a Labels or Shapes layer.
+
+    An inverted one marks the pixels to leave out.
+    """
     mask = getattr(mask, "__wrapped__", mask)
     if not isinstance(mask, Layer):
-        return replace(source, mask=mask)
+        return replace(
+            source, mask=_inverted(as_source(mask)) if invert and mask is not None else mask
+        )
     if not isinstance(mask, Labels | Shapes):
         raise TypeError(f"a mask is an array, Labels or Shapes, not {type(mask).__name__}")
+    if _is_empty(mask):
+        if invert:  # nothing is left out yet
+            return source
+        how = "paint where pixels" if isinstance(mask, Labels) else "draw around the pixels that"
+        raise ValueError(f"the mask '{mask.name}' is empty; {how} count")
     ndim = source.layer.ndim
     shape = [n if axis >= ndim - mask.ndim else 1 for axis, n in enumerate(source.layout.shape)]
     make = _from_labels if isinstance(mask, Labels) else _from_shapes
-    return replace(source, mask=make(viewer, source, mask, tuple(shape[:ndim])), mask_layer=mask)
+    drawn = make(viewer, source, mask, tuple(shape[:ndim]))
+    return replace(
+        source, mask=_inverted(drawn) if invert else drawn, mask_layer=mask, is_mask_inverted=invert
+    )
 
 
-def as_image(viewer: ViewerModel, layer: Layer | None, mask: Layer) -> ImageFile:
+def _is_empty(mask: Labels | Shapes) -> bool:
+    if isinstance(mask, Shapes):
+        return all(kind in _OPEN_SHAPES for kind in mask.shape_type)
+    data = mask.data[0] if mask.multiscale else mask.data
+    return isinstance(data, np.ndarray) and not data.any()
+
+
+@dataclass(frozen=True)
+class _Inverted:
+    """True where a mask is 0."""
+
+    mask: ArrayLike
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any] = np.dtype(bool)  # noqa: RUF009 - it is frozen
+
+    def __getitem__(self, index: tuple[slice, ...]) -> NDArray[np.bool_]:
+        return load(self.mask[index], alone=True) == 0
+
+
+def _inverted(mask: ArrayLike) -> ArrayLike:
+    return _Inverted(mask, tuple(mask.shape))
+
+
+def as_image(
+    viewer: ViewerModel, layer: Layer | None, mask: Layer, invert: bool
+) -> ImageFile | None:
     """A mask in the pixels of an image layer, with its axes, and upright as a batch reads files."""
     if layer is None:
         raise ValueError(f"select the image that the mask '{mask.name}' was drawn on")
     axes = Axes.of(layer)
     source = Source.of(viewer, layer, channel_axis=axes.channel_axis)
-    data = Converted(with_mask(viewer, source, mask).mask, np.asarray)
-    return axes.header.turned(ImageFile(data, axes.letters))
+    if (drawn := with_mask(viewer, source, mask, invert).mask) is None:
+        return None
+    return axes.header.turned(ImageFile(Converted(drawn, np.asarray), axes.letters))
 
 
 def _from_labels(
     viewer: ViewerModel, source: Source, labels: Labels, shape: tuple[int, ...]
 ) -> ArrayLike:
     data = as_source(labels.data[0] if labels.multiscale else labels.data)
-    if isinstance(data, np.ndarray) and not data.any():
-        raise ValueError(f"the mask '{labels.name}' is empty; paint where pixels count")
     pixels = (np.eye(len(shape) + 1, len(shape), -1) + 0.5) * source.downsampling - 0.5
     places = to_pixels(viewer, labels, [to_viewer(viewer, source.layer, one) for one in pixels])
     return _Drawn(shape, partial(_look_up, data, places[0], (places[1:] - places[0]).round(9)))
@@ -95,7 +133,7 @@ def _from_shapes(
 ) -> ArrayLike:
     plane, outlines = list(source.layout.axes[-2:]), []
     for corners, kind in zip(shapes.data, shapes.shape_type, strict=True):
-        if kind not in ("line", "path"):
+        if kind not in _OPEN_SHAPES:
             finest = to_pixels(
                 viewer, source.layer, [to_viewer(viewer, shapes, c) for c in corners]
             )
@@ -104,8 +142,6 @@ def _from_shapes(
             outlines.append(
                 _Outline(place, (_ellipse(own) if kind == "ellipse" else own)[:, plane])
             )
-    if not outlines:
-        raise ValueError(f"the mask '{shapes.name}' is empty; draw around the pixels that count")
     if len({outline.place for outline in outlines}) == 1:
         shape = tuple(n if axis in plane else 1 for axis, n in enumerate(shape))
     return _Drawn(shape, partial(_fill, outlines, plane))

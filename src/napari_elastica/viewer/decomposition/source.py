@@ -35,11 +35,19 @@ class Source:
     mask: ArrayLike | None = None
     mask_layer: Layer | None = None
     """The layer that the mask was made from."""
+    is_mask_inverted: bool = False
+    """Whether that layer marks the pixels to leave out."""
     field: SharedField | None = None
     mosaic: Mosaic | None = None
     """The tiles that its planes were joined from."""
     tile_shadings: dict[str, Shading] = dataclasses.field(default_factory=dict)
     """Shadings of one such tile, by the fingerprint that a plan has of them."""
+    is_automatic: bool = False
+    """Whether its preset is left to the planner, as it is until the user picks a task."""
+    is_channel: bool = False
+    """Whether its layer is one channel of a composite."""
+    shortens: bool = False
+    """Whether its results get a short form of a long name, as the widget's do."""
 
     @classmethod
     def of(
@@ -51,8 +59,13 @@ class Source:
         channel_axis: int | None = None,
         axes: Sequence[int] | None = None,
         spacing: Sequence[float] | None = None,
+        time_axis: int | None = None,
+        time: bool = False,
     ) -> Self:
-        """By default the displayed axes are solved over, with the layer's pixel size."""
+        """By default the displayed axes are solved over, with the layer's pixel size.
+
+        With ``time``, the axis that is most likely a movie's becomes the time axis.
+        """
         if not isinstance(layer, Image):
             raise TypeError(f"an Image layer is needed, not {type(layer).__name__}")
         levels = list(layer.data) if layer.multiscale else [layer.data]
@@ -64,15 +77,21 @@ class Source:
         downsampling = tuple((np.divide(levels[0].shape, shape)[: layer.ndim]).tolist())
         known = Axes.of(layer)
         if axes is None:
-            shown = _displayed_axes(viewer, layer, shape, channel_axis)
+            shown = _displayed_axes(viewer, layer, shape, (channel_axis, time_axis))
+            if time and len(shown) > 2 + volume:
+                time_axis = frames_axis(known, shown[:-2])
+                shown = [axis for axis in shown if axis != time_axis]
             shown = (_depth(known, shown[:-2]) if volume else []) + shown[-2:]
             if len(shown) < 2 or len(shape) - 1 in shown:
-                Layout.of(shape, layer.rgb, channel_axis)  # refuses colours that pass for pixels
+                # This refuses colours that pass for pixels.
+                Layout.of(shape, layer.rgb, channel_axis, time_axis=time_axis)
             axes = shown
-        layout = Layout.of(shape, layer.rgb, channel_axis, axes, spacing)
+        layout = Layout.of(shape, layer.rgb, channel_axis, axes, spacing, time_axis)
         if spacing is None:
             sizes = _pixel_sizes(known, layout.axes) * np.take(downsampling, layout.axes)
-            layout = Layout.of(shape, layer.rgb, channel_axis, layout.axes, sizes.tolist())
+            layout = Layout.of(
+                shape, layer.rgb, channel_axis, layout.axes, sizes.tolist(), time_axis
+            )
         stored = known.header.image
         is_by_plane = [stored.axes[axis : axis + 1] for axis in layout.axes[-2:]] == ["Y", "X"]
         mosaic = stored.mosaic if is_by_plane and not level else None
@@ -126,6 +145,8 @@ class Source:
         names = ", ".join(axis_name(self.layer, axis) for axis in self.layout.axes)
         size = " × ".join(map(str, self.layout.pixels))
         text = f"Solves axes {names}: {size}{', RGB' if self.layout.rgb else ''}"
+        if self.layout.time_axis is not None:
+            text += f", with frames along {axis_name(self.layer, self.layout.time_axis)}"
         if self.layout.rgb and Axes.of(self.layer).header.image.axes.endswith("C"):
             alpha = ", and the fourth is left as it is" * (self.layout.shape[-1] == 4)
             text += (
@@ -149,6 +170,16 @@ def depth_axes(known: Axes, axes: Sequence[int]) -> list[int]:
     return [axis for axis in axes if known.letters[axis] in f"{DEPTH_LETTERS}TCYX"]
 
 
+def frames_axis(known: Axes, axes: Sequence[int]) -> int | None:
+    """Which of some axes holds a movie's frames: time, or else one that could be depth.
+
+    Files often store a movie as a stack of slices.
+    """
+    kinds = "T", DEPTH_LETTERS.replace("Z", ""), "Z"
+    found = (axis for kind in kinds for axis in sorted(axes) if known.letters[axis] in kind)
+    return next(found, None)
+
+
 def _depth(known: Axes, hidden: list[int]) -> list[int]:
     """The third axis of a volume, if there is one: the last that is spatial, or else the last."""
     spatial = [axis for axis in hidden if known.letters[axis] in "ZYX"]
@@ -156,13 +187,13 @@ def _depth(known: Axes, hidden: list[int]) -> list[int]:
 
 
 def _displayed_axes(
-    viewer: ViewerModel, layer: Image, shape: tuple[int, ...], channel_axis: int | None
+    viewer: ViewerModel, layer: Image, shape: tuple[int, ...], taken: Sequence[int | None]
 ) -> list[int]:
     """The layer's axes that could be solved over, with the displayed ones last."""
     order = [axis - (viewer.dims.ndim - layer.ndim) for axis in viewer.dims.order]
     order = [axis for axis in range(layer.ndim) if axis not in order] + order
-    channels = {channel_axis} | {axis for axis in order if axis - len(shape) == channel_axis}
-    return [axis for axis in order if axis >= 0 and shape[axis] > 1 and axis not in channels]
+    free = [axis for axis in order if axis not in taken and axis - len(shape) not in taken]
+    return [axis for axis in free if axis >= 0 and shape[axis] > 1]
 
 
 def _pixel_sizes(known: Axes, axes: Sequence[int]) -> Any:

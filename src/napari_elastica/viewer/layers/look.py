@@ -8,6 +8,7 @@ from napari.components import ViewerModel
 from napari.layers import Image
 
 from napari_elastica.display import Contrast, Limits, has_image_levels, spanning
+from napari_elastica.result import MIXED
 from napari_elastica.viewer.layers.marks import mark_of
 from napari_elastica.viewer.layers.slices import small_view
 
@@ -40,14 +41,17 @@ def style(source: Image, part: str) -> dict[str, Any]:
 def contrast_for(
     viewer: ViewerModel, source: Image, part: str, own: Contrast, is_lazy: bool = False
 ) -> Contrast:
-    """A part's own contrast, unless that would change a photo's look or a composite's balance."""
+    """A part's own contrast, unless that would change a photo's look or a composite's balance.
+
+    A mix has its source's, or it would look the same wherever its sliders stand.
+    """
     if not has_image_levels(part):
         return own
     is_photo = source.rgb and source.dtype == np.uint8
-    is_set = is_photo or is_channel(viewer, source)
+    is_set = is_photo or part == MIXED or is_channel(viewer, source)
     limits = spanning(source.contrast_limits) if is_set else own.limits
     unseen = source.contrast_limits_range if is_lazy else limits
-    return Contrast(limits, spanning(limits, own.reach, unseen))
+    return Contrast(limits, spanning(limits, own.slider, unseen))
 
 
 def contrast_of(layer: Image) -> Contrast:
@@ -60,7 +64,7 @@ def set_contrast(layer: Image, contrast: Contrast) -> None:
     limits = spanning(layer.contrast_limits)
     if _given.get(layer.unique_id, limits) == limits:
         limits = layer.contrast_limits = _given[layer.unique_id] = contrast.limits
-    layer.contrast_limits_range = spanning(limits, contrast.reach)
+    layer.contrast_limits_range = spanning(limits, contrast.slider)
 
 
 def mend_thumbnail(layer: Image) -> None:

@@ -12,6 +12,8 @@ from napari_elastica.viewer.layers.opengl import guard_context
 RESULT, FORMING, PREVIEW, STACK = "result", "forming", "preview", "stack"
 FIELD = "field"
 """The role of the gain and the offset that were estimated for all planes."""
+SET_ASIDE = "set aside"
+"""The role of a result for many planes, while one for a single plane stands in its place."""
 KEPT = "kept"
 """The role of a layer that the user kept or renamed. It is never changed or removed."""
 
@@ -73,6 +75,22 @@ def made_from(viewer: ViewerModel, source: Layer | None, *roles: str) -> list[Im
 def own_layers(viewer: ViewerModel, source: Layer, role: str) -> dict[str, Image]:
     """A source's layers in a role, by part."""
     return {_marks[one.unique_id].part: one for one in made_from(viewer, source, role)}
+
+
+def left_behind(viewer: ViewerModel, layer: Layer) -> dict[str, Image]:
+    """The result that a layer belongs to, by part, if its source has been removed."""
+    mark = mark_of(layer)
+    if mark is None or mark.role != RESULT or source_of(viewer, layer) is not layer:
+        return {}
+    own = ((_marks[one.unique_id], one) for one in made_from(viewer, None, RESULT))
+    return {other.part: one for other, one in own if other.source == mark.source}
+
+
+def rename(layer: Layer, name: str) -> None:
+    """Rename one of our layers, which stays ours."""
+    mark = _marks[layer.unique_id]
+    layer.name = name
+    _marks[layer.unique_id] = mark
 
 
 def recast(viewer: ViewerModel, source: Layer, old: str, new: str) -> None:

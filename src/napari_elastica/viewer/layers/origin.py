@@ -13,7 +13,7 @@ from napari.layers import Image, Layer
 from napari_elastica.files.image import Channel, ImageFile
 from napari_elastica.files.sources import files_behind
 from napari_elastica.viewer.decomposition.axes import Axes
-from napari_elastica.viewer.decomposition.header import HEADER_KEY, Header, file_of
+from napari_elastica.viewer.decomposition.header import FILE_KEY, HEADER_KEY, Header, file_of
 from napari_elastica.viewer.decomposition.source import Source
 from napari_elastica.viewer.layers import look, marks
 
@@ -24,21 +24,33 @@ _searched: WeakKeyDictionary[Layer, tuple[object, set[Path]]] = WeakKeyDictionar
 
 
 def origin_of(
-    viewer: ViewerModel, source: Source, role: str, place: dict[str, Any], shape: Sequence[int]
+    viewer: ViewerModel,
+    source: Source,
+    role: str,
+    place: dict[str, Any],
+    shape: Sequence[int],
+    name: str,
 ) -> dict[str, Any]:
-    """The metadata for a result of this shape, which ``place`` lays over its source."""
+    """The metadata for a result of this shape and name, which ``place`` lays over its source."""
     layer, axes = source.layer, Axes.of(source.layer, source.layout.channel_axis)
     earlier = layer.metadata.get(ORIGIN_KEY, {})
     file = file_of(layer) or earlier.get("file")
     is_passing = role in (marks.PREVIEW, marks.FORMING)  # these are made many times a second
     origin = {
         "dtype": source.data.dtype.name,
-        "name": layer.name,
+        "name": name,
+        "source": layer.name,
         "file": file and str(file),
         "files": [] if is_passing else sorted(map(str, files_of(layer))),
     }
     image = with_layers_channel(viewer, layer, axes.header, axes.from_file())
     return {ORIGIN_KEY: origin, HEADER_KEY: _header(axes, image, place, shape)}
+
+
+def note_file(layer: Layer) -> None:
+    """Write a layer's file into its metadata, which is all that napari's Split Stack passes on."""
+    if isinstance(layer, Image) and (file := file_of(layer)):
+        layer.metadata.setdefault(FILE_KEY, str(file))
 
 
 def files_of(layer: Layer) -> set[Path]:

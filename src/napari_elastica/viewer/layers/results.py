@@ -1,6 +1,7 @@
 """Put results into layers. Which of them is seen is left to ``visibility``."""
 
 import dataclasses
+import math
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,14 @@ from napari.layers import Image, Layer
 
 from napari_elastica.display import Contrast, contrast_of_part
 from napari_elastica.files.settings import RECORD_KEY, plan_record
+from napari_elastica.job.layout import Index
 from napari_elastica.job.overlay import as_field
 from napari_elastica.job.plan import Plan
 from napari_elastica.viewer.decomposition.solved import Solved
 from napari_elastica.viewer.decomposition.source import Source
 from napari_elastica.viewer.layers import look, marks, visibility
 from napari_elastica.viewer.layers.geometry import geometry, of_last_axes
+from napari_elastica.viewer.layers.names import short_name
 from napari_elastica.viewer.layers.origin import ORIGIN_KEY, origin_of
 
 # Small enough for a name to fit its cell in the grid.
@@ -26,7 +29,7 @@ def put_result(
 ) -> dict[str, Image]:
     """The layers of a finished run, in place of the source's last ones or beside them."""
     if not replace:
-        for role in (marks.RESULT, marks.FIELD):
+        for role in (marks.RESULT, marks.SET_ASIDE, marks.FIELD):
             marks.recast(viewer, source.layer, role, marks.KEPT)
     if marks.own_layers(viewer, source.layer, marks.RESULT):
         remove_layers(viewer, source.layer, marks.FORMING)
@@ -39,22 +42,53 @@ def put_result(
     return layers
 
 
+def make_room(viewer: ViewerModel, source: Source, index: Index) -> None:
+    """Set aside a result that covers more than a run at this index, until a run covers as much."""
+
+    def covers_more(role: str) -> bool:
+        layers = marks.made_from(viewer, source.layer, role)
+        return any(one.metadata[ORIGIN_KEY]["share"] > _share(source, index) for one in layers)
+
+    if not marks.made_from(viewer, source.layer, marks.SET_ASIDE):
+        if covers_more(marks.RESULT):
+            marks.recast(viewer, source.layer, marks.RESULT, marks.SET_ASIDE)
+    elif not covers_more(marks.SET_ASIDE):
+        remove_layers(viewer, source.layer, marks.RESULT)
+        marks.recast(viewer, source.layer, marks.SET_ASIDE, marks.RESULT)
+
+
 def put_parts(viewer: ViewerModel, source: Source, solved: Solved, role: str) -> dict[str, Image]:
     """Make the source's layers in a role hold these parts, and no others."""
-    place = geometry(source, solved.index, solved.factors)
-    suffix = " preview" if role == marks.PREVIEW else ""
-    layers = {}
     with marks.changing(viewer):
         for part, layer in marks.own_layers(viewer, source.layer, role).items():
             if part not in solved.arrays:
                 marks.remove(viewer, layer)
-        for part, data in solved.arrays.items():
-            mark = marks.Mark(source.layer.unique_id, role, part)
-            record = plan_record(solved.plan, part)
-            layers[part] = put_layer(
-                viewer, source, mark, data, solved.contrast[part], place, part + suffix, record
-            )
-    return layers
+        return {part: put_part(viewer, source, solved, role, part) for part in solved.arrays}
+
+
+def put_part(viewer: ViewerModel, source: Source, solved: Solved, role: str, part: str) -> Image:
+    """Put one part into its layer in a role."""
+    title = f"{part} preview" if role == marks.PREVIEW else part
+    has_larger = marks.made_from(viewer, source.layer, marks.SET_ASIDE)
+    if role == marks.RESULT and source.shortens and has_larger:
+        title = f"{part}, one {'plane' if len(source.layout.axes) == 2 else 'volume'}"
+    layer = put_layer(
+        viewer,
+        source,
+        marks.Mark(source.layer.unique_id, role, part),
+        solved.arrays[part],
+        solved.contrast[part],
+        geometry(source, solved.index, solved.factors),
+        title,
+        plan_record(solved.plan, part, warnings=list(solved.warnings)),
+    )
+    layer.metadata[ORIGIN_KEY]["share"] = _share(source, solved.index)
+    return layer
+
+
+def _share(source: Source, index: Index) -> float:
+    """How much of a source lies at an index."""
+    return math.prod(cut.stop - cut.start for cut in index) / math.prod(source.layout.shape)
 
 
 def put_layer(
@@ -73,13 +107,16 @@ def put_layer(
         viewer, source.layer, mark.part, contrast, not isinstance(data, np.ndarray)
     )
     shape = (data[0] if kind[2] else data).shape
-    metadata = {RECORD_KEY: record, **origin_of(viewer, source, mark.role, place, shape)}
+    name = f"{short_name(viewer, source.layer) if source.shortens else source.layer.name} {title}"
+    metadata = {RECORD_KEY: record, **origin_of(viewer, source, mark.role, place, shape, name)}
     layer = marks.own_layers(viewer, source.layer, mark.role).get(mark.part)
     if layer and (layer.ndim, layer.rgb, layer.multiscale) == kind:
-        for name, value in place.items():
-            current = getattr(layer, name)
+        for option, value in place.items():
+            current = getattr(layer, option)
             if not np.array_equal(getattr(current, "affine_matrix", current), value):
-                setattr(layer, name, value)
+                setattr(layer, option, value)
+        if layer.metadata[ORIGIN_KEY]["name"] != name:
+            marks.rename(layer, name)
         layer.metadata.update(metadata)
         refill(layer, data, contrast)
         return layer
@@ -87,7 +124,7 @@ def put_layer(
         marks.remove(viewer, layer)
     layer = Image(
         data,
-        name=f"{source.layer.name} {title}",
+        name=name,
         rgb=kind[1],
         multiscale=kind[2],
         contrast_limits=contrast.limits,

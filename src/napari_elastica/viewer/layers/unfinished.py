@@ -54,6 +54,8 @@ class Forming:
     def finish(self, done: Sequence[tuple[Source, Solved]]) -> None:
         """Put the results into their layers for good."""
         for source, solved in done:
+            if not self._keep:
+                results.make_room(self._viewer, source, solved.index)
             for layer in results.put_result(self._viewer, source, solved, not self._keep).values():
                 self._before.pop(layer, None)
         self._covered.clear()

@@ -7,6 +7,8 @@ from qtpy.QtCore import Qt, QUrl
 from qtpy.QtGui import QImage
 from qtpy.QtWidgets import QPushButton, QTextBrowser
 
+from napari_elastica.viewer.panels.pieces import as_link
+
 _PACKAGE = Path(__file__).parents[2]
 _PICTURE_WIDTH = 820
 
@@ -17,8 +19,7 @@ class GuideLink(QPushButton):
     def __init__(self) -> None:
         super().__init__("User guide")
         self.setToolTip("Tasks step by step, and what to do when the result is not what you want.")
-        self.setCursor(Qt.CursorShape.PointingHandCursor)
-        self.setStyleSheet("background: transparent; text-decoration: underline; text-align: left;")
+        as_link(self)
         self.browser: QTextBrowser | None = None
         self.clicked.connect(self._open)
 

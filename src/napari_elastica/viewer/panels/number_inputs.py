@@ -5,6 +5,7 @@ import math
 from magicgui.widgets import CheckBox, LineEdit, Slider
 from psygnal import Signal
 
+from napari_elastica.numbers import plain
 from napari_elastica.parameters import BOUNDS
 from napari_elastica.viewer.panels.pieces import row
 
@@ -39,10 +40,10 @@ class Field:
 
     def show_automatic(self, value: float | None) -> None:
         """Show what is chosen when the field is left open."""
-        self.text.native.setPlaceholderText("auto" if value is None else f"{value:.4g}")
+        self.text.native.setPlaceholderText("auto" if value is None else plain(value))
 
     def _shown(self) -> str:
-        return "" if self._value is None else f"{self._value:.6g}"
+        return "" if self._value is None else plain(self._value, 6)
 
     def _draw(self) -> None:
         self.text.value = self._shown()
@@ -75,8 +76,8 @@ class Control(Field):
     """A field with a logarithmic slider, which stands at the automatic value until it is moved."""
 
     def __init__(self, name: str, tooltip: str, doublings: int) -> None:
-        reach = doublings * _STEPS_PER_DOUBLING
-        self.slider = Slider(min=-reach, max=reach, value=0, readout=False, tooltip=tooltip)
+        steps = doublings * _STEPS_PER_DOUBLING
+        self.slider = Slider(min=-steps, max=steps, value=0, readout=False, tooltip=tooltip)
         self.auto = CheckBox(value=True, text="auto", tooltip="Choose this from the image.")
         self._middle = self._automatic = 1.0
         super().__init__(name, tooltip)

@@ -9,8 +9,18 @@ from magicgui.widgets import ComboBox, Container, Label, Widget
 from napari.components import ViewerModel
 from napari.layers import Image
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QComboBox, QFormLayout, QFrame, QScrollArea, QSizePolicy, QWidget
+from qtpy.QtWidgets import (
+    QComboBox,
+    QFormLayout,
+    QFrame,
+    QScrollArea,
+    QSizePolicy,
+    QVBoxLayout,
+    QWidget,
+)
 from superqt import QCollapsible
+
+_LONGEST_LABEL = "Weakest edge"
 
 
 def row(*widgets: Widget) -> Container[Any]:
@@ -26,6 +36,7 @@ def combo(choices: Sequence[Any], tooltip: str) -> ComboBox:
     box = ComboBox(choices=choices, tooltip=tooltip)
     box.native.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
     box.native.setMinimumContentsLength(6)
+    box.native.setMaxVisibleItems(16)
     box.native.currentIndexChanged.connect(partial(_announce_none, weakref.ref(box)))
     box.native.setFocusPolicy(Qt.FocusPolicy.TabFocus)  # so that napari's keys work after a click
     box.native.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
@@ -79,8 +90,10 @@ def write(label: Label, text: str) -> None:
 class Form(QWidget):
     """Rows with labels on the left."""
 
-    def __init__(self) -> None:
+    def __init__(self, aligned: bool = False) -> None:
+        """The labels of ``aligned`` forms have one width, so that stacked ones look like one."""
         super().__init__()
+        self._aligned = aligned
         self._rows = QFormLayout(self)
         self._rows.setContentsMargins(0, 0, 0, 0)
         self._rows.setVerticalSpacing(4)
@@ -95,7 +108,10 @@ class Form(QWidget):
             self._rows.addRow(native)
         else:
             self._rows.addRow(label, native)
-            self._label_of(native).setToolTip(native.toolTip())
+            own = self._label_of(native)
+            own.setToolTip(native.toolTip())
+            if self._aligned:
+                own.setMinimumWidth(own.fontMetrics().horizontalAdvance(_LONGEST_LABEL) + 4)
 
     def show_row(self, widget: Any, visible: bool) -> None:
         """Show or hide a row that has a label."""
@@ -104,6 +120,25 @@ class Form(QWidget):
 
     def _label_of(self, native: QWidget) -> Any:
         return self._rows.labelForField(native)
+
+
+def stack(*widgets: QWidget) -> QWidget:
+    """Widgets one below the other, to which others can be moved."""
+    box = QWidget()
+    layout = QVBoxLayout(box)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setSpacing(4)
+    for widget in widgets:
+        layout.addWidget(widget)
+    return box
+
+
+def as_link(button: QWidget) -> None:
+    """Draw a button as underlined text."""
+    button.setCursor(Qt.CursorShape.PointingHandCursor)
+    button.setStyleSheet(
+        "background: transparent; text-decoration: underline; text-align: left; padding: 0;"
+    )
 
 
 def section(title: str, content: QWidget) -> QCollapsible:

@@ -10,6 +10,7 @@ from qtpy.QtGui import QColor, QPainter, QPen, QPolygonF
 from qtpy.QtWidgets import QWidget
 
 from napari_elastica.display import has_image_levels
+from napari_elastica.numbers import plain
 
 IMAGE = "image"
 # They stand out on the dark theme and on the light one.
@@ -47,7 +48,7 @@ class ConvergencePlot(QWidget):
 
 
 class ProfilePlot(QWidget):
-    """Curves in up to three strips: those on the image's scale, the light, and the rest."""
+    """Curves in up to three strips: those on the image's scale, the shading, and the rest."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -70,7 +71,7 @@ class ProfilePlot(QWidget):
             frame = QRectF(_LEFT, frame.bottom() + _LINE, frame.width(), height)
             values = np.concatenate([self.curves[name] for name in names])
             low, high = np.nanmin(values), np.nanmax(values)
-            _draw_frame(painter, frame, [f"{low:.4g}", f"{high:.4g}"])
+            _draw_frame(painter, frame, [plain(low, 3), plain(high, 3)])
             left = 2.0
             for number, name in enumerate(names):
                 colour = _GRAY if name == IMAGE else _COLOURS[number - (IMAGE in names)]
@@ -83,9 +84,9 @@ class ProfilePlot(QWidget):
 
     def _strips(self) -> list[tuple[list[str], int]]:
         levels = [name for name in self.curves if has_image_levels(name) or name == "foreground"]
-        light = [name for name in self.curves if name == "smooth"]
-        rest = [name for name in self.curves if name not in levels + light]
-        return [strip for strip in ((levels, 100), (light, 42), (rest, 42)) if strip[0]]
+        shading = [name for name in self.curves if name == "smooth"]
+        rest = [name for name in self.curves if name not in levels + shading]
+        return [strip for strip in ((levels, 100), (shading, 42), (rest, 42)) if strip[0]]
 
 
 def _begin(widget: QWidget) -> tuple[QPainter, QRectF]:

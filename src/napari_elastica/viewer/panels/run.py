@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from magicgui.widgets import CheckBox, ProgressBar, PushButton
 from napari.layers import Layer
 
-from napari_elastica.result import PARTS
-from napari_elastica.viewer.panels.pieces import Form, combo, explain, note, row, write
-from napari_elastica.viewer.wording import PART_TIPS, duration
+from napari_elastica.result import OUTPUTS
+from napari_elastica.viewer.panels.pieces import Form, combo, explain, note, row, set_choices, write
+from napari_elastica.viewer.wording import PART_HINTS, PART_TIPS, duration
 
 SOURCE = "source"
-_SHOW_TIPS = {SOURCE: "The image as it is.", **{part: PART_TIPS[part] for part in PARTS}}
+_SHOW_TIPS = {SOURCE: "The image as it is.", **{part: PART_TIPS[part] for part in OUTPUTS}}
 
 
 class RunPanel:
@@ -18,7 +18,7 @@ class RunPanel:
 
     def __init__(self) -> None:
         self.part = combo(list(_SHOW_TIPS), "")
-        self.part.value = self.last_part = PARTS[0]
+        self.part.value = self.last_part = OUTPUTS[0]
         """The part that is chosen, or was before the source."""
         self.preview = CheckBox(
             text="Preview", tooltip="Show this part of what is on screen while you adjust."
@@ -36,19 +36,28 @@ class RunPanel:
         self.activity, self.status = note(), note()
         self._doing = ""
         self._subjects: set[object] = set()
-        self.form = Form()
+        self.form = Form(aligned=True)
         self.form.add("Show", row(self.part, self.preview))
         self.form.add(None, row(self.run, self.cancel, self.grid))
         for widget in (self.progress, self.activity, self.status):
             self.form.add(None, widget)
         self.progress.native.hide()
-        explain(self.part, _SHOW_TIPS)
+        self.put_first(())
+        self.say("")
         self.part.changed.connect(self._note_part)
         self._note_part()
 
+    def put_first(self, parts: Sequence[str]) -> None:
+        """Order the list Show so that the parts which are made come first."""
+        names = dict.fromkeys([SOURCE, *parts, *OUTPUTS])
+        labels = [f"{one}: {PART_HINTS[one]}" if one in PART_HINTS else one for one in names]
+        set_choices(self.part, list(zip(labels, names, strict=True)), self.part.value)
+        explain(self.part, _SHOW_TIPS)
+
     def say(self, text: str, about: Sequence[Layer] = ()) -> None:
         """Write the status line. If it is about some layers, it goes with the last of them."""
-        self.status.value, self._subjects = text, {layer.unique_id for layer in about}
+        write(self.status, text)
+        self._subjects = {layer.unique_id for layer in about}
 
     def forget(self, layer: Layer) -> None:
         """Hear that a layer is gone."""

@@ -1,6 +1,9 @@
-"""The panels that make up the settings: plain controls, outputs and advanced ones."""
+"""The panels that make up the settings: the task, its controls, and all that is set by hand."""
 
+import weakref
+from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from magicgui.widgets import CheckBox, PushButton
@@ -8,14 +11,26 @@ from psygnal import Signal
 
 from napari_elastica.job.plan import SHARED, Plan, Settings
 from napari_elastica.parameters import METHODS, PRESETS, SCHEDULES, WEIGHT_OF, Parameters
-from napari_elastica.result import MAIN_PARTS, PARTS
+from napari_elastica.result import OUTPUTS
 from napari_elastica.tuning.schedules import paper_weights
+from napari_elastica.viewer.panels.mix import MixPanel
 from napari_elastica.viewer.panels.number_inputs import Control, Field
-from napari_elastica.viewer.panels.pieces import Form, combo, explain, row
+from napari_elastica.viewer.panels.pieces import (
+    Form,
+    combo,
+    explain,
+    note,
+    row,
+    set_choices,
+    stack,
+    write,
+)
+from napari_elastica.viewer.tasks import AUTOMATIC, BY_HAND, SPLIT, TASKS, Task, task_of
 from napari_elastica.viewer.wording import (
     CONTROLS,
     PART_TIPS,
     PRESET_TIPS,
+    as_listed,
     middle_of,
     parts_of_preset,
 )
@@ -28,6 +43,11 @@ _SHADINGS = {
 }
 _ADVANCED = {
     "polarity": "-1 for dark objects, 1 for bright ones. Larger favours bright objects.",
+    "shading_strength": "The share of the shading that is taken out, from 0 to 1. Larger is more.",
+    "stripe_angle": "The stripes' direction in degrees; 0 is horizontal. Larger is anticlockwise.",
+    "stripe_strength": "The stripes' standard deviation. Larger takes out more.",
+    "stripe_length": "How far a stripe runs, in pixels. Larger takes out only longer ones.",
+    "stripe_width": "The width of one stripe, in pixels. Larger takes out wider ones.",
     "alpha_0": "The paper's α₀; overrules Weakest edge. Larger keeps fewer edges.",
     "alpha_curv": "The paper's α_curv; overrules Roundness. Larger gives rounder contours.",
     "alpha_w": "The paper's α_w; overrules Shading size. Larger makes smooth smoother.",
@@ -61,15 +81,21 @@ _ADVANCED = {
 
 
 class SettingsPanels:
-    """Three forms that read and write one ``Settings``."""
+    """Forms that read and write one ``Settings``. A task sets them all at once."""
 
     changed = Signal()
+    loaded = Signal()
+    """All was set anew, by a task, by Reset or from a file."""
     refused = Signal(object)
     favoured = Signal(str)
-    """The part to show, now that the preset has changed."""
+    """The part to show, now that the task or the preset has changed."""
+    wants_time = Signal(bool)
+    """A task begins or ends the use of neighbouring frames."""
 
-    def __init__(self, under_shading: Form) -> None:
-        self.plain, self.outputs, self.advanced = Form(), Form(), Form()
+    def __init__(self, under_task: Form) -> None:
+        self.chosen_task = AUTOMATIC
+        self.task = combo([], "What you want to get. This sets everything else anew.")
+        self.outcome, self.folded = note(), note()
         self.preset = combo(
             [("automatic", None), *((name, name) for name in PRESETS)],
             "The kind of image. Every preset is still adapted to the image.",
@@ -89,25 +115,50 @@ class SettingsPanels:
             name: Control(name, c.tooltip, c.doublings) for name, c in CONTROLS.items()
         }
         self.fields: dict[str, Field] = {name: Field(name, tip) for name, tip in _ADVANCED.items()}
-        self.parts = {
-            name: CheckBox(text=name, value=name in MAIN_PARTS, tooltip=PART_TIPS[name])
-            for name in PARTS
-        }
+        self.stripes = CheckBox(
+            text="Stripes",
+            tooltip="Find stripes such as curtains or scan lines, and take them out.",
+        )
+        self.mix = MixPanel()
+        self.parts = {name: CheckBox(text=name, tooltip=PART_TIPS[name]) for name in OUTPUTS}
         self.keep = CheckBox(
             text="Keep the last result",
             tooltip="Add new layers beside the last ones, instead of replacing them.",
         )
-        self.reset = PushButton(text="Reset all to automatic", tooltip="Forget every setting.")
+        self.reset = PushButton(text="Reset", tooltip="Forget the task and every setting.")
         # A settings file may set what has no field here.
         self._unshown = Parameters()
         self._ticked_for_preset: str | None = None
         explain(self.preset, PRESET_TIPS)
 
-        self.plain.add("Preset", self.preset)
-        self.plain.add("Shading", self.shading)
-        self.plain.add(None, under_shading)
-        for name, control in self.controls.items():
-            self.plain.add(CONTROLS[name].label, control.row)
+        self._lay_out(under_task)
+
+        self.fields |= self.controls
+        self.start(AUTOMATIC)
+        self.task.changed.connect(self._task_picked)
+        # Picking the same task again undoes what was set by hand.
+        self.task.native.activated.connect(partial(_restart, weakref.ref(self)))
+        self.preset.changed.connect(self._preset_picked)
+        for box in (self.shading, self.method, self.schedule, self.stripes, *self.parts.values()):
+            box.changed.connect(self._announce)
+        for one in self.fields.values():
+            one.changed.connect(self._announce)
+            one.refused.connect(self.refused)
+        self.reset.clicked.connect(self._reset)
+
+    def _lay_out(self, under_task: Form) -> None:
+        self.plain, self.outputs, self.advanced = Form(aligned=True), Form(), Form()
+        self._rows = {name: Form(aligned=True) for name in self.controls}
+        for name, own in self._rows.items():
+            own.add(CONTROLS[name].label, self.controls[name].row)
+        self._on_top, self._in_fold, choices = stack(), stack(), Form(aligned=True)
+        self.plain.add("Task", self.task)
+        for widget in (self.outcome, under_task, self._on_top, row(self.stripes, self.reset)):
+            self.plain.add(None, widget)
+        self.plain.add(None, self.folded)
+        choices.add("Preset", self.preset)
+        choices.add("Shading", self.shading)
+        self.by_hand = stack(choices, self._in_fold)
         boxes = list(self.parts.values())
         half = (len(boxes) + 1) // 2
         for first in range(half):
@@ -117,16 +168,6 @@ class SettingsPanels:
         self.advanced.add("schedule", self.schedule)
         for name, one in self.fields.items():
             self.advanced.add(name, one.text)
-        self.advanced.add(None, self.reset)
-
-        self.fields |= self.controls
-        self.preset.changed.connect(self._serve_preset)
-        for box in (self.preset, self.shading, self.method, self.schedule):
-            box.changed.connect(self._announce)
-        for one in self.fields.values():
-            one.changed.connect(self._announce)
-            one.refused.connect(self.refused)
-        self.reset.clicked.connect(lambda: self.load(Settings(shading="auto")))
 
     @property
     def ticked(self) -> tuple[str, ...]:
@@ -139,30 +180,69 @@ class SettingsPanels:
         served = parts_of_preset(self.preset.value)
         return next((name for name in (*served, *self.ticked) if name in self.ticked), served[0])
 
-    def settings(self, **more: Any) -> Settings:
-        """What is set now. Raises if no part is ticked and none is given."""
+    @property
+    def parameters(self) -> Parameters:
+        """Those that are set."""
         values: dict[str, Any] = {name: one.value for name, one in self.fields.items()}
-        parameters = replace(self._unshown, schedule=self.schedule.value, **values)
-        more = {"parts": self.ticked, **more}
-        if not more["parts"]:
-            raise ValueError("tick at least one part under Outputs")
-        return Settings(
-            parameters, self.preset.value, self.method.value, self.shading.value, **more
-        )
+        return replace(self._unshown, schedule=self.schedule.value, **values)
 
-    def load(self, settings: Settings) -> None:
-        """Show these settings."""
+    def settings(self, **more: Any) -> Settings:
+        """What is set now."""
+        chosen = self.preset.value, self.method.value, self.shading.value
+        own: dict[str, Any] = {
+            "parts": self.ticked,
+            "mix": self.mix.value,
+            "stripes": self.stripes.value,
+        }
+        return Settings(self.parameters, *chosen, **own | more)
+
+    def start(self, task: Task) -> None:
+        """Set all for a task. Stripes and frames stay as they are, unless a task turned them on."""
+        old, new = self.chosen_task.settings, task.settings
+        stripes = new.stripes or (self.stripes.value and not old.stripes)
+        self.load(replace(new, stripes=stripes), task)
+        if old.time or new.time:
+            self.wants_time.emit(new.time)
+
+    def load(self, settings: Settings, task: Task | None = None) -> None:
+        """Show these settings, under the task that they belong to."""
+        task = task or task_of(settings)
         with self.changed.blocked():
-            self._unshown = settings.parameters
-            self.preset.value, self.method.value = settings.preset, settings.method
-            self.shading.value, self.schedule.value = settings.shading, settings.parameters.schedule
-            for name, one in self.fields.items():
-                one.value = getattr(settings.parameters, name)
+            with self.preset.changed.blocked():
+                self.preset.value = settings.preset
+            self.method.value, self.shading.value = settings.method, settings.shading
+            self.stripes.value, self.mix.value = settings.stripes, settings.mix
+            self._show_parameters(settings.parameters)
             for name, box in self.parts.items():
                 box.value = name in settings.parts
             self._ticked_for_preset = None
-            self.favoured.emit(self.favourite)
+            self._show_task(task)
+        self.loaded.emit()
         self._announce()
+        self.favoured.emit(self.favourite if task is BY_HAND else task.settings.parts[0])
+
+    def set_values(self, values: Mapping[str, Any]) -> None:
+        """Set some parameters. None makes one automatic."""
+        merged = self.parameters.changes() | dict(values)
+        parameters = Parameters(**{k: value for k, value in merged.items() if value is not None})
+        if parameters != self.parameters:
+            with self.changed.blocked():
+                self._show_parameters(parameters)
+            self._announce()
+
+    def show_guess(self, reason: str | None) -> None:
+        """Show what the automatic task does: a cartoon, or for this reason none."""
+        if self.chosen_task is not AUTOMATIC:
+            return
+        with self.preset.changed.blocked():
+            self.preset.value = None if reason else "cartoon"
+        doing = "flatten and denoise" if reason else SPLIT.title
+        self.task.native.setItemText(0, f"{AUTOMATIC.title}: {doing}")
+        self.outcome.value = (
+            f"{reason}, so it gets even objects (structure), with shading and noise apart."
+            if reason
+            else f"A clean picture. {SPLIT.outcome}"
+        )
 
     def show_automatic(self, plan: Plan | None) -> None:
         """Show what a plan of one channel has chosen for all that is left open."""
@@ -176,16 +256,70 @@ class SettingsPanels:
         found = f": {plan.shading}" if plan and plan.settings.shading == "auto" else ""
         self.shading.native.setItemText(0, f"automatic{found}")
 
-    def _serve_preset(self) -> None:
-        """Tick the part that the preset is for, in place of one that was ticked for the last."""
+    def _show_parameters(self, parameters: Parameters) -> None:
+        self._unshown, self.schedule.value = parameters, parameters.schedule
+        for name, one in self.fields.items():
+            one.value = getattr(parameters, name)
+
+    def _show_task(self, task: Task) -> None:
+        """Name a task, and bring its controls to the first screen."""
+        self.chosen_task, listed = task, [*TASKS, *[BY_HAND] * (task is BY_HAND)]
+        set_choices(self.task, [(one.title, one.title) for one in listed], task.title)
+        explain(self.task, {one.title: one.outcome for one in listed})
+        self.outcome.value = task.outcome or PRESET_TIPS[self.preset.value]
+        if task is not BY_HAND:  # the list Preset must not move under the mouse
+            self._place_controls(task.controls)
+
+    def _place_controls(self, first: tuple[str, ...]) -> None:
+        self._first = first
+        for name, own in self._rows.items():
+            layout: Any = (self._on_top if name in first else self._in_fold).layout()
+            layout.removeWidget(own)
+            layout.addWidget(own)
+            own.show()
+        self._on_top.setVisible(bool(first))
+
+    def _task_picked(self) -> None:
+        self.start(next((one for one in TASKS if one.title == self.task.value), BY_HAND))
+
+    def _reset(self) -> None:
+        self.load(AUTOMATIC.settings, AUTOMATIC)
+
+    def _preset_picked(self) -> None:
+        """No task holds any more. Its part is ticked, in place of one that was for the last."""
+        self._show_task(BY_HAND)
         part, last = parts_of_preset(self.preset.value)[0], self._ticked_for_preset
         self._ticked_for_preset = part if part == last or part not in self.ticked else None
         self.parts[part].value = True
         self.favoured.emit(part)
         if last not in (None, part):
             self.parts[str(last)].value = False
+        self._announce()
 
     def _announce(self) -> None:
         for control, weight in WEIGHT_OF.items():
             self.controls[control].row.enabled = self.fields[weight].value is None
+        write(self.folded, self._describe_folded())
         self.changed.emit()
+
+    def _describe_folded(self) -> str:
+        """Name what differs from the task and is not on the first screen."""
+        usual = self.chosen_task.settings
+        given = usual.parameters.changes()
+        values = {
+            name: value
+            for name, value in self.parameters.changes().items()
+            if name not in self._first and given.get(name) != value and name != "schedule"
+        }
+        items = [
+            *[f"Shading {_SHADINGS[self.shading.value]}"] * (self.shading.value != usual.shading),
+            *[f"method {self.method.value}"] * (self.method.value != usual.method),
+            *["the paper's schedule"] * (self.schedule.value != "fast"),
+            *[as_listed(values)] * bool(values),
+        ]
+        return f"Also set: {', '.join(items)}." if items else ""
+
+
+def _restart(reference: weakref.ref[SettingsPanels], _: int) -> None:
+    if (panels := reference()) is not None and panels.chosen_task is not BY_HAND:
+        panels.start(panels.chosen_task)

@@ -1,7 +1,10 @@
 """The panel that says which layer, level and axes are solved."""
 
+from collections.abc import Hashable
 from dataclasses import replace
+from typing import NamedTuple
 
+from magicgui.widgets import CheckBox
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer, Shapes
 from psygnal import Signal
@@ -12,12 +15,41 @@ from napari_elastica.job.plan import SHARED
 from napari_elastica.viewer.decomposition.axes import Axes
 from napari_elastica.viewer.decomposition.mask import as_image, with_mask
 from napari_elastica.viewer.decomposition.shared_shading import SharedField
-from napari_elastica.viewer.decomposition.source import Source, axis_name, depth_axes
+from napari_elastica.viewer.decomposition.source import Source, axis_name, depth_axes, frames_axis
+from napari_elastica.viewer.layers.look import is_channel
 from napari_elastica.viewer.layers.marks import source_of
-from napari_elastica.viewer.panels.pieces import Form, combo, list_images, note, set_choices
+from napari_elastica.viewer.panels.pieces import Form, combo, list_images, note, row, set_choices
 
 THIS_PLANE, ALL_PLANES = "this plane", "all planes"
 THIS_VOLUME, ALL_VOLUMES = "this volume (3-D)", "all volumes (3-D)"
+MOVIE, THIS_FRAME = "movie: use neighbouring frames", "this frame, with its neighbours"
+MOVIE_OF_VOLUMES = "movie of volumes (3-D)"
+
+
+class _Scope(NamedTuple):
+    volume: bool = False
+    time: bool = False
+    is_one: bool = False
+
+
+_SCOPES = {
+    ALL_PLANES: _Scope(),
+    THIS_PLANE: _Scope(is_one=True),
+    MOVIE: _Scope(time=True),
+    THIS_FRAME: _Scope(time=True, is_one=True),
+    THIS_VOLUME: _Scope(volume=True, is_one=True),
+    ALL_VOLUMES: _Scope(volume=True),
+    MOVIE_OF_VOLUMES: _Scope(volume=True, time=True),
+}
+
+
+class _Choices(NamedTuple):
+    """How the lists stood for a layer."""
+
+    level: int = 0
+    channels: int | None = None
+    own_channels: int | None = None
+    scope: str = ALL_PLANES
 
 
 class SourcePanel:
@@ -31,7 +63,11 @@ class SourcePanel:
         self._selected: list[Image] = []
         self._before: list[Image] = []
         self._absence = ""
-        self._loaded_volume = False
+        self._last_shown: Image | None = None
+        self._choices: dict[Hashable, _Choices] = {}
+        self._wanted = _Scope()
+        """What a task or a settings file asks for, wherever a layer allows it."""
+        self._is_automatic = True
         self._own_channels: int | None = None
         """The channel axis by the shown layer's labels or file, when the list was last filled."""
         self.sources: list[Source] = []
@@ -43,28 +79,36 @@ class SourcePanel:
         self.channels = combo(
             [], "An axis of channels, each of which gets its own scale and noise."
         )
-        self.scope = combo([], "Solve plane by plane or in 3-D, and what is shown or everything.")
+        self.scope = combo(
+            [], "Solve plane by plane, as a movie or in 3-D, and what is shown or all."
+        )
         self.mask = combo(
             [], "Labels or shapes on the pixels that count. The others stay as they are."
         )
+        self.invert = CheckBox(
+            text="Invert", tooltip="The mask marks what to leave out, and all else counts."
+        )
+        self._mask_row = row(self.mask, self.invert)
+        self._mask_row.tooltip = self.mask.tooltip
         self.flat = combo([], "An image of an even specimen, or an estimate from all the planes.")
-        self.dark = combo([], "An image that was taken with no light.")
-        self.fields = Form()
+        self.dark = combo([], "An image that was taken in the dark.")
+        self.fields = Form(aligned=True)
         """The rows for a shared shading."""
         self.fields.add("Flat field", self.flat)
         self.fields.add("Dark field", self.dark)
         self._is_shared = False
         self.note = note()
-        self.form = Form()
+        self.form = Form(aligned=True)
         self.form.add("Layer", self.layer)
         self.form.add("Level", self.level)
         self.form.add("Channels", self.channels)
         self.form.add("Solve", self.scope)
-        self.form.add("Mask", self.mask)
+        self.form.add("Mask", self._mask_row)
         self.form.add(None, self.note)
         self.mask.changed.connect(self._mask_chosen)
-        self.layer.changed.connect(self._choose)
-        for box in (self.level, self.channels, self.scope, self.flat, self.dark):
+        self.layer.changed.connect(self.layer_chosen)
+        self.scope.changed.connect(self._scope_chosen)
+        for box in (self.level, self.channels, self.invert, self.flat, self.dark):
             box.changed.connect(self.refresh)
         self.follow_selection()
 
@@ -74,6 +118,11 @@ class SourcePanel:
         return next((one for one in self.sources if one.layer is self._shown), None)
 
     @property
+    def shown(self) -> Image | None:
+        """The layer that is named under Layer."""
+        return self._shown
+
+    @property
     def layers(self) -> list[Image]:
         """The chosen layers, whether or not they can be solved."""
         return [layer for layer in self._viewer.layers if layer in self._selected]
@@ -81,16 +130,38 @@ class SourcePanel:
     @property
     def volume(self) -> bool:
         """Whether 3-D is chosen. While a layer offers no such choice, a loaded one is kept."""
-        if THIS_VOLUME not in self.scope.choices:
-            return self._loaded_volume
-        return self.scope.value in (THIS_VOLUME, ALL_VOLUMES)
+        return (self._scope if THIS_VOLUME in self.scope.choices else self._wanted).volume
 
-    @volume.setter
-    def volume(self, volume: bool) -> None:
-        self._loaded_volume = volume
-        wanted = [scope for scope in (ALL_VOLUMES, THIS_VOLUME) if scope in self.scope.choices]
-        if volume != self.volume and wanted:
-            self.scope.value = wanted[0] if volume else ALL_PLANES
+    @property
+    def time(self) -> bool:
+        """Whether neighbouring frames are used. A task's or a file's wish is kept likewise."""
+        return (self._scope if MOVIE in self.scope.choices else self._wanted).time
+
+    @property
+    def _scope(self) -> _Scope:
+        return _SCOPES[self.scope.value or ALL_PLANES]
+
+    def ask_for(self, volume: bool, time: bool) -> None:
+        """Choose 3-D and neighbouring frames, for this layer and for the next ones."""
+        self._wanted = _Scope(volume, time)
+        self._choose_scope(self._wanted)
+
+    def use_time(self, time: bool) -> None:
+        """Use neighbouring frames, or end that. 3-D stays if the layer allows both."""
+        volume = self.volume and (not time or MOVIE_OF_VOLUMES in self.scope.choices)
+        self._wanted = _Scope(self._wanted.volume and volume, time)
+        self._choose_scope(_Scope(volume, time))
+
+    def reset(self) -> None:
+        """Forget all that was chosen but the layers."""
+        self._choices.clear()
+        self._wanted = _Scope()
+        self._restore(_Choices())
+        for box, value in ((self.mask, None), (self.flat, None), (self.dark, None)):
+            with box.changed.blocked():
+                box.value = value
+        self.invert.value = False
+        self.refresh()
 
     @property
     def aids(self) -> list[Layer]:
@@ -99,18 +170,22 @@ class SourcePanel:
 
     def mask_for_files(self) -> ImageFile | None:
         """The chosen mask as it lies over the shown layer, for other images of that shape."""
-        mask = self.mask.value
-        return None if mask is None else as_image(self._viewer, self._shown, mask)
+        mask, invert = self.mask.value, self.invert.value
+        return None if mask is None else as_image(self._viewer, self._shown, mask, invert)
 
-    def share(self, shading: str) -> None:
-        """Hear of the kind of shading."""
-        if self._is_shared != (shading == SHARED):
-            self._is_shared = shading == SHARED
+    def follow_settings(self, shading: str, is_automatic: bool) -> None:
+        """Hear of the kind of shading, and whether the task is automatic."""
+        if (self._is_shared, self._is_automatic) != (shading == SHARED, is_automatic):
+            self._is_shared, self._is_automatic = shading == SHARED, is_automatic
             self.refresh()
+
+    def layer_chosen(self, layer: Image | None) -> None:
+        """Take one layer, whatever is selected."""
+        self._take([] if layer is None else [layer])
 
     def index(self, source: Source) -> Index:
         """What Run solves."""
-        is_one = self.scope.value in (THIS_PLANE, THIS_VOLUME)
+        is_one = self._scope.is_one
         return source.current_unit(self._viewer) if is_one else source.layout.index({})
 
     def follow_selection(self) -> None:
@@ -136,7 +211,7 @@ class SourcePanel:
         masks = [one for one in self._viewer.layers if isinstance(one, Labels | Shapes)]
         named = [(one.name, one) for one in masks if one is not self.line]
         set_choices(self.mask, [("none", None), *named], self.mask.value)
-        self.form.show_row(self.mask, bool(named))
+        self.form.show_row(self._mask_row, bool(named))
 
     def refresh(self) -> None:
         """Read the layers and the viewer's axes again."""
@@ -162,14 +237,19 @@ class SourcePanel:
         level = min(self.level.value, len(layer.level_shapes) - 1)
         is_alike = self._shown is not None and layer.data.shape == self._shown.data.shape
         channels = self.channels.value if is_alike else Axes.of(layer).channel_axis
-        source = Source.of(self._viewer, layer, level, self.volume, channels)
+        source = replace(
+            Source.of(self._viewer, layer, level, self.volume, channels, time=self.time),
+            is_automatic=self._is_automatic,
+            is_channel=is_channel(self._viewer, layer),
+            shortens=True,
+        )
         if self._is_shared:
             layout = source.layout
             is_one_plane = layout.num_units == layout.channels and len(layout.axes) == 2
             if self.flat.value is None and is_one_plane and source.mosaic is None:
                 raise ValueError("one plane is too few for an estimate; choose a Flat field")
             source = replace(source, field=SharedField(None, self.flat.value, self.dark.value))
-        return with_mask(self._viewer, source, self.mask.value)
+        return with_mask(self._viewer, source, self.mask.value, self.invert.value)
 
     def _mask_chosen(self) -> None:
         """The mask is likely to be selected still, from drawing it."""
@@ -178,18 +258,39 @@ class SourcePanel:
         else:
             self.refresh()
 
-    def _choose(self, layer: Image | None) -> None:
-        self._take([] if layer is None else [layer])
+    def _scope_chosen(self) -> None:
+        """The user's own choice ends the wish of a task or a file."""
+        self._wanted = _Scope(self._wanted.volume and self.volume, self._wanted.time and self.time)
+        self.refresh()
+
+    def _choose_scope(self, wanted: _Scope) -> None:
+        if wanted[:2] != self._scope[:2]:
+            with self.scope.changed.blocked():
+                self.scope.value = _nearest(list(map(str, self.scope.choices)), wanted)
+        self.refresh()
+
+    def _restore(self, choices: _Choices) -> None:
+        """Put values into the lists, which keep them when they are filled."""
+        self._own_channels = choices.own_channels
+        boxes = self.level, self.channels, self.scope
+        for box, value in zip(boxes, (choices.level, choices.channels, choices.scope), strict=True):
+            set_choices(box, [("", value)], value)
 
     def _take(self, images: list[Image]) -> None:
         if images and images == self._selected:
             return
         self._selected, self._before = images, images or self._before
         if self._shown not in images:
-            self._shown = images[0] if images else None
-            self._own_channels = None
-            set_choices(self.channels, [("", None)], None)
-            set_choices(self.level, [("", 0)], 0)
+            # napari empties the selection for a moment whenever another layer is clicked.
+            if self._shown is not None:
+                self._last_shown, lists = self._shown, (self.level.value, self.channels.value)
+                self._choices[self._shown.unique_id] = _Choices(
+                    *lists, self._own_channels, self.scope.value
+                )
+            self._shown = (
+                self._last_shown if self._last_shown in images else next(iter(images), None)
+            )
+            self._restore(self._choices.get(self._shown and self._shown.unique_id, _Choices()))
         self.list_layers()
         self.refresh()
 
@@ -211,10 +312,19 @@ class SourcePanel:
         free = [axis for axis in long if axis != self.channels.value]
         depth = len(depth_axes(known, free)) - 2 if known else 0
         scopes = [ALL_PLANES, THIS_PLANE] if len(long) > 2 else [ALL_PLANES]
+        is_movie = known is not None and frames_axis(known, free[:-2]) is not None
+        scopes += [MOVIE, THIS_FRAME] * is_movie
         scopes += [THIS_VOLUME] * (depth > 0) + [ALL_VOLUMES] * (depth > 0 and len(long) > 3)
-        scope = self.scope.value
-        if depth > 0 and self._loaded_volume and THIS_VOLUME not in self.scope.choices:
-            scope = scopes[-1]
+        scopes += [MOVIE_OF_VOLUMES] * (is_movie and depth > 1)
+        scope, wanted = self.scope.value, self._wanted
+        if wanted.volume > self._scope.volume or wanted.time > self._scope.time:
+            nearest = _nearest(scopes, wanted)
+            scope = scope if _SCOPES[nearest][:2] == self._scope[:2] else nearest
         set_choices(self.scope, [(one, one) for one in scopes], scope)
         for box in (self.level, self.channels, self.scope):
             self.form.show_row(box, len(box.choices) > 1)
+
+
+def _nearest(scopes: list[str], wanted: _Scope) -> str:
+    """The entry that comes nearest to a wish. As in a batch, 3-D comes before time."""
+    return min(scopes, key=lambda one: [a != b for a, b in zip(_SCOPES[one], wanted, strict=True)])

@@ -1,11 +1,13 @@
 """What all sections of the widget work with."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
+from psygnal import Signal
 from qtpy.QtCore import QObject
 
 from napari_elastica.files.formats import one_line
@@ -17,6 +19,7 @@ from napari_elastica.viewer.notices import show_error
 from napari_elastica.viewer.panels.run import RunPanel
 from napari_elastica.viewer.panels.settings import SettingsPanels
 from napari_elastica.viewer.panels.source import SourcePanel
+from napari_elastica.viewer.tasks import AUTOMATIC
 from napari_elastica.viewer.window.events import Follower
 from napari_elastica.viewer.wording import in_labels
 from napari_elastica.viewer.workers.jobs import Runner
@@ -26,20 +29,31 @@ from napari_elastica.viewer.workers.reports import LastRun
 class Context:
     """The viewer and its events, the panels of the first screen, the runner and the last runs."""
 
+    work_changed = Signal()
+    """A mix was begun or ended."""
+
     def __init__(self, viewer: ViewerModel, owner: QObject) -> None:
         self.viewer, self.owner = viewer, owner
         self.input, self.actions = SourcePanel(viewer), RunPanel()
         self.form = SettingsPanels(self.input.fields)
-        # The sources must have their field before a preview is asked for.
-        self.form.shading.changed.connect(self.input.share, priority=1)
+        # The sources must know of the shading and the task before a preview is asked for.
+        self.form.changed.connect(self._tell_sources, priority=1)
+        self.form.wants_time.connect(self.input.use_time)
         self.planner, self.follower = Planner(), Follower(viewer, owner)
         self.runner = Runner(viewer, self.planner)
         self.runs: dict[Layer, LastRun] = {}
         """By source layer, for as long as it has a result."""
+        self.is_mixing = False
 
     def settings(self, **more: Any) -> Settings:
-        """What is set now."""
-        return self.form.settings(volume=self.input.volume, **more)
+        """What the widget shows now. With no output ticked, the part that is shown is made."""
+        more = {"parts": self.form.ticked or (self.actions.last_part,), **more}
+        return self.form.settings(volume=self.input.volume, time=self.input.time, **more)
+
+    def request(self, **more: Any) -> Settings:
+        """Settings for a worker, which chooses each source's preset if the task is automatic."""
+        settings = self.settings(**more)
+        return replace(settings, preset=None) if self.form.chosen_task is AUTOMATIC else settings
 
     def leading(self) -> list[Source]:
         """The sources, beginning with the one that the automatic values are for."""
@@ -51,7 +65,14 @@ class Context:
 
     def on_click(self, button: Any, action: Callable[[], object]) -> None:
         """Have a button do something, and tell the user if that is refused."""
-        button.clicked.connect(partial(self._guarded, action), max_args=0)
+        button.clicked.connect(partial(self.attempt, action), max_args=0)
+
+    def attempt(self, action: Callable[[], object]) -> None:
+        """Do something for the user, and say why if it is refused."""
+        try:
+            action()
+        except (OSError, TypeError, ValueError) as error:
+            self.complain(error)
 
     def complain(self, error: Exception) -> None:
         """Tell the user of a failure."""
@@ -59,8 +80,5 @@ class Context:
         self.actions.say(f"Failed: {cause}", self.input.layers)
         show_error(cause)
 
-    def _guarded(self, action: Callable[[], object]) -> None:
-        try:
-            action()
-        except (OSError, TypeError, ValueError) as error:
-            self.complain(error)
+    def _tell_sources(self) -> None:
+        self.input.follow_settings(self.form.shading.value, self.form.chosen_task is AUTOMATIC)

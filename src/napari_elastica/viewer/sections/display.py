@@ -5,6 +5,7 @@ from typing import Any
 
 from napari.layers import Image, Layer
 
+from napari_elastica.result import MIXED
 from napari_elastica.viewer.comparison.grid import Grid
 from napari_elastica.viewer.comparison.wipe import Wipe
 from napari_elastica.viewer.layers import marks, results, visibility
@@ -30,7 +31,11 @@ class Display:
             (actions.part.changed, self._part_chosen),
             (actions.preview.changed, self._preview_toggled),
             (context.form.changed, self._update_preview),
+            (context.form.mix.moved, self._update_preview),
             (context.form.favoured, self._favour),
+            (context.form.loaded, self._order_parts),
+            (follower.grid_changed, self._grid_changed),
+            (self.previewer.guessed, context.form.show_guess),
             (context.input.changed, self.catching_up.request),
             (follower.slider_moved, self._update_preview),
             (follower.view_settled, self._update_preview),
@@ -52,7 +57,7 @@ class Display:
     def show_results(self, sources: Sequence[Image]) -> None:
         """Put the results of a run in front of all else."""
         actions, viewer = self._context.actions, self._context.viewer
-        actions.preview.value = False
+        actions.preview.value, self.previewer.has_solved = False, True
         was_grid, made = self.grid.is_on, self._context.results(sources[0])
         self.leave_grid()
         self._favour(actions.last_part if actions.last_part in made else next(iter(made)))
@@ -90,7 +95,18 @@ class Display:
         self.wipe.close()
         results.remove_layers(self._context.viewer, None, marks.PREVIEW)
 
+    def _order_parts(self) -> None:
+        self._context.actions.put_first(self._context.form.ticked)
+
+    def _grid_changed(self) -> None:
+        """napari has a grid button of its own. A wipe cannot be drawn over several cells."""
+        if self._context.viewer.canvas.grid.enabled:
+            self._panel.wipe.value = False
+        self.catching_up.request()
+
     def _catch_up(self) -> None:
+        if not self._context.viewer.canvas.grid.enabled:
+            self.leave_grid()
         self._update_preview()
         self.wipe.update()
 
@@ -98,9 +114,7 @@ class Display:
         context, actions = self._context, self._context.actions
         previewed = self._previewed()
         show = actions.preview.value and actions.part.value != SOURCE
-        self.previewer.request(
-            context.leading(), context.settings(parts=(actions.last_part,)), show
-        )
+        self.previewer.request(context.leading(), context.request(parts=(actions.last_part,)), show)
         if ended := previewed - self._previewed():
             self._show_for(ended)
 
@@ -121,11 +135,18 @@ class Display:
         self._update_preview()
         sources = [one for one in context.viewer.layers if marks.made_from(context.viewer, one)]
         self._show_for(sources)
+        for layer in context.viewer.layers:
+            if (chosen := context.actions.part.value) in (
+                own := marks.left_behind(context.viewer, layer)
+            ):
+                visibility.set_visible(layer, layer is own[chosen])
 
     def _show_for(self, sources: Iterable[Image]) -> None:
         """Show the chosen part of some sources, and say so if their results lack it."""
         context = self._context
         lacking = [one for one in sources if not self._show_chosen(one) and context.results(one)]
+        if context.actions.part.value == MIXED:  # it is on its way
+            lacking = [one for one in lacking if one not in context.input.layers]
         if lacking and not context.actions.preview.value and not context.runner.lane.is_busy:
             part, names = context.actions.part.value, ", ".join(f"'{one.name}'" for one in lacking)
             context.actions.say(f"There is no {part} of {names} yet. Run makes it.", lacking)
@@ -154,6 +175,7 @@ class Display:
     def _turn_wipe(self, is_on: bool) -> None:
         if is_on:
             self.leave_grid()
+            self._context.viewer.canvas.grid.enabled = False
         self.wipe.turn(is_on)
 
     def _layer_removed(self, layer: Layer) -> None:

@@ -59,7 +59,7 @@ class LineProfile:
         if is_on:
             self._display.leave_grid()
             with marks.changing(context.viewer):
-                self.line = context.input.line = add_line(context.viewer, sources[0])
+                self.line = context.input.line = add_line(context.viewer, context.input.shown)
             context.input.list_layers()
             context.viewer.layers.selection.active, self._name = self.line, self.line.name
             self.line.selected_data = {0}

@@ -17,10 +17,12 @@ from napari_elastica.files.settings import load_settings, save_settings
 from napari_elastica.files.sources import SourceGuard
 from napari_elastica.job.plan import SHARED
 from napari_elastica.viewer.decomposition.shared_shading import SharedField
+from napari_elastica.viewer.export.script import Call, as_python
 from napari_elastica.viewer.export.writing import Export, as_files, file_word, open_files
+from napari_elastica.viewer.layers import marks
+from napari_elastica.viewer.layers.origin import ORIGIN_KEY
 from napari_elastica.viewer.notices import show_error
 from napari_elastica.viewer.panels.file_buttons import FilesPanel, Kind
-from napari_elastica.viewer.scripting import IMPORTS, as_python
 from napari_elastica.viewer.sections.context import Context
 from napari_elastica.viewer.workers.jobs import Report
 from napari_elastica.viewer.workers.reports import describe_batch
@@ -28,7 +30,7 @@ from napari_elastica.viewer.workers.reports import describe_batch
 _PICTURE_SUFFIXES = (".png", ".jpg", ".jpeg")
 
 
-class Files:
+class Saving:
     """What the buttons of the files panel do."""
 
     def __init__(self, context: Context, panel: FilesPanel) -> None:
@@ -43,7 +45,7 @@ class Files:
         """Offer what can be done now."""
         context, panel, is_free = self._context, self._panel, not self._context.runner.lane.is_busy
         panel.copy.enabled, panel.folder.enabled = bool(context.input.sources), is_free
-        panel.save_result.enabled = is_free and any(map(context.results, context.input.layers))
+        panel.save_result.enabled = is_free and any(map(self._parts_of, context.input.layers))
 
     def save_settings(self, path: Path) -> None:
         """Write a settings file."""
@@ -55,7 +57,7 @@ class Files:
         """Read a settings file. One that is refused changes nothing."""
         settings = load_settings(path)
         self._context.form.load(settings)
-        self._context.input.volume = settings.volume
+        self._context.input.ask_for(settings.volume, settings.time)
         self._context.actions.say(f"Loaded {path.name}.")
 
     def run_folder(self, folder: Path, output: Path) -> None:
@@ -89,19 +91,29 @@ class Files:
 
         self._context.runner.write("Solving", work, show)
 
+    def _parts_of(self, layer: Image) -> dict[str, Image]:
+        """A source's result, or the result that a layer belongs to if its source is gone."""
+        return self._context.results(layer) or marks.left_behind(self._context.viewer, layer)
+
     def _ask_to_save_result(self) -> None:
         context, part = self._context, self._context.actions.last_part
         sources = context.input.layers
-        if lacking := [one.name for one in sources if part not in context.results(one)]:
+        if lacking := [one.name for one in sources if part not in self._parts_of(one)]:
             raise ValueError(f"there is no {part} of '{lacking[0]}' to save; Run makes it")
         if context.actions.preview.value:
             raise ValueError("a preview is not saved; press Run first, or untick Preview")
+        if context.is_mixing:
+            raise ValueError("the mix is not finished yet; save again in a moment")
+        # Layers of one result that has lost its source all stand for the same part.
+        named = {self._parts_of(one)[part]: one for one in sources}
+        named = {own: one if context.results(one) else own for own, one in named.items()}
         exports = [
-            Export.of(one.data, one.as_layer_data_tuple()[1], context.viewer, one)
-            for one in (context.results(source)[part] for source in sources)
+            Export.of(one.data, one.as_layer_data_tuple()[1], context.viewer, one) for one in named
         ]
-        save = partial(self._save, exports, sources)
-        self._panel.ask_to_save_result(_offer(exports[0], sources[0].name, part), save)
+        first = next(iter(named))
+        name = first.metadata[ORIGIN_KEY]["source"] if named[first] is first else named[first].name
+        save = partial(self._save, exports, list(named.values()))
+        self._panel.ask_to_save_result(_offer(exports[0], name, part), save)
 
     def _save(
         self,
@@ -131,14 +143,19 @@ class Files:
     def _copy_script(self) -> None:
         context, clipboard = self._context, QApplication.clipboard()
         calls = [
-            context.runs[source.layer].script()
+            context.runs[source.layer].call()
             if source.layer in context.runs
-            else as_python(source, context.settings(), context.input.index(source))
+            else Call(source, context.settings(), context.input.index(source))
             for source in context.input.sources
         ]
         if calls and clipboard is not None:
-            clipboard.setText("".join([IMPORTS, *calls]))
-            context.actions.say("Copied. Paste it into napari's console.")
+            text, limit = as_python(calls)
+            clipboard.setText(text)
+            context.actions.say(
+                f"Copied. Paste it into napari's console, since {limit}."
+                if limit
+                else "Copied. It runs as a file of its own, or in napari's console."
+            )
 
 
 def _offer(export: Export, name: str, part: str) -> Path:

@@ -9,6 +9,7 @@ from napari.layers import Image, Layer
 
 from napari_elastica.files.formats import one_line
 from napari_elastica.job.plan import Plan, Settings
+from napari_elastica.numbers import plain
 from napari_elastica.parameters import WEIGHT_OF
 from napari_elastica.viewer.comparison.scores import reference_data
 from napari_elastica.viewer.comparison.stacks import Variant, show_stacks, step_of, sweep_settings
@@ -58,7 +59,7 @@ class Variants:
             self.scorer.cancel()
             panel.show_scores("" if reference is None else "Run to get PSNR and SSIM.")
         else:
-            unit = last.source.current_unit(self._context.viewer)
+            unit = last.shown_index(self._context.viewer)
             self.scorer.start(lambda _: last.score(reference, unit), panel.show_scores)
 
     def _sweep(self) -> None:
@@ -87,7 +88,7 @@ class Variants:
         reference = panel.reference.value
         truth = None if reference is None else reference_data(reference, sources[0])
         context.actions.preview.value = False
-        context.runner.compare(sources, context.settings(parts=(part,)), vary, truth, show)
+        context.runner.compare(sources, context.request(parts=(part,)), vary, truth, show)
 
     def _use(self) -> None:
         if self._stack is None:
@@ -102,7 +103,7 @@ class Variants:
             value = context.form.controls[varied].value = getattr(chosen.parameters, varied)
             if varied in WEIGHT_OF:
                 context.form.fields[WEIGHT_OF[varied]].value = None
-            context.actions.say(f"{CONTROLS[varied].label} is now {value:g}.")
+            context.actions.say(f"{CONTROLS[varied].label} is now {plain(value)}.")
         context.actions.preview.value = True
 
     def _layer_removed(self, layer: Layer) -> None:

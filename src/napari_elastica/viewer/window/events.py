@@ -50,6 +50,9 @@ class Follower:
     selection_changed = Signal()
     source_changed = Signal()
     """The displayed axes changed, or the data or scale of a layer that is watched."""
+    edited = Signal(object)
+    """A watched layer got other pixels or shapes."""
+    grid_changed = Signal()
     slider_moved = Signal()
     view_settled = Signal()
     layers_changed = Signal()
@@ -66,6 +69,7 @@ class Follower:
             (viewer.layers.events.renamed, self._on_list),
             (viewer.layers.events.removed, self._on_removal),
             (viewer.dims.events.order, self._on_source),
+            (viewer.canvas.grid.events.enabled, self._on_grid),
             (viewer.dims.events.point, self._on_slider),
             (viewer.scene.camera.events.zoom, self._on_camera),
             (viewer.scene.camera.events.center, self._on_camera),
@@ -94,8 +98,13 @@ class Follower:
         if not marks.is_changing():
             self.selection_changed.emit()
 
-    def _on_source(self) -> None:
+    def _on_grid(self) -> None:
+        self.grid_changed.emit()
+
+    def _on_source(self, event: Any) -> None:
         if not marks.is_changing():
+            if event.type in ("data", "paint"):
+                self.edited.emit(event.source)
             self.source_changed.emit()
 
     def _on_slider(self) -> None:

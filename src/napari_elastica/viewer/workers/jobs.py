@@ -18,12 +18,8 @@ from napari_elastica.job.plan import Plan, Settings, count_workers
 from napari_elastica.job.running import Progress
 from napari_elastica.viewer.comparison.stacks import Variant, describe_variant
 from napari_elastica.viewer.decomposition.planner import Planner
-from napari_elastica.viewer.decomposition.solved import (
-    Solved,
-    ready_to_show,
-    solve_source,
-    solve_visible,
-)
+from napari_elastica.viewer.decomposition.solved import Solved, ready_to_show
+from napari_elastica.viewer.decomposition.solving import solve_source, solve_visible
 from napari_elastica.viewer.decomposition.source import Source
 from napari_elastica.viewer.layers import marks
 from napari_elastica.viewer.layers.unfinished import Forming
@@ -63,6 +59,11 @@ class Runner:
         self._forming: Forming | None = None
         self._started = self._next_progress = self._next_forming = 0.0
         self._first_step: tuple[float, float] | None = None
+
+    @property
+    def is_solving(self) -> bool:
+        """Whether a run is under way."""
+        return self._forming is not None
 
     def run(self, targets: dict[Source, Index], settings: Settings, keep: bool, part: str) -> None:
         """Decompose some sources, each at an index. This part is shown as it forms."""
@@ -128,7 +129,7 @@ class Runner:
     def write(
         self, doing: str, work: Callable[[Report], Any], then: Callable[[Any], object]
     ) -> None:
-        """Do a job that changes no layer."""
+        """Do a job that changes no layer by itself."""
         self.abandon()
         self._start(doing, [], lambda ticket: work(partial(self._report, ticket)), then)
 
@@ -159,7 +160,8 @@ class Runner:
     ) -> None:
         def finish(result: Any) -> None:
             show(result)
-            self.cancel()
+            if not self.lane.is_busy:  # it may have started the next job
+                self.cancel()
 
         self.doing, self._reads, self._first_step = doing, reads, None
         self._started = time.perf_counter()

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from psygnal import Signal
 
 from napari_elastica.blocks.computing import compute_here
-from napari_elastica.display import reach, spanning
+from napari_elastica.display import spanning, widened
 from napari_elastica.files.settings import RECORD_KEY
 from napari_elastica.job import memory
 from napari_elastica.job.plan import count_workers
@@ -111,7 +111,7 @@ class PlaneSolver:
         if found is not None and self._wanted.get(layer) is request:
             self._fetched[layer] = _Fetched(request.plane, request.key, found)
             self.forget(layer)
-            wider = reach(found.pixels, layer.contrast_limits_range)
+            wider = widened(found.pixels, layer.contrast_limits_range)
             if wider != spanning(layer.contrast_limits_range):
                 layer.contrast_limits_range = wider
             layer.refresh(extent=False)

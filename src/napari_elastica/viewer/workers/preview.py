@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 from napari.components import ViewerModel
@@ -9,9 +10,14 @@ from psygnal import Signal
 
 from napari_elastica.api import decompose
 from napari_elastica.blocks.region import wanted_box
+from napari_elastica.job.layout import Layout
 from napari_elastica.job.plan import Settings, count_workers
+from napari_elastica.mixing import Mix
+from napari_elastica.result import MIXED
 from napari_elastica.viewer.decomposition.planner import Planner
-from napari_elastica.viewer.decomposition.solved import Solved, solve_visible
+from napari_elastica.viewer.decomposition.remixing import remix
+from napari_elastica.viewer.decomposition.solved import Solved
+from napari_elastica.viewer.decomposition.solving import solve_visible
 from napari_elastica.viewer.decomposition.source import Source
 from napari_elastica.viewer.layers import marks, results, visibility
 from napari_elastica.viewer.workers.lane import Lane, Ticket
@@ -25,6 +31,8 @@ class Previewer:
 
     planned = Signal(object)
     """The plan for the first source's plane on screen, or None if there is no source."""
+    guessed = Signal(object)
+    """While the task is automatic: why that source gets no cartoon, or None if it does."""
     changed = Signal()
     """It began or ended some work."""
     shown = Signal()
@@ -38,11 +46,16 @@ class Previewer:
         self._stale_since = 0.0
         self._is_quick = self._is_wanted = False
         self._state = ""
+        self.found: list[tuple[Source, Solved]] = []
+        """What the previews on screen hold."""
+        self._found_for: object = None
+        self.has_solved = False
+        """Whether a run or a preview has ended, so that the user no longer waits for a first."""
         self.compiler.start(_compile, lambda _: self.changed.emit())
 
     def describe(self) -> str:
         """What it is doing, or how the preview differs from a run."""
-        if self.compiler.is_busy:
+        if self.compiler.is_busy and not self.has_solved:
             return "Loading the solver. The first start compiles it, which takes some seconds."
         if not self._is_wanted:
             return ""
@@ -52,6 +65,7 @@ class Previewer:
         """Bring the values up to date, and with ``show`` the previews of the settings' part."""
         viewer, wanted = self._viewer, [source.layer for source in sources if show]
         self._is_wanted = bool(wanted)
+        self.found = [one for one in self.found if one[0].layer in wanted]
         previews = marks.made_from(viewer, None, marks.PREVIEW)
         for owner in {marks.source_of(viewer, layer) for layer in previews} - set(wanted):
             results.remove_layers(viewer, None if owner in previews else owner, marks.PREVIEW)
@@ -62,14 +76,22 @@ class Previewer:
             self.planned.emit(None)
             return
         first, unit = sources[0], units[0]
-        asked = tuple(sources), settings, boxes, units if show else first.layout.channel_of(unit)
-        if asked == self._asked:
+        place = boxes, units if show else first.layout.channel_of(unit)
+        solve = tuple(sources), replace(settings, mix=Mix()), place
+        is_mixed = show and MIXED in settings.parts
+        if (asked := (solve, is_mixed and settings.mix)) == self._asked:
             return
         self._asked = asked
+        kept = self.found if is_mixed and solve == self._found_for else []
 
         def work(ticket: Ticket) -> list[Solved]:
-            ticket.post(self.planned.emit, self._planner.plan(first, settings).piece(unit))
             workers = count_workers(None)
+            if kept:
+                return [remix(*one, settings.mix, unit, workers, ticket.check) for one in kept]
+            plan = self._planner.plan(first, settings).piece(unit)
+            if first.is_automatic:
+                ticket.post(self.guessed.emit, self._planner.why_no_cartoon(first, settings))
+            ticket.post(self.planned.emit, plan)
             return [
                 solve_visible(
                     one, self._planner.plan(one, settings), at, box, workers, ticket.check
@@ -79,7 +101,7 @@ class Previewer:
 
         def start() -> None:
             self._waiting = None
-            self.lane.start(work, lambda solved: self._show(sources, solved))
+            self.lane.start(work, lambda solved: self._show(sources, solved, solve))
             self.changed.emit()
 
         if not self.lane.is_busy:
@@ -96,14 +118,16 @@ class Previewer:
         self.lane.cancel()
         self.changed.emit()
 
-    def _show(self, sources: Sequence[Source], solved: Sequence[Solved]) -> None:
+    def _show(self, sources: Sequence[Source], solved: Sequence[Solved], solve: object) -> None:
         viewer, self._stale_since = self._viewer, time.perf_counter()
         if self._waiting is not None:
             self._waiting()
         if solved and all(source.layer in viewer.layers for source in sources):
             self._is_quick = sum(one.seconds for one in solved) < 2 * _PATIENCE
             self._state = _describe(sources[0], solved[0])
-            for source, own in zip(sources, solved, strict=True):
+            self.found, self._found_for = list(zip(sources, solved, strict=True)), solve
+            self.has_solved = True
+            for source, own in self.found:
                 (layer,) = results.put_parts(viewer, source, own, marks.PREVIEW).values()
                 visibility.show_only(viewer, source.layer, layer)
             visibility.uncover(viewer, [source.layer for source in sources], marks.PREVIEW)
@@ -120,9 +144,16 @@ def _describe(source: Source, solved: Solved) -> str:
     if (factor := max(solved.factors)) > 1:
         return f"Preview at 1/{factor} resolution. Zoom in for the full one."
     sides = tuple(solved.index[axis].stop - solved.index[axis].start for axis in source.layout.axes)
-    return (
-        "Preview: as Run would give." if sides == source.layout.pixels else "Preview of this view."
-    )
+    if source.layout.frames > 1 and not _is_solved_whole(source.layout):
+        return "Preview without the neighbouring frames, since the planes are large."
+    is_whole = sides == source.layout.pixels
+    return "Preview: as Run would give." if is_whole else "Preview of this view."
+
+
+def _is_solved_whole(layout: Layout) -> bool:
+    """Whether a preview takes all of a plane, whatever is on screen."""
+    nothing = tuple(slice(0, 0) for _ in layout.axes)
+    return wanted_box(layout, nothing) != nothing
 
 
 def _compile(ticket: Ticket) -> None:

@@ -1,19 +1,25 @@
 """What the widget tells the user about finished work."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 
-from napari.layers import Image
+from napari.components import ViewerModel
+from napari.layers import Image, Layer
 
 from napari_elastica.batch.outcomes import Outcome, remarks, tally
 from napari_elastica.blocks.tiling import relative
 from napari_elastica.display import has_image_levels
 from napari_elastica.job.layout import Index
+from napari_elastica.job.plan import Settings
+from napari_elastica.numbers import plain
+from napari_elastica.parameters import Parameters
+from napari_elastica.result import MIXED
 from napari_elastica.viewer.comparison.scores import reference_data, scores
 from napari_elastica.viewer.decomposition.solved import Solved
 from napari_elastica.viewer.decomposition.source import Source
-from napari_elastica.viewer.scripting import as_python
+from napari_elastica.viewer.export.script import Call
+from napari_elastica.viewer.wording import for_widget, label_of
 
 _MAX_NAMED = 5
 
@@ -24,6 +30,10 @@ class LastRun:
 
     source: Source
     solved: Solved
+    larger: "LastRun | None" = None
+    """The run whose result was set aside for this one, because it covers more."""
+    edited: set[Hashable] = field(default_factory=set)
+    """The layers whose pixels or shapes were changed since."""
 
     @property
     def _shading(self) -> str:
@@ -33,16 +43,44 @@ class LastRun:
     def describe(self) -> str:
         """The noise, the kind of shading, the iterations and the time."""
         solved = self.solved
-        noise = ", ".join(f"{one.noise_level:.3g}" for one in solved.plan.chosen[:_MAX_NAMED])
+        noise = ", ".join(plain(one.noise_level or 0) for one in solved.plan.chosen[:_MAX_NAMED])
         found = f"Noise {noise}, {self._shading}"
         if solved.num_iter is None:
             return f"{found}. Too large for memory: planes are solved as they are shown."
-        return f"{found}, {solved.num_iter} iterations, {solved.seconds:.2f} s"
+        kept = ". The result for all planes is kept, hidden." if self.larger else ""
+        return f"{found}, {solved.num_iter} iterations, {solved.seconds:.2f} s{kept}"
 
-    def score(self, reference: Image, shown: Index) -> str:
-        """PSNR and SSIM of the parts that look like the image, on the unit that is shown."""
+    def changes(self, source: Source, settings: Settings, is_mixing: bool) -> list[str]:
+        """The labels of all that would make a run of a source differ from this one."""
+        old, then = self.source, self.solved.plan.settings
+        edited = {one for one in (old.layer, *_aids(old)) if one and one.unique_id in self.edited}
+        is_preset_free = source.is_automatic and old.is_automatic
+        differs = {
+            "the image": old.layer in edited,
+            "Preset": settings.preset != then.preset and not is_preset_free,
+            "Shading": settings.shading != then.shading,
+            "Stripes": settings.stripes != then.stripes,
+            "method": settings.method != then.method,
+            "what is solved": (source.level, source.layout) != (old.level, old.layout),
+            "Mask": (source.mask_layer, source.is_mask_inverted)
+            != (old.mask_layer, old.is_mask_inverted)
+            or old.mask_layer in edited,
+            "Flat field": _aids(source)[1:] != _aids(old)[1:] or bool(edited & {*_aids(old)[1:]}),
+            "Mix": MIXED in then.parts and settings.mix != then.mix and not is_mixing,
+        }
+        for one in fields(Parameters):
+            values = (getattr(own.parameters, one.name) for own in (settings, then))
+            differs[label_of(one.name)] = len(set(values)) > 1
+        return [label for label, is_changed in differs.items() if is_changed]
+
+    def shown_index(self, viewer: ViewerModel) -> Index:
+        """The plane or volume on screen, or the only one that was solved."""
+        is_whole = self.solved.index == self.source.layout.index({})
+        return self.source.current_unit(viewer) if is_whole else self.solved.index
+
+    def score(self, reference: Image, unit: Index) -> str:
+        """PSNR and SSIM of the parts that look like the image, on one plane or volume."""
         solved, layout = self.solved, self.source.layout
-        unit = shown if solved.index == layout.index({}) else solved.index
         truth = reference_data(reference, self.source)[unit]
         lines = [
             f"{name}: {scores(layout, part[relative(unit, solved.index)], truth)}"
@@ -51,18 +89,27 @@ class LastRun:
         ]
         return "\n".join(lines) or "Scores need reconstructed, structure or denoised, up to 8192²."
 
-    def script(self) -> str:
-        """Python that repeats this run, with every value that was chosen."""
+    def call(self) -> Call:
+        """What repeats this run, with every value that was chosen."""
         plan = self.solved.plan
         settings = replace(plan.settings, parameters=plan.parameters, shading=self._shading)
-        return as_python(self.source, settings, self.solved.index)
+        return Call(self.source, settings, self.solved.index)
+
+
+def _aids(source: Source) -> tuple[Layer | None, ...]:
+    """The layers of a source's mask, flat field and dark field."""
+    shared = source.field
+    return source.mask_layer, shared and shared.flat, shared and shared.dark
 
 
 def describe_batch(outcomes: Sequence[Outcome]) -> str:
     """The counts, the first failures with their causes, and what else the user must hear."""
     short = [one._replace(path=Path(one.path.name)) for one in outcomes]
     failures = [f"{one.name}: {one.cause}" for one in short if one.status == "failed"]
-    text = "\n".join([tally(outcomes), *_shortened(failures), *_shortened(remarks(short))])
+    said = remarks([one._replace(choices=(), warnings=()) for one in short])
+    doubts = [f"Look at {one.name}: {' '.join(one.warnings)}" for one in short if one.warnings]
+    lines = [tally(outcomes), *_shortened(failures), *_shortened(said), *_shortened(doubts)]
+    text = for_widget("\n".join(lines))
     return text.replace("overwrite with --", "tick --").replace("--overwrite", "Overwrite")
 
 

@@ -1,0 +1,172 @@
+"""Say what came of a run or a preview, whether it still holds, and what to do about it."""
+
+import re
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+from napari.layers import Layer
+
+from napari_elastica.job.checking import NOT_FOR_MEASURING
+from napari_elastica.job.checks.warning import Remedy, problem_in, remedy_for
+from napari_elastica.job.plan import Plan, count_workers
+from napari_elastica.parameters import Parameters
+from napari_elastica.viewer.decomposition.axes import Axes
+from napari_elastica.viewer.decomposition.remedies import find_cure
+from napari_elastica.viewer.decomposition.solved import Solved
+from napari_elastica.viewer.decomposition.source import Source, axis_name
+from napari_elastica.viewer.panels.messages import Message, MessagesPanel
+from napari_elastica.viewer.panels.source import MOVIE
+from napari_elastica.viewer.sections.carrying import ImageValues
+from napari_elastica.viewer.sections.context import Context
+from napari_elastica.viewer.tasks import MEASURE
+from napari_elastica.viewer.window.events import Soon
+from napari_elastica.viewer.wording import WHY_EMPTY, as_listed, for_widget, label_of
+from napari_elastica.viewer.workers.preview import Previewer
+
+_MAX_WARNINGS = 3
+_STRIPES_ADVICE = " To take them out"
+_CARTOON_NOTE = "The smooth part of a cartoon"
+
+Found = list[tuple[Source, Solved]]
+
+
+class Outcome:
+    """Fills the messages for the selected layers, and acts on their buttons."""
+
+    def __init__(
+        self, context: Context, panel: MessagesPanel, previewer: Previewer, run: Callable[[], None]
+    ) -> None:
+        self._context, self._panel, self._previewer, self._run = context, panel, previewer, run
+        self._values = ImageValues(context)
+        self._planned: tuple[str, ...] = ()
+        """The notes on the shown layer, which are known before it is solved."""
+        self.updating = Soon(context.owner, self._update)
+        panel.pressed.connect(context.attempt)
+        previewer.planned.connect(self._note_plan)
+        context.follower.edited.connect(self._note_edit)
+        signals: list[Any] = [
+            *(context.form.changed, context.input.changed, context.follower.layers_changed),
+            *(context.runner.state_changed, context.work_changed, context.actions.preview.changed),
+            previewer.shown,
+        ]
+        for signal in signals:
+            signal.connect(self.updating.request)
+
+    def _note_plan(self, plan: Plan | None) -> None:
+        self._planned = plan.notes if plan else ()
+        self.updating.request()
+
+    def _note_edit(self, layer: Layer) -> None:
+        for run in self._context.runs.values():
+            run.edited.add(layer.unique_id)
+
+    def _update(self) -> None:
+        context = self._context
+        if context.actions.preview.value:
+            found, stale = self._previewer.found, []
+        else:
+            runs = (context.runs.get(source.layer) for source in context.leading())
+            found, stale = [(run.source, run.solved) for run in runs if run], self._staleness()
+        messages = [
+            *self._values.messages(),
+            *stale,
+            *([] if stale else self._warnings(found)),
+            *self._empty_parts(found),
+            *self._offers(),
+        ]
+        notes = [
+            for_widget(note)
+            for note in (found[0][1].notes if found and not stale else ())
+            if _STRIPES_ADVICE not in note and not note.startswith(_CARTOON_NOTE)
+        ]
+        self._panel.show(messages, notes, not context.runner.lane.is_busy)
+
+    def _staleness(self) -> list[Message]:
+        context, changed = self._context, list[str]()
+        for source in context.input.sources:
+            if run := context.runs.get(source.layer):
+                changed += run.changes(source, context.settings(), context.is_mixing)
+        if not changed or context.runner.is_solving:
+            return []
+        text = f"The result is out of date. Changed since: {', '.join(dict.fromkeys(changed))}."
+        return [Message(text)]
+
+    def _warnings(self, found: Found) -> list[Message]:
+        messages: dict[str, Message] = {}
+        for source, solved in found:
+            name = f"{source.layer.name}: " * (len(found) > 1)
+            for warning in solved.warnings:
+                if warning == NOT_FOR_MEASURING:
+                    act = partial(self._then_run, partial(self._context.form.start, MEASURE))
+                    messages[warning] = Message(warning, "Measure brightness instead", act)
+                else:
+                    text = name + for_widget(warning)
+                    messages[text] = Message(text, *self._button(source, solved.plan, warning))
+        shown, more = list(messages.values())[:_MAX_WARNINGS], len(messages) - _MAX_WARNINGS
+        return shown + [Message(f"{more} more: select one layer to see its own.")] * (more > 0)
+
+    def _button(self, source: Source, plan: Plan, warning: str) -> tuple[str, Any]:
+        if (problem := problem_in(warning)) is None:
+            return "", None
+        named = re.match(r"Channel (\d+): ", warning)
+        if self._context.actions.preview.value or plan.layout.channels == 1:
+            unit = source.current_unit(self._context.viewer)
+            channels = [plan.layout.channel_of(unit)]
+        elif (run := self._context.runs[source.layer]).solved.index != plan.layout.index({}):
+            channels = [plan.layout.channel_of(run.solved.index)]
+        else:
+            channels = [int(named[1])] if named else list(range(plan.layout.channels))
+        remedy = remedy_for(problem, plan.chosen[channels[0]])
+        text = f"{'Raise' if remedy.is_larger else 'Lower'} {label_of(remedy.name)} for me"
+        return text, partial(self._cure, source, plan, channels, remedy)
+
+    def _cure(self, source: Source, plan: Plan, channels: list[int], remedy: Remedy) -> None:
+        context = self._context
+
+        def work(report: Callable[[float], object]) -> Parameters | None:
+            workers = count_workers(None)
+            return find_cure(context.planner, source, plan, channels, remedy, workers, report)
+
+        def take(parameters: Parameters | None) -> None:
+            if parameters is None:
+                more = "" if remedy.is_larger or "noise" in remedy.name else " A Mask may help."
+                text = f"No {label_of(remedy.name)} ends this warning without bringing another."
+                context.actions.say(f"{text} Nothing was changed.{more}", [source.layer])
+            elif source.layer in context.viewer.layers:
+                before, after = plan.settings.parameters.changes(), parameters.changes()
+                if after.items() - before.items():  # a new value suits this layer alone
+                    context.input.layer_chosen(source.layer)
+                self._then_run(partial(context.form.set_values, dict.fromkeys(before) | after))
+                if context.actions.preview.value:
+                    context.actions.say(f"Now set: {as_listed(after) or 'nothing'}.")
+
+        context.runner.write("Trying values", work, take)
+
+    def _then_run(self, change: Callable[[], object]) -> None:
+        """Make a change, and bring a result up to date. A preview does that by itself."""
+        context = self._context
+        change()
+        if not context.actions.preview.value and context.runs.keys() & set(context.input.layers):
+            self._run()
+
+    def _empty_parts(self, found: Found) -> Iterator[Message]:
+        for part in dict.fromkeys(part for _, solved in found for part in solved.empty):
+            names = [source.layer.name for source, solved in found if part in solved.empty]
+            which = "" if len(names) == len(found) else f" for {', '.join(names)}"
+            why = f": {WHY_EMPTY[part]}" if part in WHY_EMPTY else ""
+            yield Message(f"The part {part} is empty{which}{why}.", is_warning=False)
+
+    def _offers(self) -> Iterator[Message]:
+        form, panel = self._context.form, self._context.input
+        striped = [note for note in self._planned if _STRIPES_ADVICE in note]
+        if striped and not form.stripes.value:
+            act = partial(self._then_run, partial(setattr, form.stripes, "value", True))
+            yield Message(striped[0].partition(_STRIPES_ADVICE)[0], "Remove stripes", act, False)
+        if (source := panel.source) and MOVIE in panel.scope.choices and not panel.time:
+            axis = Axes.of(source.layer).letters.find("T")
+            denoises = not set(form.ticked) <= {"corrected", "foreground", "smooth", "stripes"}
+            if axis in source.layout.outer_axes and source.layout.shape[axis] > 1 and denoises:
+                text = f"Axis {axis_name(source.layer, axis)} is time. Frames can help each other."
+                act = partial(self._then_run, partial(panel.use_time, True))
+                yield Message(text, "Use neighbouring frames", act, is_warning=False)
