@@ -1,0 +1,87 @@
+"""What an image shows: objects of which sign, under which kind of shading, and whether a page."""
+
+import math
+
+import numpy as np
+from scipy import ndimage
+
+from napari_elastica.models.light.cells import RANGE, blocks, ramp, weighted_median
+from napari_elastica.models.light.spline import TINY
+from napari_elastica.models.light.strokes import measure_strokes
+from napari_elastica.models.light.surfaces import HAZE
+from napari_elastica.models.light.thumbnail import Thumbnail
+from napari_elastica.models.problem import Floats
+
+# From where an image is no page to where it surely is one, for each of the measures of strokes.
+_LIKE_A_PAGE = {
+    "paper": (0.58, 0.65),  # stained tissue leaves less
+    "clutter": (0.11, 0.09),  # photos have more
+    "elongation": (4.0, 8.0),  # small cells are dots
+    "breadth": (0.4, 0.3),  # large ones and worms are broader than writing
+}
+# Strokes are filled in up to this many times their mean width, which holds their crossings.
+_WIDEST_STROKE = 4.5
+# The contrast of the objects is read in this many blocks along each axis of the plane.
+_BLOCKS = 8
+# The usual contrast is the upper quartile of the blocks'. A block with less than this share of it
+# may hold no object, and its weight falls steeply.
+_USUAL, _HOLDS_OBJECTS = 0.75, 0.4
+# It takes this many blocks to count as one observation, as neighbours share objects and glow.
+_BLOCKS_AN_OBSERVATION = 3
+# A background below this share of the highest peaks is mostly their glow, and shows no gain.
+_DIM = 0.05
+
+
+def page_evidence(thumbnail: Thumbnail) -> tuple[float, float]:
+    """How surely the middle plane is a page, from 0 to 1, and its stroke width in pixels."""
+    planes = thumbnail.inside.reshape(len(thumbnail.inside), -1, *thumbnail.inside.shape[-2:])
+    strokes = measure_strokes(planes[:, planes.shape[1] // 2].mean(axis=0))
+    if strokes is None:
+        return 0.0, 0.0
+    sureness = min(ramp(getattr(strokes, name), *ends) for name, ends in _LIKE_A_PAGE.items())
+    pixel = math.sqrt(math.prod((*thumbnail.factors[-2:], *thumbnail.spacing[-2:])))
+    return sureness, float(_WIDEST_STROKE * strokes.width * pixel)
+
+
+def balance(thumbnail: Thumbnail) -> float:
+    """From -1 if all that stands out of the background is darker, to 1 if all is brighter."""
+    heights = _heights(thumbnail, thumbnail.surfaces().of_step(HAZE))[0]
+    limit = np.quantile(abs(heights), RANGE[1])
+    heights = np.clip(heights, -limit, limit)
+    return float(np.sum(heights * abs(heights)) / (np.sum(heights**2) + TINY))
+
+
+def gain_evidence(thumbnail: Thumbnail, surface: Floats) -> float:
+    """The log odds that the objects' contrast follows the background, and does not stay the same.
+
+    Under a gain, the blocks' highest peaks are more alike once each is divided by its background.
+    """
+    heights, background = _heights(thumbnail, surface)
+    known = thumbnail.surfaces().bins.known
+    background = background[known] - thumbnail.zero
+    darkest = np.quantile(background, RANGE[0])
+    if darkest <= 0:
+        return -math.inf
+    # Each block's highest peak, and the background under it.
+    heights = abs(heights)
+    heights = (heights * (heights == ndimage.maximum_filter(heights, 3)))[known]
+    order = np.argsort(-heights)
+    peaks = order[np.unique(blocks(known.shape, _BLOCKS)[known][order], return_index=True)[1]]
+    contrast = heights[peaks] + TINY
+    usual = np.quantile(contrast, _USUAL)
+    weights = np.minimum(contrast / (_HOLDS_OBJECTS * usual), 1) ** 4
+    as_haze, as_gain = (
+        np.vdot(weights, abs(logs - weighted_median(logs, weights))) + TINY
+        for logs in np.log([contrast, contrast / np.maximum(background[peaks], darkest)])
+    )
+    # The ratio of the two likelihoods, if the logarithms scatter by Laplace's distribution.
+    odds = weights.sum() / _BLOCKS_AN_OBSERVATION * math.log(as_haze / as_gain)
+    return float(odds - (_DIM * np.quantile(contrast, RANGE[1]) / float(darkest)) ** 2)
+
+
+def _heights(thumbnail: Thumbnail, surface: Floats) -> tuple[Floats, Floats]:
+    """The bins above their background, and that background: the level of the plainest bins."""
+    surfaces, surface = thumbnail.surfaces(), surface.mean(axis=0)
+    left = surfaces.bins.values.mean(axis=0) - surface
+    level = weighted_median(left, surfaces.plainness)
+    return (left - level) * surfaces.bins.known, surface + level
