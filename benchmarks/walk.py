@@ -19,13 +19,22 @@ import numpy as np
 from napari.layers import Image
 from napari.utils.notifications import NotificationSeverity, notification_manager
 from qtpy.QtTest import QTest
-from qtpy.QtWidgets import QFileDialog
+from qtpy.QtWidgets import QApplication, QFileDialog
 
 from napari_elastica import scenes
 from napari_elastica.job import memory
 
 # What the widget rightly refuses is no fault.
-_REFUSALS = "to save; Run makes it|preview is not saved|holds one plane|too few fields|same scene"
+_REFUSALS = (
+    "to save; Run makes it|preview is not saved|mix is not finished|holds one plane|too few fields|"
+    "same scene"
+)
+
+FIRST_SCREEN = (
+    *("open", "select", "remove", "task", "reset", "stripes", "mix", "mask", "invert", "output"),
+    *("scope", "control", "message", "napari's grid", "copy", "run", "preview", "wait"),
+)
+"""The actions on tasks, the mix and the messages, and enough others to give them work."""
 
 
 class Walk:
@@ -67,13 +76,25 @@ class Walk:
             "shading": (1, lambda: self.choose(widget.form.shading)),
             "save": (1, self.save),
             "short of memory": (1, self.run_short_of_memory),
+            "task": (4, lambda: self.choose(widget.form.task)),
+            "reset": (1, widget.form.reset.native.click),
+            "stripes": (1, widget.form.stripes.native.click),
+            "mix": (4, self.mix),
+            "invert": (1, widget.input.invert.native.click),
+            "output": (1, lambda: self.pick(list(widget.form.parts.values())).native.click()),
+            "message": (3, self.answer),
+            "napari's grid": (1, self.toggle_grid),
+            "copy": (1, self.copy),
             "wait": (5, self.settle),
         }
 
-    def take(self, steps: int, say: Callable[[str], object] = lambda _: None) -> list[str]:
-        """Take some steps, and return what went wrong."""
-        weights = np.array([weight for weight, _ in self.actions.values()])
-        names = self.rng.choice(list(self.actions), steps, p=weights / weights.sum())
+    def take(
+        self, steps: int, say: Callable[[str], object] = lambda _: None, among: Sequence[str] = ()
+    ) -> list[str]:
+        """Take some steps, of all actions or among some, and return what went wrong."""
+        among = among or list(self.actions)
+        weights = np.array([self.actions[name][0] for name in among])
+        names = self.rng.choice(among, steps, p=weights / weights.sum())
         with notification_manager:
             notification_manager.records.clear()
             for number, name in enumerate(["open", *names, "wait"]):
@@ -106,7 +127,9 @@ class Walk:
         data, options = self.pick(
             [
                 (stack[0], {}),
+                ((255 * clean.clip(0, 1)).astype(np.uint8), {"name": "a picture with a long name"}),
                 (stack, {}),
+                (stack, {"axis_labels": ("t", "y", "x")}),
                 (stack[:3], {"channel_axis": 0}),
                 (np.stack(stack[:3], -1), {"rgb": True}),
                 (da.from_array(stack, (1, -1, -1)), {}),
@@ -168,6 +191,28 @@ class Walk:
                 self.widget.files.save_result.native.click()
             self.settle()
 
+    def mix(self) -> None:
+        """Drag one of the mix's sliders."""
+        slider = self.pick(list(self.widget.form.mix.sliders.values()))
+        for step in self.rng.integers(0, 41, 3):
+            slider.value = int(step)
+            QTest.qWait(10)
+
+    def answer(self) -> None:
+        """Press the button of a warning or an offer, if there is one."""
+        if buttons := list(self.widget.messages.buttons.values()):
+            self.pick(buttons).native.click()
+
+    def toggle_grid(self) -> None:
+        """Press napari's own grid button."""
+        self.viewer.canvas.grid.enabled = not self.viewer.canvas.grid.enabled
+
+    def copy(self) -> None:
+        """Press Copy as Python, which must give Python."""
+        self.widget.files.copy.native.click()
+        if self.widget.files.copy.enabled:
+            compile(QApplication.clipboard().text(), "the script", "exec")
+
     def run_short_of_memory(self) -> None:
         """Press Run as if the image did not fit, which gives lazy layers."""
         with mock.patch.object(memory, "needed_bytes", lambda *_: 10**18):
@@ -204,12 +249,14 @@ if __name__ == "__main__":
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--steps", type=int, default=200)
     parser.add_argument("--shrink", type=int, default=1, help="divide sides and pauses by this")
+    parser.add_argument("--first-screen", action="store_true", help="only tasks, mix and messages")
     options = parser.parse_args()
     faulthandler.enable()
     window = napari.Viewer()
     dock = window.window.add_plugin_dock_widget("napari-elastica")[1]
     walk = Walk(window, dock, options.seed, options.shrink)
-    found = walk.take(options.steps, lambda line: print(line, flush=True))
+    chosen = FIRST_SCREEN if options.first_screen else ()
+    found = walk.take(options.steps, lambda line: print(line, flush=True), chosen)
     window.close()
     print("\n".join(found) or "no faults")
     sys.exit(bool(found))

@@ -3,6 +3,7 @@
 import re
 import sys
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -25,23 +26,29 @@ def guide_scripts() -> list[str]:
 
 
 class Reader:
-    """Someone with the guide, at a window of a laptop's size."""
+    """Someone with the guide, at a window of a laptop's size. Files go into a folder."""
 
-    def __init__(self, sample: str, theme: str = "dark") -> None:
+    def __init__(self, folder: Path, theme: str = "dark", pause: int = 300) -> None:
+        self.folder, self._pause = folder, pause
         self.viewer = napari.Viewer()
         self.viewer.theme = theme
         self.viewer.window.resize(1366, 768)
         self.widget: Any = self.viewer.window.add_plugin_dock_widget("napari-elastica")[1]
         self.settle()
-        self.viewer.open_sample("napari-elastica", sample)
-        self.settle()
 
     def settle(self) -> None:
         """Wait for the widget and the canvas."""
-        QTest.qWait(300)
+        QTest.qWait(self._pause)
         while not self.widget.is_quiet:
-            QTest.qWait(50)
-        QTest.qWait(300)
+            QTest.qWait(20)
+        QTest.qWait(self._pause)
+
+    def start(self, sample: str, task: str | None = None) -> None:
+        """Open a sample with all its layers selected, pick a task and press Run."""
+        self.viewer.layers.selection = self.viewer.open_sample("napari-elastica", sample)
+        if task:
+            self.choose(self.widget.form.task, task)
+        self.click(self.widget.actions.run)
 
     def click(self, button: Any) -> None:
         """Click a button or a box, near its left end."""
@@ -49,128 +56,146 @@ class Reader:
         self.settle()
 
     def choose(self, box: Any, text: str) -> None:
-        """Take an entry of a list."""
-        box.native.setCurrentIndex(box.native.findText(text))
+        """Take the entry of a list that starts with some text."""
+        number = box.native.findText(text, Qt.MatchFlag.MatchStartsWith)
+        if number < 0:
+            raise ValueError(f"the list has no entry {text!r}")
+        box.native.setCurrentIndex(number)
         self.settle()
 
-    def open(self, section: str) -> None:
-        """Open one of the widget's sections."""
+    def toggle(self, section: str) -> None:
+        """Open or close one of the widget's sections."""
         QTest.mouseClick(self.widget.sections[section].toggleButton(), LEFT)
         self.settle()
 
+    def side_by_side(self, *names: str) -> None:
+        """Show some layers alone, in a row."""
+        for layer in self.viewer.layers:
+            layer.visible = layer.name_overlay.visible = layer.name in names
+        self.viewer.canvas.grid.shape, self.viewer.canvas.grid.enabled = (-1, 2), True
+        self.viewer.fit_to_view(layers=[self.viewer.layers[name] for name in names])
+
     def shoot(self, name: str) -> None:
-        """Take a screenshot, and close the window."""
+        """Take a screenshot."""
         self.settle()
         picture = Image.fromarray(self.viewer.window.screenshot(flash=False)).convert("RGB")
         picture.save(DOCS / "images" / f"{name}.png", optimize=True)
-        self.viewer.close()
 
 
-def overview() -> None:
-    """The four parts of a real image."""
-    reader = Reader("page")
-    reader.click(reader.widget.actions.run)
+Shoot = Callable[[Callable[[], object]], object]
+"""Called where the screenshot is taken, with what arranges the window for it."""
+
+
+def overview(reader: Reader, shoot: Shoot) -> None:
+    """Split a picture."""
+    reader.start("coffee", "split a picture")
     reader.click(reader.widget.actions.grid)
-    reader.shoot("overview")
-
-
-def micrograph() -> None:
-    """Flatten a vignetted micrograph and threshold it."""
-    reader = Reader("vignetted")
-    viewer, actions = reader.viewer, reader.widget.actions
-    reader.choose(actions.part, "smooth")
-    reader.click(actions.preview)
-    reader.choose(actions.part, "structure")
-    reader.click(actions.run)
-    exec(guide_scripts()[0], {"viewer": viewer})
-    viewer.layers.selection.active = viewer.layers[0]
-    reader.click(actions.grid)
-    for layer in viewer.layers:
-        is_shown = not layer.name.endswith(("oscillatory", "reconstructed"))
-        layer.visible = layer.name_overlay.visible = is_shown
-    viewer.canvas.grid.shape = 2, 2
-    viewer.fit_to_view()
-    reader.shoot("micrograph")
-
-
-def channels() -> None:
-    """Clean three channels and judge their background."""
-    reader = Reader("channels")
-    reader.viewer.layers.selection.active = reader.viewer.layers[0]
-    reader.viewer.layers.select_all()
-    reader.click(reader.widget.actions.run)
-    reader.open("Compare")
-    reader.click(reader.widget.compare.wipe)
-    reader.click(reader.widget.compare.profile)
-    reader.widget.profile.line.data = [[[146, 10], [140, 500]]]
+    shoot(lambda: None)
+    reader.click(reader.widget.actions.grid)
+    for name, step in (("smooth", 10), ("texture", 30)):
+        reader.widget.form.mix.sliders[name].value = step
     reader.settle()
-    reader.widget.scroll.ensureWidgetVisible(reader.widget.compare.profile_plot, 0, 4)
-    reader.shoot("channels")
 
 
-def mosaic() -> None:
-    """Take one shading out of a mosaic's tiles."""
-    reader = Reader("mosaic")
-    viewer, widget = reader.viewer, reader.widget
-    reader.choose(widget.form.shading, "shared by all planes")
-    reader.click(widget.actions.run)
-    exec(guide_scripts()[2], {"viewer": viewer})
-    viewer.layers.selection.active = viewer.layers["tiles"]
-    for layer in viewer.layers:
-        layer.visible = layer.name.startswith("joined")
-    viewer.canvas.grid.shape, viewer.canvas.grid.enabled = (1, 2), True
-    viewer.reset_view()
-    reader.shoot("mosaic")
+def micrograph(reader: Reader, shoot: Shoot) -> None:
+    """Flatten and denoise to segment."""
+    reader.start("vignetted", "flatten and denoise to segment")
+    exec(guide_scripts()[0], {"viewer": reader.viewer})
+    reader.viewer.layers.selection.active = reader.viewer.layers["vignetted"]
+    shoot(lambda: reader.side_by_side("vignetted", "vignetted structure", "stained"))
 
 
-def photo() -> None:
-    """Clean up a photo and save it."""
-    reader = Reader("astronaut", "light")
+def channels(reader: Reader, shoot: Shoot) -> None:
+    """Measure brightness."""
+    widget = reader.widget
+    reader.start("channels", "measure brightness")
+    reader.toggle("Compare")
+    for box in (widget.compare.wipe, widget.compare.profile):
+        reader.click(box)
+    shoot(lambda: widget.scroll.ensureWidgetVisible(widget.compare.profile_plot, 0, 4))
+    for box in (widget.compare.wipe, widget.compare.profile):
+        reader.click(box)
+    reader.toggle("Compare")
+
+
+def spots(reader: Reader, shoot: Shoot) -> None:
+    """Find spots."""
+    reader.start("spots", "find spots")
+    shoot(lambda: reader.click(reader.widget.actions.grid))
+
+
+def photo(reader: Reader, shoot: Shoot) -> None:
+    """Clean a photo."""
     widget, camera = reader.widget, reader.viewer.scene.camera
-    reader.choose(widget.form.preset, "photo")
-    reader.click(widget.actions.run)
-    reader.choose(widget.actions.part, "noise")
-    reader.click(widget.actions.preview)
-    reader.click(widget.actions.preview)
-    reader.choose(widget.actions.part, "denoised")
-    reader.open("Files")
-    with tempfile.TemporaryDirectory() as folder:
-        answer = f"{folder}/astronaut.jpg", ""
-        with mock.patch.object(QFileDialog, "getSaveFileName", lambda *_: answer):
-            reader.click(widget.files.save_result)
-    widget.compare.wipe.value = True
-    camera.center, camera.zoom = (130, 225), 3
-    reader.shoot("photo")
+    reader.start("astronaut", "clean a photo")
+    reader.toggle("Files")
+    answer = str(reader.folder / "astronaut.jpg"), ""
+    with mock.patch.object(QFileDialog, "getSaveFileName", lambda *_: answer):
+        reader.click(widget.files.save_result)
+
+    def zoom_in() -> None:
+        widget.compare.wipe.value = True
+        camera.center, camera.zoom = (130, 225), 3
+
+    shoot(zoom_in)
+    reader.toggle("Files")
 
 
-def texture() -> None:
+def page(reader: Reader, shoot: Shoot) -> None:
+    """Clean a page."""
+    reader.start("page", "clean a page")
+
+
+def stripes(reader: Reader, shoot: Shoot) -> None:
+    """Remove stripes."""
+    reader.start("striped", "remove stripes")
+    shoot(lambda: reader.click(reader.widget.actions.grid))
+
+
+def movie(reader: Reader, shoot: Shoot) -> None:
+    """Denoise a movie."""
+    reader.start("movie", "denoise a movie")
+
+
+def texture(reader: Reader, shoot: Shoot) -> None:
     """Take out a pattern."""
-    reader = Reader("woven")
-    form, actions = reader.widget.form, reader.widget.actions
-    reader.choose(form.preset, "cartoon")
-    reader.open("Outputs")
-    for name in ("texture", "noise", "structure", "smooth", "oscillatory"):
-        reader.click(form.parts[name])
-    reader.click(actions.run)
-    reader.click(actions.grid)
-    reader.shoot("texture")
+    reader.start("woven", "split a picture")
+    shoot(lambda: reader.click(reader.widget.actions.grid))
 
 
-def methods() -> None:
-    """The comparison of methods."""
-    reader = Reader("globe")
+def mosaic(reader: Reader, shoot: Shoot) -> None:
+    """Flatten the tiles of a mosaic."""
+    reader.start("mosaic", "flatten the tiles of a mosaic")
+    exec(guide_scripts()[1], {"viewer": reader.viewer})
+    reader.viewer.layers.selection.active = reader.viewer.layers["tiles"]
+    shoot(lambda: reader.side_by_side("joined tiles", "joined tiles corrected"))
+
+
+def methods(reader: Reader, shoot: Shoot) -> None:
+    """Compare settings and methods."""
     viewer, compare = reader.viewer, reader.widget.compare
     viewer.add_image(scenes.globe().clean, name="clean", visible=False)
-    viewer.layers.selection.active = viewer.layers["globe"]
-    reader.open("Compare")
+    viewer.open_sample("napari-elastica", "globe")
+    reader.toggle("Compare")
     reader.choose(compare.reference, "clean")
     reader.click(compare.compare)
-    reader.widget.scroll.ensureWidgetVisible(compare.table.native, 0, 4)
-    reader.shoot("methods")
+    shoot(lambda: reader.widget.scroll.ensureWidgetVisible(compare.table.native, 0, 4))
+
+
+# Each docstring is the heading of its task in the guide.
+TASKS = overview, micrograph, channels, spots, photo, page, stripes, movie, texture, mosaic
+
+
+def take(task: Callable[[Reader, Shoot], None]) -> None:
+    """Follow a task in a window of its own, and keep its screenshot."""
+    with tempfile.TemporaryDirectory() as folder:
+        reader = Reader(Path(folder), "light" if task is photo else "dark")
+        task(reader, lambda arrange: (arrange(), reader.shoot(task.__name__)))
+        reader.viewer.close()
 
 
 if __name__ == "__main__":
     (DOCS / "images").mkdir(exist_ok=True)
-    for take in (overview, micrograph, channels, mosaic, photo, texture, methods):
-        if take.__name__ in sys.argv[1:] or not sys.argv[1:]:
-            take()
+    for one in (*TASKS, methods):
+        if one.__name__ in sys.argv[1:] or not (sys.argv[1:] or one in (page, movie)):
+            take(one)

@@ -13,9 +13,10 @@ from skimage import data, filters
 
 from benchmarks.paper.__main__ import EXPERIMENTS
 from benchmarks.paper.lab import Lab
-from docs.screenshots import DOCS, guide_scripts
+from docs.screenshots import DOCS, TASKS, Reader, guide_scripts
 from napari_elastica import Parameters, add_decomposition, decompose, decompose_lazy
-from napari_elastica.files.settings import decode
+from napari_elastica.files.settings import RECORD_KEY, decode
+from napari_elastica.job.plan import Settings
 from napari_elastica.viewer import samples
 
 
@@ -34,9 +35,32 @@ def test_the_guides_threshold_beats_one_on_the_vignetted_image():
     assert (viewer.layers["stained"].data == truth).mean() > (plain == truth).mean()
 
 
+def test_the_guides_tasks_work_in_order_in_one_window(qtbot, tmp_path, notices):
+    headings = re.findall("^## (.*)", (DOCS / "guide.md").read_text("utf-8"), re.MULTILINE)
+    assert [f"{one}." for one in headings[: len(TASKS)]] == [task.__doc__ for task in TASKS]
+    reader, made = Reader(tmp_path, pause=0), {}
+    try:
+        for task in TASKS:
+            before = set(reader.viewer.layers)
+            task(reader, lambda _: None)
+            reader.settle()
+            new = [layer for layer in reader.viewer.layers if layer not in before]
+            made[task.__name__] = {layer.name.partition(" ")[2] for layer in new} - {""}
+            assert not [one.text for one in reader.widget.messages.messages if one.is_warning]
+        assert reader.viewer.layers["movie denoised"].metadata[RECORD_KEY]["settings"]["time"]
+        last = reader.viewer.layers["tiles corrected"].metadata[RECORD_KEY]["settings"]
+    finally:
+        reader.viewer.close()
+    assert decode(last) == Settings(shading="shared", parts=("corrected",))
+    assert made["overview"] == {"structure", "smooth", "oscillatory", "mixed"}
+    assert (made["channels"], made["stripes"]) == ({"corrected"}, {"corrected", "stripes"})
+    assert (tmp_path / "astronaut.jpg").exists()
+    assert not notices
+
+
 def test_the_guides_session(qtbot):
     scope = {}
-    exec(guide_scripts()[1], scope)
+    exec(guide_scripts()[2], scope)
     names = [layer.name for layer in scope["viewer"].layers]
     napari.current_viewer().close()
     assert names == ["page", "page structure", "page smooth", "flat coins"]

@@ -23,21 +23,21 @@ def seams(joined):
 
 def test_the_guides_mosaic_loses_its_seams_and_its_estimate_serves_another_layer(desk):
     layers, panel = desk.viewer.layers, desk.widget.input
-    desk.widget.form.shading.value = "shared"
+    desk.pick("flatten the tiles of a mosaic")
     assert not desk.widget.actions.run.enabled
     assert "choose a Flat field" in panel.note.value
     desk.viewer.add_image(TILES, name="tiles")
     desk.run()
     shading = estimate_shading(TILES)
     np.testing.assert_array_equal(layers["tiles gain"].data, shading.gain)
-    assert desk.seen[-1] == "tiles structure"
-    exec(guide_scripts()[2], {"viewer": desk.viewer})
-    assert seams(layers["joined tiles structure"].data) < seams(montage(TILES)) / 3
+    assert desk.seen[-1] == "tiles corrected"
+    exec(guide_scripts()[1], {"viewer": desk.viewer})
+    assert seams(layers["joined tiles corrected"].data) < seams(montage(TILES)) / 3
     desk.viewer.add_image(TILES[3], name="one")
     panel.flat.value, panel.dark.value = layers["tiles gain"], layers["tiles offset"]
     desk.run()
-    expected = decompose(TILES[3], shading=shading).structure
-    np.testing.assert_array_equal(layers["one structure"].data, expected)
+    expected = decompose(TILES[3], shading=shading).corrected
+    np.testing.assert_array_equal(layers["one corrected"].data, expected)
 
 
 def test_layers_as_flat_and_dark_field(desk, image, tmp_path):

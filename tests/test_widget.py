@@ -13,7 +13,7 @@ from qtpy.QtGui import QOpenGLContext
 from qtpy.QtWidgets import QApplication, QFileDialog
 from vispy.gloo.glir import GlirParser
 
-from benchmarks.walk import Walk
+from benchmarks.walk import FIRST_SCREEN, Walk
 from napari_elastica import Parameters, decompose, scenes
 from napari_elastica.blocks import region
 from napari_elastica.job import unit
@@ -150,6 +150,7 @@ def test_layers_are_deleted_in_the_canvas_own_opengl_context(user, monkeypatch, 
 
 def test_a_short_walk_of_random_actions(user):
     assert Walk(user.viewer, user.widget, seed=1, shrink=16).take(25) == []
+    assert Walk(user.viewer, user.widget, seed=2, shrink=16).take(25, among=FIRST_SCREEN) == []
 
 
 @pytest.mark.parametrize("other", [None, {"scale": (250, 1, 1), "units": ("nm",) * 3}])

@@ -13,7 +13,6 @@ from napari_elastica.viewer.decomposition.solved import Solved
 from napari_elastica.viewer.decomposition.source import Source
 from napari_elastica.viewer.layers import marks
 from napari_elastica.viewer.layers.opengl import guard_context
-from napari_elastica.viewer.layers.origin import note_file
 from napari_elastica.viewer.panels.compare import ComparePanel
 from napari_elastica.viewer.panels.file_buttons import FilesPanel
 from napari_elastica.viewer.panels.guide import GuideLink
@@ -77,7 +76,6 @@ class ElasticaWidget(Container[Any]):
         self._connect()
         for layer in viewer.layers:
             self.planes.adopt(layer)
-            note_file(layer)
         self.actions.put_first(self.form.ticked)
         self.input.refresh()
 
@@ -130,7 +128,6 @@ class ElasticaWidget(Container[Any]):
             (self.form.reset.clicked, self.input.reset),
             (self.form.loaded, self._offer_mix),
             (context.work_changed, self._show_activity),
-            (follower.layer_added, note_file),
             (self.input.changed, self._sources_changed),
             (follower.selection_changed, self.input.follow_selection),
             (follower.source_changed, self.input.refresh),
@@ -230,5 +227,5 @@ class ElasticaWidget(Container[Any]):
         context = self._context
         runs = [context.runs[source] for source in sources if source in context.runs]
         made = [layer for run in runs for layer in context.results(run.source.layer).values()]
-        self._summary = describe_runs(runs)
+        self._summary = describe_runs(self._viewer, runs)
         self.actions.say(self._summary, made)

@@ -11,8 +11,6 @@ _USUAL_TEXTURE = 8.0
 _HALF_DOUBLINGS = tuple(2 ** (step / 2) for step in range(-3, 4))
 # Fine steps near the middle, and ends that recover from a value which is ten times off.
 _WIDE = (0.1, 0.3, 0.6, 1.0, 1.6, 3.0, 10.0)
-# Here Shading size is that of small things, and the automatic one is worth varying.
-_FINE_SHADINGS = ("cartoon", "spots")
 
 
 class Control(NamedTuple):
@@ -111,16 +109,22 @@ def parts_of_preset(preset: str | None) -> tuple[str, ...]:
 
 def middle_of(name: str, plan: Plan) -> float:
     """The value around which a control is worth varying, for a plan of one channel."""
-    if name == "shading_size" and plan.parameters.smooth_model not in _FINE_SHADINGS:
+    if name == "shading_size" and not _has_fine_shading(plan):
         # The automatic size often lies where a change makes no difference.
         return max(plan.layout.pixels) / 2
     if_zero = _USUAL_TEXTURE if name == "texture_size" else plan.parameters.noise_floor
     return getattr(plan.parameters, name) or if_zero or 1.0
 
 
+def _has_fine_shading(plan: Plan) -> bool:
+    """Whether Shading size is that of small things, as in cartoons, spots and pages."""
+    chosen = plan.parameters
+    return chosen.smooth_model in ("cartoon", "spots") or bool(chosen.stroke_width)
+
+
 def sweep_of(name: str, plan: Plan) -> list[float]:
     """Seven values of a control to compare, for a plan of one channel."""
-    is_fine = name == "shading_size" and plan.parameters.smooth_model in _FINE_SHADINGS
+    is_fine = name == "shading_size" and _has_fine_shading(plan)
     factors = _HALF_DOUBLINGS if is_fine else CONTROLS[name].sweep
     return [float(f"{middle_of(name, plan) * factor:.3g}") for factor in factors]
 

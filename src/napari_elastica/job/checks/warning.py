@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from napari_elastica.job.checks.detail import lost_detail
 from napari_elastica.job.checks.illumination import added_variation, leaked_objects, unevenness
 from napari_elastica.job.checks.reducing import Bins, Flags, spread_sample, value_range
+from napari_elastica.models.problem import Floats
 from napari_elastica.numbers import plain
 from napari_elastica.parameters import Parameters
 

@@ -11,6 +11,7 @@ from napari_elastica.job.checks.reducing import Bins, value_range
 from napari_elastica.job.plan import Settings
 from napari_elastica.job.sampling import Sample
 from napari_elastica.parameters import SHARED
+from napari_elastica.tuning.specimen import page_evidence
 from napari_elastica.viewer.decomposition.source import Source
 
 # As shares of the image's range: noise that is plain to see, and the depth of a background's grain.
@@ -31,6 +32,8 @@ def why_no_cartoon(source: Source, settings: Settings, sample: Sample) -> str | 
         return "It is a stack"
     if not layout.rgb and dtype.kind in "iu" and dtype.itemsize > 1:
         return "It holds an instrument's counts"
+    if page_evidence(sample.thumbnails[0])[0] > 1 / 2:
+        return "It is a page"
     if sample.survey.noise.level > _VISIBLE_NOISE:
         return "It is noisy"
     if background_share(sample.thumbnails[0].values) > _EVERYWHERE:

@@ -25,8 +25,7 @@ def short_name(viewer: ViewerModel, source: Image) -> str:
         name = str(source.name)[len(start) :] or name
         if len(name) <= _MAX_LETTERS:
             return name
-    half = _MAX_LETTERS // 2
-    return f"{name[:half]}…{name[1 - half :]}"
+    return f"{name[: _MAX_LETTERS - 1]}…"
 
 
 def _shared_start(name: str, other: str) -> str:

@@ -13,7 +13,7 @@ from napari.layers import Image, Layer
 from napari_elastica.files.image import Channel, ImageFile
 from napari_elastica.files.sources import files_behind
 from napari_elastica.viewer.decomposition.axes import Axes
-from napari_elastica.viewer.decomposition.header import FILE_KEY, HEADER_KEY, Header, file_of
+from napari_elastica.viewer.decomposition.header import HEADER_KEY, Header, file_of
 from napari_elastica.viewer.decomposition.source import Source
 from napari_elastica.viewer.layers import look, marks
 
@@ -45,12 +45,6 @@ def origin_of(
     }
     image = with_layers_channel(viewer, layer, axes.header, axes.from_file())
     return {ORIGIN_KEY: origin, HEADER_KEY: _header(axes, image, place, shape)}
-
-
-def note_file(layer: Layer) -> None:
-    """Write a layer's file into its metadata, which is all that napari's Split Stack passes on."""
-    if isinstance(layer, Image) and (file := file_of(layer)):
-        layer.metadata.setdefault(FILE_KEY, str(file))
 
 
 def files_of(layer: Layer) -> set[Path]:

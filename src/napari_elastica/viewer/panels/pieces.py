@@ -93,7 +93,7 @@ class Form(QWidget):
     def __init__(self, aligned: bool = False) -> None:
         """The labels of ``aligned`` forms have one width, so that stacked ones look like one."""
         super().__init__()
-        self._aligned = aligned
+        self._aligned, self._labels = aligned, list[Any]()
         self._rows = QFormLayout(self)
         self._rows.setContentsMargins(0, 0, 0, 0)
         self._rows.setVerticalSpacing(4)
@@ -108,10 +108,14 @@ class Form(QWidget):
             self._rows.addRow(native)
         else:
             self._rows.addRow(label, native)
-            own = self._label_of(native)
-            own.setToolTip(native.toolTip())
-            if self._aligned:
-                own.setMinimumWidth(own.fontMetrics().horizontalAdvance(_LONGEST_LABEL) + 4)
+            self._label_of(native).setToolTip(native.toolTip())
+            self._labels += [self._label_of(native)] * self._aligned
+
+    def showEvent(self, event: Any) -> None:
+        """The labels have napari's font only now."""
+        for label in self._labels:
+            label.ensurePolished()
+            label.setMinimumWidth(label.fontMetrics().horizontalAdvance(_LONGEST_LABEL) + 8)
 
     def show_row(self, widget: Any, visible: bool) -> None:
         """Show or hide a row that has a label."""

@@ -36,7 +36,7 @@ class RunPanel:
         self.activity, self.status = note(), note()
         self._doing = ""
         self._subjects: set[object] = set()
-        self.form = Form(aligned=True)
+        self.form = Form()
         self.form.add("Show", row(self.part, self.preview))
         self.form.add(None, row(self.run, self.cancel, self.grid))
         for widget in (self.progress, self.activity, self.status):

@@ -15,6 +15,7 @@ from napari_elastica.viewer.decomposition.axes import Axes
 from napari_elastica.viewer.decomposition.remedies import find_cure
 from napari_elastica.viewer.decomposition.solved import Solved
 from napari_elastica.viewer.decomposition.source import Source, axis_name
+from napari_elastica.viewer.layers.names import short_name
 from napari_elastica.viewer.panels.messages import Message, MessagesPanel
 from napari_elastica.viewer.panels.source import MOVIE
 from napari_elastica.viewer.sections.carrying import ImageValues
@@ -54,7 +55,8 @@ class Outcome:
             signal.connect(self.updating.request)
 
     def _note_plan(self, plan: Plan | None) -> None:
-        self._planned = plan.notes if plan else ()
+        is_page = plan is not None and plan.parameters.stroke_width  # its lines look like stripes
+        self._planned = plan.notes if plan and not is_page else ()
         self.updating.request()
 
     def _note_edit(self, layer: Layer) -> None:
@@ -80,7 +82,12 @@ class Outcome:
             for note in (found[0][1].notes if found and not stale else ())
             if _STRIPES_ADVICE not in note and not note.startswith(_CARTOON_NOTE)
         ]
+        if notes and len(context.input.sources) > 1:
+            notes[0] = f"{self._name(found[0][0])}: {notes[0]}"
         self._panel.show(messages, notes, not context.runner.lane.is_busy)
+
+    def _name(self, source: Source) -> str:
+        return short_name(self._context.viewer, source.layer)
 
     def _staleness(self) -> list[Message]:
         context, changed = self._context, list[str]()
@@ -95,7 +102,7 @@ class Outcome:
     def _warnings(self, found: Found) -> list[Message]:
         messages: dict[str, Message] = {}
         for source, solved in found:
-            name = f"{source.layer.name}: " * (len(found) > 1)
+            name = f"{self._name(source)}: " * (len(found) > 1)
             for warning in solved.warnings:
                 if warning == NOT_FOR_MEASURING:
                     act = partial(self._then_run, partial(self._context.form.start, MEASURE))
@@ -152,7 +159,7 @@ class Outcome:
 
     def _empty_parts(self, found: Found) -> Iterator[Message]:
         for part in dict.fromkeys(part for _, solved in found for part in solved.empty):
-            names = [source.layer.name for source, solved in found if part in solved.empty]
+            names = [self._name(source) for source, solved in found if part in solved.empty]
             which = "" if len(names) == len(found) else f" for {', '.join(names)}"
             why = f": {WHY_EMPTY[part]}" if part in WHY_EMPTY else ""
             yield Message(f"The part {part} is empty{which}{why}.", is_warning=False)

@@ -19,6 +19,7 @@ from napari_elastica.viewer.comparison.scores import reference_data, scores
 from napari_elastica.viewer.decomposition.solved import Solved
 from napari_elastica.viewer.decomposition.source import Source
 from napari_elastica.viewer.export.script import Call
+from napari_elastica.viewer.layers.names import short_name
 from napari_elastica.viewer.wording import for_widget, label_of
 
 _MAX_NAMED = 5
@@ -40,13 +41,15 @@ class LastRun:
         plan = self.solved.plan
         return plan.shading if plan.settings.shading == "auto" else plan.settings.shading
 
-    def describe(self) -> str:
+    def describe(self, is_brief: bool = False) -> str:
         """The noise, the kind of shading, the iterations and the time."""
         solved = self.solved
         noise = ", ".join(plain(one.noise_level or 0) for one in solved.plan.chosen[:_MAX_NAMED])
         found = f"Noise {noise}, {self._shading}"
         if solved.num_iter is None:
             return f"{found}. Too large for memory: planes are solved as they are shown."
+        if is_brief:
+            return f"{found}, {solved.seconds:.2f} s"
         kept = ". The result for all planes is kept, hidden." if self.larger else ""
         return f"{found}, {solved.num_iter} iterations, {solved.seconds:.2f} s{kept}"
 
@@ -113,11 +116,12 @@ def describe_batch(outcomes: Sequence[Outcome]) -> str:
     return text.replace("overwrite with --", "tick --").replace("--overwrite", "Overwrite")
 
 
-def describe_runs(runs: Sequence[LastRun]) -> str:
+def describe_runs(viewer: ViewerModel, runs: Sequence[LastRun]) -> str:
     """A line for each source."""
     if len(runs) == 1:
         return runs[0].describe()
-    return "\n".join(_shortened([f"{run.source.layer.name}: {run.describe()}" for run in runs]))
+    lines = [f"{short_name(viewer, run.source.layer)}: {run.describe(True)}" for run in runs]
+    return "\n".join(_shortened(lines))
 
 
 def _shortened(lines: list[str]) -> list[str]:
