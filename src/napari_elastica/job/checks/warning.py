@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_elastica.job.checks.detail import lost_detail
-from napari_elastica.job.checks.illumination import added_variation, leaked_objects, unevenness
+from napari_elastica.job.checks.illumination import leaked_objects, unevenness
 from napari_elastica.job.checks.reducing import Bins, Flags, spread_sample, value_range
 from napari_elastica.models.problem import Floats
 from napari_elastica.numbers import plain
@@ -25,11 +25,8 @@ _MAX_LOSS = 0.02
 _MAX_LEAK_ON_PAGE = 0.03
 # This one is from the lowest to the highest level, which is about 3.5 standard deviations.
 _MAX_UNEVENNESS = 0.07
-# Lifting dim corners can raise an image's standard deviation, but not by this factor.
-_MAX_ADDED_VARIATION = 1.3
 
 _LEAK = "Objects show in smooth, so they have lost brightness or contrast in structure."
-_ADDED_VARIATION = "Smooth follows the objects, and taking it out has made the image less even."
 _UNEVEN = "The background is still uneven."
 _LOST_DETAIL = "Detail shows in oscillatory, so it is missing from structure."
 _LABELS = {"noise_level": "Noise", "shading_size": "Shading size"}
@@ -45,7 +42,7 @@ class Remedy(NamedTuple):
 
 def problem_in(warning: str) -> str | None:
     """The sentence in a warning that names its problem, if it comes from these checks."""
-    problems = _LEAK, _ADDED_VARIATION, _UNEVEN, _LOST_DETAIL
+    problems = _LEAK, _UNEVEN, _LOST_DETAIL
     return next((problem for problem in problems if problem in warning), None)
 
 
@@ -135,8 +132,6 @@ def check_illumination(
     max_leak = _MAX_LEAK_ON_PAGE if parameters.stroke_width else _MAX_LEAK
     if objects and leaked_objects(before - after, after, known, bins.spacing) > max_leak:
         return (f"{_advised(_LEAK, parameters)}.",)
-    if objects and added_variation(before, after, known) > _MAX_ADDED_VARIATION:
-        return (f"{_advised(_ADDED_VARIATION, parameters)}.",)
     if uneven and unevenness(after, known) > _MAX_UNEVENNESS:
         return (f"{_advised(_UNEVEN, parameters)}, or the preset spots for small spots.",)
     return ()

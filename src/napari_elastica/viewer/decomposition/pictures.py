@@ -18,6 +18,8 @@ from napari_elastica.viewer.decomposition.source import Source
 _VISIBLE_NOISE, _GRAIN = 0.025, 0.1
 # A background covers this share of every ninth of the frame. A sky or a wall leaves some out.
 _EVERYWHERE = 1 / 3
+# Or it covers this share of the whole frame, as it does beside a deep shadow or one large object.
+_MOSTLY = 2 / 3
 _REFITS = 12
 
 
@@ -36,13 +38,13 @@ def why_no_cartoon(source: Source, settings: Settings, sample: Sample) -> str | 
         return "It is a page"
     if sample.survey.noise.level > _VISIBLE_NOISE:
         return "It is noisy"
-    if background_share(sample.thumbnails[0].values) > _EVERYWHERE:
+    if has_background(sample.thumbnails[0].values):
         return "It has a plain background"
     return None
 
 
-def background_share(image: NDArray[np.floating]) -> float:
-    """How much is background in the ninth of the frame that has least, of (colours, y, x).
+def has_background(image: NDArray[np.floating]) -> bool:
+    """Whether an image of (colours, y, x) has a plain background all over its frame.
 
     The background is what lies near one quadratic surface, which is fitted with little weight on
     all that lies far from it. Missing pixels, such as those of a field stop, count as background.
@@ -51,7 +53,7 @@ def background_share(image: NDArray[np.floating]) -> float:
     bins = grid.means(image, None)
     known, span = np.isfinite(bins.sum(axis=0)), value_range(bins)
     if not span or not grid.are_enough(known):
-        return 1.0
+        return True
     y, x = (2 * at / length - 1 for at, length in zip(np.nonzero(known), known.shape, strict=True))
     terms = np.stack([np.ones_like(y), y, x, y * y, y * x, x * x], axis=1)
     values = bins[:, known].T / (_GRAIN * span)
@@ -63,4 +65,5 @@ def background_share(image: NDArray[np.floating]) -> float:
     is_background = np.ones(known.shape, bool)
     is_background[known] = np.abs(values - surface).max(axis=1) < 1
     thirds = np.array_split(is_background, 3)
-    return min(float(ninth.mean()) for third in thirds for ninth in np.array_split(third, 3, 1))
+    least = min(ninth.mean() for third in thirds for ninth in np.array_split(third, 3, axis=1))
+    return bool(least > _EVERYWHERE or is_background[known].mean() > _MOSTLY)

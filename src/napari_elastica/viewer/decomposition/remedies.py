@@ -61,7 +61,7 @@ def _candidates(plan: Plan, channel: int, remedy: Remedy) -> Iterator[dict[str, 
     """First the automatic values in place of the user's, then ever larger or smaller ones."""
     given, name = plan.settings.parameters, remedy.name
     own = (given.channels[channel].changes() if given.channels else {}) | given.changes()
-    causes = _SMOOTHING if name == "noise_level" else (name,)
+    causes = _SMOOTHING if name == "noise_level" else (name, "shading_strength")
     if automatic := {cause: None for cause in causes if cause in own}:
         yield automatic
     value, length = getattr(plan.chosen[channel], name) or 0.0, max(plan.layout.lengths)
