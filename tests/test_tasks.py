@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import tifffile
 from napari.components import ViewerModel
+from npe2 import PluginManager
 from qtpy.QtWidgets import QApplication, QFileDialog
 from skimage import data, transform
 
@@ -88,9 +89,8 @@ def test_a_task_sets_everything_anew_and_makes_only_its_layers(desk, tmp_path):
         desk.pick(task.title)
         assert desk.widget._context.settings() == task.settings
         assert desk.widget.actions.part.value == task.settings.parts[0]
-        assert {n for n, one in form.controls.items() if one.row.native.isVisible()} == {
-            *task.controls
-        }
+        first = [n for n, one in form.controls.items() if form.plain.isAncestorOf(one.row.native)]
+        assert tuple(first) == task.controls
         assert task_of(task.settings) is task
     desk.pick("find spots")
     desk.run()
@@ -279,6 +279,7 @@ def test_long_names_keep_what_tells_them_apart(image, names, short):
 
 
 def test_the_copied_script_runs_by_itself_and_gives_the_promised_names(desk, image, tmp_path):
+    PluginManager.instance().discover()
     tifffile.imwrite(tmp_path / "a long name.tif", image)
     makers.nd2(tmp_path / "scenes of cells.nd2", makers.planes(1, 2, 2), ["A", "B"])
     layers, panel, checks = desk.viewer.layers, desk.widget.input, []

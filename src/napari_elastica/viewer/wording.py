@@ -117,9 +117,10 @@ def middle_of(name: str, plan: Plan) -> float:
 
 
 def _has_fine_shading(plan: Plan) -> bool:
-    """Whether Shading size is that of small things, as in cartoons, spots and pages."""
+    """Whether Shading size is that of small things, as in cartoons, spots, pages and the paper."""
     chosen = plan.parameters
-    return chosen.smooth_model in ("cartoon", "spots") or bool(chosen.stroke_width)
+    is_fine = chosen.smooth_model in ("cartoon", "spots") or plan.settings.preset == "paper"
+    return is_fine or bool(chosen.stroke_width)
 
 
 def sweep_of(name: str, plan: Plan) -> list[float]:

@@ -1,12 +1,12 @@
-"""Find values that end a warning, by trying some on the plane that was checked."""
+"""Find values that end a warning, by trying some on the planes that were checked."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 from napari_elastica.blocks.region import solve_frame
-from napari_elastica.job.checking import checked_units
 from napari_elastica.job.checks.warning import Remedy, problem_in
+from napari_elastica.job.layout import Index
 from napari_elastica.job.plan import Plan
 from napari_elastica.job.running import Progress
 from napari_elastica.models.problem import drain, relay
@@ -24,20 +24,20 @@ def find_cure(
     planner: Planner,
     source: Source,
     plan: Plan,
-    channels: Sequence[int],
+    planes: Sequence[Index],
     remedy: Remedy,
     workers: int,
     report: Callable[[float], object],
 ) -> Parameters | None:
-    """The least change of the parameters that ends a problem of some channels and adds no other."""
+    """The least change of the parameters that ends a problem on some planes and adds no other."""
     tried = 0
 
-    def problems(own: Plan, channel: int) -> set[str | None]:
+    def problems(own: Plan, unit: Index) -> set[str | None]:
         nonlocal tried
-        unit, tried = checked_units(own.layout)[channel], tried + 1
+        tried += 1
 
         def watch(_: Progress) -> None:
-            report(tried / (len(channels) * (_TRIES + 3)))
+            report(tried / (len(planes) * (_TRIES + 3)))
 
         if fits_in_memory(source, own, unit, workers):
             found = drain(relay(solve_frame(source.data, own, unit, workers), watch)).warnings
@@ -46,11 +46,11 @@ def find_cure(
             found = solve_visible(source, own, unit, box, workers, watch).warnings
         return set(map(problem_in, found))
 
-    for channel in channels:
-        allowed = problems(plan, channel) - {remedy.problem}
+    for unit in planes:
+        channel, allowed = plan.layout.channel_of(unit), problems(plan, unit) - {remedy.problem}
         changes = (_with_values(plan, channel, one) for one in _candidates(plan, channel, remedy))
         trials = (planner.plan(source, replace(plan.settings, parameters=one)) for one in changes)
-        cured = next((trial for trial in trials if problems(trial, channel) <= allowed), None)
+        cured = next((trial for trial in trials if problems(trial, unit) <= allowed), None)
         if cured is None:
             return None
         plan = cured

@@ -95,6 +95,8 @@ class SettingsPanels:
     def __init__(self, under_task: Form) -> None:
         self.chosen_task = AUTOMATIC
         self.task = combo([], "What you want to get. This sets everything else anew.")
+        # Scrolling the dock must not pick another task.
+        self.task.native.wheelEvent = lambda event: event.ignore()
         self.outcome, self.folded = note(), note()
         self.preset = combo(
             [("automatic", None), *((name, name) for name in PRESETS)],
@@ -147,7 +149,7 @@ class SettingsPanels:
         self.reset.clicked.connect(self._reset)
 
     def _lay_out(self, under_task: Form) -> None:
-        self.plain, self.outputs, self.advanced = Form(aligned=True), Form(), Form()
+        self.plain, self.outputs, self.advanced = Form(), Form(), Form()
         self._rows = {name: Form(aligned=True) for name in self.controls}
         for name, own in self._rows.items():
             own.add(CONTROLS[name].label, self.controls[name].row)
@@ -283,6 +285,7 @@ class SettingsPanels:
         self.start(next((one for one in TASKS if one.title == self.task.value), BY_HAND))
 
     def _reset(self) -> None:
+        self.keep.value = False
         self.load(AUTOMATIC.settings, AUTOMATIC)
 
     def _preset_picked(self) -> None:

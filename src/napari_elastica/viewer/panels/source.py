@@ -98,7 +98,7 @@ class SourcePanel:
         self.fields.add("Dark field", self.dark)
         self._is_shared = False
         self.note = note()
-        self.form = Form(aligned=True)
+        self.form = Form()
         self.form.add("Layer", self.layer)
         self.form.add("Level", self.level)
         self.form.add("Channels", self.channels)

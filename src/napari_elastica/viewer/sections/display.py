@@ -33,7 +33,7 @@ class Display:
             (context.form.changed, self._update_preview),
             (context.form.mix.moved, self._update_preview),
             (context.form.favoured, self._favour),
-            (context.form.loaded, self._order_parts),
+            (context.form.loaded, self._start_anew),
             (follower.grid_changed, self._grid_changed),
             (self.previewer.guessed, context.form.show_guess),
             (context.input.changed, self.catching_up.request),
@@ -95,7 +95,9 @@ class Display:
         self.wipe.close()
         results.remove_layers(self._context.viewer, None, marks.PREVIEW)
 
-    def _order_parts(self) -> None:
+    def _start_anew(self) -> None:
+        """The form has forgotten what the automatic task chose, even if nothing else changed."""
+        self.previewer.stop()
         self._context.actions.put_first(self._context.form.ticked)
 
     def _grid_changed(self) -> None:

@@ -7,8 +7,9 @@ from typing import Any
 
 from napari.layers import Layer
 
-from napari_elastica.job.checking import NOT_FOR_MEASURING
+from napari_elastica.job.checking import NOT_FOR_MEASURING, checked_units
 from napari_elastica.job.checks.warning import Remedy, problem_in, remedy_for
+from napari_elastica.job.layout import Index
 from napari_elastica.job.plan import Plan, count_workers
 from napari_elastica.parameters import Parameters
 from napari_elastica.viewer.decomposition.axes import Axes
@@ -109,31 +110,26 @@ class Outcome:
                     messages[warning] = Message(warning, "Measure brightness instead", act)
                 else:
                     text = name + for_widget(warning)
-                    messages[text] = Message(text, *self._button(source, solved.plan, warning))
+                    messages[text] = Message(text, *self._button(source, solved, warning))
         shown, more = list(messages.values())[:_MAX_WARNINGS], len(messages) - _MAX_WARNINGS
         return shown + [Message(f"{more} more: select one layer to see its own.")] * (more > 0)
 
-    def _button(self, source: Source, plan: Plan, warning: str) -> tuple[str, Any]:
+    def _button(self, source: Source, solved: Solved, warning: str) -> tuple[str, Any]:
         if (problem := problem_in(warning)) is None:
             return "", None
-        named = re.match(r"Channel (\d+): ", warning)
-        if self._context.actions.preview.value or plan.layout.channels == 1:
-            unit = source.current_unit(self._context.viewer)
-            channels = [plan.layout.channel_of(unit)]
-        elif (run := self._context.runs[source.layer]).solved.index != plan.layout.index({}):
-            channels = [plan.layout.channel_of(run.solved.index)]
-        else:
-            channels = [int(named[1])] if named else list(range(plan.layout.channels))
-        remedy = remedy_for(problem, plan.chosen[channels[0]])
+        layout, named = solved.plan.layout, re.match(r"Channel (\d+): ", warning)
+        planes = checked_units(layout) if solved.index == layout.index({}) else [solved.index]
+        planes = [planes[int(named[1])]] if named else planes
+        remedy = remedy_for(problem, solved.plan.chosen_at(planes[0]))
         text = f"{'Raise' if remedy.is_larger else 'Lower'} {label_of(remedy.name)} for me"
-        return text, partial(self._cure, source, plan, channels, remedy)
+        return text, partial(self._cure, source, solved.plan, planes, remedy)
 
-    def _cure(self, source: Source, plan: Plan, channels: list[int], remedy: Remedy) -> None:
+    def _cure(self, source: Source, plan: Plan, planes: list[Index], remedy: Remedy) -> None:
         context = self._context
 
         def work(report: Callable[[float], object]) -> Parameters | None:
             workers = count_workers(None)
-            return find_cure(context.planner, source, plan, channels, remedy, workers, report)
+            return find_cure(context.planner, source, plan, planes, remedy, workers, report)
 
         def take(parameters: Parameters | None) -> None:
             if parameters is None:
@@ -142,7 +138,8 @@ class Outcome:
                 context.actions.say(f"{text} Nothing was changed.{more}", [source.layer])
             elif source.layer in context.viewer.layers:
                 before, after = plan.settings.parameters.changes(), parameters.changes()
-                if after.items() - before.items():  # a new value suits this layer alone
+                is_new = after.items() - before.items()  # such a value suits this layer alone
+                if is_new or source.layer not in context.input.layers:
                     context.input.layer_chosen(source.layer)
                 self._then_run(partial(context.form.set_values, dict.fromkeys(before) | after))
                 if context.actions.preview.value:
