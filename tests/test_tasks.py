@@ -15,9 +15,9 @@ from skimage import data, transform
 
 from napari_elastica import Parameters, add_decomposition, decompose
 from napari_elastica.blocks import tasks
-from napari_elastica.files.records import read_record
 from napari_elastica.job import memory, unit
 from napari_elastica.job.plan import Settings
+from napari_elastica.storage.records import read_record
 from napari_elastica.viewer import samples
 from napari_elastica.viewer.decomposition import remixing
 from napari_elastica.viewer.decomposition.planner import Planner

@@ -134,7 +134,7 @@ def _content(given: Parameters, thumbnails: Sequence[Thumbnail], preset: str | N
 
 def _odds_of_gain(content: _Content, boldness: float) -> float:
     """The log odds of multiplicative against additive shading."""
-    if content.page == 1 and min(one.origin for one in content.thumbnails) > 0:
+    if content.page and min(one.origin for one in content.thumbnails) > 0:
         return _PRIOR_ODDS
     odds = []
     for thumbnail in content.thumbnails:
@@ -157,7 +157,7 @@ def _with_size(content: _Content, multiplicative: bool, boldness: float) -> tupl
     if size is None:
         planes = [one.surfaces(width, multiplicative) for one in content.thumbnails]
         length = max(one.sides.max() for one in planes)
-        size, share, reason = _PAGE_SIZE * width, 1.0, "as on any page"
+        size, share, reason = min(_PAGE_SIZE * width, length), 1.0, "as on any page"
         if content.page < 1:
             found = weigh(content.thumbnails, width, multiplicative, boldness)
             size = size**content.page * found.size(length) ** (1 - content.page)
