@@ -1,5 +1,6 @@
 """A user at the widget, for the tests that press its controls."""
 
+from npe2 import PluginManager
 from qtpy.QtCore import Qt
 
 from napari_elastica.job.plan import Settings
@@ -11,6 +12,7 @@ class Session:
 
     def __init__(self, viewer, widget, qtbot):
         self.viewer, self.widget, self.qtbot = viewer, widget, qtbot
+        PluginManager.instance().discover()  # only a window does this by itself
         widget.form.shading.value = "additive"  # as in the calls that the tests compare with
 
     def click(self, button):

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from napari_elastica.blocks.lazy import decompose_lazy
     from napari_elastica.flatfield.estimating import estimate_shading
     from napari_elastica.shading import Shading
+    from napari_elastica.viewer.opening import open_layer
     from napari_elastica.viewer.scripting import add_decomposition
 
 __all__ = [
@@ -20,6 +21,7 @@ __all__ = [
     "decompose",
     "decompose_lazy",
     "estimate_shading",
+    "open_layer",
 ]
 
 # These load NumPy, numba, dask or napari, so each is imported on first use.
@@ -29,6 +31,7 @@ _MODULES = {
     "estimate_shading": "flatfield.estimating",
     "decompose_lazy": "blocks.lazy",
     "add_decomposition": "viewer.scripting",
+    "open_layer": "viewer.opening",
 }
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image
 from napari.utils.colormaps import Colormap
+from npe2 import PluginManager
 
 from napari_elastica.files.formats import VENDORS, own_images
 from napari_elastica.files.image import ImageFile
@@ -62,10 +63,26 @@ def open_layers(file: Path, max_loaded_bytes: int = 0) -> tuple[list[LayerData],
 def open_layer(
     viewer: ViewerModel, path: str | Path, scene: int | None = None, channel: int = 0
 ) -> Image:
-    """The layer of a file's image, which is added unless it is open. Copied scripts call this.
+    """The layer of an image in a file, which is added unless it is open already.
 
-    With a ``scene`` the file is read as ``view`` reads it, and else by napari's own reader.
+    The scripts of the widget's Copy as Python start with this.
+
+    Parameters
+    ----------
+    viewer : napari.Viewer or napari.components.ViewerModel
+    path : str or Path
+    scene : int, optional
+        Which of the file's images, counted from 0. It is read as ``napari-elastica view`` reads
+        it, with a layer for each named channel. By default, napari's own reader opens the file.
+    channel : int
+        Which of that scene's layers to return.
+
+    Returns
+    -------
+    napari.layers.Image
     """
+    viewer = getattr(viewer, "__wrapped__", viewer)
+    PluginManager.instance().discover()  # without a window, napari has found no reader or writer
     wanted = (str(Path(path).absolute()), *(() if scene is None else (scene, channel)))
 
     def find() -> Image | None:
@@ -80,7 +97,7 @@ def open_layer(
             if (own[0] if isinstance(own, list) else own)[_PLACE_KEY][0] == scene:
                 viewer.add_image(data, **options | {"visible": True})
     if (layer := find()) is None:
-        raise ValueError(f"{path} does not hold the image that this script was made for")
+        raise ValueError(f"{path} holds no such image: scene {scene}, channel {channel}")
     return layer
 
 

@@ -28,8 +28,7 @@ from napari_elastica import Parameters, Shading, add_decomposition
 viewer = napari.current_viewer()
 """
 _OF_ITS_OWN = """import napari
-from napari_elastica import Parameters, Shading, add_decomposition
-from napari_elastica.viewer.opening import open_layer
+from napari_elastica import Parameters, Shading, add_decomposition, open_layer
 
 # This needs no window. For one, use napari.Viewer() here and end with napari.run().
 viewer = napari.current_viewer() or napari.components.ViewerModel()
