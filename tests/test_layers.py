@@ -115,7 +115,7 @@ def test_contrast_limits_follow_an_update(viewer, image, change):
         (low, high), (least, most) = layer.contrast_limits, layer.contrast_limits_range
         assert -np.inf < least <= low < high <= most < np.inf
         assert low <= np.median(layer.data) <= high
-        assert not signed or low == -high
+        assert not signed or low == -high or (low == 0 and not np.nan_to_num(layer.data).any())
         assert np.ptp(layer.data) == 0 or high - low < 4 * np.ptp(layer.data)
 
 

@@ -19,7 +19,7 @@ from napari_elastica.job import memory, unit
 from napari_elastica.job.plan import Settings
 from napari_elastica.storage.records import read_record
 from napari_elastica.viewer import samples
-from napari_elastica.viewer.decomposition import remixing
+from napari_elastica.viewer.decomposition import remedies, remixing
 from napari_elastica.viewer.decomposition.planner import Planner
 from napari_elastica.viewer.decomposition.source import Source
 from napari_elastica.viewer.layers.names import short_name
@@ -158,6 +158,18 @@ def test_one_click_ends_a_warning(desk, name, value, button):
     desk.press(button)
     assert not desk.viewer.layers["c structure"].metadata["napari_elastica"]["warnings"]
     assert "Try" not in desk.said
+
+
+def test_a_warning_that_no_value_ends_changes_nothing_and_offers_spots(desk, monkeypatch):
+    monkeypatch.setattr(remedies, "_candidates", lambda *_: [{"shading_size": 5e4}])
+    desk.viewer.add_image(cells() + 100 * vignette() + noise(), name="c")
+    desk.widget.form.controls["shading_size"].value = 1e5
+    desk.run()
+    desk.press("Lower Shading size for me")
+    assert "Nothing was changed" in desk.status
+    assert desk.widget.form.parameters == Parameters(shading_size=1e5)
+    desk.press("Find spots instead")
+    assert desk.names[2:] == ["c structure", "c foreground"]
 
 
 def test_a_remedy_changes_only_the_channel_that_needs_it(desk):

@@ -42,6 +42,12 @@ MEASURE = Task(
     _settings(None, "corrected"),
     ("shading_size",),
 )
+SPOTS = Task(
+    "find spots",
+    "Small spots without the haze around them: detect in structure, measure in foreground.",
+    _settings("spots", "structure", "foreground"),
+    ("noise_level", "shading_size"),
+)
 TASKS = (
     AUTOMATIC,
     SPLIT,
@@ -57,12 +63,7 @@ TASKS = (
         _settings(None, "structure"),
     ),
     MEASURE,
-    Task(
-        "find spots",
-        "Small spots without the haze around them: detect in structure, measure in foreground.",
-        _settings("spots", "structure", "foreground"),
-        ("noise_level", "shading_size"),
-    ),
+    SPOTS,
     Task(
         "clean a photo",
         "The picture without its noise, and with its detail and shadows (denoised).",

@@ -132,6 +132,10 @@ class SourcePanel:
         """Whether 3-D is chosen. While a layer offers no such choice, a loaded one is kept."""
         return (self._scope if THIS_VOLUME in self.scope.choices else self._wanted).volume
 
+    @volume.setter
+    def volume(self, volume: bool) -> None:
+        self.ask_for(volume, self.time)
+
     @property
     def time(self) -> bool:
         """Whether neighbouring frames are used. A task's or a file's wish is kept likewise."""

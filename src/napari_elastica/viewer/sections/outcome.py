@@ -1,6 +1,7 @@
 """Say what came of a run or a preview, whether it still holds, and what to do about it."""
 
 import re
+import weakref
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
@@ -21,7 +22,7 @@ from napari_elastica.viewer.panels.messages import Message, MessagesPanel
 from napari_elastica.viewer.panels.source import MOVIE
 from napari_elastica.viewer.sections.carrying import ImageValues
 from napari_elastica.viewer.sections.context import Context
-from napari_elastica.viewer.tasks import MEASURE
+from napari_elastica.viewer.tasks import MEASURE, SPOTS
 from napari_elastica.viewer.window.events import Soon
 from napari_elastica.viewer.wording import WHY_EMPTY, as_listed, for_widget, label_of
 from napari_elastica.viewer.workers.preview import Previewer
@@ -43,6 +44,8 @@ class Outcome:
         self._values = ImageValues(context)
         self._planned: tuple[str, ...] = ()
         """The notes on the shown layer, which are known before it is solved."""
+        self._incurable: tuple[weakref.ref[Plan], str] | None = None
+        """The last result and problem for which no value was found."""
         self.updating = Soon(context.owner, self._update)
         panel.pressed.connect(context.attempt)
         previewer.planned.connect(self._note_plan)
@@ -121,6 +124,10 @@ class Outcome:
         planes = checked_units(layout) if solved.index == layout.index({}) else [solved.index]
         planes = [planes[int(named[1])]] if named else planes
         remedy = remedy_for(problem, solved.plan.chosen_at(planes[0]))
+        tried = self._incurable
+        if tried and tried[0]() is solved.plan and tried[1] == problem:
+            act = partial(self._then_run, partial(self._context.form.start, SPOTS))
+            return ("Find spots instead", act) if "spots" in warning else ("", None)
         text = f"{'Raise' if remedy.is_larger else 'Lower'} {label_of(remedy.name)} for me"
         return text, partial(self._cure, source, solved.plan, planes, remedy)
 
@@ -133,9 +140,9 @@ class Outcome:
 
         def take(parameters: Parameters | None) -> None:
             if parameters is None:
-                more = "" if remedy.is_larger or "noise" in remedy.name else " A Mask may help."
+                self._incurable = weakref.ref(plan), remedy.problem
                 text = f"No {label_of(remedy.name)} ends this warning without bringing another."
-                context.actions.say(f"{text} Nothing was changed.{more}", [source.layer])
+                context.actions.say(f"{text} Nothing was changed.", [source.layer])
             elif source.layer in context.viewer.layers:
                 before, after = plan.settings.parameters.changes(), parameters.changes()
                 is_new = after.items() - before.items()  # such a value suits this layer alone
