@@ -23,7 +23,7 @@ from napari_elastica.viewer.decomposition import remedies, remixing
 from napari_elastica.viewer.decomposition.planner import Planner
 from napari_elastica.viewer.decomposition.source import Source
 from napari_elastica.viewer.layers.names import short_name
-from napari_elastica.viewer.panels.source import MOVIE, MOVIE_OF_VOLUMES, THIS_FRAME
+from napari_elastica.viewer.panels.scopes import MOVIE, MOVIE_OF_VOLUMES, THIS_FRAME
 from napari_elastica.viewer.striped_sample import striped
 from napari_elastica.viewer.tasks import TASKS, task_of
 from tests import makers

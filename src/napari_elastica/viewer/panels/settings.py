@@ -13,6 +13,7 @@ from napari_elastica.job.plan import SHARED, Plan, Settings
 from napari_elastica.parameters import METHODS, PRESETS, SCHEDULES, WEIGHT_OF, Parameters
 from napari_elastica.result import OUTPUTS
 from napari_elastica.tuning.schedules import paper_weights
+from napari_elastica.viewer.panels.advanced import ADVANCED
 from napari_elastica.viewer.panels.mix import MixPanel
 from napari_elastica.viewer.panels.number_inputs import Control, Field
 from napari_elastica.viewer.panels.pieces import (
@@ -40,43 +41,6 @@ _SHADINGS = {
     "additive": "additive",
     "multiplicative": "multiplicative",
     SHARED: "shared by all planes",
-}
-_ADVANCED = {
-    "polarity": "-1 for dark objects, 1 for bright ones. Larger favours bright objects.",
-    "shading_strength": "The share of the shading that is taken out, from 0 to 1. Larger is more.",
-    "stripe_angle": "The stripes' direction in degrees; 0 is horizontal. Larger is anticlockwise.",
-    "stripe_strength": "The stripes' standard deviation. Larger takes out more.",
-    "stripe_length": "How far a stripe runs, in pixels. Larger takes out only longer ones.",
-    "stripe_width": "The width of one stripe, in pixels. Larger takes out wider ones.",
-    "alpha_0": "The paper's α₀; overrules Weakest edge. Larger keeps fewer edges.",
-    "alpha_curv": "The paper's α_curv; overrules Roundness. Larger gives rounder contours.",
-    "alpha_w": "The paper's α_w; overrules Shading size. Larger makes smooth smoother.",
-    "alpha_n": "The paper's α_n. Larger leaves more fine detail in structure.",
-    "max_num_iter": "Larger lets the solver run longer.",
-    "tolerance": "The change at which the solver stops. Larger stops sooner.",
-    "tau": "The time step τ. Larger smooths less between edges.",
-    "gamma_1": "The paper's γ₁. Larger makes edges slower to turn.",
-    "gamma_2": "The paper's γ₂. Larger makes smooth slower to move.",
-    "gamma_3": "The paper's γ₃. Larger makes the oscillating term slower to move.",
-    "ramp_num_iter": "Iterations from the starting values to the final. Larger is gentler.",
-    "tau_start": "τ at the start. Larger starts with less smoothing.",
-    "softness": "Larger shrinks weak edges instead of keeping or dropping them whole.",
-    "softness_start": "Softness at the start. Larger starts more like total variation.",
-    "inertia": "Larger moves faster, and may overshoot.",
-    "anchor": "Larger pulls structure closer to its mean during the iterations.",
-    "draft_size": "The shading size of the iterations alone. Larger makes their smooth stiffer.",
-    "edge_blur": "Larger softens edges more.",
-    "restore_size": "The blur through which the residual returns. Larger returns less; 0, none.",
-    "texture_gain": "Larger counts a pattern more as noise.",
-    "faintest_texture": "Against the noise. Larger keeps less faint texture in denoised.",
-    "outlier_limit": "Larger keeps fainter hot pixels in structure; 0 keeps all.",
-    "start_blur": "The first guess's blur in pixels. Larger starts with fewer, smoother edges.",
-    "start_share": "Larger starts with more of the image in structure.",
-    "chroma_tau": "τ for colour against τ for brightness. Larger smooths colour less.",
-    "chroma_gain": "Larger makes colour differences count more towards an edge.",
-    "mirrors": "Mirror images to average, 1 to 4. Larger is slightly cleaner, and slower.",
-    "stroke_width": "Dark lines up to this many pixels are ink. Larger takes wider lines for it.",
-    "noise_floor": "Counts as further noise. Larger moves more texture out of structure.",
 }
 
 
@@ -116,7 +80,7 @@ class SettingsPanels:
         self.controls = {
             name: Control(name, c.tooltip, c.doublings) for name, c in CONTROLS.items()
         }
-        self.fields: dict[str, Field] = {name: Field(name, tip) for name, tip in _ADVANCED.items()}
+        self.fields: dict[str, Field] = {name: Field(name, tip) for name, tip in ADVANCED.items()}
         self.stripes = CheckBox(
             text="Stripes",
             tooltip="Find stripes such as curtains or scan lines, and take them out.",

@@ -19,28 +19,18 @@ from napari_elastica.viewer.decomposition.source import Source, axis_name, depth
 from napari_elastica.viewer.layers.look import is_channel
 from napari_elastica.viewer.layers.marks import source_of
 from napari_elastica.viewer.panels.pieces import Form, combo, list_images, note, row, set_choices
-
-THIS_PLANE, ALL_PLANES = "this plane", "all planes"
-THIS_VOLUME, ALL_VOLUMES = "this volume (3-D)", "all volumes (3-D)"
-MOVIE, THIS_FRAME = "movie: use neighbouring frames", "this frame, with its neighbours"
-MOVIE_OF_VOLUMES = "movie of volumes (3-D)"
-
-
-class _Scope(NamedTuple):
-    volume: bool = False
-    time: bool = False
-    is_one: bool = False
-
-
-_SCOPES = {
-    ALL_PLANES: _Scope(),
-    THIS_PLANE: _Scope(is_one=True),
-    MOVIE: _Scope(time=True),
-    THIS_FRAME: _Scope(time=True, is_one=True),
-    THIS_VOLUME: _Scope(volume=True, is_one=True),
-    ALL_VOLUMES: _Scope(volume=True),
-    MOVIE_OF_VOLUMES: _Scope(volume=True, time=True),
-}
+from napari_elastica.viewer.panels.scopes import (
+    ALL_PLANES,
+    ALL_VOLUMES,
+    MOVIE,
+    MOVIE_OF_VOLUMES,
+    SCOPES,
+    THIS_FRAME,
+    THIS_PLANE,
+    THIS_VOLUME,
+    Scope,
+    nearest_scope,
+)
 
 
 class _Choices(NamedTuple):
@@ -65,7 +55,7 @@ class SourcePanel:
         self._absence = ""
         self._last_shown: Image | None = None
         self._choices: dict[Hashable, _Choices] = {}
-        self._wanted = _Scope()
+        self._wanted = Scope()
         """What a task or a settings file asks for, wherever a layer allows it."""
         self._is_automatic = True
         self._own_channels: int | None = None
@@ -142,24 +132,24 @@ class SourcePanel:
         return (self._scope if MOVIE in self.scope.choices else self._wanted).time
 
     @property
-    def _scope(self) -> _Scope:
-        return _SCOPES[self.scope.value or ALL_PLANES]
+    def _scope(self) -> Scope:
+        return SCOPES[self.scope.value or ALL_PLANES]
 
     def ask_for(self, volume: bool, time: bool) -> None:
         """Choose 3-D and neighbouring frames, for this layer and for the next ones."""
-        self._wanted = _Scope(volume, time)
+        self._wanted = Scope(volume, time)
         self._choose_scope(self._wanted)
 
     def use_time(self, time: bool) -> None:
         """Use neighbouring frames, or end that. 3-D stays if the layer allows both."""
         volume = self.volume and (not time or MOVIE_OF_VOLUMES in self.scope.choices)
-        self._wanted = _Scope(self._wanted.volume and volume, time)
-        self._choose_scope(_Scope(volume, time))
+        self._wanted = Scope(self._wanted.volume and volume, time)
+        self._choose_scope(Scope(volume, time))
 
     def reset(self) -> None:
         """Forget all that was chosen but the layers."""
         self._choices.clear()
-        self._wanted = _Scope()
+        self._wanted = Scope()
         self._restore(_Choices())
         for box, value in ((self.mask, None), (self.flat, None), (self.dark, None)):
             with box.changed.blocked():
@@ -264,13 +254,13 @@ class SourcePanel:
 
     def _scope_chosen(self) -> None:
         """The user's own choice ends the wish of a task or a file."""
-        self._wanted = _Scope(self._wanted.volume and self.volume, self._wanted.time and self.time)
+        self._wanted = Scope(self._wanted.volume and self.volume, self._wanted.time and self.time)
         self.refresh()
 
-    def _choose_scope(self, wanted: _Scope) -> None:
+    def _choose_scope(self, wanted: Scope) -> None:
         if wanted[:2] != self._scope[:2]:
             with self.scope.changed.blocked():
-                self.scope.value = _nearest(list(map(str, self.scope.choices)), wanted)
+                self.scope.value = nearest_scope(list(map(str, self.scope.choices)), wanted)
         self.refresh()
 
     def _restore(self, choices: _Choices) -> None:
@@ -322,13 +312,8 @@ class SourcePanel:
         scopes += [MOVIE_OF_VOLUMES] * (is_movie and depth > 1)
         scope, wanted = self.scope.value, self._wanted
         if wanted.volume > self._scope.volume or wanted.time > self._scope.time:
-            nearest = _nearest(scopes, wanted)
-            scope = scope if _SCOPES[nearest][:2] == self._scope[:2] else nearest
+            nearest = nearest_scope(scopes, wanted)
+            scope = scope if SCOPES[nearest][:2] == self._scope[:2] else nearest
         set_choices(self.scope, [(one, one) for one in scopes], scope)
         for box in (self.level, self.channels, self.scope):
             self.form.show_row(box, len(box.choices) > 1)
-
-
-def _nearest(scopes: list[str], wanted: _Scope) -> str:
-    """The entry that comes nearest to a wish. As in a batch, 3-D comes before time."""
-    return min(scopes, key=lambda one: [a != b for a, b in zip(_SCOPES[one], wanted, strict=True)])

@@ -19,7 +19,7 @@ from napari_elastica.viewer.decomposition.solved import Solved
 from napari_elastica.viewer.decomposition.source import Source, axis_name
 from napari_elastica.viewer.layers.names import short_name
 from napari_elastica.viewer.panels.messages import Message, MessagesPanel
-from napari_elastica.viewer.panels.source import MOVIE
+from napari_elastica.viewer.panels.scopes import MOVIE
 from napari_elastica.viewer.sections.carrying import ImageValues
 from napari_elastica.viewer.sections.context import Context
 from napari_elastica.viewer.tasks import MEASURE, SPOTS
