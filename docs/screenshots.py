@@ -69,11 +69,11 @@ class Reader:
         self.settle()
 
     def side_by_side(self, *names: str) -> None:
-        """Show some layers alone, in a row."""
+        """Show some layers alone, in two columns."""
         for layer in self.viewer.layers:
             layer.visible = layer.name_overlay.visible = layer.name in names
         self.viewer.canvas.grid.shape, self.viewer.canvas.grid.enabled = (-1, 2), True
-        self.viewer.fit_to_view(layers=[self.viewer.layers[name] for name in names])
+        self.viewer.reset_view()
 
     def shoot(self, name: str) -> None:
         """Take a screenshot."""

@@ -35,7 +35,8 @@ def test_the_guides_threshold_beats_one_on_the_vignetted_image():
     assert (viewer.layers["stained"].data == truth).mean() > (plain == truth).mean()
 
 
-def test_the_guides_tasks_work_in_order_in_one_window(qtbot, tmp_path, notices):
+def test_the_guides_tasks_work_in_order_in_one_window(qtbot, tmp_path, notices, monkeypatch):
+    monkeypatch.setattr("napari_elastica.viewer.movie_sample._FRAMES", 9)
     headings = re.findall("^## (.*)", (DOCS / "guide.md").read_text("utf-8"), re.MULTILINE)
     assert [f"{one}." for one in headings[: len(TASKS)]] == [task.__doc__ for task in TASKS]
     reader, made = Reader(tmp_path, pause=0), {}
