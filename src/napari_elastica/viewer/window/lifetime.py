@@ -5,6 +5,10 @@ from collections.abc import Callable
 
 from qtpy.QtCore import QEvent, QObject
 
+# Qt calls these while the garbage collector takes a widget apart. If they were garbage themselves,
+# they could be emptied before that, and calling an emptied function crashes Python.
+_slots: set[Callable[[], None]] = set()
+
 
 class EndOfLife(QObject):
     """Calls a method once, when the widget is destroyed or is taken out of its dock.
@@ -21,8 +25,13 @@ class EndOfLife(QObject):
             if pending and (alive := pending.pop()()):
                 alive()
 
+        def destroyed() -> None:
+            end()
+            _slots.discard(destroyed)
+
         self._end = end
-        widget.destroyed.connect(lambda: end())
+        _slots.add(destroyed)
+        widget.destroyed.connect(destroyed)
         widget.installEventFilter(self)
 
     def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:
