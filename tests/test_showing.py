@@ -237,11 +237,10 @@ def gate(monkeypatch):
 def test_lazy_planes_are_solved_in_the_background_and_can_be_cancelled(user, movie, gate):
     viewer, actions = user.viewer, user.widget.actions
     whole = decompose_lazy(movie).structure.compute()
-    gate.solves = 0
     viewer.layers.clear()
     viewer.add_image(movie, name="m")
     user.run()
-    layer = viewer.layers["m structure"]
+    layer, gate.solves = viewer.layers["m structure"], 0
     gate.clear()
     for step in (0, 1, 3, 5):
         viewer.dims.set_current_step(0, step)
@@ -250,7 +249,7 @@ def test_lazy_planes_are_solved_in_the_background_and_can_be_cancelled(user, mov
     gate.set()
     user.settle()
     assert (layer.loaded, layer.get_value((5, 9, 9))) == (True, whole[5, 9, 9])
-    assert gate.solves <= 3  # those that were passed over are not solved
+    assert gate.solves <= 2  # those that were passed over are not solved
     assert layer.contrast_limits_range[1] >= whole[5].max()
     gate.clear()
     viewer.dims.ndisplay = 3
