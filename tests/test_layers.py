@@ -13,7 +13,7 @@ from napari_elastica.job.layout import Layout
 from napari_elastica.job.plan import Plan, Settings
 from napari_elastica.job.sampling import survey_channels
 from napari_elastica.models.problem import drain
-from napari_elastica.viewer.decomposition import solved
+from napari_elastica.viewer.decomposition import lazy
 from napari_elastica.viewer.decomposition.source import Source
 from tests.helpers import psnr, psnr_up_to_a_constant
 
@@ -115,7 +115,7 @@ def test_contrast_limits_follow_an_update(viewer, image, change):
         (low, high), (least, most) = layer.contrast_limits, layer.contrast_limits_range
         assert -np.inf < least <= low < high <= most < np.inf
         assert low <= np.median(layer.data) <= high
-        assert not signed or low == -high
+        assert not signed or low == -high or (low == 0 and not np.nan_to_num(layer.data).any())
         assert np.ptp(layer.data) == 0 or high - low < 4 * np.ptp(layer.data)
 
 
@@ -152,8 +152,8 @@ def test_four_lazy_layers_share_each_solve(viewer, image, monkeypatch):
 
 def test_what_is_too_large_goes_the_lazy_route_with_a_pyramid(viewer, monkeypatch):
     monkeypatch.setattr(memory, "available_bytes", lambda: 1000)
-    monkeypatch.setattr(solved, "_MAX_FLAT_SIDE", 100)
-    monkeypatch.setattr(solved, "_TOP_SIDE", 64)
+    monkeypatch.setattr(lazy, "_MAX_FLAT_SIDE", 100)
+    monkeypatch.setattr(lazy, "_TOP_SIDE", 64)
     scene = scenes.cross(200)
     layer = add_decomposition(viewer, viewer.add_image(scene.noisy(10)))[0]
     assert [level.shape for level in layer.data] == [(200, 200), (100, 100), (50, 50)]

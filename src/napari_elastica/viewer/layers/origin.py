@@ -25,16 +25,22 @@ _searched: WeakKeyDictionary[Layer, tuple[object, set[Path]]] = WeakKeyDictionar
 
 
 def origin_of(
-    viewer: ViewerModel, source: Source, role: str, place: dict[str, Any], shape: Sequence[int]
+    viewer: ViewerModel,
+    source: Source,
+    role: str,
+    place: dict[str, Any],
+    shape: Sequence[int],
+    name: str,
 ) -> dict[str, Any]:
-    """The metadata for a result of this shape, which ``place`` lays over its source."""
+    """The metadata for a result of this shape and name, which ``place`` lays over its source."""
     layer, axes = source.layer, Axes.of(source.layer, source.layout.channel_axis)
     earlier = layer.metadata.get(ORIGIN_KEY, {})
     file = file_of(layer) or earlier.get("file")
     is_passing = role in (marks.PREVIEW, marks.FORMING)  # these are made many times a second
     origin = {
         "dtype": source.data.dtype.name,
-        "name": layer.name,
+        "name": name,
+        "source": layer.name,
         "file": file and str(file),
         "files": [] if is_passing else sorted(map(str, files_of(layer))),
         "digests": [] if is_passing else sorted(digests_of(layer)),

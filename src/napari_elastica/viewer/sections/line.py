@@ -6,7 +6,6 @@ from napari.layers import Image, Layer, Shapes
 from numpy.typing import NDArray
 
 from napari_elastica.files.formats import one_line
-from napari_elastica.viewer.background.lane import Lane, Ticket
 from napari_elastica.viewer.comparison.profile import add_line, points_along, probe
 from napari_elastica.viewer.layers import marks
 from napari_elastica.viewer.panels.compare import ComparePanel
@@ -14,6 +13,7 @@ from napari_elastica.viewer.panels.plots import IMAGE
 from napari_elastica.viewer.sections.context import Context
 from napari_elastica.viewer.sections.display import Display
 from napari_elastica.viewer.window.events import Soon
+from napari_elastica.viewer.workers.lane import Lane, Ticket
 
 
 class LineProfile:
@@ -59,7 +59,7 @@ class LineProfile:
         if is_on:
             self._display.leave_grid()
             with marks.changing(context.viewer):
-                self.line = context.input.line = add_line(context.viewer, sources[0])
+                self.line = context.input.line = add_line(context.viewer, context.input.shown)
             context.input.list_layers()
             context.viewer.layers.selection.active, self._name = self.line, self.line.name
             self.line.selected_data = {0}
