@@ -1,5 +1,6 @@
 """A user at the widget, for the tests that press its controls."""
 
+from npe2 import PluginManager
 from qtpy.QtCore import Qt
 
 from napari_elastica.job.plan import Settings
@@ -11,6 +12,7 @@ class Session:
 
     def __init__(self, viewer, widget, qtbot):
         self.viewer, self.widget, self.qtbot = viewer, widget, qtbot
+        PluginManager.instance().discover()  # only a window does this by itself
         widget.form.shading.value = "additive"  # as in the calls that the tests compare with
 
     def click(self, button):
@@ -42,6 +44,19 @@ class Session:
         self.click(self.widget.actions.run)
         self.until(lambda: len(self.viewer.layers) > 4)
         self.widget.form.load(Settings())
+
+    def pick(self, task):
+        self.widget.form.task.value = task
+        self.settle()
+
+    def press(self, text):
+        """Press the button of a message."""
+        self.click(self.widget.messages.buttons[text])
+        self.settle()
+
+    @property
+    def said(self):
+        return self.widget.messages.text
 
     @property
     def status(self):

@@ -25,7 +25,7 @@ from napari_elastica.job.plan import Settings
 from napari_elastica.storage.digests import pixel_digests
 from napari_elastica.storage.guard import Guard
 from napari_elastica.storage.references import files_behind
-from napari_elastica.viewer.export.files import Export
+from napari_elastica.viewer.export.writing import Export
 from tests import makers
 
 PIXELS = makers.planes()

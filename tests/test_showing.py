@@ -14,9 +14,9 @@ from napari_elastica.blocks import tasks
 from napari_elastica.job import memory
 from napari_elastica.result import PARTS
 from napari_elastica.viewer import samples
-from napari_elastica.viewer.background import jobs
-from napari_elastica.viewer.decomposition import solved
+from napari_elastica.viewer.decomposition import lazy
 from napari_elastica.viewer.wording import duration, in_labels
+from napari_elastica.viewer.workers import jobs
 
 
 def add_channels(user, image):
@@ -237,11 +237,10 @@ def gate(monkeypatch):
 def test_lazy_planes_are_solved_in_the_background_and_can_be_cancelled(user, movie, gate):
     viewer, actions = user.viewer, user.widget.actions
     whole = decompose_lazy(movie).structure.compute()
-    gate.solves = 0
     viewer.layers.clear()
     viewer.add_image(movie, name="m")
     user.run()
-    layer = viewer.layers["m structure"]
+    layer, gate.solves = viewer.layers["m structure"], 0
     gate.clear()
     for step in (0, 1, 3, 5):
         viewer.dims.set_current_step(0, step)
@@ -250,7 +249,7 @@ def test_lazy_planes_are_solved_in_the_background_and_can_be_cancelled(user, mov
     gate.set()
     user.settle()
     assert (layer.loaded, layer.get_value((5, 9, 9))) == (True, whole[5, 9, 9])
-    assert gate.solves <= 3  # those that were passed over are not solved
+    assert gate.solves <= 2  # those that were passed over are not solved
     assert layer.contrast_limits_range[1] >= whole[5].max()
     gate.clear()
     viewer.dims.ndisplay = 3
@@ -285,8 +284,8 @@ def test_closing_with_all_turned_on_leaves_nothing_behind(user, movie, gate, not
 
 
 def test_the_tiles_of_a_lazy_pyramid_are_solved_in_the_background(user, gate, monkeypatch):
-    monkeypatch.setattr(solved, "_MAX_FLAT_SIDE", 100)
-    monkeypatch.setattr(solved, "_TOP_SIDE", 64)
+    monkeypatch.setattr(lazy, "_MAX_FLAT_SIDE", 100)
+    monkeypatch.setattr(lazy, "_TOP_SIDE", 64)
     user.viewer.layers.clear()
     user.viewer.add_image(scenes.cross(200).noisy(10), name="big")
     user.run()

@@ -9,19 +9,31 @@ from typing import Any
 
 import napari
 import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Image
 from napari.utils.colormaps import Colormap
+from npe2 import PluginManager
 
 from napari_elastica.files.formats import VENDORS, own_images
 from napari_elastica.files.image import ImageFile
 from napari_elastica.files.units import convert
 from napari_elastica.files.writers.results import in_blocks
-from napari_elastica.viewer.decomposition.header import FILE_KEY, HEADER_KEY, Header
+from napari_elastica.viewer.decomposition.header import (
+    FILE_KEY,
+    HEADER_KEY,
+    Header,
+    file_of,
+    header_of,
+)
 from napari_elastica.viewer.notices import as_text, show_error, show_warning
 
 LayerData = tuple[Any, dict[str, Any], str]
 """The data and the options for ``add_image``, which may split it into channels."""
 
+_PLACE_KEY = "napari_elastica_place"
+"""Where our layers note which of their file's scenes and channels they are."""
 _MAX_SCENES = 24
+MAX_LOADED_BYTES = 2**30
 _WHITE = (255, 255, 255)
 
 
@@ -41,8 +53,62 @@ def open_layers(file: Path, max_loaded_bytes: int = 0) -> tuple[list[LayerData],
     for number, (name, image) in enumerate(images.items()):
         data = in_blocks(image).map_blocks(np.ma.filled, 0, dtype=image.data.dtype)
         options = _options(file, image, name) | {"visible": number == 0}
+        metadata: Any = options["metadata"]
+        for channel, own in enumerate(metadata if isinstance(metadata, list) else [metadata]):
+            own[_PLACE_KEY] = number, channel
         layers.append((data.compute() if size <= max_loaded_bytes else data, options, "image"))
     return layers[::-1], notes
+
+
+def open_layer(
+    viewer: ViewerModel, path: str | Path, scene: int | None = None, channel: int = 0
+) -> Image:
+    """The layer of an image in a file, which is added unless it is open already.
+
+    The scripts of the widget's Copy as Python start with this.
+
+    Parameters
+    ----------
+    viewer : napari.Viewer or napari.components.ViewerModel
+    path : str or Path
+    scene : int, optional
+        Which of the file's images, counted from 0. It is read as ``napari-elastica view`` reads
+        it, with a layer for each named channel. By default, napari's own reader opens the file.
+    channel : int
+        Which of that scene's layers to return.
+
+    Returns
+    -------
+    napari.layers.Image
+    """
+    viewer = getattr(viewer, "__wrapped__", viewer)
+    PluginManager.instance().discover()  # without a window, napari has found no reader or writer
+    wanted = (str(Path(path).absolute()), *(() if scene is None else (scene, channel)))
+
+    def find() -> Image | None:
+        images = (layer for layer in viewer.layers if isinstance(layer, Image))
+        return next((layer for layer in images if how_to_open(layer) == wanted), None)
+
+    if find() is None and scene is None:
+        viewer.open(path, plugin="napari", layer_type="image")
+    elif find() is None:
+        for data, options, _ in open_layers(Path(path), MAX_LOADED_BYTES)[0]:
+            own = options["metadata"]
+            if (own[0] if isinstance(own, list) else own)[_PLACE_KEY][0] == scene:
+                viewer.add_image(data, **options | {"visible": True})
+    if (layer := find()) is None:
+        raise ValueError(f"{path} holds no such image: scene {scene}, channel {channel}")
+    return layer
+
+
+def how_to_open(layer: Image) -> tuple[Any, ...] | None:
+    """The arguments of ``open_layer`` for a layer, if it is all of an image in a file."""
+    file = file_of(layer)
+    if file is None or not header_of(layer).image.axes:
+        return None
+    if _PLACE_KEY in layer.metadata:
+        return str(file), *layer.metadata[_PLACE_KEY]
+    return (str(file),) if header_of(layer).name is not None else None
 
 
 def _paths(path: str | Sequence[str]) -> list[Path]:
