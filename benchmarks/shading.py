@@ -20,14 +20,14 @@ def vignette(side: int) -> Array:
     return np.exp(-0.45 * ((y + 0.1) ** 2 + (x - 0.15) ** 2))
 
 
-def plate(count: int, side: int, cells: int, ground: float, seed: int) -> Array:
+def plate(count: int, side: int, cells: int, background: float, seed: int) -> Array:
     """Fields of cells with 400 to 900 photons a pixel."""
     rng = np.random.default_rng(seed)
     specimen = np.zeros((count, side, side))
     for field in specimen:
         for centre in rng.uniform(-10, side + 10, (cells, 2)):
             field[disk(centre, rng.uniform(5, 10), shape=field.shape)] = rng.uniform(400, 900)
-    specimen = ndimage.gaussian_filter(specimen, 1, axes=(1, 2)) + ground
+    specimen = ndimage.gaussian_filter(specimen, 1, axes=(1, 2)) + background
     return (rng.poisson(specimen * vignette(side)) + OFFSET).astype(np.uint16)
 
 
@@ -35,15 +35,15 @@ def accuracy_rows() -> Iterator[list[object]]:
     """The worst of five plates of 30 fields."""
     gain = vignette(256)
     corner, centre = np.s_[-30:-10, 10:30], np.s_[118:138, 118:138]
-    for name, cells, ground in (
+    for name, cells, background in (
         ("sparse", 30, 200),
         ("sparse, on a dark background", 30, 20),
         ("confluent", 900, 200),
     ):
         errors = []
         for seed in range(5):
-            found = estimate_shading(plate(30, 256, cells, ground, seed))
-            cell = ((ground + 650) * gain + OFFSET - found.offset) / found.gain
+            found = estimate_shading(plate(30, 256, cells, background, seed))
+            cell = ((background + 650) * gain + OFFSET - found.offset) / found.gain
             miss = np.sqrt(np.mean((found.gain * gain.mean() / gain - 1) ** 2))
             errors.append([miss, abs(cell[corner].mean() / cell[centre].mean() - 1)])
         yield [name, *(100 * np.max(errors, axis=0))]

@@ -45,12 +45,12 @@ def with_noise(clean, sigma, seed=1):
 
 
 def height_kept(structure, truth, where=True):
-    """The objects' brightness above the ground, against the true one."""
-    inside, ground = (truth > 0.5 * truth.max()) & where, truth < 1e-3 * truth.max()
-    return (structure[inside].mean() - np.median(structure[ground])) / truth[inside].mean()
+    """The objects' brightness above the background, against the true one."""
+    inside, background = (truth > 0.5 * truth.max()) & where, truth < 1e-3 * truth.max()
+    return (structure[inside].mean() - np.median(structure[background])) / truth[inside].mean()
 
 
-def plate(kind, count=30, side=128, offset=100, ground=200, seed=0, gain=None):
+def plate(kind, count=30, side=128, offset=100, background=200, seed=0, gain=None):
     """Fields with photon noise under one gain, and that gain with mean 1."""
     rng = np.random.default_rng(seed)
     gain = vignette((side, side)) if gain is None else gain
@@ -62,6 +62,6 @@ def plate(kind, count=30, side=128, offset=100, ground=200, seed=0, gain=None):
         for label, (cy, cx) in enumerate(rng.uniform(-8, side + 8, (cells, 2)), start=1):
             labels[(y - cy) ** 2 + (x - cx) ** 2 < rng.uniform(4, 8) ** 2] = label
         specimen = ndimage.gaussian_filter(np.r_[0, rng.uniform(400, 900, cells)][labels], 1)
-        level = ground[k] if np.ndim(ground) else ground
+        level = background[k] if np.ndim(background) else background
         fields.append(rng.poisson((level + specimen) * gain) + offset)
     return np.array(fields, np.uint16), gain / gain.mean()

@@ -21,7 +21,7 @@ from napari_elastica.job.plan import Settings
 from tests import makers
 from tests.makers import planes
 from tests.test_cli import listing
-from tests.test_scenes import SET
+from tests.test_multi_image_files import SET
 
 DATA = Path(__file__).parent / "data"
 
@@ -70,7 +70,7 @@ def test_each_image_is_written_once_under_a_name_of_its_own(capsys):
     assert "0 done, 9 skipped" in capsys.readouterr().out
 
 
-def test_a_member_stands_for_its_own_image_and_not_for_the_others():
+def test_a_file_of_a_set_selects_only_its_own_image():
     pixels = makers.ome_set(Path("in"), SET)
     assert run("in/b1.tif") == 0
     assert_restores({"b1": np.stack([pixels[name] for name in SET[1][1]])})
@@ -110,7 +110,7 @@ def test_files_that_are_not_read_are_counted(capsys):
     assert capsys.readouterr().out.splitlines()[0] == "not read: 2 .oir, 1 .gif"
 
 
-def test_the_inputs_type_is_for_pictures_and_clipping_is_told(capsys):
+def test_the_input_dtype_applies_to_unsigned_parts_and_clipping_is_reported(capsys):
     # Flattening lifts the dark side, and takes its saturated spot beyond 8 bits.
     ramp = np.linspace(10, 190, 48) + planes(shape=(48, 48), dtype=np.uint8) // 32
     ramp[20:28, 6:14] = 255
@@ -203,7 +203,7 @@ def test_a_pattern_leaves_out_results_and_one_that_matches_nothing_is_named(caps
     assert "*.png: there is no such file" in capsys.readouterr().err
 
 
-def test_an_input_is_spared_under_any_other_spelling(capsys):
+def test_an_input_is_protected_under_any_other_path(capsys):
     """A hard link is one file under two names, as A.tif and a.tif are where case is ignored."""
     Path("out").mkdir()
     tifffile.imwrite("out/A_Smooth.tif", planes())

@@ -15,8 +15,8 @@ from napari_elastica.api import make_settings
 from napari_elastica.blocks.region import solve_region
 from napari_elastica.job.layout import Layout
 from napari_elastica.job.plan import Plan
-from napari_elastica.job.sampling import survey_channels
-from napari_elastica.models.light.cells import binned
+from napari_elastica.job.sampling import sample_channels
+from napari_elastica.models.binning import binned
 from napari_elastica.models.problem import drain
 from tests.helpers import assert_adds_up, assert_same_parts, psnr
 
@@ -133,9 +133,9 @@ def test_each_control_acts_gradually(control, part, sign):
 
 def test_the_weakest_edge_leads_from_a_light_touch_to_a_poster():
     usual = cartoon(SMALL).parameters.weakest_edge
-    light, poster = (cartoon(SMALL, weakest_edge=usual * k) for k in (1 / 8, 4))
-    assert psnr(light.reconstructed / 255, SMALL / 255) > 36
-    assert flat_share(poster.structure) > 2 * flat_share(light.structure)
+    illumination, poster = (cartoon(SMALL, weakest_edge=usual * k) for k in (1 / 8, 4))
+    assert psnr(illumination.reconstructed / 255, SMALL / 255) > 36
+    assert flat_share(poster.structure) > 2 * flat_share(illumination.structure)
 
 
 def test_the_parameters_repeat_the_run_without_the_preset():
@@ -163,7 +163,7 @@ def test_any_image_gives_parts_in_its_own_units(shape, scale, offset, size):
 
 
 @pytest.mark.parametrize("side", [240, 960])
-def test_what_is_left_out_casts_no_shade(side):
+def test_excluded_pixels_do_not_affect_the_shading(side):
     image = transform.resize((0.3 + 0.4 * DISC) * SHADOW, (side, side))
     mask = np.ones(image.shape, bool)
     mask[side // 12 : side // 6, side // 12 : side // 3] = False
@@ -200,7 +200,7 @@ def test_previews_agree_with_the_whole():
     image = transform.resize(ASTRONAUT, (900, 900)).astype(np.float32)
     layout, whole = Layout.of(image.shape, rgb=True), cartoon(image).structure
     plan = Plan.of(
-        layout, make_settings(None, "cartoon", shading="auto"), survey_channels(image, layout)
+        layout, make_settings(None, "cartoon", shading="auto"), sample_channels(image, layout)
     )
     for box, bound in ((np.s_[100:300, 350:500], 70), (np.s_[51:900, 0:800], 38)):
         region = drain(solve_region(image, plan, layout.index({}), box, 2))

@@ -8,7 +8,7 @@ from scipy import ndimage
 from skimage import data, measure
 
 from napari_elastica import Parameters
-from napari_elastica.job.checks.reducing import Bins, spread_sample, value_range
+from napari_elastica.job.checks.subsampling import Bins, spread_sample, value_range
 from napari_elastica.job.checks.warning import check_detail, check_illumination, check_parts
 from napari_elastica.viewer.wording import CONTROLS, in_labels
 
@@ -122,7 +122,7 @@ def test_a_wide_grainy_tissue_in_smooth_is_found():
     assert kinds(warnings_of(100 + grain, 30 * (tissue - tissue.mean()), 0)) == ["objects"]
 
 
-def test_a_little_more_may_follow_the_ink_of_a_page():
+def test_a_page_tolerates_a_little_more_of_its_ink_in_smooth():
     stain = 0.36 * (blur(cells(), 8) - cells().mean())
     parts = cells() - stain, stain, noise()
     assert kinds(warnings_of(*parts)) == ["objects"]

@@ -129,7 +129,7 @@ def test_a_second_run_skips_what_is_done_and_overwrites_nothing_else(capsys, ima
     assert not listing().items() & done.items()
 
 
-def test_strangers_files_and_inputs_are_spared(image):
+def test_other_programs_files_and_inputs_are_not_overwritten(image):
     Path("out").mkdir()
     Path("out/a_smooth.tif").write_text("mine")
     assert run("a.tif") == 1

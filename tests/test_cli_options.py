@@ -10,7 +10,7 @@ from skimage import data
 from napari_elastica import decompose
 from napari_elastica.batch.outcomes import Outcome, remarks
 from napari_elastica.cli import main
-from napari_elastica.job.checking import NOT_FOR_MEASURING
+from napari_elastica.job.checks.selection import NOT_FOR_MEASURING
 from napari_elastica.storage.records import read_record
 
 TISSUE = data.immunohistochemistry()[:128, :128, 0]

@@ -88,9 +88,9 @@ def test_the_stopping_rule_ends_a_long_run_early(image):
 
 def test_multiplicative_shading_gives_dark_corners_their_contrast_back(rng):
     y, x = np.mgrid[-1:1:160j, -1:1:160j]
-    light = 0.15 + np.exp(-1.5 * (x**2 + y**2))
+    illumination = 0.15 + np.exp(-1.5 * (x**2 + y**2))
     spots = np.hypot((x + 1) % 0.4 - 0.2, (y + 1) % 0.4 - 0.2) < 0.07
-    image = 1000 * light * (1 - 0.5 * spots) + rng.normal(0, 5, x.shape)
+    image = 1000 * illumination * (1 - 0.5 * spots) + rng.normal(0, 5, x.shape)
 
     def corner_against_centre(structure):
         boxes = np.s_[:32, :32], np.s_[64:96, 64:96]

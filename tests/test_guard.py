@@ -51,7 +51,7 @@ def structure(viewer, layer):
 
 
 @pytest.mark.parametrize("way", ["file", "zarr", "dask"])
-def test_no_spelling_reaches_a_source_or_its_store(tmp_path, way):
+def test_no_alias_of_a_path_can_overwrite_a_source_or_its_store(tmp_path, way):
     store = zarr.open_group("all.zarr", mode="w")
     raw, _ = (store.create_array(name, data=PIXELS) for name in ("raw.zarr", "other.zarr"))
     (tmp_path / "link.zarr").symlink_to("all.zarr")
@@ -177,7 +177,7 @@ def test_a_shading_replaces_any_file_but_its_source(tmp_path, read):
 
 
 @pytest.mark.parametrize("name", ["a.tif", "a.png"])
-def test_one_colour_in_memory_tells_its_file_unless_it_is_blank_or_ours(tmp_path, name):
+def test_one_channel_in_memory_identifies_its_file_unless_it_is_blank_or_ours(tmp_path, name):
     photo, path = makers.planes(shape=(24, 40, 3), dtype=np.uint8), tmp_path / name
     photo[..., 2] = 0
     Image.fromarray(photo).save(path)
@@ -202,7 +202,7 @@ PATHS = st.lists(st.sampled_from("ab"), min_size=1, max_size=4)
 
 
 @given(source=PATHS, target=PATHS)
-def test_a_folder_that_is_a_source_bars_its_own_branch_only(tmp_path_factory, source, target):
+def test_a_source_folder_protects_only_what_is_inside_it(tmp_path_factory, source, target):
     root, guard = tmp_path_factory.mktemp("tree"), Guard()
     root.joinpath(*source).mkdir(parents=True)
     guard.protect([root.joinpath(*source)], close_folders=True)

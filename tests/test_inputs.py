@@ -190,7 +190,7 @@ def test_colour_is_no_stack_and_alpha_passes_through(split, levels, dtype, chann
         np.testing.assert_allclose(parts.structure[..., 3] * opaque, colour[..., 3], rtol=1e-6)
 
 
-def test_colour_without_rgb_is_refused_with_the_mend(split, rng):
+def test_colour_without_rgb_is_refused_with_advice(split, rng):
     with pytest.raises(ValueError, match="rgb=True"):
         split(rng.random((20, 30, 3)))
 
@@ -212,7 +212,7 @@ def test_channels_have_their_own_scale_and_noise(split, image):
     )
 
 
-def test_too_much_is_refused_before_loading():
+def test_an_image_too_large_for_memory_is_refused_before_loading():
     def never(_):
         raise AssertionError("it was read")
 

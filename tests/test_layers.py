@@ -11,7 +11,7 @@ from napari_elastica.files.settings import decode_parameters
 from napari_elastica.job import memory
 from napari_elastica.job.layout import Layout
 from napari_elastica.job.plan import Plan, Settings
-from napari_elastica.job.sampling import survey_channels
+from napari_elastica.job.sampling import sample_channels
 from napari_elastica.models.problem import drain
 from napari_elastica.viewer.decomposition import lazy
 from napari_elastica.viewer.decomposition.source import Source
@@ -137,8 +137,8 @@ def test_other_layers_are_refused(viewer):
 
 
 def test_four_lazy_layers_share_each_solve(viewer, image, monkeypatch):
-    calls, solve = [], tasks.solve_unit
-    monkeypatch.setattr(tasks, "solve_unit", lambda *given: calls.append(1) or solve(*given))
+    calls, solve = [], tasks.solve_piece
+    monkeypatch.setattr(tasks, "solve_piece", lambda *given: calls.append(1) or solve(*given))
     source = viewer.add_image(da.from_array(np.stack([image + t for t in range(9)]), (1, -1, -1)))
     viewer.dims.set_current_step(0, 3)
     for layer in add_decomposition(viewer, source):
@@ -167,7 +167,7 @@ def test_what_is_too_large_goes_the_lazy_route_with_a_pyramid(viewer, monkeypatc
 def test_a_preview_of_a_large_plane_looks_like_the_full_run(monkeypatch, box, factor):
     monkeypatch.setattr(region, "_BUDGET", 50_000)
     image, layout = scenes.ellipses(400).noisy(15), Layout.of((400, 400))
-    plan = Plan.of(layout, Settings(), survey_channels(image, layout))
+    plan = Plan.of(layout, Settings(), sample_channels(image, layout))
     found = drain(region.solve_region(image, plan, layout.index({}), box, 1))
     assert (found.index, found.factors) == (box, (factor, factor))
     full = decompose(image).structure[box]

@@ -16,13 +16,13 @@ from tests.helpers import assert_adds_up, assert_same_parts, psnr
 @pytest.fixture
 def solves(monkeypatch):
     """The worker counts of the blocks solved so far."""
-    calls, solve = [], tasks.solve_unit
+    calls, solve = [], tasks.solve_piece
 
-    def counted(plan, index, unit, workers, *rest):
+    def counted(plan, index, piece, workers, *rest):
         calls.append(workers)
-        return solve(plan, index, unit, workers, *rest)
+        return solve(plan, index, piece, workers, *rest)
 
-    monkeypatch.setattr(tasks, "solve_unit", counted)
+    monkeypatch.setattr(tasks, "solve_piece", counted)
     return calls
 
 

@@ -25,7 +25,7 @@ def parts_of(shading):
 
 
 @pytest.mark.parametrize("shading", SHADINGS)
-def test_the_corners_are_the_named_parts(shading):
+def test_amounts_of_0_and_1_give_the_named_parts(shading):
     parts = parts_of(shading)
     for amounts, expected in {
         (1, 1, 1): PHOTO,

@@ -16,7 +16,7 @@ from napari_elastica.files.formats import read_image
 from tests import drawing, makers
 from tests.makers import planes
 
-TILES, GAIN = drawing.plate("confluent", count=12, side=48, ground=np.linspace(100, 900, 12))
+TILES, GAIN = drawing.plate("confluent", count=12, side=48, background=np.linspace(100, 900, 12))
 CORNERS = [(44 * row, 44 * column) for row, column in np.ndindex(3, 4)]
 
 

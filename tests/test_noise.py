@@ -10,7 +10,7 @@ from skimage import data, draw, restoration
 from benchmarks.fit.cases import specimen
 from napari_elastica import Parameters, decompose, scenes
 from napari_elastica.job.layout import Layout
-from napari_elastica.job.sampling import survey_channels
+from napari_elastica.job.sampling import sample_channels
 from napari_elastica.models import texture
 from napari_elastica.models.grouping.kernels import shrink
 from napari_elastica.models.grouping.matching import match
@@ -146,7 +146,7 @@ def test_denoised_uses_the_planes_around(rng):
 
 
 @given(st.integers(0, 2**32), st.booleans())
-def test_groups_hold_the_likest_blocks_and_come_back_whole_without_noise(seed, is_haar):
+def test_groups_hold_the_most_similar_blocks_and_are_unchanged_without_noise(seed, is_haar):
     plane = np.random.default_rng(seed).random((24, 24), np.float32)
     shifts = np.array([24 * dy + dx for dy in range(-2, 3) for dx in range(-2, 3) if dy or dx])
     places = match(plane.ravel(), 24, np.array([8 * 24 + 4]), 3, 4, shifts, np.ones(24, np.float32))
@@ -180,8 +180,8 @@ def test_a_bad_noise_model_is_named(bad):
 
 
 def measured(image, rgb=False):
-    """The survey of an image, without a solve."""
-    return survey_channels(image, Layout.of(image.shape, rgb))[0].survey
+    """The measurements of an image, without a solve."""
+    return sample_channels(image, Layout.of(image.shape, rgb))[0].measurements
 
 
 def random_field(rng, blur, side=160):
@@ -234,14 +234,16 @@ def test_what_the_next_plane_shows_too_is_not_noise(rng, blur):
 def test_other_planes_do_not_hide_the_noise(rng, kind):
     plane = rng.normal(SCENE, 0.05)
     other = {"copied": plane + 0.1, "blank": 0 * plane, "independent": rng.normal(SCENE, 0.05)}
-    survey = measured(np.stack([plane, other[kind]]))
-    assert survey.noise.level * survey.span == pytest.approx(0.05, rel=0.1)
+    measurements = measured(np.stack([plane, other[kind]]))
+    assert measurements.noise.level * measurements.span == pytest.approx(0.05, rel=0.1)
 
 
 def test_the_level_moves_gradually_as_noise_becomes_correlated(rng):
     white = rng.normal(0, 0.05, SCENE.shape)
     images = (SCENE + ndimage.gaussian_filter(white, blur) for blur in np.linspace(0.3, 0.8, 21))
-    levels = np.array([(survey := measured(image)).noise.level * survey.span for image in images])
+    levels = np.array(
+        [(measurements := measured(image)).noise.level * measurements.span for image in images]
+    )
     assert abs(np.diff(np.log(levels))).max() < 0.2
     np.testing.assert_allclose(levels, 0.045, rtol=0.3)
 

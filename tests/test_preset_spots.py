@@ -42,7 +42,7 @@ def test_spots_keep_their_brightness_and_the_cell_goes_to_smooth(sign, shading):
     assert any("spots up to" in note for note in parts.notes)
 
 
-def test_the_usual_promises_hold():
+def test_the_parts_have_the_usual_properties():
     parts = decompose(IMAGE, preset="spots", shading="auto")
     assert_adds_up(parts, IMAGE)
     assert parts.smooth.mean() == pytest.approx(0, abs=1e-3)

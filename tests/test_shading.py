@@ -66,7 +66,7 @@ def test_tissue_beside_empty_glass_gives_the_gain_in_spite_of_stray_light(rng):
 
 
 def test_dark_objects_behind_a_field_stop(rng):
-    fields, gain = plate("sparse", offset=0, ground=0)
+    fields, gain = plate("sparse", offset=0, background=0)
     inside = np.hypot(*grid(gain.shape)) < 0.95
     bright = rng.poisson((2000 * gain - fields) * inside + 5)
     found = estimate_shading(bright).gain[inside] / gain[inside]
@@ -97,7 +97,7 @@ def test_only_a_sample_of_many_fields_is_read():
     assert len(asked) <= 97
 
 
-def test_each_channel_and_colour_has_its_own():
+def test_each_channel_and_colour_has_its_own_shading():
     fields, gain = plate("sparse")
     tilt = np.linspace(0.7, 1.3, 128)
     stack = np.stack(
@@ -132,7 +132,7 @@ def test_what_cannot_give_a_shading_is_refused(rng, change, cause):
 
 
 @pytest.mark.parametrize("options", [{}, {"method": "cep"}, {"axes": (0, 1, 2)}])
-def test_a_shading_is_taken_out_of_every_plane_and_no_more(options):
+def test_a_given_shading_is_removed_from_every_plane_and_none_is_fitted(options):
     fields, gain = plate("sparse")
     shading = Shading(gain, 100)
     image = fields[:3] + 100 * drawing.haze(gain.shape)

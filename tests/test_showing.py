@@ -219,7 +219,7 @@ def test_a_lazy_stack_that_fits_is_solved_whole(desk, movie):
 @pytest.fixture
 def gate(monkeypatch):
     """Makes results lazy, holds their solves while it is cleared, and keeps them off the GUI."""
-    gate, solve = threading.Event(), tasks.solve_unit
+    gate, solve = threading.Event(), tasks.solve_piece
     gate.set()
     gate.solves = 0
 
@@ -229,7 +229,7 @@ def gate(monkeypatch):
         return solve(*given)
 
     monkeypatch.setattr(memory, "needed_bytes", lambda *_: 10**18)
-    monkeypatch.setattr(tasks, "solve_unit", held)
+    monkeypatch.setattr(tasks, "solve_piece", held)
     yield gate
     gate.set()
 

@@ -6,10 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import ndimage
 
+from napari_elastica.models.fast_filters import opening
 from napari_elastica.models.filling import fill_missing
 from napari_elastica.models.problem import drain
-from napari_elastica.models.spots.background import SIZE_IN_SIGMAS, spot_background, spot_reach
-from napari_elastica.models.spots.filters import opening
+from napari_elastica.models.spots.background import SIZE_IN_SIGMAS, spot_background, spot_margin
 from napari_elastica.models.spots.size import find_spots
 
 blur = ndimage.gaussian_filter
@@ -128,10 +128,10 @@ def test_a_volume_may_lie_any_way():
 @pytest.mark.parametrize(("shape", "spacing"), [((192, 192), (1, 1)), ((48, 40, 96), (2, 1, 1))])
 def test_a_tile_with_its_margin_agrees_with_the_whole(shape, spacing):
     scene = Scene(cells=True, gap=10, shape=shape, spacing=spacing)
-    cut, reach = np.s_[7:, ..., 13:], spot_reach(9.0, spacing)
+    cut, margin = np.s_[7:, ..., 13:], spot_margin(9.0, spacing)
     whole = background_of(scene.image, spacing=spacing)[cut]
     tile = background_of(scene.image[cut], spacing=spacing)
-    inner = np.s_[reach[0] :, ..., reach[-1] :]
+    inner = np.s_[margin[0] :, ..., margin[-1] :]
     assert abs(tile - whole)[inner].max() < 0.2 < abs(tile - whole).max()
 
 

@@ -15,11 +15,11 @@ from napari_elastica.job import stripes as job
 from napari_elastica.job.layout import Layout
 from napari_elastica.job.overlay import as_mask
 from napari_elastica.models.problem import drain
+from napari_elastica.models.stripes.description import Stripes, angle_of, orientation
 from napari_elastica.models.stripes.measuring import measure_stripes
 from napari_elastica.models.stripes.noticing import notice_stripes, without_stripes
-from napari_elastica.models.stripes.record import Stripes, angle_of, orientation
 from napari_elastica.models.stripes.solver import find_stripes
-from napari_elastica.tuning.survey import Survey
+from napari_elastica.tuning.measurements import Measurements
 from napari_elastica.viewer.striped_sample import striped
 
 blur = ndimage.gaussian_filter
@@ -239,8 +239,8 @@ def test_stripes_that_are_noticed_are_not_measured_as_noise():
     windows = [(cells() + 12 * lines(angle=92, width=0.6))[None]]
     angle = notice_stripes(windows)
     assert angle == pytest.approx(92, abs=0.5)
-    survey = Survey(without_stripes(windows, angle))
-    assert survey.noise.level * survey.span == pytest.approx(3, rel=0.25)
+    measurements = Measurements(without_stripes(windows, angle))
+    assert measurements.noise.level * measurements.span == pytest.approx(3, rel=0.25)
 
 
 def test_each_channel_of_a_stack_has_one_record():

@@ -15,7 +15,7 @@ from skimage import data, transform
 
 from napari_elastica import Parameters, add_decomposition, decompose
 from napari_elastica.blocks import tasks
-from napari_elastica.job import memory, unit
+from napari_elastica.job import memory, piece_solver
 from napari_elastica.job.plan import Settings
 from napari_elastica.storage.records import read_record
 from napari_elastica.viewer import samples
@@ -119,7 +119,7 @@ def test_the_mix_follows_its_sliders_and_solves_nothing(desk, monkeypatch, tmp_p
         desk.settle()
     else:
         desk.run()
-    for module, solver in ((unit, "start_solver"), (tasks, "solve_unit")):
+    for module, solver in ((piece_solver, "start_solver"), (tasks, "solve_piece")):
         monkeypatch.setattr(module, solver, lambda *_: 1 / 0)
     for step in range(19, 9, -1):
         sliders["smooth"].value = step

@@ -18,7 +18,7 @@ from napari_elastica.job.layout import Layout
 from napari_elastica.job.plan import Plan, Settings
 from napari_elastica.job.time import FRAMES, check_time_axis, time_steps, use_time
 from napari_elastica.models.time import motion
-from napari_elastica.models.time.lost import lost_lines
+from napari_elastica.models.time.lost_lines import lost_lines
 from napari_elastica.viewer.movie_sample import movie as sample_movie
 from tests.helpers import psnr
 
@@ -85,7 +85,7 @@ def slow():
         (5, 3, 0.4, 0),
     ],
 )
-def test_what_stays_or_moves_gains(speed, frames, sigma, least):
+def test_still_and_moving_scenes_are_denoised_better(speed, frames, sigma, least):
     clean = panned(speed, frames)
     found = solve(noisy(clean, sigma))
     assert gain(found, clean) > least
@@ -187,8 +187,8 @@ def test_on_smooth_spots_texture_does_next_to_no_harm(rng):
 
 
 def test_bleaching_and_flicker_survive(rng):
-    light = np.exp(-np.arange(9) / 12) * rng.normal(1, 0.04, 9)
-    clean = panned(0, 9) * light[:, None, None]
+    illumination = np.exp(-np.arange(9) / 12) * rng.normal(1, 0.04, 9)
+    clean = panned(0, 9) * illumination[:, None, None]
     found = solve(noisy(clean))
     np.testing.assert_allclose(found.denoised.mean((1, 2)), clean.mean((1, 2)), rtol=0.01)
     assert gain(found, clean) > 2
@@ -215,7 +215,7 @@ def test_channels_keep_their_own_scale_and_time_may_be_any_axis():
 
 
 @pytest.mark.parametrize("axes", [(2, 3), (1, 2, 3)], ids=["planes", "volumes"])
-def test_stacks_over_time_gain(axes):
+def test_volumes_over_time_are_denoised_better(axes):
     clean = np.array([panned(0.6, 6, side=48)] * 5)
     found = solve(noisy(clean), axes=axes)
     assert gain(found, clean) > 1.5

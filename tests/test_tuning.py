@@ -13,11 +13,11 @@ from benchmarks.fit import __main__ as command
 from benchmarks.fit import cases
 from napari_elastica import Parameters, decompose, scenes
 from napari_elastica.job.layout import Layout
-from napari_elastica.job.sampling import survey_channels
+from napari_elastica.job.sampling import sample_channels
 from napari_elastica.tuning.choosing import choose
-from napari_elastica.tuning.notes import noise_notes
-from napari_elastica.tuning.recipes import BOOK, Book
-from napari_elastica.tuning.schedules import paper_weights
+from napari_elastica.tuning.conversions import paper_weights
+from napari_elastica.tuning.noise_notes import noise_notes
+from napari_elastica.tuning.recipes import RECIPES, RecipeTable
 from tests.helpers import psnr, psnr_up_to_a_constant
 
 SCENE = scenes.ellipses(200)
@@ -87,7 +87,7 @@ def test_what_is_set_stays_and_the_rest_is_chosen(image, name):
     assert None not in (found.noise_level, found.weakest_edge, found.roundness, found.shading_size)
 
 
-def test_weakest_edge_parts_faint_steps_from_strong_ones(rng):
+def test_weakest_edge_separates_faint_steps_from_strong_ones(rng):
     x = np.arange(160)
     image = 0.1 * (x > 50) + 0.6 * (x > 110) + rng.normal(0, 0.01, (64, 160))
 
@@ -121,7 +121,7 @@ def test_the_papers_rule_fills_its_schedule(sigma, alpha_n):
 
 def test_the_image_chooses_its_kind_of_recipe(rng):
     def kind(case):
-        return max(case.survey.shares, key=case.survey.shares.get)
+        return max(case.measurements.shares, key=case.measurements.shares.get)
 
     photo = data.camera()[200:456, 150:406] / 255
     cells = cases.specimen(rng, (200, 200))
@@ -145,12 +145,12 @@ def test_the_fit_command_mends_a_spoilt_recipe(tmp_path, monkeypatch, capsys):
     for name, image in (("a_truth", SCENE.clean), ("a_image", SCENE.noisy()), ("b", SCENE.clean)):
         iio.imwrite(folder / f"{name}.png", (255 * image[:64, :64].clip(0, 1)).astype(np.uint8))
     spoilt = {"weakest_edge": 1.0, "alpha_n": 5.0, "tau": 2.0}
-    monkeypatch.setattr(command, "BOOK", Book({**BOOK.sections, "detailed": spoilt}))
+    monkeypatch.setattr(command, "RECIPES", RecipeTable({**RECIPES.sections, "detailed": spoilt}))
     options = ["--section", "detailed", "--cases", "2", "--rounds", "6"]
     command.main([str(folder), *options, "--output", str(tmp_path / "new.json")])
     sections = json.loads((tmp_path / "new.json").read_text())["sections"]
     assert sections.pop("detailed")["tau"] < 1
-    assert sections == {name: one for name, one in BOOK.sections.items() if name != "detailed"}
+    assert sections == {name: one for name, one in RECIPES.sections.items() if name != "detailed"}
     *_, before, after, _, _, _ = capsys.readouterr().out.strip().split("|")
     assert float(after) > float(before) + 0.5
 
@@ -172,11 +172,11 @@ def test_the_papers_noise_level_stays_as_released(sigma, blur, level):
 
 
 def notes(image, given=Parameters(), preset=None):  # noqa: B008 - it is frozen
-    survey = survey_channels(image, Layout.of(image.shape))[0].survey
-    found = choose(given, survey, preset, "elastica", is_volume=False)
-    measured = set(vars(survey))
-    text = " ".join(noise_notes(given, found, survey))
-    assert set(vars(survey)) == measured
+    measurements = sample_channels(image, Layout.of(image.shape))[0].measurements
+    found = choose(given, measurements, preset, "elastica", is_volume=False)
+    measured = set(vars(measurements))
+    text = " ".join(noise_notes(given, found, measurements))
+    assert set(vars(measurements)) == measured
     return text
 
 

@@ -16,7 +16,7 @@ from vispy.gloo.glir import GlirParser
 from benchmarks.walk import FIRST_SCREEN, Walk
 from napari_elastica import Parameters, decompose, scenes
 from napari_elastica.blocks import region
-from napari_elastica.job import unit
+from napari_elastica.job import piece_solver
 from napari_elastica.job.plan import Settings
 from napari_elastica.parameters import METHODS
 from napari_elastica.viewer.launching import open_window
@@ -197,7 +197,7 @@ def test_run_is_off_for_other_layers_and_says_why(user):
 
 def test_an_error_in_the_worker_is_a_notification(user, notices, monkeypatch):
     with monkeypatch.context() as broken:
-        broken.setattr(unit, "start_solver", lambda *_: 1 / 0)
+        broken.setattr(piece_solver, "start_solver", lambda *_: 1 / 0)
         user.run()
     assert [notice.message for notice in notices] == ["Elastica: division by zero"]
     user.run()

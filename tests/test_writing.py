@@ -109,7 +109,7 @@ def test_a_value_is_fitted_to_the_nearest_that_its_type_has(value, code):
 
 
 @pytest.mark.parametrize(("record", "shift"), [(SIGNED, -100), (PICTURE, -100), (PICTURE, 0)])
-def test_what_a_png_cannot_hold_is_stretched_and_can_be_had_back(tmp_path, record, shift):
+def test_what_a_png_cannot_hold_is_stretched_and_can_be_recovered(tmp_path, record, shift):
     values = PHOTO.data + shift
     assert write_result(tmp_path / "a.png", replace(PHOTO, data=values), record) == 0
     low, high = read_record(tmp_path / "a.png")["range"]
@@ -161,7 +161,7 @@ def test_what_cannot_be_written_leaves_nothing(tmp_path, name, image, cause):
 
 
 @pytest.mark.parametrize("form", FORMATS)
-def test_a_file_is_replaced_only_with_leave_and_only_when_whole(tmp_path, form):
+def test_a_file_is_replaced_only_with_overwrite_and_only_when_complete(tmp_path, form):
     def cancel(_):
         raise KeyboardInterrupt
 

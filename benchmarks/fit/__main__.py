@@ -13,19 +13,19 @@ from benchmarks.common import table
 from benchmarks.fit.cases import Case, collect
 from benchmarks.fit.fitting import Score, denoising, improve, reconstruction, softness
 from napari_elastica.tuning.presets import RIVALS
-from napari_elastica.tuning.recipes import BOOK, FORMAT_VERSION, Book
+from napari_elastica.tuning.recipes import FORMAT_VERSION, RECIPES, RecipeTable
 
 # The cartoon's recipe has no true image to be fitted to.
-_SECTIONS = [name for name in BOOK.sections if name != "cartoon"]
+_SECTIONS = [name for name in RECIPES.sections if name != "cartoon"]
 # The preset that forces each kind of recipe.
 _PRESETS = {"flat": "shapes", "detailed": "photo", "soft": "fluorescence"}
 
 
-def score_for(section: str, cases: Mapping[str, Sequence[Case]], book: Book) -> Score:
+def score_for(section: str, cases: Mapping[str, Sequence[Case]], recipes: RecipeTable) -> Score:
     """What a section is fitted to."""
     if section == "filter":
         kinds = cases["flat"][:1], cases["detailed"], cases["soft"][::4], cases["colour"]
-        return denoising([case for kind in kinds for case in kind], book)
+        return denoising([case for kind in kinds for case in kind], recipes)
     if section == "soft":
         return softness(cases[section], _PRESETS[section])
     method, _, kind = section.partition(", ")
@@ -35,13 +35,13 @@ def score_for(section: str, cases: Mapping[str, Sequence[Case]], book: Book) -> 
     return reconstruction(cases[section], _PRESETS.get(section))
 
 
-def as_text(book: Book) -> str:
+def as_text(recipes: RecipeTable) -> str:
     """JSON with a line for each value."""
     sections = ",\n".join(
         f'    "{section}": {{\n'
         + ",\n".join(f'      "{name}": {json.dumps(value)}' for name, value in values.items())
         + "\n    }"
-        for section, values in book.sections.items()
+        for section, values in recipes.sections.items()
     )
     return f'{{\n  "version": {FORMAT_VERSION},\n  "sections": {{\n{sections}\n  }}\n}}\n'
 
@@ -70,13 +70,13 @@ def main(arguments: Sequence[str] | None = None) -> None:
         parser.error(f"{options.output.parent} is not a folder")
 
     fitted, held_out = (collect(options.folder, options.cases, held) for held in (False, True))
-    book, rows = BOOK, []
+    recipes, rows = RECIPES, []
     for section in options.section or _SECTIONS:
         print(f"fitting {section}", flush=True)
-        scores = [score_for(section, cases, book) for cases in (fitted, held_out)]
-        before, book = book, improve(book, section, scores[0], options.rounds)
-        rows.append([section, *(score(one) for score in scores for one in (before, book))])
-        options.output.write_text(as_text(book), encoding="utf-8")
+        scores = [score_for(section, cases, recipes) for cases in (fitted, held_out)]
+        before, recipes = recipes, improve(recipes, section, scores[0], options.rounds)
+        rows.append([section, *(score(one) for score in scores for one in (before, recipes))])
+        options.output.write_text(as_text(recipes), encoding="utf-8")
     print(table(["dB", "fitted on, before", "after", "held out, before", "after"], rows))
 
 

@@ -16,8 +16,8 @@ from skimage import data, util
 from benchmarks.common import Array, gray, photos
 from napari_elastica import Parameters
 from napari_elastica.job.layout import Layout
-from napari_elastica.job.sampling import survey_channels
-from napari_elastica.tuning.survey import Survey
+from napari_elastica.job.sampling import sample_channels
+from napari_elastica.tuning.measurements import Measurements
 
 SIDE = 160
 _PHOTOS = (
@@ -50,15 +50,15 @@ class Case:
         return Layout.of(self.image.shape, rgb, None, range(self.image.ndim - rgb), None)
 
     @cached_property
-    def survey(self) -> Survey:
+    def measurements(self) -> Measurements:
         """What is measured before the solve."""
-        return survey_channels(self.image, self.layout)[0].survey
+        return sample_channels(self.image, self.layout)[0].measurements
 
 
 def shapes(rng: Generator, shape: tuple[int, ...]) -> tuple[Array, Array]:
-    """Turned boxes and ellipsoids, and soft light."""
+    """Turned boxes and ellipsoids, and smooth illumination."""
     grid = np.stack(np.meshgrid(*(np.linspace(-1, 1, n) for n in shape), indexing="ij"), -1)
-    drawn, light = np.zeros(shape), np.zeros(shape)
+    drawn, illumination = np.zeros(shape), np.zeros(shape)
     for _ in range(rng.integers(2, 8)):
         turn = np.linalg.qr(rng.normal(size=(len(shape),) * 2))[0]
         own = (
@@ -67,8 +67,8 @@ def shapes(rng: Generator, shape: tuple[int, ...]) -> tuple[Array, Array]:
         drawn[np.linalg.norm(own, rng.choice([2, np.inf]), axis=-1) < 1] = rng.uniform(0.2, 0.5)
     for _ in range(3):
         distance = np.linalg.norm(grid - rng.uniform(-1, 1, len(shape)), axis=-1)
-        light += rng.uniform(-1, 1) * np.exp(-0.5 * (distance / rng.uniform(0.35, 1)) ** 2)
-    return drawn, 0.45 * (light - light.min()) / np.ptp(light)
+        illumination += rng.uniform(-1, 1) * np.exp(-0.5 * (distance / rng.uniform(0.35, 1)) ** 2)
+    return drawn, 0.45 * (illumination - illumination.min()) / np.ptp(illumination)
 
 
 def specimen(rng: Generator, shape: tuple[int, ...]) -> Array:
@@ -90,20 +90,20 @@ def specimen(rng: Generator, shape: tuple[int, ...]) -> Array:
 
 
 def drawn_case(rng: Generator, shape: tuple[int, ...] = (192, 192)) -> Case:
-    """Shapes under light with white noise. Some planes are crowded, and some edges soft."""
-    drawn, light = shapes(rng, shape)
+    """Shaded shapes with white noise. Some planes are crowded, and some edges soft."""
+    drawn, illumination = shapes(rng, shape)
     if len(shape) == 2 and rng.random() < 0.5:
         quarter = (shape[0] // 2, shape[1] // 2)
         drawn = np.block([[shapes(rng, quarter)[0] for _ in range(2)] for _ in range(2)])
-    truth = ndimage.gaussian_filter(drawn, rng.choice([0, 0, 0, 0.7])) + light
+    truth = ndimage.gaussian_filter(drawn, rng.choice([0, 0, 0, 0.7])) + illumination
     return Case(rng.normal(truth, rng.choice([3, 8, 15, 25, 50]) / 255), truth)
 
 
 def textured_case(rng: Generator, size: float) -> Case:
     """Shapes that are each covered in stripes, a weave, a grain or nothing."""
     shape = (SIDE + 4 * int(size),) * 2
-    drawn, light = shapes(rng, shape)
-    truth = drawn + light
+    drawn, illumination = shapes(rng, shape)
+    truth = drawn + illumination
     image = rng.normal(truth, rng.choice([0.005, 0.01, 0.03]))
     y, x = np.indices(shape)
     for level in np.unique(drawn):
@@ -185,6 +185,6 @@ def collect(folder: Path | None, count: int, held_out: bool) -> dict[str, list[C
         "texture": some(lambda: textured_case(rng, next(sizes)), 0.75),
     }
     for case in (_real_case(*pair) for pair in share(pairs)):
-        shares = case.survey.shares
+        shares = case.measurements.shares
         cases["colour" if case.layout.rgb else max(shares, key=shares.get)].append(case)
     return cases

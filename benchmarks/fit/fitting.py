@@ -1,4 +1,4 @@
-"""Score a book of recipes, and improve one section of it."""
+"""Score a table of recipes, and improve one section of it."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -12,13 +12,13 @@ from benchmarks.fit.cases import Case
 from napari_elastica.job.plan import Plan, Settings
 from napari_elastica.job.texture import texture_of
 from napari_elastica.models.colour import from_opponent
+from napari_elastica.models.methods import start_solver
 from napari_elastica.models.problem import drain
 from napari_elastica.models.texture import Filter
 from napari_elastica.tuning.choosing import choose
-from napari_elastica.tuning.methods import start_solver
-from napari_elastica.tuning.recipes import Book
+from napari_elastica.tuning.recipes import RecipeTable
 
-Score = Callable[[Book], float]
+Score = Callable[[RecipeTable], float]
 # These are chosen. They set the cost, or matter where the score does not look.
 _FIXED = ("ramp_num_iter", "texture_gain", "faintest_texture")
 _SHARES = ("softness_start", "softness", "start_share", "friction", "matched", "guiding", "broad")
@@ -26,10 +26,12 @@ _FACTORS = ("colour", "volume")
 _PULL = 0.004  # dB for a factor of e from the start, which holds what hardly matters in place
 
 
-def plan_for(case: Case, book: Book, preset: str | None, method: str = "elastica") -> Plan:
+def plan_for(
+    case: Case, recipes: RecipeTable, preset: str | None, method: str = "elastica"
+) -> Plan:
     """What ``decompose`` would do with these recipes."""
     given = replace(case.given, mirrors=1)
-    chosen = choose(given, case.survey, preset, method, len(case.layout.axes) == 3, book)
+    chosen = choose(given, case.measurements, preset, method, len(case.layout.axes) == 3, recipes)
     return Plan(case.layout, Settings(method=method), (chosen,), multiplicative=False)
 
 
@@ -45,28 +47,28 @@ def reconstruct(case: Case, plan: Plan) -> Array:
 
 def reconstruction(cases: Sequence[Case], preset: str | None, method: str = "elastica") -> Score:
     """The mean PSNR of ``reconstructed``."""
-    return lambda book: _mean(
-        cases, [psnr(reconstruct(c, plan_for(c, book, preset, method)), c.truth) for c in cases]
+    return lambda recipes: _mean(
+        cases, [psnr(reconstruct(c, plan_for(c, recipes, preset, method)), c.truth) for c in cases]
     )
 
 
 def softness(cases: Sequence[Case], preset: str | None) -> Score:
     """The same with the error of the slope, which keeps soft edges from turning into steps."""
 
-    def one(book: Book, case: Case) -> float:
-        error = reconstruct(case, plan_for(case, book, preset)) - case.truth
+    def one(recipes: RecipeTable, case: Case) -> float:
+        error = reconstruct(case, plan_for(case, recipes, preset)) - case.truth
         squares = (np.mean(one**2) for one in (error, *np.multiply(3, np.gradient(error))))
         return float(-10 * np.log10(sum(squares)))
 
-    return lambda book: _mean(cases, [one(book, case) for case in cases])
+    return lambda recipes: _mean(cases, [one(recipes, case) for case in cases])
 
 
-def denoising(cases: Sequence[Case], book: Book) -> Score:
-    """The gain of ``denoised`` in dB, from this book's reconstructions and another's filter.
+def denoising(cases: Sequence[Case], recipes: RecipeTable) -> Score:
+    """The gain of ``denoised`` in dB, from this table's reconstructions and another's filter.
 
     The errors are pooled as those of one picture's parts are, so that busy crops count most.
     """
-    plans = [plan_for(case, book, None) for case in cases]
+    plans = [plan_for(case, recipes, None) for case in cases]
     cleans = [reconstruct(case, plan) for case, plan in zip(cases, plans, strict=True)]
 
     def error(constants: Filter, case: Case, plan: Plan, clean: Array) -> float:
@@ -76,7 +78,7 @@ def denoising(cases: Sequence[Case], book: Book) -> Score:
         found = u + texture_of(plan.scaling(case.layout.index({})), u, rest, constants)
         return float(np.mean((found - truth) ** 2) / np.mean((case.image - case.truth) ** 2))
 
-    def score(other: Book) -> float:
+    def score(other: RecipeTable) -> float:
         errors = map(partial(error, Filter(**other.values("filter"))), cases, plans, cleans)
         return float(-10 * np.log10(_mean(cases, list(errors))))
 
@@ -88,9 +90,9 @@ def _mean(cases: Sequence[Case], scores: Sequence[float]) -> float:
     return float(np.average(scores, weights=[case.image.shape[1] for case in cases]))
 
 
-def improve(book: Book, section: str, score: Score, rounds: int) -> Book:
+def improve(recipes: RecipeTable, section: str, score: Score, rounds: int) -> RecipeTable:
     """Search around a section's values, on a logarithmic scale, with so many tries for each."""
-    start = book.sections[section]
+    start = recipes.sections[section]
     names = [name for name in start if name not in _FIXED]
     sizes = [np.size(start[name]) for name in names]
     origin = np.hstack([start[name] for name in names])
@@ -98,11 +100,11 @@ def improve(book: Book, section: str, score: Score, rounds: int) -> Book:
         [1 if n in _SHARES and section not in _FACTORS else np.inf for n in names], sizes
     )
 
-    def changed(steps: Array) -> Book:
+    def changed(steps: Array) -> RecipeTable:
         values = [float(f"{value:.3g}") for value in np.minimum(origin * np.exp(steps), most)]
         groups = (group.tolist() for group in np.split(np.array(values), np.cumsum(sizes)[:-1]))
         new = {name: g if len(g) > 1 else g[0] for name, g in zip(names, groups, strict=True)}
-        return Book({**book.sections, section: {**start, **new}})
+        return RecipeTable({**recipes.sections, section: {**start, **new}})
 
     found = optimize.minimize(
         lambda steps: _PULL * steps @ steps - score(changed(steps)),

@@ -17,7 +17,7 @@ ABLATIONS = {
 
 def regularisers(lab: Lab) -> None:
     """Figure 1: four penalties on a cartoon under heavy noise, each at its best weight."""
-    clean = scenes.square_ring(128, light=0).shapes
+    clean = scenes.square_ring(128, illumination=0).shapes
     noisy = with_noise(clean, 120)
     rows, pictures = [], {"noisy": noisy}
     for name, method, softness, curvature in (
@@ -57,10 +57,13 @@ def general(lab: Lab) -> None:
 
 
 def ablation(lab: Lab) -> None:
-    """Section 5.2: the square ring with noise 50, under light that is stronger and finer."""
+    """Section 5.2: the square ring with noise 50, under stronger and finer shading."""
     rows, pictures = [["paper", *(published for _, published in ABLATIONS.values())]], []
-    for light, waves in ((0.3, 1), (0.5, 1), (0.3, 4), (0.3, 6), (0.5, 6)):
-        scene, label = scenes.square_ring(light=light, waves=waves), f"light {light}, {waves} waves"
+    for illumination, waves in ((0.3, 1), (0.5, 1), (0.3, 4), (0.3, 6), (0.5, 6)):
+        scene, label = (
+            scenes.square_ring(illumination=illumination, waves=waves),
+            f"light {illumination}, {waves} waves",
+        )
         run = partial(lab.run, scene.noisy(50))
         results = each(lambda m, run=run: run(*ABLATIONS[m][0], method=m).reconstructed, ABLATIONS)
         scores = [psnr(u, scene.clean) for u in results]

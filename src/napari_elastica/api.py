@@ -9,8 +9,9 @@ from napari_elastica.job.layout import Layout
 from napari_elastica.job.memory import check_memory
 from napari_elastica.job.plan import SHARED, Plan, Settings, count_workers
 from napari_elastica.job.running import run
-from napari_elastica.job.sampling import survey_channels
-from napari_elastica.models.problem import Floats, drain, relay
+from napari_elastica.job.sampling import sample_channels
+from napari_elastica.models.dtypes import Floats
+from napari_elastica.models.problem import drain, relay
 from napari_elastica.parameters import Parameters
 from napari_elastica.result import Decomposition
 from napari_elastica.shading import Shading
@@ -114,7 +115,7 @@ def decompose(
     workers = count_workers(workers)
     check_memory(source, layout, workers, settings.stripes)
     array = load(source)
-    plan = Plan.of(layout, settings, survey_channels(array, layout, mask, shading), array)
+    plan = Plan.of(layout, settings, sample_channels(array, layout, mask, shading), array)
     steps = run(plan, array, workers)
     return drain(relay(steps, lambda step: progress and progress(step.done, step.total)))
 

@@ -9,7 +9,7 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import TextIO
 
-from napari_elastica.batch.choices import FILE_FORMATS, FILE_TYPES
+from napari_elastica.batch.output_formats import FILE_FORMATS, FILE_TYPES
 from napari_elastica.mixing import Mix
 from napari_elastica.parameters import METHODS, PRESETS, SHADINGS
 from napari_elastica.result import MAIN_PARTS, MIXED, OUTPUTS

@@ -13,12 +13,12 @@ class Scene(NamedTuple):
     """Shapes and illumination, which add up to an image in [0, 1]."""
 
     shapes: Picture
-    light: Picture
+    illumination: Picture
 
     @property
     def clean(self) -> Picture:
         """The image without noise."""
-        return self.shapes + self.light
+        return self.shapes + self.illumination
 
     def noisy(self, sigma: float = 20, seed: int = 0) -> Picture:
         """The image with Gaussian noise of ``sigma`` / 255."""
@@ -61,17 +61,17 @@ def globe(size: int = 256) -> Scene:
     )
 
 
-def square_ring(size: int = 256, light: float = 0.5, waves: float = 1) -> Scene:
+def square_ring(size: int = 256, illumination: float = 0.5, waves: float = 1) -> Scene:
     """A square ring under slanted waves of illumination, which take this share of the range."""
     y, x = _grid(size)
     distance = np.maximum(abs(x), abs(y))
     wave = 0.5 + 0.5 * np.sin(waves * (3 * x + 1.5 * y)) * np.cos(waves * 2 * y)
-    return Scene((1 - light) * ((distance > 0.35) & (distance < 0.7)), light * wave)
+    return Scene((1 - illumination) * ((distance > 0.35) & (distance < 0.7)), illumination * wave)
 
 
 def woven(size: int = 256) -> tuple[Scene, Picture]:
     """The ellipses with three lone dots, and a texture for each region, of periods up to 8 px."""
-    shapes, light = ellipses(size)
+    shapes, illumination = ellipses(size)
     y, x = np.indices((size, size))
 
     def waves(period: float, angle: float) -> Picture:
@@ -82,7 +82,7 @@ def woven(size: int = 256) -> tuple[Scene, Picture]:
     texture = np.select([shapes == height for height in np.unique(shapes)[1:]], patterns)
     for at in (0.44, 0.5, 0.56):
         shapes[np.hypot(x - round(at * size), y - size // 2) < 2.5] = 0.4
-    return Scene(shapes, 0.7 * light + 0.05), 0.12 * texture
+    return Scene(shapes, 0.7 * illumination + 0.05), 0.12 * texture
 
 
 def solids(size: int = 64) -> Scene:

@@ -25,7 +25,7 @@ from napari_elastica.files.writers.figure import lay_out_figure
 from napari_elastica.files.writers.output import Record, Result
 from napari_elastica.files.writers.results import FORMATS, check_room, stored_type, write_together
 from napari_elastica.job.plan import SHARED, Plan, count_workers
-from napari_elastica.job.sampling import survey_channels
+from napari_elastica.job.sampling import sample_channels
 from napari_elastica.storage.guard import Guard
 from napari_elastica.storage.records import read_record
 from napari_elastica.storage.staging import remove_leftovers
@@ -145,12 +145,12 @@ class _Worker:
         check_room(folder, batch.format, layout.shape, types.values())
         tiling = Tiling.of(layout, batch.tile)
         mask = self._mask and laid_over(self._mask, image)
-        samples = survey_channels(image.data, layout, mask, shared.shading if shared else None)
+        samples = sample_channels(image.data, layout, mask, shared.shading if shared else None)
         settings = (
             replace(batch.settings, parameters=shared.parameters) if shared else batch.settings
         )
         plan = Plan.of(layout, settings, samples, image.data)
-        blocks = layout.num_units * math.prod(tiling.counts)
+        blocks = layout.num_solves * math.prod(tiling.counts)
         threads = 1 if batch.scheduler else max(1, count_workers(batch.workers) // blocks)
         # The records hold the warnings and are written first, so the checks must run first.
         checked = layout.channels / blocks * _SHARE_OF_SOLVING

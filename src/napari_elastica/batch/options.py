@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from napari_elastica.batch.choices import FILE_FORMATS, FILE_TYPES
+from napari_elastica.batch.output_formats import FILE_FORMATS, FILE_TYPES
 from napari_elastica.files.image import ImageFile
 from napari_elastica.files.writers.results import FORMATS
 from napari_elastica.job.plan import SHARED, Settings

@@ -25,15 +25,15 @@ from napari_elastica.blocks.stripes import lazy_stripes
 from napari_elastica.blocks.tiling import Position, Tiling
 from napari_elastica.blocks.time import lazy_time
 from napari_elastica.job.arrays import ArrayLike
-from napari_elastica.job.checking import Warnings, check_unit, checked_units, gathered
+from napari_elastica.job.checks.selection import Warnings, check_piece, checked_indices, gathered
 from napari_elastica.job.destriping import destriped, with_stripes
 from napari_elastica.job.layout import Index
 from napari_elastica.job.movies import with_time
 from napari_elastica.job.outputs import STORED_PARTS
 from napari_elastica.job.plan import Plan
 from napari_elastica.job.texture import find_texture
-from napari_elastica.models.problem import Floats
-from napari_elastica.models.texture import DEPTH, REACH
+from napari_elastica.models.dtypes import Floats
+from napari_elastica.models.texture import DEPTH, MARGIN
 from napari_elastica.models.time.merging import FRAMES
 from napari_elastica.result import Decomposition
 
@@ -60,12 +60,12 @@ def lazy_parts(
         pixels = as_dask(source, stripes.chunks).rechunk(stripes.chunks)
         kind = destriped(np.zeros(0, source.dtype), np.zeros(0, np.float32)).dtype
         source = da.map_blocks(destriped, pixels, stripes, meta=np.empty([0] * pixels.ndim, kind))
-    graph = _Graph(source, plan, replace(tiling, reach=plan.reach), workers, remember)
+    graph = _Graph(source, plan, replace(tiling, margin=plan.margin), workers, remember)
     add, checked = (
         graph.add_whole if tiling.is_whole else graph.add_tiles,
-        checked_units(plan.layout),
+        checked_indices(plan.layout),
     )
-    for plane in plan.layout.units():
+    for plane in plan.layout.indices():
         add(plane, is_checked=plane in checked)
     parts = Decomposition(
         **graph.arrays(),
@@ -119,7 +119,7 @@ class _Graph:
             "solve", at, tasks.solve_whole, *inputs, plane=self._memo(at, is_checked)
         )
         if is_checked:
-            self._add_check(plane, check_unit, self.blocks[at])
+            self._add_check(plane, check_piece, self.blocks[at])
 
     def add_tiles(self, plane: Index, is_checked: bool) -> None:
         plan, tiling, origin = self.plan.piece(plane), self.tiling, self._chunk(plane)
@@ -238,7 +238,7 @@ def _lazy_warnings(
 
 
 def _lazy_texture(plan: Plan, token: str | None, clean: da.Array, rest: da.Array) -> da.Array:
-    halos = zip(plan.layout.axes[::-1], (REACH, REACH, DEPTH), strict=False)
+    halos = zip(plan.layout.axes[::-1], (MARGIN, MARGIN, DEPTH), strict=False)
     split = {axis: halo for axis, halo in halos if clean.numblocks[axis] > 1}
     texture: da.Array = da.map_overlap(
         partial(_texture_block, plan, token),

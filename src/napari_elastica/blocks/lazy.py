@@ -11,7 +11,7 @@ from napari_elastica.blocks.tiling import Tiling
 from napari_elastica.job.arrays import as_source
 from napari_elastica.job.layout import Layout
 from napari_elastica.job.plan import Plan, count_workers
-from napari_elastica.job.sampling import survey_channels
+from napari_elastica.job.sampling import sample_channels
 from napari_elastica.parameters import Parameters
 from napari_elastica.result import Decomposition
 from napari_elastica.shading import Shading
@@ -65,5 +65,5 @@ def decompose_lazy(
     source = as_source(array)
     layout = Layout.of(source.shape, rgb, channel_axis, axes, spacing, time_axis)
     tiling, threads = Tiling.of(layout, tile), 1 if workers is None else count_workers(workers)
-    plan = Plan.of(layout, settings, survey_channels(source, layout, mask, shading), source)
+    plan = Plan.of(layout, settings, sample_channels(source, layout, mask, shading), source)
     return lazy_parts(source, plan, tiling, threads)

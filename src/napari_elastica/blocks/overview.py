@@ -14,18 +14,18 @@ from scipy import ndimage
 
 from napari_elastica.blocks.tiling import Box, relative
 from napari_elastica.job.cartoon import bin_factors, find_cartoon
-from napari_elastica.job.checking import check_overview
+from napari_elastica.job.checks.selection import check_overview
 from napari_elastica.job.outputs import Centre, centre_of
 from napari_elastica.job.piece import Piece
+from napari_elastica.job.piece_solver import solve_piece
 from napari_elastica.job.plan import Plan
-from napari_elastica.job.unit import solve_unit
+from napari_elastica.models.binning import bounded_factors, enlarged
 from napari_elastica.models.colour import from_opponent, to_opponent
-from napari_elastica.models.light import reducing
-from napari_elastica.models.light.border import Values
-from napari_elastica.models.light.cells import enlarged
-from napari_elastica.models.light.field import Light
-from napari_elastica.models.problem import Floats, Iterate, Parts
-from napari_elastica.tuning.schedules import for_reduced_image
+from napari_elastica.models.dtypes import Floats, Values
+from napari_elastica.models.illumination.fitting import Illumination
+from napari_elastica.models.illumination.thumbnail import thumbnail_factors
+from napari_elastica.models.problem import Iterate, Parts
+from napari_elastica.tuning.conversions import for_reduced_image
 
 _LEAST_FACTOR = {2: 4, 3: 2}
 
@@ -34,7 +34,7 @@ _LEAST_FACTOR = {2: 4, 3: 2}
 class Overview:
     """The illumination, with the mean and the solver's smooth part in scaled intensities."""
 
-    light: Light
+    illumination: Illumination
     mean: Floats
     centre: Centre
     smooth: Floats | None = None
@@ -47,7 +47,7 @@ class Overview:
         v, w, n = (part[inner] for part in parts)
         if self.smooth is None:
             return np.stack([v, w, n])
-        shift = enlarged(self.smooth, self.factors, solved, run_on=False) - parts.smooth
+        shift = enlarged(self.smooth, self.factors, solved, extrapolate=False) - parts.smooth
         # The overview is used for scales above half a tile, or above a few dozen of its bins.
         widths = [min(n, max(n // 2, 48 * k)) for n, k in zip(size, self.factors, strict=True)]
         for _ in range(2):
@@ -55,7 +55,7 @@ class Overview:
         return np.stack([v - shift[inner], w + shift[inner], n])
 
     def __sizeof__(self) -> int:
-        return self.light.__sizeof__() + (0 if self.smooth is None else self.smooth.nbytes)
+        return self.illumination.__sizeof__() + (0 if self.smooth is None else self.smooth.nbytes)
 
 
 def reduction(plan: Plan) -> tuple[int, ...]:
@@ -63,10 +63,10 @@ def reduction(plan: Plan) -> tuple[int, ...]:
     layout = plan.layout
     if plan.is_cartoon(layout.index({})):
         return bin_factors(plan, layout.index({}))
-    if plan.fits_light(layout.index({})) or plan.lifts_spots(layout.index({})):
-        return reducing.reduction(layout.pixels, layout.spacing)
+    if plan.uses_illumination(layout.index({})) or plan.lifts_spots(layout.index({})):
+        return thumbnail_factors(layout.pixels, layout.spacing)
     least = _LEAST_FACTOR[len(layout.axes)]
-    return reducing.bounded_factors(layout.pixels, layout.spacing, least)
+    return bounded_factors(layout.pixels, layout.spacing, least)
 
 
 def reduced_plan(plan: Plan, shape: tuple[int, ...], factors: Sequence[float]) -> Plan:
@@ -87,26 +87,29 @@ def solve_overview(
     """Solve one plane or volume that is binned by ``reduction``, with colours first."""
     index, factors = plan.layout.index({}), reduction(plan)
     if plan.is_cartoon(index):
-        light: Light = yield from find_cartoon(plan, index, values, workers)
+        illumination: Illumination = yield from find_cartoon(plan, index, values, workers)
     else:
-        light = plan.light(index, values, factors)
-    if light.border is not None:
-        values = np.where(light.border.bins, np.nan, values)
+        illumination = plan.illumination(index, values, factors)
+    if illumination.border is not None:
+        values = np.where(illumination.border.bins, np.nan, values)
     known = ~np.isnan(values)
-    if plan.fits_light(index):
+    if plan.uses_illumination(index):
         linear = np.nan_to_num(plan.scaling(index).linear(values))
         total = to_opponent(linear).reshape(len(values), -1).sum(axis=1, dtype=float)
         mean = (total / max(np.count_nonzero(known[0]), 1)).astype(np.float32)
         return Overview(
-            light, mean, Centre(), warnings=check_overview(plan, values, factors, light)
+            illumination,
+            mean,
+            Centre(),
+            warnings=check_overview(plan, values, factors, illumination),
         )
     image = np.moveaxis(values, 0, -1) if plan.layout.rgb else values[0]
     image = np.expand_dims(image, plan.layout.outer_axes)
     small = reduced_plan(plan.bare(), image.shape, factors)
-    parts = yield from solve_unit(small, small.layout.index({}), Piece(image), workers)
+    parts = yield from solve_piece(small, small.layout.index({}), Piece(image), workers)
     centre = centre_of(small.scaling(index), from_opponent(parts.smooth), known)
     mean = np.sum(parts, axis=0).reshape(len(values), -1).mean(axis=1)
     if plan.lifts_spots(index):  # their background is local, so tiles need no help with it
-        return Overview(light, mean, centre)
+        return Overview(illumination, mean, centre)
     smooth = parts.smooth - to_opponent(centre.offset)
-    return Overview(light, mean, Centre(gain=centre.gain), smooth, factors)
+    return Overview(illumination, mean, Centre(gain=centre.gain), smooth, factors)

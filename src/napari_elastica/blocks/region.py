@@ -10,15 +10,16 @@ from napari_elastica.job.arrays import ArrayLike, load
 from napari_elastica.job.cartoon import Cartoon
 from napari_elastica.job.destriping import destriped, with_stripes
 from napari_elastica.job.layout import Index, Layout
-from napari_elastica.job.outputs import Centre, finish_unit
+from napari_elastica.job.outputs import Centre, finish_piece
 from napari_elastica.job.piece import exact_floats
+from napari_elastica.job.piece_solver import solve_piece
 from napari_elastica.job.plan import Plan
 from napari_elastica.job.running import Progress, assemble, run
 from napari_elastica.job.stripes import stripes_of
 from napari_elastica.job.time import frames_around
-from napari_elastica.job.unit import solve_unit
-from napari_elastica.models.light.cells import binned
-from napari_elastica.models.problem import Floats, Parts
+from napari_elastica.models.binning import binned
+from napari_elastica.models.dtypes import Floats
+from napari_elastica.models.problem import Parts
 from napari_elastica.result import Decomposition
 
 _BUDGET = 1_500_000
@@ -71,7 +72,7 @@ def solve_region(
 
     solved = _resized(
         box,
-        [n + 4 * halo for n, halo in zip(sides, halos(box, plan.reach), strict=True)],
+        [n + 4 * halo for n, halo in zip(sides, halos(box, plan.margin), strict=True)],
         layout.pixels,
     )
     sides = [
@@ -89,11 +90,13 @@ def solve_region(
             source, layout, plan.stripes, plan.overlays.mask, workers, around
         )
         pixels = destriped(pixels, stripes)
-    wide = plan.overlays.piece(pixels, around).lit(layout, overview.light, boxes[0])
-    shown = plan.overlays.piece(pixels[inner], index).lit(layout, overview.light, boxes[1])
-    parts = yield from solve_unit(piece, whole, wide, workers, overview.mean)
+    wide = plan.overlays.piece(pixels, around).illuminated(layout, overview.illumination, boxes[0])
+    shown = plan.overlays.piece(pixels[inner], index).illuminated(
+        layout, overview.illumination, boxes[1]
+    )
+    parts = yield from solve_piece(piece, whole, wide, workers, overview.mean)
     kept = Parts(*overview.align(parts, *boxes, piece.layout.pixels))
-    outputs = yield from finish_unit(piece, whole, shown, kept, workers, overview.centre)
+    outputs = yield from finish_piece(piece, whole, shown, kept, workers, overview.centre)
     result = assemble(piece, outputs, plan.max_num_iter, workers)
     return Region(
         piece, result if stripes is None else with_stripes(result, stripes[inner]), index, ones
@@ -125,7 +128,7 @@ def _reduce_cartoon(
     source: ArrayLike, plan: Plan, plane: Index, box: Box, factor: int, workers: int
 ) -> Generator[object, None, Region]:
     """Solve the cartoon of the whole plane or volume, and return a box of it, binned."""
-    layout, cartoon = plan.layout, (yield from _overview(source, plan, plane, workers)).light
+    layout, cartoon = plan.layout, (yield from _overview(source, plan, plane, workers)).illumination
     assert isinstance(cartoon, Cartoon)
     bin_sizes = [factor if cut.stop - cut.start > _SLAB else 1 for cut in box]
     pairs = list(zip(box, bin_sizes, strict=True))
@@ -135,9 +138,11 @@ def _reduce_cartoon(
     image = binned(exact_floats(load(source[index])), factors)
     small = reduced_plan(plan.piece(index), image.shape, bin_sizes)
     whole, bins = small.layout.index({}), [slice(c.start // k, -(-c.stop // k)) for c, k in pairs]
-    piece = small.overlays.piece(image, whole).lit(small.layout, cartoon.coarser(bin_sizes), bins)
-    parts = yield from solve_unit(small, whole, piece, workers)
-    outputs = yield from finish_unit(small, whole, piece, parts, workers, Centre())
+    piece = small.overlays.piece(image, whole).illuminated(
+        small.layout, cartoon.coarser(bin_sizes), bins
+    )
+    parts = yield from solve_piece(small, whole, piece, workers)
+    outputs = yield from finish_piece(small, whole, piece, parts, workers, Centre())
     return Region(small, assemble(small, outputs, plan.max_num_iter, workers), index, factors)
 
 

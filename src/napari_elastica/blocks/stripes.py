@@ -18,8 +18,9 @@ from napari_elastica.job.layout import Index, Layout
 from napari_elastica.job.overlay import Overlay
 from napari_elastica.job.piece import Overlays
 from napari_elastica.job.stripes import Span, add_overlap, by_planes, solve_block, spans
-from napari_elastica.models.problem import Floats, drain
-from napari_elastica.models.stripes.record import Stripes
+from napari_elastica.models.dtypes import Floats
+from napari_elastica.models.problem import drain
+from napari_elastica.models.stripes.description import Stripes
 
 
 def lazy_stripes(
@@ -60,7 +61,7 @@ def lazy_stripes(
         piece: Any = (inputs[-1].name, *chunk)
         return Task(None, given, TaskRef(reader), TaskRef(piece))
 
-    for plane in layout.units():
+    for plane in layout.indices():
         stripes, origin = records[layout.channel_of(plane)], tuple(cut.start for cut in plane)
         solved: dict[tuple[int, ...], tuple[Index, TaskRef]] = {}
         for y, x in product(*(range(len(along)) for along in grid)):

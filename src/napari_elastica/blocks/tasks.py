@@ -10,14 +10,14 @@ from numpy.typing import NDArray
 from napari_elastica.blocks.overview import Overview, reduction, solve_overview
 from napari_elastica.blocks.tiling import Box, Position, Tiling
 from napari_elastica.job.arrays import ArrayLike, load
-from napari_elastica.job.checking import Warnings, check_tile
+from napari_elastica.job.checks.selection import Warnings, check_tile
 from napari_elastica.job.layout import Index
-from napari_elastica.job.outputs import Outputs, finish_unit
+from napari_elastica.job.outputs import Outputs, finish_piece
 from napari_elastica.job.piece import Overlays, Piece
+from napari_elastica.job.piece_solver import solve_piece, with_illumination
 from napari_elastica.job.plan import Plan
-from napari_elastica.job.unit import light_unit, solve_unit
-from napari_elastica.models.light.border import Values
-from napari_elastica.models.problem import Floats, Parts, drain
+from napari_elastica.models.dtypes import Floats, Values
+from napari_elastica.models.problem import Parts, drain
 
 Read = Callable[[Index], Piece]
 
@@ -49,9 +49,9 @@ def given(reader: Reader, pixels: Any) -> Read:
 def solve_whole(plan: Plan, workers: int, read: Read, index: Index) -> Outputs:
     """Decompose a plane or volume that is not tiled."""
     whole = plan.layout.index({})
-    piece = drain(light_unit(plan, whole, read(index), workers))
-    parts = drain(solve_unit(plan, whole, piece, workers))
-    return drain(finish_unit(plan, whole, piece, parts, workers))
+    piece = drain(with_illumination(plan, whole, read(index), workers))
+    parts = drain(solve_piece(plan, whole, piece, workers))
+    return drain(finish_piece(plan, whole, piece, parts, workers))
 
 
 def bin_piece(plan: Plan, read: Read, index: Index) -> Values:
@@ -78,8 +78,8 @@ def solve_tile(
 ) -> Floats:
     """Solve a tile. Returns v, w and n, stacked, without the halo and weighted for blending."""
     solved, kept = tiling.solved(position), tiling.kept(position)
-    piece = read(index).lit(plan.layout, overview.light, solved)
-    parts = drain(solve_unit(plan, plan.layout.index({}), piece, workers, overview.mean))
+    piece = read(index).illuminated(plan.layout, overview.illumination, solved)
+    parts = drain(solve_piece(plan, plan.layout.index({}), piece, workers, overview.mean))
     tile = overview.align(parts, solved, kept, tiling.size)
     for weight in tiling.weights(position):
         tile *= weight
@@ -104,5 +104,7 @@ def join_block(
     total = cut_tail(tile, tuple(slice(cut.stop - cut.start) for cut in box))
     for tail in tails:
         total[tuple(map(slice, tail.shape))] += tail
-    piece = read(index).lit(plan.layout, overview.light, box)
-    return drain(finish_unit(plan, plan.layout.index({}), piece, Parts(*total), 1, overview.centre))
+    piece = read(index).illuminated(plan.layout, overview.illumination, box)
+    return drain(
+        finish_piece(plan, plan.layout.index({}), piece, Parts(*total), 1, overview.centre)
+    )

@@ -15,7 +15,7 @@ from typing import Any, Self
 import numpy as np
 
 from napari_elastica.job.layout import Layout
-from napari_elastica.models.problem import Floats
+from napari_elastica.models.dtypes import Floats
 
 Position = tuple[int, ...]
 Box = tuple[slice, ...]
@@ -33,7 +33,7 @@ class Tiling:
 
     pixels: tuple[int, ...]
     size: tuple[int, ...]
-    reach: tuple[int, ...] = ()
+    margin: tuple[int, ...] = ()
     """The smallest halo along each axis, for models that need more than the usual one."""
 
     @classmethod
@@ -80,7 +80,7 @@ class Tiling:
 
     def solved(self, position: Position) -> Box:
         """The block with its tails and its halo."""
-        return self._box(position, halos(self.pixels, self.reach), 1)
+        return self._box(position, halos(self.pixels, self.margin), 1)
 
     def weights(self, position: Position) -> Iterator[Floats]:
         """A tile's blending weights along each axis, shaped to broadcast over ``kept``."""
@@ -104,9 +104,9 @@ class Tiling:
         )
 
 
-def halos(pixels: Sized, reach: Sequence[int]) -> list[int]:
+def halos(pixels: Sized, margin: Sequence[int]) -> list[int]:
     """How many more pixels are solved to each side of a piece, along each axis."""
-    return [max(HALO[len(pixels)], least) for least in reach or [0] * len(pixels)]
+    return [max(HALO[len(pixels)], least) for least in margin or [0] * len(pixels)]
 
 
 def relative(box: Box, outer: Box) -> Box:

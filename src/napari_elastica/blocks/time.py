@@ -22,7 +22,8 @@ from napari_elastica.job.time import (
     frames_around,
     prepare_frame,
 )
-from napari_elastica.models.problem import Floats, drain
+from napari_elastica.models.dtypes import Floats
+from napari_elastica.models.problem import drain
 from napari_elastica.models.texture import DEPTH
 
 HALO = 80

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from napari_elastica.flatfield.photons import measure_patches, offset_from_noise
-from napari_elastica.flatfield.separating import separate
+from napari_elastica.flatfield.gain_and_offset import separate
+from napari_elastica.flatfield.offset_from_noise import measure_patches, offset_from_noise
 from napari_elastica.job.arrays import ArrayLike, as_source
-from napari_elastica.job.fields import Fields, Images
+from napari_elastica.job.field_sample import FieldSample, Images
 from napari_elastica.job.layout import Layout
 from napari_elastica.job.piece import Piece
-from napari_elastica.models.light.cells import enlarged
+from napari_elastica.models.binning import enlarged
 from napari_elastica.shading import LEAST_GAIN, Shading, made_from
 
 _MOST_FIELDS = 96
@@ -65,13 +65,13 @@ def estimate_shading(images: Any, *, rgb: bool = False, channel_axis: int | None
 
 def estimate_from(images: Images) -> Shading:
     """``estimate_shading`` for images that come with their layouts."""
-    fields = Fields(images, _MOST_FIELDS, by_plane=True)
+    fields = FieldSample(images, _MOST_FIELDS, by_plane=True)
     layout = fields.layout
     if layout.rgb and layout.channels > 1:
         raise ValueError("a shading is for colours or for channels, not for both")
     factors = [math.ceil(length / _BINS) for length in layout.pixels]
     bins, patches = defaultdict(list), defaultdict(list)
-    for index in layout.units():
+    for index in layout.indices():
         pixels = fields[index]
         planes = zip(layout.view(pixels), Piece(pixels).binned(layout, factors), strict=True)
         for colour, (plane, binned) in enumerate(planes):

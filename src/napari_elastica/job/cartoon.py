@@ -17,27 +17,26 @@ from napari_elastica.job.layout import Index, Layout
 from napari_elastica.job.piece import Piece
 from napari_elastica.job.plan import SHARED, Plan
 from napari_elastica.job.scaling import Scaling
+from napari_elastica.models.binning import binned, bounded_factors, factors_for
 from napari_elastica.models.boxes import box_mean
-from napari_elastica.models.cartoon.busyness import smoothing_level
 from napari_elastica.models.cartoon.contours import Enlargement, contour_share
 from napari_elastica.models.cartoon.shading import LENGTH_IN_BINS, Sizes, find_shading
+from napari_elastica.models.cartoon.texture_map import smoothing_level
+from napari_elastica.models.chosen import NO_MARKS, Chosen
 from napari_elastica.models.colour import from_opponent, to_opponent
-from napari_elastica.models.light.border import Values
-from napari_elastica.models.light.cells import binned
-from napari_elastica.models.light.field import Light
-from napari_elastica.models.light.reducing import bounded_factors, factors_for
-from napari_elastica.models.problem import STAGE, Floats, Iterate, Parts, Problem, Solve, relay
+from napari_elastica.models.dtypes import Floats, Values
+from napari_elastica.models.illumination.fitting import Illumination
+from napari_elastica.models.methods import start_solver
+from napari_elastica.models.problem import STAGE, Iterate, Parts, Problem, Solve, relay
 from napari_elastica.models.threads import in_slabs
 from napari_elastica.tuning import cartoon as choices
-from napari_elastica.tuning.chosen import NO_MARKS, Chosen
-from napari_elastica.tuning.methods import start_solver
 
 # The limit on the logarithm of the gain. A larger one would only amplify rounding errors.
 _MAX_LOG_GAIN = 7
 
 
 @dataclass(frozen=True)
-class Cartoon(Light):
+class Cartoon(Illumination):
     """The shading of a whole plane or volume, with the binned solution that it came from."""
 
     solution: Parts | Enlargement | None = None
@@ -118,8 +117,8 @@ def cartoon_at(
     plan: Plan, index: Index, piece: Piece, workers: int
 ) -> Generator[None, None, Parts]:
     """Get a piece's parts by cropping or upsampling the solution in its ``Cartoon``."""
-    assert isinstance(piece.light, Cartoon)
-    solution, factors = piece.light.solution, piece.light.solution_factors
+    assert isinstance(piece.illumination, Cartoon)
+    solution, factors = piece.illumination.solution, piece.illumination.solution_factors
     layout, scaling = plan.layout, plan.scaling(index)
     if isinstance(solution, Parts):
         v, w, n = (part[:, *piece.box] for part in solution)

@@ -11,14 +11,15 @@ from napari_elastica.job.layout import Layout
 from napari_elastica.job.piece import exact_floats
 from napari_elastica.job.sampling import Sample
 from napari_elastica.job.stripes import measure_channel
-from napari_elastica.models.problem import Floats, drain
+from napari_elastica.models.dtypes import Floats
+from napari_elastica.models.problem import drain
+from napari_elastica.models.stripes.description import Stripes
 from napari_elastica.models.stripes.noticing import notice_stripes, without_stripes
-from napari_elastica.models.stripes.record import Stripes
 from napari_elastica.models.stripes.solver import find_stripes
 from napari_elastica.numbers import plain
 from napari_elastica.parameters import Parameters, schedule_of
 from napari_elastica.result import Array, Decomposition
-from napari_elastica.tuning.survey import Survey
+from napari_elastica.tuning.measurements import Measurements
 
 Choice = tuple[Parameters, Sample, tuple[str, ...]]
 """A channel's parameters, its sample with the stripes removed, and notes on them."""
@@ -57,27 +58,31 @@ def choose_stripes(
         f"Stripes at {stripes.angle:.1f}° were taken out: {kind}, with a strength of {size} and a "
         f"length of about {plain(stripes.length, 2)} pixels."
     )
-    survey = Survey(
-        [window - drain(find_stripes(window, stripes)) for window in sample.survey.as_read]
+    measurements = Measurements(
+        [window - drain(find_stripes(window, stripes)) for window in sample.measurements.as_read]
     )
-    return chosen, replace(sample, survey=survey, with_border=survey), (note,)
+    return chosen, replace(sample, measurements=measurements, with_border=measurements), (note,)
 
 
 def look_for_stripes(given: Parameters, sample: Sample) -> Choice:
     """For a run that leaves stripes in: suggest the option, and keep them out of the noise."""
-    survey = sample.survey
-    is_skipped = schedule_of(given).is_published or survey.is_empty
-    angle = None if is_skipped else notice_stripes(survey.as_read)
+    measurements = sample.measurements
+    is_skipped = schedule_of(given).is_published or measurements.is_empty
+    angle = None if is_skipped else notice_stripes(measurements.as_read)
     if angle is None:
         return given, sample, ()
     if given.line_noise is None and not given.texture_size and given.smooth_model != "cartoon":
-        rows, columns = (sigma * survey.span for sigma in survey.lines)
+        rows, columns = (sigma * measurements.span for sigma in measurements.lines)
         given = replace(given, line_noise=(rows, columns))
     note = (
         f"The image seems to have stripes at {angle:.0f}°. To take them out, tick Stripes, or "
         "use stripes=True or --stripes."
     )
-    return given, replace(sample, survey=Survey(without_stripes(survey.as_read, angle))), (note,)
+    return (
+        given,
+        replace(sample, measurements=Measurements(without_stripes(measurements.as_read, angle))),
+        (note,),
+    )
 
 
 def destriped(pixels: NDArray[Any], stripes: Floats) -> NDArray[Any]:

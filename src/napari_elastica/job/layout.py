@@ -101,11 +101,11 @@ class Layout:
         return tuple(axis for axis in range(len(self.shape) - self.rgb) if axis not in self.axes)
 
     @property
-    def num_units(self) -> int:
+    def num_solves(self) -> int:
         """The number of planes or volumes, in all channels together."""
         return math.prod(self.shape[axis] for axis in self.outer_axes)
 
-    def units(self) -> Iterator[Index]:
+    def indices(self) -> Iterator[Index]:
         """Yield the index of each plane or volume. Indexing with it drops no axis."""
         for position in product(*(range(self.shape[axis]) for axis in self.outer_axes)):
             at = dict(zip(self.outer_axes, position, strict=True))
@@ -120,7 +120,7 @@ class Layout:
         cuts = dict(zip(self.axes, box, strict=True))
         return tuple(cuts.get(axis, cut) for axis, cut in enumerate(index))
 
-    def unit_at(self, position: Sequence[int]) -> Index:
+    def index_at(self, position: Sequence[int]) -> Index:
         """The index of the plane or volume that contains a pixel."""
         return self.index({a: slice(position[a], position[a] + 1) for a in self.outer_axes})
 

@@ -16,7 +16,7 @@ def needed_bytes(source: ArrayLike, layout: Layout, workers: int, stripes: bool 
     loading = 0 if in_memory(source) else source.dtype.itemsize
     # The time and stripe stages briefly hold two copies of the parts that they change.
     stages = _TIME_BYTES * (layout.frames > 1) + _STRIPE_BYTES * stripes
-    solving = min(workers, layout.num_units) * layout.colours * math.prod(layout.pixels)
+    solving = min(workers, layout.num_solves) * layout.colours * math.prod(layout.pixels)
     return math.prod(layout.shape) * (_RESULT_BYTES + stages + loading) + solving * _SOLVER_BYTES
 
 

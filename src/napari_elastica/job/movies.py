@@ -6,7 +6,7 @@ from functools import partial
 
 from napari_elastica.job.plan import Plan
 from napari_elastica.job.time import filter_frame, prepare_frame
-from napari_elastica.models.problem import Floats
+from napari_elastica.models.dtypes import Floats
 from napari_elastica.result import Array, Decomposition
 
 
@@ -31,7 +31,7 @@ def one_frame(
 ) -> Generator[None, None, tuple[Floats, Floats]]:
     """The better reconstruction and the texture of one frame, from a clip of the frames around."""
     frames = []
-    for index in plan.layout.units():
+    for index in plan.layout.indices():
         frames.append(prepare_frame(plan.piece(index), reconstructed[index], oscillatory[index]))
         yield
     return (yield from filter_frame(plan.piece(index), frames, at))

@@ -13,8 +13,8 @@ from napari_elastica.job.piece import Piece
 from napari_elastica.job.plan import Plan
 from napari_elastica.job.scaling import LIMIT, Scaling
 from napari_elastica.models.colour import from_opponent
-from napari_elastica.models.light.cells import Flags
-from napari_elastica.models.problem import Floats, Parts
+from napari_elastica.models.dtypes import Flags, Floats
+from napari_elastica.models.problem import Parts
 from napari_elastica.models.threads import Stages, in_slabs
 from napari_elastica.result import MAIN_PARTS
 
@@ -43,7 +43,7 @@ def allocate(shape: tuple[int, ...]) -> Outputs:
     return {name: np.zeros(shape, np.float32) for name in STORED_PARTS}
 
 
-def finish_unit(
+def finish_piece(
     plan: Plan,
     index: Index,
     piece: Piece,
@@ -51,13 +51,13 @@ def finish_unit(
     workers: int = 1,
     centre: Centre | None = None,
 ) -> Generator[None, None, Outputs]:
-    """``write_unit`` into new arrays."""
+    """``write_piece`` into new arrays."""
     outputs = allocate(piece.pixels.shape)
-    yield from write_unit(plan, index, piece, parts, outputs, workers, centre)
+    yield from write_piece(plan, index, piece, parts, outputs, workers, centre)
     return outputs
 
 
-def write_unit(
+def write_piece(
     plan: Plan,
     index: Index,
     piece: Piece,
@@ -67,7 +67,7 @@ def write_unit(
     centre: Centre | None = None,
 ) -> Stages:
     """Write a piece's parts into zeroed arrays. A tile needs the whole plane's ``centre``."""
-    layout, scaling, is_solved = plan.layout, plan.scaling(index), not plan.fits_light(index)
+    layout, scaling, is_solved = plan.layout, plan.scaling(index), not plan.uses_illumination(index)
     if centre is None and is_solved:
         centre = centre_of(scaling, from_opponent(parts.smooth), _known(plan, piece))
     elif centre is None:
@@ -143,11 +143,11 @@ def _solved_smooth(scaling: Scaling, w: Floats, centre: Centre) -> Floats:
 
 def _fitted_smooth(plan: Plan, piece: Piece, centre: Centre) -> Floats:
     """The smooth part, where it is a given shading or a fitted illumination."""
-    assert piece.light is not None
+    assert piece.illumination is not None
     if piece.field is not None:
         return plan.layout.view(piece.field[0])
-    light = piece.light.at(piece.box)
-    return light / centre.gain if plan.multiplicative else light - centre.offset
+    illumination = piece.illumination.at(piece.box)
+    return illumination / centre.gain if plan.multiplicative else illumination - centre.offset
 
 
 def _stored(
@@ -164,7 +164,7 @@ def _stored(
     If a ``background`` is given, in scaled intensities, ``foreground`` is measured from it instead
     of from the illumination's constant background level.
     """
-    assert piece.light is not None
+    assert piece.illumination is not None
     view, low, span = plan.layout.view, np.float32(scaling.low), np.float32(scaling.span)
     image = scaling.linear(view(piece.counted))
     if scaling.multiplicative:
@@ -181,7 +181,9 @@ def _stored(
     take_out = np.divide if plan.multiplicative else np.subtract
     shaded = reconstructed if piece.field is None else reconstructed - view(piece.field[1])
     if background is None:
-        foreground = take_out(shaded + oscillatory, smooth) - piece.light.level.astype(np.float32)
+        foreground = take_out(shaded + oscillatory, smooth) - piece.illumination.level.astype(
+            np.float32
+        )
     else:
         under = scaling.from_logarithm(background) if scaling.multiplicative else background
         foreground = (u - under) * span + oscillatory

@@ -10,10 +10,9 @@ from numpy.typing import NDArray
 from napari_elastica.job.arrays import as_floats
 from napari_elastica.job.layout import Index, Layout
 from napari_elastica.job.overlay import Overlay
-from napari_elastica.models.light.border import Values
-from napari_elastica.models.light.cells import Flags, binned
-from napari_elastica.models.light.field import Light
-from napari_elastica.models.problem import Floats
+from napari_elastica.models.binning import binned
+from napari_elastica.models.dtypes import Flags, Floats, Values
+from napari_elastica.models.illumination.fitting import Illumination
 
 _SLAB_VALUES = 2**22
 
@@ -64,7 +63,7 @@ class Piece:
     """True for pixels that stay out of the fit and keep their value. It may broadcast."""
     field: tuple[Floats, Floats] | None = None
     """The gain and the offset of a shading that was given. They broadcast too."""
-    light: Light | None = None
+    illumination: Illumination | None = None
     box: tuple[slice, ...] = ()
     """The position of these pixels in the whole plane or volume."""
     divided_by: Floats | None = None
@@ -95,16 +94,18 @@ class Piece:
             divided_by=None if self.divided_by is None else of(self.divided_by),
         )
 
-    def lit(self, layout: Layout, light: Light, box: Sequence[slice] | None = None) -> Self:
+    def illuminated(
+        self, layout: Layout, illumination: Illumination, box: Sequence[slice] | None = None
+    ) -> Self:
         """Attach the whole plane's illumination and exclude its border. ``box`` is this piece."""
         box = tuple(box or (slice(0, length) for length in layout.pixels))
         outside = self.outside
-        if light.border is not None:
+        if illumination.border is not None:
             brightness = exact_floats(layout.view(self.pixels)).mean(axis=0)
-            border = light.border.pixels(brightness, light.border_factors, box)
+            border = illumination.border.pixels(brightness, illumination.border_factors, box)
             others = [axis for axis in range(self.pixels.ndim) if axis not in layout.axes]
             outside = np.expand_dims(border, others) | (False if outside is None else outside)
-        return replace(self, outside=outside, light=light, box=box)
+        return replace(self, outside=outside, illumination=illumination, box=box)
 
     def binned(self, layout: Layout, factors: Sequence[int]) -> Values:
         """Bin the included pixels, with any given shading removed, to (colours, *bins)."""

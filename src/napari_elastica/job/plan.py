@@ -7,25 +7,25 @@ from numbers import Integral
 from typing import Self
 
 from napari_elastica.job.arrays import ArrayLike
-from napari_elastica.job.choices import choose_all, fits_illumination
+from napari_elastica.job.channel_parameters import choose_all, fits_illumination
 from napari_elastica.job.destriping import stripes_in
-from napari_elastica.job.fields import Fields, Images
+from napari_elastica.job.field_sample import FieldSample, Images
 from napari_elastica.job.layout import Index, Layout
 from napari_elastica.job.machine import count_cores
 from napari_elastica.job.piece import Overlays
-from napari_elastica.job.sampling import Sample, survey_channels
+from napari_elastica.job.sampling import Sample, sample_channels
 from napari_elastica.job.scaling import Scaling
 from napari_elastica.job.settings import Settings as Settings
-from napari_elastica.models.light.border import Values
-from napari_elastica.models.light.field import Light, fit_light
-from napari_elastica.models.light.thumbnail import Lighting, Thumbnail
-from napari_elastica.models.spots.background import spot_reach
-from napari_elastica.models.stripes.record import Stripes
+from napari_elastica.models.dtypes import Values
+from napari_elastica.models.illumination.fitting import Illumination, fit_illumination
+from napari_elastica.models.illumination.thumbnail import IlluminationSettings, Thumbnail
+from napari_elastica.models.spots.background import spot_margin
+from napari_elastica.models.stripes.description import Stripes
 from napari_elastica.models.time.merging import FRAMES
 from napari_elastica.parameters import SHARED as SHARED
 from napari_elastica.parameters import Parameters, schedule_of
 from napari_elastica.shading import Shading
-from napari_elastica.tuning.lighting import lighting_of
+from napari_elastica.tuning.illumination import illumination_settings_of
 
 _GROUP_PLANES = 32
 
@@ -69,10 +69,10 @@ class Plan:
         return found if any(one.strength for one in found) else []
 
     @property
-    def reach(self) -> tuple[int, ...]:
+    def margin(self) -> tuple[int, ...]:
         """The halo that tiles need along each axis to find the background under spots, if any."""
         sizes = [one.shading_size or 1 for one in self.chosen if one.smooth_model == "spots"]
-        return spot_reach(max(sizes), self.layout.spacing) if sizes else ()
+        return spot_margin(max(sizes), self.layout.spacing) if sizes else ()
 
     @property
     def parameters(self) -> Parameters:
@@ -108,7 +108,7 @@ class Plan:
         """A copy without the large arrays, to be stored or sent to tasks."""
         return replace(self, overlays=Overlays(), thumbnail=None)
 
-    def fits_light(self, index: Index) -> bool:
+    def uses_illumination(self, index: Index) -> bool:
         """Whether the smooth part is given or fitted to the background, and not by the solver."""
         is_given = self.settings.shading == SHARED
         is_fitted = fits_illumination(self.settings.method, self.chosen_at(index))
@@ -116,25 +116,27 @@ class Plan:
 
     def scaling(self, index: Index) -> Scaling:
         """The intensity scaling at an index, which also holds the channel's parameters."""
-        return Scaling(self.chosen_at(index), self.multiplicative and not self.fits_light(index))
+        return Scaling(
+            self.chosen_at(index), self.multiplicative and not self.uses_illumination(index)
+        )
 
-    def light(self, index: Index, values: Values, factors: Sequence[int]) -> Light:
+    def illumination(self, index: Index, values: Values, factors: Sequence[int]) -> Illumination:
         """Fit the illumination of a plane or volume, from its pixels binned by these factors."""
         chosen, grid = self.chosen_at(index), (self.layout.pixels, self.layout.spacing)
         has_border = schedule_of(chosen).finds_border and self.settings.shading != SHARED
         thumbnail = Thumbnail(values, grid, factors, has_border)
-        return fit_light(thumbnail, self.lighting(index))
+        return fit_illumination(thumbnail, self.illumination_settings(index))
 
-    def lighting(self, index: Index) -> Lighting:
+    def illumination_settings(self, index: Index) -> IlluminationSettings:
         """The settings for that fit. It is very smooth if only the background level is needed."""
-        lighting = lighting_of(self.chosen_at(index), self.multiplicative)
+        settings = illumination_settings_of(self.chosen_at(index), self.multiplicative)
         if self.settings.shading == SHARED:
-            return replace(lighting, multiplicative=False, size=math.inf)
-        if self.fits_light(index):
-            return lighting
+            return replace(settings, multiplicative=False, size=math.inf)
+        if self.uses_illumination(index):
+            return settings
         if self.lifts_spots(index):  # only the border is needed
-            return Lighting()
-        return replace(lighting, size=max(self.layout.pixels) / 2)
+            return IlluminationSettings()
+        return replace(settings, size=max(self.layout.pixels) / 2)
 
     def is_cartoon(self, index: Index) -> bool:
         """Whether the cartoon model applies, which derives the smooth part from its solution."""
@@ -151,8 +153,8 @@ class Plan:
 
 def shared_parameters(images: Images, settings: Settings, shading: Shading) -> Parameters:
     """Complete parameters for a group of images, from a bounded sample of them all."""
-    fields = Fields(images, _GROUP_PLANES, by_plane=False)
-    samples = survey_channels(fields, fields.layout, shading=shading)
+    fields = FieldSample(images, _GROUP_PLANES, by_plane=False)
+    samples = sample_channels(fields, fields.layout, shading=shading)
     return Plan.of(fields.layout, replace(settings, shading=SHARED), samples, fields).parameters
 
 

@@ -12,17 +12,18 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from napari_elastica.job.checking import check_arrays
+from napari_elastica.job.checks.selection import check_arrays
 from napari_elastica.job.destriping import destriped, with_stripes
 from napari_elastica.job.layout import Index
 from napari_elastica.job.movies import is_texture_known, known_texture, one_frame, with_time
-from napari_elastica.job.outputs import Outputs, allocate, finish_unit, write_unit
+from napari_elastica.job.outputs import Outputs, allocate, finish_piece, write_piece
+from napari_elastica.job.piece_solver import solve_piece, with_illumination
 from napari_elastica.job.plan import Plan
 from napari_elastica.job.stripes import stripes_of
 from napari_elastica.job.texture import find_texture, texture_steps
 from napari_elastica.job.time import time_steps
-from napari_elastica.job.unit import light_unit, solve_unit
-from napari_elastica.models.problem import STAGE, Floats, Iterate, Parts, drain, relay
+from napari_elastica.models.dtypes import Floats
+from napari_elastica.models.problem import STAGE, Iterate, Parts, drain, relay
 from napari_elastica.result import Decomposition
 
 
@@ -46,15 +47,15 @@ def run(plan: Plan, image: NDArray[Any], workers: int, frame: int | None = None)
     If the image is one clip of a movie, ``frame`` says that only this frame of it is wanted.
     """
     layout, stripes = plan.layout, None
-    solving = plan.max_num_iter * layout.num_units
+    solving = plan.max_num_iter * layout.num_solves
     # Comparing a frame with its neighbours takes about twice as long as solving it.
     each = 2 * plan.max_num_iter * (layout.frames > 1)
-    total = solving + each * layout.num_units
+    total = solving + each * layout.num_solves
     if plan.stripes:
         finding = stripes_of(image, layout, plan.stripes, plan.overlays.mask, workers)
         stripes = yield from relay(finding, lambda _: Progress(0, total))
         image = destriped(image, stripes)
-    steps = (_run_one if layout.num_units == 1 else _run_many)(plan, image, workers)
+    steps = (_run_one if layout.num_solves == 1 else _run_many)(plan, image, workers)
     outputs, num_iter = yield from relay(steps, lambda step: step._replace(total=total))
     del image, steps
     parts = assemble(plan, outputs, num_iter, workers)
@@ -109,7 +110,7 @@ def _run_one(
     piece, num_iter = plan.overlays.piece(image, index), 0
 
     def so_far(parts: Callable[[], Parts], pause: Callable[..., object]) -> Outputs:
-        return drain(relay(finish_unit(plan, index, piece, parts(), workers), pause))
+        return drain(relay(finish_piece(plan, index, piece, parts(), workers), pause))
 
     def report(step: Iterate) -> Progress:
         nonlocal num_iter
@@ -117,9 +118,9 @@ def _run_one(
         snapshot = None if parts is None else partial(so_far, parts)
         return Progress(num_iter, plan.max_num_iter, step.change, snapshot)
 
-    piece = yield from relay(light_unit(plan, index, piece, workers), report)
-    parts = yield from relay(solve_unit(plan, index, piece, workers), report)
-    finishing = finish_unit(plan, index, piece, parts, workers)
+    piece = yield from relay(with_illumination(plan, index, piece, workers), report)
+    parts = yield from relay(solve_piece(plan, index, piece, workers), report)
+    finishing = finish_piece(plan, index, piece, parts, workers)
     outputs = yield from relay(finishing, lambda _: report(STAGE))
     return outputs, num_iter
 
@@ -128,20 +129,22 @@ def _run_many(
     plan: Plan, image: NDArray[Any], workers: int
 ) -> Generator[Progress, None, tuple[Outputs, int]]:
     """Give each worker whole planes or volumes, which scales better than sharing each solve."""
-    count, each = plan.layout.num_units, plan.max_num_iter
+    count, each = plan.layout.num_solves, plan.max_num_iter
     threads = min(workers, count)
     outputs = allocate(image.shape)
-    indices = list(plan.layout.units())
+    indices = list(plan.layout.indices())
     waiting = iter(indices)
     reports: queue.SimpleQueue[tuple[int, float] | None] = queue.SimpleQueue()
     stop = threading.Event()
 
     def solve(index: Index) -> Generator[Iterate, None, None]:
         piece = plan.overlays.piece(image[index], index)
-        piece = yield from light_unit(plan, index, piece, workers // threads)
-        parts = yield from solve_unit(plan, index, piece, workers // threads)
+        piece = yield from with_illumination(plan, index, piece, workers // threads)
+        parts = yield from solve_piece(plan, index, piece, workers // threads)
         views = {name: part[index] for name, part in outputs.items()}
-        yield from (STAGE for _ in write_unit(plan, index, piece, parts, views, workers // threads))
+        yield from (
+            STAGE for _ in write_piece(plan, index, piece, parts, views, workers // threads)
+        )
 
     def work() -> int:
         longest = 0

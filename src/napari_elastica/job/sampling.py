@@ -12,12 +12,11 @@ from napari_elastica.job.arrays import ArrayLike, as_floats, load
 from napari_elastica.job.layout import Index, Layout
 from napari_elastica.job.overlay import as_field, as_mask
 from napari_elastica.job.piece import Overlays
-from napari_elastica.job.windows import survey_windows
-from napari_elastica.models.light.cells import grown, repeated
-from napari_elastica.models.light.reducing import reduction
-from napari_elastica.models.light.thumbnail import Thumbnail
+from napari_elastica.job.windows import measure_windows
+from napari_elastica.models.binning import grown, repeated
+from napari_elastica.models.illumination.thumbnail import Thumbnail, thumbnail_factors
 from napari_elastica.shading import Shading
-from napari_elastica.tuning.survey import Survey
+from napari_elastica.tuning.measurements import Measurements
 
 # One plane or volume is read whole, or up to three if they are small together. Above 134
 # megapixels, only the central 4 megapixels are read.
@@ -28,9 +27,9 @@ _MAX_PLANES, _FEW_PIXELS, _MAX_PIXELS, _MIDDLE_PIXELS = 3, 2**25, 2**27, 2048**2
 class Sample:
     """The sample of one channel: windows at full resolution, and thumbnails."""
 
-    survey: Survey
+    measurements: Measurements
     """Of the pixels inside the mask and the border."""
-    with_border: Survey
+    with_border: Measurements
     thumbnails: list[Thumbnail]
     """Of a few planes or volumes."""
     indices: list[Index]
@@ -44,12 +43,12 @@ class Sample:
             self.overlays.mask is other.overlays.mask is None
             and self.overlays.fingerprint == other.overlays.fingerprint
             and self.indices == other.indices
-            and self.survey.saw_the_same(other.survey)
+            and self.measurements.saw_the_same(other.measurements)
             and all(a.is_like(b) for a, b in pairs)
         )
 
 
-def survey_channels(
+def sample_channels(
     source: ArrayLike, layout: Layout, mask: Any = None, shading: object = None
 ) -> list[Sample]:
     """Sample each channel: thumbnails of a few planes or volumes, and windows from all over.
@@ -60,7 +59,7 @@ def survey_channels(
     if isinstance(shading, Shading):
         overlays = Overlays(overlays.mask, *as_field(shading, layout), shading.fingerprint)
     samples = [_sample(source, layout, overlays, channel) for channel in range(layout.channels)]
-    if all(sample.survey.is_empty for sample in samples):
+    if all(sample.measurements.is_empty for sample in samples):
         cause = "outside the mask, or missing" if overlays.mask else "missing"
         raise ValueError(f"every pixel is {cause} (NaN, infinite or masked), so nothing can be fit")
     return samples
@@ -75,12 +74,12 @@ def _sample(source: ArrayLike, layout: Layout, overlays: Overlays, channel: int)
     indices, thumbnails = list(_indices(layout, channel)), []
     for index in indices:
         part = replace(layout, shape=tuple(cut.stop - cut.start for cut in index))
-        factors = reduction(part.pixels, part.spacing)
+        factors = thumbnail_factors(part.pixels, part.spacing)
         slabs = (overlays.piece(load(source[at]), at) for at in _slabs(part, index, factors[0]))
         values = np.concatenate([slab.binned(part, factors) for slab in slabs], axis=1)
         has_border = part.pixels == layout.pixels and overlays.gain is None
         thumbnails.append(Thumbnail(values, (part.pixels, part.spacing), factors, has_border))
-    survey = with_border = survey_windows(read, layout, channel)
+    measurements = with_border = measure_windows(read, layout, channel)
     if borders := [one.border.bins for one in thumbnails if one.border is not None]:
         border = grown(np.logical_or.reduce(borders), 2)
 
@@ -88,9 +87,9 @@ def _sample(source: ArrayLike, layout: Layout, overlays: Overlays, channel: int)
             box = [index[axis] for axis in layout.axes]
             return np.where(repeated(border, factors, box), np.nan, read(index))
 
-        inside = survey_windows(read_inside, layout, channel)
-        survey = with_border if inside.is_empty else inside
-    return Sample(survey, with_border, thumbnails, indices, overlays)
+        inside = measure_windows(read_inside, layout, channel)
+        measurements = with_border if inside.is_empty else inside
+    return Sample(measurements, with_border, thumbnails, indices, overlays)
 
 
 def _indices(layout: Layout, channel: int) -> Iterator[Index]:

@@ -10,12 +10,13 @@ from numpy.typing import NDArray
 from napari_elastica.job.arrays import as_floats
 from napari_elastica.models import defects
 from napari_elastica.models.boxes import box_mean
+from napari_elastica.models.chosen import Chosen
 from napari_elastica.models.colour import to_opponent
+from napari_elastica.models.dtypes import Floats
 from napari_elastica.models.filling import fill_missing
-from napari_elastica.models.problem import Floats, Problem
+from napari_elastica.models.problem import Problem
 from napari_elastica.models.threads import Stages, in_slabs
 from napari_elastica.parameters import Parameters
-from napari_elastica.tuning.chosen import Chosen
 
 # Values further outside the data range than this would swamp the rest in float32.
 LIMIT = 1e4

@@ -19,9 +19,9 @@ from napari_elastica.job.arrays import ArrayLike, as_floats, load
 from napari_elastica.job.layout import Index, Layout
 from napari_elastica.job.overlay import Overlay
 from napari_elastica.job.piece import Overlays
-from napari_elastica.models.problem import Floats
+from napari_elastica.models.dtypes import Floats
+from napari_elastica.models.stripes.description import Stripes
 from napari_elastica.models.stripes.measuring import measure_stripes
-from napari_elastica.models.stripes.record import Stripes
 from napari_elastica.models.stripes.solver import find_stripes
 
 # An axis that is longer than the first number is cut into blocks of at most the second.
@@ -88,7 +88,7 @@ def measure_channel(
 def _sample_indices(layout: Layout, channel: int) -> Iterator[Index]:
     """Windows that are spread over a channel's planes, and along a plane's two diagonals."""
     sides = [n if n < 2 * _SAMPLE_SIDE else _SAMPLE_SIDE for n in layout.pixels]
-    planes = layout.num_units // layout.channels
+    planes = layout.num_solves // layout.channels
     places = math.prod(n // side for n, side in zip(layout.pixels, sides, strict=True))
     affordable = _SAMPLE_VALUES // (layout.colours * math.prod(sides))
     count = min(planes * places, max(affordable, min(places, 2)), _MOST_SAMPLES)

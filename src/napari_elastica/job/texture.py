@@ -13,12 +13,13 @@ from napari_elastica.job.plan import Plan
 from napari_elastica.job.scaling import LIMIT, Scaling
 from napari_elastica.models import texture
 from napari_elastica.models.colour import from_opponent, to_opponent
+from napari_elastica.models.dtypes import Floats
 from napari_elastica.models.filling import fill_missing
-from napari_elastica.models.problem import Floats, drain
-from napari_elastica.models.time.lost import lost_lines
-from napari_elastica.tuning.recipes import BOOK
+from napari_elastica.models.problem import drain
+from napari_elastica.models.time.lost_lines import lost_lines
+from napari_elastica.tuning.recipes import RECIPES
 
-FILTER = texture.Filter(**BOOK.values("filter"))
+FILTER = texture.Filter(**RECIPES.values("filter"))
 # Images are cut into strips of this many planes and rows. Threads share the strips, and the work
 # can be cancelled between them.
 _PLANES, _ROWS = 12, 256
@@ -46,7 +47,7 @@ def texture_steps(
     detail = np.zeros_like(oscillatory)
 
     def tasks() -> Iterator[tuple[Scaling, Floats, Floats, Floats, Strip]]:
-        for index in plan.layout.units():
+        for index in plan.layout.indices():
             views = (plan.layout.view(a[index]) for a in (reconstructed, oscillatory, detail))
             clean, rest, out = (view[:, None] if view.ndim == 3 else view for view in views)
             for strip in strips_of(out.shape):
@@ -63,10 +64,10 @@ def texture_steps(
 def strips_of(shape: tuple[int, ...]) -> Iterator[Strip]:
     """The strips that cover (colours, planes, height, width)."""
     for z, y in product(range(0, shape[1], _PLANES), range(0, shape[2], _ROWS)):
-        front, top = max(z - texture.DEPTH, 0), max(y - texture.REACH, 0)
+        front, top = max(z - texture.DEPTH, 0), max(y - texture.MARGIN, 0)
         yield Strip(
             np.s_[:, z : z + _PLANES, y : y + _ROWS],
-            np.s_[:, front : z + _PLANES + texture.DEPTH, top : y + _ROWS + texture.REACH],
+            np.s_[:, front : z + _PLANES + texture.DEPTH, top : y + _ROWS + texture.MARGIN],
             np.s_[:, z - front : z - front + _PLANES, y - top : y - top + _ROWS],
         )
 

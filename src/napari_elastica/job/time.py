@@ -21,12 +21,13 @@ from napari_elastica.job.plan import Plan
 from napari_elastica.job.scaling import Scaling
 from napari_elastica.models import texture
 from napari_elastica.models.colour import from_opponent, to_opponent
-from napari_elastica.models.problem import Floats, drain
+from napari_elastica.models.dtypes import Floats
+from napari_elastica.models.problem import drain
 from napari_elastica.models.time.changes import LEVELS
-from napari_elastica.models.time.lost import lost_lines
+from napari_elastica.models.time.detail import hidden, worth_adding
+from napari_elastica.models.time.lost_lines import lost_lines
 from napari_elastica.models.time.merging import FRAMES as FRAMES
 from napari_elastica.models.time.merging import Merged, Plane, merge
-from napari_elastica.models.time.sharing import hidden, worth_adding
 
 # How long a caller waits for a frame before it gets a chance to cancel, in seconds.
 _PATIENCE = 0.1
@@ -183,7 +184,7 @@ def _split(scaling: Scaling, merged: Merged) -> tuple[Floats, Floats]:
 
 def _movies(layout: Layout, axis: int) -> Iterator[list[Index]]:
     """For each channel and each other position, the indices of its frames."""
-    for first in layout.units():
+    for first in layout.indices():
         if first[axis].start == 0:
             times = range(layout.shape[axis])
             yield [(*first[:axis], slice(t, t + 1), *first[axis + 1 :]) for t in times]

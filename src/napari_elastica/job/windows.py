@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_elastica.job.layout import Index, Layout
-from napari_elastica.tuning.survey import Survey
+from napari_elastica.tuning.measurements import Measurements
 
 _SIDE = 256
 _BUDGET = 9 * _SIDE**2
@@ -17,11 +17,12 @@ _SEARCH_SIDE = 2048
 # Every fourth window is also read in the next plane, to tell noise from texture.
 _PAIRED = 4
 GOLDEN = (math.sqrt(5) - 1) / 2
+"""The golden ratio less 1. Its multiples modulo 1 spread evenly, and never repeat."""
 
 
-def survey_windows(
+def measure_windows(
     fetch: Callable[[Index], NDArray[np.float64]], layout: Layout, channel: int
-) -> Survey:
+) -> Measurements:
     """Read windows from all over a channel's planes, ready to be measured."""
     *depth, down, across = layout.axes
     stacked = (*layout.outer_axes, *depth)
@@ -58,17 +59,17 @@ def survey_windows(
             plane, corner = places[k]
             beside = read(plane + 1 if (plane + 1) % run else plane - 1, corner, size)
             pairs.append(np.stack([windows[k].mean(axis=0), beside.mean(axis=0)]))
-        return Survey(windows, pairs)
+        return Measurements(windows, pairs)
 
     # The sample fell on blank background, so look through the rest for some content.
     side = _SEARCH_SIDE
     for plane, y, x in product(range(planes), range(0, height, side), range(0, width, side)):
         window = read(plane, (y, x), (side, side))
         if _varies(window):
-            return Survey([window])
+            return Measurements([window])
         if np.isfinite(window).any():
             windows = [window]
-    return Survey(windows)
+    return Measurements(windows)
 
 
 def _corners(shape: tuple[int, int], size: tuple[int, int], most: int) -> Iterator[tuple[int, int]]:

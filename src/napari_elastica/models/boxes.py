@@ -9,10 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_elastica.models.compiling import kernel
-from napari_elastica.models.problem import Floats
+from napari_elastica.models.dtypes import Doubles, Floats
 
 Indices = NDArray[np.uint64]
-Doubles = NDArray[np.float64]
 
 
 def box_mean(

@@ -18,8 +18,9 @@ import numpy as np
 import pywt
 
 from napari_elastica.models import cosine
-from napari_elastica.models.problem import Floats, Problem
-from napari_elastica.models.splitting import Real, Splitting, lengths
+from napari_elastica.models.dtypes import Floats, Real
+from napari_elastica.models.problem import Problem
+from napari_elastica.models.splitting import Splitting, lengths
 
 WAVELET, LEVELS = "haar", 3
 

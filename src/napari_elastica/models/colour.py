@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_elastica.models.problem import Floats
+from napari_elastica.models.dtypes import Floats
 
 # The rows are orthogonal, so that white noise stays white and equally strong in each.
 _OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[9], [6], [18]])

@@ -9,7 +9,7 @@ from scipy import fft, special
 
 from napari_elastica.models.compiling import kernel
 from napari_elastica.models.cosine import laplacian_symbol
-from napari_elastica.models.problem import Floats
+from napari_elastica.models.dtypes import Floats
 
 # The four nearest pixels hold more than this share of any spot that optics have formed.
 _LEAST_SPREAD = 0.15

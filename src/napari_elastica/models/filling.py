@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_elastica.models.problem import Floats
+from napari_elastica.models.dtypes import Floats
 
 
 def fill_missing(image: Floats, missing: NDArray[np.bool_]) -> Floats:

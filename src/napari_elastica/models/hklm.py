@@ -18,8 +18,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_elastica.models.problem import Floats, Problem
-from napari_elastica.models.splitting import Real, Splitting
+from napari_elastica.models.dtypes import Floats, Real
+from napari_elastica.models.problem import Problem
+from napari_elastica.models.splitting import Splitting
 
 _PENALTY = 6.0
 _NEWTON_STEPS = 20

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from napari_elastica.models.problem import Floats
+from napari_elastica.models.dtypes import Floats
 
 SIDE = 8
 

@@ -18,9 +18,8 @@ import numpy as np
 from scipy import fft
 
 from napari_elastica.models import cosine
-from napari_elastica.models.problem import Floats, Iterate, Parts, Problem, Solve
-
-Real = np.float32
+from napari_elastica.models.dtypes import Floats, Real
+from napari_elastica.models.problem import Iterate, Parts, Problem, Solve
 
 
 class Splitting(ABC):

@@ -19,12 +19,11 @@ import numpy as np
 from scipy import fft, ndimage
 
 from napari_elastica.models.boxes import box_mean
+from napari_elastica.models.dtypes import Floats, Real
 from napari_elastica.models.grouping.kernels import shrink
 from napari_elastica.models.grouping.matching import SIDE, Places, match
-from napari_elastica.models.problem import Floats
 from napari_elastica.models.spectrum import resampled
 
-Real = np.float32
 _STEP = 4
 _LEVELS = 3
 # The search radius for similar blocks: in a single plane, and in each nearby plane of a volume.
@@ -40,7 +39,7 @@ _WIDE, _SPECK = 25, 0.5
 # From this energy on, texture needs no wide area.
 _STRONG = 4.0
 
-REACH = 32
+MARGIN = 32
 """Pixels further away than this have almost no effect on a pixel's result."""
 DEPTH = 3
 """How many planes to each side are searched."""

@@ -4,18 +4,18 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from napari_elastica.models.light.thumbnail import Thumbnail
+from napari_elastica.models.chosen import Chosen
+from napari_elastica.models.illumination.thumbnail import Thumbnail
 from napari_elastica.numbers import plain
 from napari_elastica.parameters import BOUNDS, Parameters
 from napari_elastica.tuning.choosing import choose
-from napari_elastica.tuning.chosen import Chosen
-from napari_elastica.tuning.patterns import longest_period
-from napari_elastica.tuning.recipes import BOOK, Recipe, for_noise, scaled
-from napari_elastica.tuning.schedules import with_matching_controls
-from napari_elastica.tuning.survey import Survey
+from napari_elastica.tuning.conversions import with_matching_controls
+from napari_elastica.tuning.measurements import Measurements
+from napari_elastica.tuning.periods import longest_period
+from napari_elastica.tuning.recipes import RECIPES, Recipe, for_noise, scaled
 
 # The solver's constants are meant for a texture size of this many pixels. Larger ones are binned.
-UNIT_SIZE = 8
+REFERENCE_SIZE = 8
 # No finer pattern can be told from noise.
 LEAST_SIZE = 2.5
 # The texture size and the shading size, as shares of the picture's length.
@@ -43,12 +43,12 @@ def usual_texture_size(lengths: Sequence[float]) -> float:
 
 def bin_side(texture_size: float) -> int:
     """How many pixels make one bin of the grid that is solved."""
-    return max(round(texture_size / UNIT_SIZE), 1)
+    return max(round(texture_size / REFERENCE_SIZE), 1)
 
 
 def choose_cartoon(
     given: Parameters,
-    survey: Survey,
+    measurements: Measurements,
     thumbnails: Sequence[Thumbnail],
     method: str,
     lengths: Sequence[float],
@@ -65,9 +65,14 @@ def choose_cartoon(
             if size > usual
             else "which follows the picture's length"
         )
-    noise = Chosen.of(choose(replace(given, texture_size=UNIT_SIZE), survey, None, method, False))
+    noise = Chosen.of(
+        choose(replace(given, texture_size=REFERENCE_SIZE), measurements, None, method, False)
+    )
     # The solver adapts to the measured noise anyway. Setting another level shifts the weakest edge.
-    measured, slight = survey.noise.white * survey.span * survey.colours**0.5, 0.002 * noise.span
+    measured, slight = (
+        measurements.noise.white * measurements.span * measurements.colours**0.5,
+        0.002 * noise.span,
+    )
     claimed = measured if given.noise_level is None else given.noise_level
     edge = _EDGE * noise.span * ((claimed + slight) / (measured + slight)) ** 0.4
     # A coarse pattern is no reason to smooth the rest of the picture as much more.
@@ -104,7 +109,7 @@ def _recipe(strength: float, coarseness: float) -> Recipe:
     """
     less, more = min(strength, 1), max(strength, 1)
     return scaled(
-        BOOK.recipe("cartoon", 1),
+        RECIPES.recipe("cartoon", 1),
         start_blur=min(strength * coarseness, 1),
         roundness=less * more**0.5,
         tau=more**-1.3,
@@ -123,7 +128,7 @@ def steepness(parameters: Chosen) -> float:
 
 def for_texture_size(parameters: Chosen, size: float) -> Chosen:
     """The solver's constants for a grid on which the texture size is this many pixels."""
-    p, scale = parameters, max(size, LEAST_SIZE) / UNIT_SIZE
+    p, scale = parameters, max(size, LEAST_SIZE) / REFERENCE_SIZE
     factor = scale ** (_SMALLER if scale < 1 else _LARGER)
     return replace(
         p,

@@ -4,12 +4,13 @@ import math
 from dataclasses import replace
 from typing import Any
 
+from napari_elastica.models.chosen import NO_MARKS, Chosen, working_noise
+from napari_elastica.models.elastica.schedule import SHORTEST_PERIOD
 from napari_elastica.parameters import BOUNDS, Parameters, schedule_of
 from napari_elastica.tuning import presets
-from napari_elastica.tuning.chosen import NO_MARKS, Chosen, working_noise
-from napari_elastica.tuning.recipes import BOOK, USUAL, Book, for_noise, scaled
-from napari_elastica.tuning.schedules import SHORTEST_PERIOD, with_matching_controls
-from napari_elastica.tuning.survey import Survey
+from napari_elastica.tuning.conversions import with_matching_controls
+from napari_elastica.tuning.measurements import Measurements
+from napari_elastica.tuning.recipes import RECIPES, USUAL, RecipeTable, for_noise, scaled
 
 # A single pixel this many standard deviations from its neighbours is a defect.
 _OUTLIER = 8.0
@@ -53,31 +54,35 @@ _ALPHA_N, _GRAY_LEVELS = ((20, _PAPER.alpha_n), (60, 1e-2), (math.inf, 1e-4)), 2
 
 def choose(
     given: Parameters,
-    survey: Survey,
+    measurements: Measurements,
     preset: str | None,
     method: str,
     is_volume: bool,
-    book: Book = BOOK,
+    recipes: RecipeTable = RECIPES,
 ) -> Parameters:
     """Complete the parameters for one channel. Those that are set stay."""
     if not Chosen.open_in(given):
         return with_matching_controls(_completed(given, polarity=0))
     if schedule_of(given).is_published:
-        return with_matching_controls(_as_published(given, survey))
+        return with_matching_controls(_as_published(given, measurements))
     size = given.texture_size or 0.0
     has_texture = size >= SHORTEST_PERIOD and method not in presets.RIVALS
     if has_texture:
-        given = _for_texture(given, survey)
-    elif _has_grainy_background(given, survey, preset):
-        grain = max(_GRAIN * survey.contrast, survey.floor) * survey.span
+        given = _for_texture(given, measurements)
+    elif _has_grainy_background(given, measurements, preset):
+        grain = max(_GRAIN * measurements.contrast, measurements.floor) * measurements.span
         given, preset = _completed(given, noise_floor=grain, **_STROKES), "document"
-    chosen = _with_noise(given, survey)
+    chosen = _with_noise(given, measurements)
     noise, span = _scale(chosen)
-    level, floor = ((one or 0) / survey.span for one in (chosen.noise_level, chosen.noise_floor))
-    best_blur = survey.reach_for(level, floor)
-    recipe = presets.recipe_for(preset, method, survey, best_blur, size * has_texture, book)
+    level, floor = (
+        (one or 0) / measurements.span for one in (chosen.noise_level, chosen.noise_floor)
+    )
+    best_blur = measurements.best_blur(level, floor)
+    recipe = presets.recipe_for(
+        preset, method, measurements, best_blur, size * has_texture, recipes
+    )
     if is_volume and not has_texture:
-        recipe = scaled(recipe, **book.values("volume"))
+        recipe = scaled(recipe, **recipes.values("volume"))
     values = for_noise(recipe, noise, span)
     if given.tau is not None:
         start, bounds = values["tau_start"] * given.tau / values["tau"], BOUNDS["tau_start"]
@@ -103,44 +108,46 @@ def _completed(parameters: Parameters, **values: Any) -> Parameters:
     return replace(parameters, **unset)
 
 
-def _with_noise(given: Parameters, survey: Survey) -> Parameters:
+def _with_noise(given: Parameters, measurements: Measurements) -> Parameters:
     """Add the range and the noise. On a clean image a floor stands in for the noise."""
-    low, span, noise = survey.data_range[0], survey.span, survey.noise
+    low, span, noise = measurements.data_range[0], measurements.span, measurements.noise
     return _completed(
         given,
-        data_range=survey.data_range,
-        noise_level=noise.level * span * math.sqrt(survey.colours),
-        noise_floor=survey.floor * span,
+        data_range=measurements.data_range,
+        noise_level=noise.level * span * math.sqrt(measurements.colours),
+        noise_floor=measurements.floor * span,
         noise_profile=tuple((low + at * span, factor) for at, factor in noise.profile),
         noise_spectrum=noise.spectrum,
-        line_noise=tuple(sigma * span for sigma in survey.lines),
-        clipped_at=survey.clipped_at,
-        outlier_limit=_OUTLIER if survey.step else 0.0,
+        line_noise=tuple(sigma * span for sigma in measurements.lines),
+        clipped_at=measurements.clipped_at,
+        outlier_limit=_OUTLIER if measurements.step else 0.0,
     )
 
 
-def _has_grainy_background(given: Parameters, survey: Survey, preset: str | None) -> bool:
+def _has_grainy_background(
+    given: Parameters, measurements: Measurements, preset: str | None
+) -> bool:
     """Whether dark strokes lie on paper or tissue, whose grain then matters more than the noise."""
     has_strokes = preset == "document" or (given.stroke_width and preset in (None, "brightfield"))
-    noise = max(survey.noise.level, survey.step)
-    return bool(has_strokes and survey.step and _GRAIN * survey.contrast > noise)
+    noise = max(measurements.noise.level, measurements.step)
+    return bool(has_strokes and measurements.step and _GRAIN * measurements.contrast > noise)
 
 
-def _for_texture(given: Parameters, survey: Survey) -> Parameters:
+def _for_texture(given: Parameters, measurements: Measurements) -> Parameters:
     """With a texture size, treat apparent correlated noise and line offsets as texture."""
-    floor = max(_CARTOON_FLOOR, survey.floor) * survey.span
+    floor = max(_CARTOON_FLOOR, measurements.floor) * measurements.span
     given = _completed(given, noise_floor=floor, line_noise=(0, 0))
-    if not survey.noise.spectrum:
+    if not measurements.noise.spectrum:
         return given
-    level = survey.noise.white * survey.span * math.sqrt(survey.colours)
+    level = measurements.noise.white * measurements.span * math.sqrt(measurements.colours)
     return _completed(given, noise_level=level, noise_profile=(), noise_spectrum=())
 
 
-def _as_published(given: Parameters, survey: Survey) -> Parameters:
+def _as_published(given: Parameters, measurements: Measurements) -> Parameters:
     """Use the paper's constants, and the rule of its section 5.5 for weights that are unset."""
-    noise = survey.steady_noise
+    noise = measurements.paper_noise
     chosen = _completed(
-        given, data_range=survey.whole_range, noise_level=noise, noise_floor=0.0, **NO_MARKS
+        given, data_range=measurements.whole_range, noise_level=noise, noise_floor=0.0, **NO_MARKS
     )
     gray_levels = _GRAY_LEVELS * _scale(chosen)[0]
     rule = {"alpha_n": next(value for below, value in _ALPHA_N if gray_levels < below)}

@@ -6,10 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_elastica.models.boxes import box_mean
-from napari_elastica.models.ranks import quantile
+from napari_elastica.models.dtypes import Doubles
+from napari_elastica.models.quantiles import quantile
 from napari_elastica.models.spectrum import SIDE
-
-Doubles = NDArray[np.float64]
 
 # Debris is found in fewer than this share of the tiles. It lies more than twice the other tiles'
 # range from the middle of that range.

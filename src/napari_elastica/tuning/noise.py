@@ -21,14 +21,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_elastica.models.problem import Floats
-from napari_elastica.models.ranks import median
+from napari_elastica.models.dtypes import Doubles, Flags, Floats
+from napari_elastica.models.quantiles import median
 from napari_elastica.models.spectrum import SIDE
-from napari_elastica.tuning import blocks
-from napari_elastica.tuning.blocks import COARSE, HIGH, LOW, MIDDLE, ODD, RADIUS
-from napari_elastica.tuning.evidence import TINY, beyond, within
+from napari_elastica.models.thresholds import TINY, beyond, within
+from napari_elastica.tuning import dct_blocks
+from napari_elastica.tuning.dct_blocks import COARSE, HIGH, LOW, MIDDLE, ODD, RADIUS
 
-Doubles = NDArray[np.float64]
 Profile = tuple[tuple[float, float], ...]
 
 # The share of the blocks that count as flat, and of the bins that count as free of texture.
@@ -85,14 +84,14 @@ def estimate_noise(windows: Sequence[Floats], unshared: Floats | None = None) ->
 
     ``unshared`` is the result of ``unshared_power``, if the image has several planes.
     """
-    patches = blocks.cut_blocks(windows)
-    if len(patches) < blocks.FEWEST_BLOCKS:
-        level = blocks.from_differences([window[0] for window in windows])
+    patches = dct_blocks.cut_blocks(windows)
+    if len(patches) < dct_blocks.FEWEST_BLOCKS:
+        level = dct_blocks.from_differences([window[0] for window in windows])
         return Noise(level, level)
-    count, patches = len(patches), patches[blocks.noisy_blocks(patches[:, 0])]
-    if len(patches) < blocks.FEWEST_BLOCKS:
+    count, patches = len(patches), patches[dct_blocks.noisy_blocks(patches[:, 0])]
+    if len(patches) < dct_blocks.FEWEST_BLOCKS:
         return Noise(0.0, 0.0)
-    power = blocks.transformed(patches)
+    power = dct_blocks.transformed(patches)
     brightness = power[:, 0, 0] / np.float32(SIDE)
     power *= power
     if power.shape[1] > 1:
@@ -101,7 +100,7 @@ def estimate_noise(windows: Sequence[Floats], unshared: Floats | None = None) ->
         power *= unshared
 
     pixels = sum(window[0].size for window in windows) * len(patches) // count
-    bins = _bins(brightness, min(max(pixels // blocks.BIN_PIXELS, 1), _BINS))
+    bins = _bins(brightness, min(max(pixels // dct_blocks.BIN_PIXELS, 1), _BINS))
     sizes = np.array([len(members) for members in bins])
     levels = np.array([brightness[members].mean(dtype=float) for members in bins])
     flat, usual = np.stack([_flat_and_median(power[members, :1]) for members in bins], 1)[:, :, 0]
@@ -138,12 +137,14 @@ def unshared_power(pairs: Sequence[Floats]) -> Floats | None:
 
     A pair is the same window in two neighbouring planes. The result is None if they tell nothing.
     """
-    patches = blocks.cut_blocks(pairs, _PAIRED_BLOCKS) if pairs else np.empty(0, np.float32)
+    patches = dct_blocks.cut_blocks(pairs, _PAIRED_BLOCKS) if pairs else np.empty(0, np.float32)
     if len(patches):
-        patches = patches[blocks.noisy_blocks(patches[:, 0]) & blocks.noisy_blocks(patches[:, 1])]
+        patches = patches[
+            dct_blocks.noisy_blocks(patches[:, 0]) & dct_blocks.noisy_blocks(patches[:, 1])
+        ]
     if len(patches) < _ENOUGH / _FLAT:
         return None
-    first, second = blocks.transformed(patches).swapaxes(0, 1)
+    first, second = dct_blocks.transformed(patches).swapaxes(0, 1)
     a, b = first[:, HIGH].ravel(), second[:, HIGH].ravel()
     if np.sum(a * b) > _COPY * math.sqrt(np.sum(a * a)) * math.sqrt(np.sum(b * b)):
         return None
@@ -178,7 +179,7 @@ def _flat_and_median(power: Floats) -> Doubles:
     return means + TINY
 
 
-def _band(spectra: Doubles, band: blocks.Flags) -> Doubles:
+def _band(spectra: Doubles, band: Flags) -> Doubles:
     """The median power in a band. Stripes and mosaics fill few frequencies, and noise fills all."""
     ranked = np.sort(spectra[..., band])
     middle: Doubles = (ranked[..., band.sum() // 2] + ranked[..., (band.sum() - 1) // 2]) / 2

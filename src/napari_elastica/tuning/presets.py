@@ -4,8 +4,8 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from napari_elastica.parameters import SMOOTH_MODELS, WEIGHT_OF, Parameters
-from napari_elastica.tuning.recipes import Book, Recipe, scaled
-from napari_elastica.tuning.survey import Survey
+from napari_elastica.tuning.measurements import Measurements
+from napari_elastica.tuning.recipes import Recipe, RecipeTable, scaled
 
 RIVALS = ("cep", "hklm")
 
@@ -31,7 +31,7 @@ _PRESETS = {
 # The weights of the paper's figure of photos.
 _PAPER: dict[str, Any] = {"alpha_0": 2e-3, "alpha_curv": 0.5, "alpha_w": 50, "alpha_n": 0.1}
 # The texture recipe is looked up as for a best blur of 1 at this texture size.
-_UNIT_SIZE = 8
+_REFERENCE_SIZE = 8
 
 
 def with_preset(given: Parameters, preset: str | None) -> Parameters:
@@ -53,19 +53,23 @@ def mirrors_for(preset: str | None, method: str, has_texture: bool) -> int:
 def recipe_for(
     preset: str | None,
     method: str,
-    survey: Survey,
+    measurements: Measurements,
     best_blur: float,
     texture_size: float,
-    book: Book,
+    recipes: RecipeTable,
 ) -> Recipe:
     """Choose the recipe for a plane. Volumes scale it afterwards."""
     kind = _PRESETS[preset].kind
     if method in RIVALS:
-        flatness = survey.shares["flat"] if kind is None else float(kind == "flat")
-        recipe = book.mix({method: 1 - flatness, f"{method}, flat": flatness}, best_blur)
+        flatness = measurements.shares["flat"] if kind is None else float(kind == "flat")
+        recipe = recipes.mix({method: 1 - flatness, f"{method}, flat": flatness}, best_blur)
         recipe |= {"draft_size": 38, "ramp_num_iter": 64, "tolerance": 0.003}
-        return scaled(recipe, weakest_edge=0.75 if survey.colours > 1 else 1)
+        return scaled(recipe, weakest_edge=0.75 if measurements.colours > 1 else 1)
     if texture_size:
-        return book.recipe("texture", min(texture_size, 128) / _UNIT_SIZE)
-    recipe = book.mix(survey.shares if kind is None else {kind: 1}, best_blur)
-    return scaled(recipe, **book.values("colour", best_blur)) if survey.colours > 1 else recipe
+        return recipes.recipe("texture", min(texture_size, 128) / _REFERENCE_SIZE)
+    recipe = recipes.mix(measurements.shares if kind is None else {kind: 1}, best_blur)
+    return (
+        scaled(recipe, **recipes.values("colour", best_blur))
+        if measurements.colours > 1
+        else recipe
+    )

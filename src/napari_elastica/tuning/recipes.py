@@ -76,7 +76,7 @@ def for_noise(recipe: Recipe, noise: float, span: float) -> dict[str, Any]:
 
 
 @dataclass(frozen=True)
-class Book:
+class RecipeTable:
     """All fitted values, by section."""
 
     sections: Mapping[str, Section]
@@ -107,4 +107,6 @@ class Book:
         return recipe
 
 
-BOOK = Book(json.loads((files(__package__) / "recipes.json").read_text("utf-8"))["sections"])
+RECIPES = RecipeTable(
+    json.loads((files(__package__) / "recipes.json").read_text("utf-8"))["sections"]
+)

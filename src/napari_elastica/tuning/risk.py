@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from scipy import fft, ndimage
 
 from napari_elastica.models.boxes import box_mean
+from napari_elastica.models.dtypes import Floats
 from napari_elastica.models.filling import fill_missing
-from napari_elastica.models.problem import Floats
 from napari_elastica.models.spectrum import SIDE, resampled
-from napari_elastica.tuning.evidence import TINY
+from napari_elastica.models.thresholds import TINY
 from napari_elastica.tuning.noise import Noise
 
 # The side of a patch, and how many patches a trial takes: together, a tenth of a 512² image.

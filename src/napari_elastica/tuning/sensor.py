@@ -8,10 +8,10 @@ from scipy import fft
 
 from napari_elastica.models.cosine import laplacian_symbol
 from napari_elastica.models.defects import row_steps
-from napari_elastica.models.problem import Floats
-from napari_elastica.models.ranks import median
-from napari_elastica.tuning.blocks import MEDIAN_DEVIATION
-from napari_elastica.tuning.evidence import beyond, within
+from napari_elastica.models.dtypes import Floats
+from napari_elastica.models.quantiles import median
+from napari_elastica.models.thresholds import beyond, within
+from napari_elastica.tuning.dct_blocks import MEDIAN_DEVIATION
 
 # The variance of n steps between rows, read from their median, is uncertain by up to this over √n.
 _UNCERTAIN = 16

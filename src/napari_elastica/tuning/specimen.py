@@ -5,12 +5,14 @@ import math
 import numpy as np
 from scipy import ndimage
 
-from napari_elastica.models.light.cells import RANGE, blocks, ramp, weighted_median
-from napari_elastica.models.light.spline import TINY
-from napari_elastica.models.light.strokes import measure_strokes
-from napari_elastica.models.light.surfaces import HAZE
-from napari_elastica.models.light.thumbnail import Thumbnail
-from napari_elastica.models.problem import Floats
+from napari_elastica.models.dtypes import Floats
+from napari_elastica.models.illumination.pairs import block_numbers
+from napari_elastica.models.illumination.spline import TINY
+from napari_elastica.models.illumination.strokes import measure_strokes
+from napari_elastica.models.illumination.surfaces import HAZE
+from napari_elastica.models.illumination.thumbnail import Thumbnail
+from napari_elastica.models.quantiles import RANGE, weighted_median
+from napari_elastica.models.thresholds import ramp
 
 # For each measure of the strokes, the values at which an image is surely not and surely a page.
 _LIKE_A_PAGE = {
@@ -66,7 +68,9 @@ def gain_evidence(thumbnail: Thumbnail, surface: Floats) -> float:
     heights = abs(heights)
     heights = (heights * (heights == ndimage.maximum_filter(heights, 3)))[known]
     order = np.argsort(-heights)
-    peaks = order[np.unique(blocks(known.shape, _BLOCKS)[known][order], return_index=True)[1]]
+    peaks = order[
+        np.unique(block_numbers(known.shape, _BLOCKS)[known][order], return_index=True)[1]
+    ]
     contrast = heights[peaks].astype(float) + TINY
     usual = np.quantile(contrast, _USUAL)
     weights = np.minimum(contrast / (_HOLDS_OBJECTS * usual), 1) ** 4

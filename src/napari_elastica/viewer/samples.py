@@ -25,12 +25,12 @@ def _noisy(image: Any) -> Any:
 
 
 def cross() -> Sample:
-    """A cross with a soft light at its centre."""
+    """A cross with a soft glow at its centre."""
     return _drawn("cross", scenes.cross())
 
 
 def ellipses() -> Sample:
-    """Ellipses under a wave of light."""
+    """Ellipses under waves of illumination."""
     return _drawn("ellipses", scenes.ellipses())
 
 
@@ -40,7 +40,7 @@ def globe() -> Sample:
 
 
 def square_ring() -> Sample:
-    """A square ring under uneven light."""
+    """A square ring under uneven illumination."""
     return _drawn("square ring", scenes.square_ring())
 
 
@@ -56,7 +56,7 @@ def solids() -> Sample:
 
 
 def coins() -> Sample:
-    """Coins under uneven light."""
+    """Coins under uneven illumination."""
     return _sample("coins", data.coins())
 
 

@@ -117,13 +117,13 @@ def add_decomposition(
         source = changed(source, field=SharedField(None if isinstance(shading, str) else shading))
     if rgb is not None and bool(rgb) != source.layout.rgb:
         raise ValueError(f"rgb={rgb} does not match the layer; add the image with rgb={rgb}")
-    index = source.layout.index({}) if plane is None else _unit(source, plane)
+    index = source.layout.index({}) if plane is None else _index_of_plane(source, plane)
     plan = Plan.of(source.layout, settings, source.sample(), source.data)
     solved = solve_source(
         source,
         plan,
         index,
-        source.current_unit(viewer) if plane is None else index,
+        source.current_index(viewer) if plane is None else index,
         count_workers(workers),
         lambda step: progress and progress(step.done, step.total),
         stay_lazy=True,
@@ -163,7 +163,7 @@ def _as_mix(amounts: object) -> Mix:
     return Mix(**amounts)
 
 
-def _unit(source: Source, plane: Sequence[int]) -> Index:
+def _index_of_plane(source: Source, plane: Sequence[int]) -> Index:
     layout = source.layout
     lengths = [layout.shape[axis] for axis in layout.outer_axes]
     try:

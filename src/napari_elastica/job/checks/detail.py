@@ -13,8 +13,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from napari_elastica.job.checks.reducing import Flags, pick, spread_places
-from napari_elastica.models.problem import Floats
+from napari_elastica.job.checks.subsampling import pick, spread_places
+from napari_elastica.models.dtypes import Flags, Floats
 
 # The number and side of the blocks that are measured: half of a plane of 512².
 _BLOCKS, _SIDE = 128, 32

@@ -11,11 +11,11 @@ from itertools import combinations_with_replacement
 import numpy as np
 from scipy import ndimage
 
-from napari_elastica.job.checks.reducing import Flags, spread_places
+from napari_elastica.job.checks.subsampling import spread_places
 from napari_elastica.models.boxes import box_mean
-from napari_elastica.models.problem import Floats
-from napari_elastica.models.ranks import quantile
-from napari_elastica.models.spots.filters import erosion
+from napari_elastica.models.dtypes import Flags, Floats
+from napari_elastica.models.fast_filters import erosion
+from napari_elastica.models.quantiles import quantile
 
 # A vignette hardly bends within this share of the image's length, and objects do.
 _OBJECT_SHARE = 1 / 3

@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 
 from napari_elastica.job.checks.detail import lost_detail
 from napari_elastica.job.checks.illumination import leaked_objects, unevenness
-from napari_elastica.job.checks.reducing import Bins, Flags, spread_sample, value_range
-from napari_elastica.models.problem import Floats
+from napari_elastica.job.checks.subsampling import Bins, spread_sample, value_range
+from napari_elastica.models.dtypes import Flags, Floats
 from napari_elastica.numbers import plain
-from napari_elastica.parameters import Parameters
+from napari_elastica.parameters import Parameters, schedule_of
 
 # These are shares of the image's range. About 2 % is what the eye can see on a screen.
 _MAX_LEAK = 0.02
@@ -49,7 +49,7 @@ def problem_in(warning: str) -> str | None:
 def remedy_for(problem: str, parameters: Parameters) -> Remedy:
     """What helps against a problem of a result that was made with these parameters."""
     if problem == _LOST_DETAIL:
-        is_paper = parameters.schedule == "paper"
+        is_paper = schedule_of(parameters).is_published
         return Remedy(problem, "alpha_n" if is_paper else "noise_level", is_paper)
     name = "shading_size" if parameters.alpha_w is None else "alpha_w"  # it overrules the size
     return Remedy(problem, name, problem != _UNEVEN)

@@ -13,9 +13,9 @@ from typing import Self
 import numpy as np
 from scipy import ndimage
 
-from napari_elastica.models.cartoon.filters import blurred, dot
-from napari_elastica.models.light.cells import enlarged
-from napari_elastica.models.problem import Floats
+from napari_elastica.models.binning import enlarged
+from napari_elastica.models.dtypes import Floats
+from napari_elastica.models.filters import blurred, dot
 
 # In pixels: the blur that defines a contour's profile, and the window in which it is fitted.
 _PROFILE, _WINDOW = 1.0, 1.5
@@ -65,7 +65,7 @@ class Enlargement:
 
     def at(self, picture: Floats, factors: Sequence[float], box: Sequence[slice]) -> Floats:
         """Evaluate the cartoon in a box of the full image. ``factors`` are the bin sizes."""
-        fields = enlarged(self.fields, factors, box, run_on=False)
+        fields = enlarged(self.fields, factors, box, extrapolate=False)
         offset, low, high = np.split(fields[:-1], 3)
         offset += fields[-1] * picture
         return np.minimum(np.maximum(offset, low, out=offset), high)

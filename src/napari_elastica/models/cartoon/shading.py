@@ -23,9 +23,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, ndimage
 
-from napari_elastica.models.cartoon.filters import blurred, dot
 from napari_elastica.models.cosine import laplacian_symbol
-from napari_elastica.models.problem import Floats
+from napari_elastica.models.dtypes import Floats
+from napari_elastica.models.filters import blurred, dot
 
 # The picture is binned to about this length, for which the steps below are meant.
 LENGTH_IN_BINS = 240

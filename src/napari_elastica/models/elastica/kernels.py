@@ -24,10 +24,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_elastica.models.compiling import inlined, kernel
+from napari_elastica.models.dtypes import Floats, Real
 
-Floats = NDArray[np.float32]
 Rows = NDArray[np.uint32]
-Real = np.float32
 
 ZERO, ONE, TWO = Real(0), Real(1), Real(2)
 TINY, CANCELLED = Real(1e-30), Real(1e-6)

@@ -11,8 +11,10 @@ import numpy as np
 from scipy import ndimage
 
 from napari_elastica.models.boxes import box_mean
+from napari_elastica.models.dtypes import Floats
 from napari_elastica.models.elastica.scheme import Pattern
-from napari_elastica.models.problem import Floats, Parts, Problem
+from napari_elastica.models.filters import blurred, odd_sides
+from napari_elastica.models.problem import Parts, Problem
 
 Stages = Generator[None, None, Floats]
 
@@ -100,9 +102,7 @@ def _jag_correction(problem: Problem, pattern: Pattern, v: Floats) -> Stages:
 
 
 def _blurred(problem: Problem, period: float) -> Floats:
-    sides = zip(problem.spacing, problem.image.shape[1:], strict=True)
-    widths = [min(0.22 * period / h, n) for h, n in sides]
-    return ndimage.gaussian_filter(problem.image, [0, *widths], truncate=3)
+    return blurred(problem.image, 0.22 * period, problem.spacing, truncate=3)
 
 
 def _power(image: Floats, pattern: Pattern, box: list[int]) -> Floats:
@@ -113,5 +113,4 @@ def _power(image: Floats, pattern: Pattern, box: list[int]) -> Floats:
 
 def _sides(problem: Problem, length: float) -> list[int]:
     """The odd sides of a box that is about this long."""
-    sides = zip(problem.spacing, problem.image.shape[1:], strict=True)
-    return [2 * min(int(length / h / 2 + 0.25), n) + 1 for h, n in sides]
+    return odd_sides(length, problem.spacing, problem.image.shape[1:])

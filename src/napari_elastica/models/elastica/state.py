@@ -18,10 +18,11 @@ import numpy as np
 
 from napari_elastica.models import cosine
 from napari_elastica.models.compiling import aligned_zeros
+from napari_elastica.models.dtypes import Floats, Real
 from napari_elastica.models.elastica import kernels
-from napari_elastica.models.elastica.kernels import MARGIN, Real
+from napari_elastica.models.elastica.kernels import MARGIN
 from napari_elastica.models.elastica.scheme import Weights
-from napari_elastica.models.problem import Floats, Parts, Problem
+from napari_elastica.models.problem import Parts, Problem
 from napari_elastica.models.threads import Stage, Task, Team
 
 # The hardness at which thresholding is the paper's: keep a gradient whole, or drop it.

@@ -26,10 +26,9 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from napari_elastica.models.compiling import aligned_zeros, fused, inlined
+from napari_elastica.models.dtypes import Floats, Real
 from napari_elastica.models.grouping.matching import Places
-from napari_elastica.models.problem import Floats
 
-Real = np.float32
 U = np.uint64  # numba checks signed indices, which stops SIMD
 
 SIDE = 8

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_elastica.models.compiling import aligned_zeros, fused
-from napari_elastica.models.problem import Floats
+from napari_elastica.models.dtypes import Floats
 
 Real, Index = np.float32, np.uint64  # numba checks signed indices, which stops SIMD
 Places = NDArray[np.int64]

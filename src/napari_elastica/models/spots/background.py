@@ -18,8 +18,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_elastica.models.problem import Floats
-from napari_elastica.models.spots.filters import blur, erosion, opening
+from napari_elastica.models.dtypes import Floats
+from napari_elastica.models.fast_filters import blur, erosion, opening
 
 SIZE_IN_SIGMAS = 7.0
 """The shading size for Gaussian spots. This width holds all but 0.2 % of a spot's brightness."""
@@ -44,7 +44,7 @@ _TILE_MARGIN = 3.0
 _SLAB_PIXELS = 2**21
 
 
-def spot_reach(size: float, spacing: Sequence[float]) -> tuple[int, ...]:
+def spot_margin(size: float, spacing: Sequence[float]) -> tuple[int, ...]:
     """The margin in pixels, along each axis, with which a tile agrees with the whole image."""
     return tuple(math.ceil(_TILE_MARGIN * size / step) + 1 for step in spacing)
 
@@ -75,7 +75,7 @@ def spot_background(
     sign = np.float32(-1 if polarity < 0 else 1)
     known = np.broadcast_to(True if missing is None else ~missing, image.shape)
     background = np.empty(image.shape, np.float32)
-    for read, written, kept in _slabs(image.shape[1:], spot_reach(size, spacing)):
+    for read, written, kept in _slabs(image.shape[1:], spot_margin(size, spacing)):
         for colour, values in enumerate(image):
             bright = np.multiply(values[read], sign, dtype=np.float32)
             under = yield from _under_bright_spots(bright, known[colour][read], sigmas)

@@ -20,10 +20,10 @@ from numpy.typing import NDArray
 from scipy import fft, special
 
 from napari_elastica.models.boxes import box_mean
+from napari_elastica.models.dtypes import Floats
+from napari_elastica.models.fast_filters import erosion
 from napari_elastica.models.filling import fill_missing
-from napari_elastica.models.problem import Floats
 from napari_elastica.models.spots.background import SIZE_IN_SIGMAS
-from napari_elastica.models.spots.filters import erosion
 
 # The sigmas of the blurs that are tried. The first and the last only serve as neighbours.
 _SCALE_STEP = math.sqrt(2)

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from napari_elastica.models.problem import Floats
-from napari_elastica.models.ranks import median
-from napari_elastica.models.stripes import frame as frames
-from napari_elastica.models.stripes.record import angle_of, orientation
+from napari_elastica.models.dtypes import Floats
+from napari_elastica.models.quantiles import median
+from napari_elastica.models.stripes import shearing
+from napari_elastica.models.stripes.description import angle_of, orientation
 from napari_elastica.models.stripes.uneven import bad_columns
 
 _STEEPEST = math.tan(math.radians(10))
@@ -37,16 +37,16 @@ class Direction(NamedTuple):
 def find_direction(planes: Sequence[Floats], angle: float | None = None) -> Direction:
     """Search within 10° of both axes, in planes of one shape, or judge the angle that is given."""
     if angle is not None:
-        aligned = frames.along(planes, angle)
+        aligned = shearing.along(planes, angle)
         lines = max(len(bad_columns(frame)[0]) for frame in aligned)
         return Direction(_coherence([_normalised_steps(frame) for frame in aligned]), angle, lines)
     directions, axes = [], []
     for axis in (90.0, 0.0):
-        aligned = frames.along(planes, axis)
+        aligned = shearing.along(planes, axis)
         steps = [_normalised_steps(frame) for frame in aligned]
         lines = max(len(bad_columns(frame)[0]) for frame in aligned)
         slope = _find_slope(steps)
-        coherence = _coherence([frames.roughly_sheared(one, slope) for one in steps])
+        coherence = _coherence([shearing.roughly_sheared(one, slope) for one in steps])
         directions.append(
             Direction(coherence, angle_of(orientation(axis)[0], slope), 0 if slope else lines)
         )
@@ -56,9 +56,9 @@ def find_direction(planes: Sequence[Floats], angle: float | None = None) -> Dire
 
 def _normalised_steps(frame: Floats) -> Floats:
     """Differences over 2 columns, scaled to a local mean square of about 1; 0 where unknown."""
-    steps, known = frames.differences(frame, 2)
-    power = frames.local_power(steps, known)
-    return steps / np.sqrt(power + np.float32(1e-4 * frames.typical(power) + 1e-10))
+    steps, known = shearing.differences(frame, 2)
+    power = shearing.local_power(steps, known)
+    return steps / np.sqrt(power + np.float32(1e-4 * shearing.typical(power) + 1e-10))
 
 
 def _find_slope(steps: Sequence[Floats]) -> float:
@@ -71,7 +71,7 @@ def _find_slope(steps: Sequence[Floats]) -> float:
     usual = power.mean(axis=0) + 1e-20
     power = usual * np.log1p(power / usual)  # so that one periodic pattern does not decide
     # From one slope to the next, the line's far end moves by one sample.
-    spacing = 2 / (rows * frames.BIN)
+    spacing = 2 / (rows * shearing.BIN)
     most = math.ceil(_STEEPEST / spacing)
     across = np.arange(power.shape[1])
     at = -np.outer(np.arange(-most, most + 1), 2 * across / columns)
@@ -100,7 +100,7 @@ def _coherence(steps: Sequence[Floats]) -> float:
     def halves(slope: float) -> tuple[Floats, Floats]:
         upper, lower = [], []
         for sample in steps:
-            sheared = frames.roughly_sheared(sample, slope)
+            sheared = shearing.roughly_sheared(sample, slope)
             groups = sheared[: len(sample) // half * half].reshape(-1, half, sheared.shape[1])
             sums, known = groups.sum(axis=1), (groups != 0).sum(axis=1, dtype=np.uint8) > half // 2
             both = known[1:] & known[:-1]

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from napari_elastica.models.boxes import box_mean
-from napari_elastica.models.problem import Floats
-from napari_elastica.models.stripes import frame as frames
+from napari_elastica.models.dtypes import Floats
+from napari_elastica.models.stripes import shearing
+from napari_elastica.models.stripes.description import Stripes, correlation, step_power
 from napari_elastica.models.stripes.direction import find_direction
-from napari_elastica.models.stripes.record import Stripes, correlation, step_power
 from napari_elastica.models.stripes.uneven import bad_columns
 
 # Between these two values of the coherence, the strength rises from 0 to all that was measured.
@@ -54,7 +54,7 @@ def measure_stripes(
     stripes = Stripes(**given)
     if len(given) == 5 or strength == 0:
         return stripes
-    planes, zero, unit = frames.normalised(samples)
+    planes, zero, unit = shearing.normalised(samples)
     if not planes:
         return stripes
 
@@ -62,12 +62,12 @@ def measure_stripes(
     share = float(np.clip((direction.coherence - _DOUBTFUL) / (_CERTAIN - _DOUBTFUL), 0, 1)) ** 2
     if not (share or direction.bad_lines or strength):
         return stripes
-    aligned = frames.along(planes, direction.angle)
+    aligned = shearing.along(planes, direction.angle)
     if multiplicative is None:
         multiplicative = _growth(aligned, zero / unit) > 0.5
     if multiplicative:
         aligned, unit = (
-            [frames.logarithm(frame + np.float32(zero / unit)) for frame in aligned],
+            [shearing.logarithm(frame + np.float32(zero / unit)) for frame in aligned],
             1.0,
         )
     lengths = _LENGTHS if length is None else np.array([length])
@@ -90,13 +90,13 @@ def _growth(aligned: Sequence[Floats], zero: float) -> float:
 
     moments, targets = np.zeros(3), np.zeros(2)
     for frame in aligned:
-        steps, known = frames.differences(frame, 2)
+        steps, known = shearing.differences(frame, 2)
         brightness = np.nan_to_num(frame[:, 2:] + frame[:, :-2]) / 2 + np.float32(zero)
         if np.count_nonzero(brightness * known < 0) > 0.1 * known.sum():
             return 0.0
         # Changes down the columns tell how rough the image is, whatever the stripes' size.
-        roughness = frames.local_power(np.diff(steps, axis=0, prepend=steps[1:2]), known)
-        floor = np.float32(0.3 * frames.typical(steps[known > 0] ** 2) + 1e-10)
+        roughness = shearing.local_power(np.diff(steps, axis=0, prepend=steps[1:2]), known)
+        floor = np.float32(0.3 * shearing.typical(steps[known > 0] ** 2) + 1e-10)
         # A difference that is too large for either kind of stripe is an edge, and is ignored.
         darker = np.nan_to_num(np.minimum(frame[:, 2:], frame[:, :-2])) + np.float32(zero)
         scale = np.maximum(darker / np.float32(max(zero, 1e-6)), 1)
@@ -133,7 +133,7 @@ def _fit(
         seen[k] = lagged_products([s * w for s, w in zip(steps, weights, strict=True)]) / distance
 
     across = np.array([step_power(width, _DISTANCES) for width in widths])
-    along = np.array([correlation(lags * frames.BIN, length) for length in lengths])
+    along = np.array([correlation(lags * shearing.BIN, length) for length in lengths])
     agreement = across @ seen @ along.T
     norm = across**2 @ weight @ (along**2).T + 1e-300
     w, k = np.unravel_index((agreement / np.sqrt(norm)).argmax(), norm.shape)
@@ -142,6 +142,6 @@ def _fit(
 
 def _weighted_steps(frame: Floats, distance: int) -> tuple[Floats, Floats]:
     """The steps between columns, and weights that fall where they are larger than usual."""
-    steps, known = frames.differences(frame, distance)
-    power = frames.local_power(steps, known)
-    return steps, known / (power + np.float32(frames.typical(power[power > 0]) + 1e-10))
+    steps, known = shearing.differences(frame, distance)
+    power = shearing.local_power(steps, known)
+    return steps, known / (power + np.float32(shearing.typical(power[power > 0]) + 1e-10))

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_elastica.models.problem import drain
-from napari_elastica.models.stripes import frame as frames
+from napari_elastica.models.stripes import shearing
 from napari_elastica.models.stripes.direction import find_direction
 from napari_elastica.models.stripes.measuring import measure_stripes
 from napari_elastica.models.stripes.solver import find_stripes
@@ -31,7 +31,7 @@ def notice_stripes(windows: Sequence[NDArray[Any]]) -> float | None:
     ]
     count = int(np.clip(_MOST_PIXELS // middles[0][0].size, 1, len(middles)))
     some = [middles[int((k + 0.5) * len(middles) / count)] for k in range(count)]
-    planes = frames.normalised([window.mean(axis=0, keepdims=True) for window in some])[0]
+    planes = shearing.normalised([window.mean(axis=0, keepdims=True) for window in some])[0]
     if not planes:
         return None
     direction = find_direction(planes)

@@ -25,9 +25,9 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from napari_elastica.models.cosine import laplacian_symbol
-from napari_elastica.models.problem import Floats
-from napari_elastica.models.stripes import frame as frames
-from napari_elastica.models.stripes.record import (
+from napari_elastica.models.dtypes import Floats
+from napari_elastica.models.stripes import shearing
+from napari_elastica.models.stripes.description import (
     Stripes,
     orientation,
     spectrum_across,
@@ -61,7 +61,7 @@ def find_stripes(image: NDArray[Any], stripes: Stripes) -> Generator[None, None,
     if not stripes.strength:
         return estimate
     transposed, slope = orientation(stripes.angle)
-    for colour, out in zip(frames.as_planes(image), estimate, strict=True):
+    for colour, out in zip(shearing.as_planes(image), estimate, strict=True):
         plane, out = (colour.T, out.T) if transposed else (colour, out)
         out[...] = yield from _find_vertical(plane, slope, stripes)
     return estimate
@@ -70,18 +70,18 @@ def find_stripes(image: NDArray[Any], stripes: Stripes) -> Generator[None, None,
 def _find_vertical(
     plane: NDArray[Any], slope: float, stripes: Stripes
 ) -> Generator[None, None, NDArray[Any]]:
-    level = frames.typical(abs(plane) if stripes.multiplicative else plane)
+    level = shearing.typical(abs(plane) if stripes.multiplicative else plane)
     if stripes.multiplicative:
-        frame = frames.to_frame(frames.scaled(plane, 0, level or 1), slope)
-        frame = frames.scaled(frames.logarithm(frame), 0, stripes.strength)
+        frame = shearing.to_frame(shearing.scaled(plane, 0, level or 1), slope)
+        frame = shearing.scaled(shearing.logarithm(frame), 0, stripes.strength)
     else:
-        frame = frames.to_frame(frames.scaled(plane, level, stripes.strength), slope)
+        frame = shearing.to_frame(shearing.scaled(plane, level, stripes.strength), slope)
     yield
     pixels = min(stripes.length / _ROWS_PER_LENGTH, _MOST_PIXELS)
-    group = max(int(pixels / frames.BIN), 1)
+    group = max(int(pixels / shearing.BIN), 1)
     lines = bad_lines(frame)
     estimate = yield from _solve(frame - lines, group, stripes)
-    estimate = frames.from_frame(estimate + lines, slope, plane.shape)
+    estimate = shearing.from_frame(estimate + lines, slope, plane.shape)
     estimate *= np.float32(stripes.strength)
     if stripes.multiplicative:
         estimate = -plane * np.expm1(-estimate.clip(-_MOST_GAIN, _MOST_GAIN))
@@ -94,12 +94,12 @@ def _solve(frame: Floats, group: int, stripes: Stripes) -> Generator[None, None,
     shape = -(-len(frame) // group), fft.next_fast_len(frame.shape[1], real=True)
     extra = (0, shape[0] * group - len(frame)), (0, shape[1] - frame.shape[1])
     frame = np.pad(frame, extra, constant_values=np.nan)
-    steps = {d: frames.differences(frame, d) for d in _DISTANCES if d < shape[1]}
-    amplitude = _amplitude(shape, group * frames.BIN, stripes)
+    steps = {d: shearing.differences(frame, d) for d in _DISTANCES if d < shape[1]}
+    amplitude = _amplitude(shape, group * shearing.BIN, stripes)
     local = local_strength(frame, group, stripes)
-    variance = frames.stretch_rows(local, group, len(frame)) ** 2
+    variance = shearing.stretch_rows(local, group, len(frame)) ** 2
     coefficients, estimate = np.zeros(shape, np.float32), np.zeros_like(frame)
-    factors, noise = {}, frames.typical(frames.local_power(*steps[1])) if steps else 0.0
+    factors, noise = {}, shearing.typical(shearing.local_power(*steps[1])) if steps else 0.0
     for d, (step, known) in steps.items():
         expected = np.float32(step_power(stripes.width, [d])[0]) * variance[:, d:]
         factors[d] = _DISTANCES[d] * _off_edges(step, known, np.maximum(expected, noise + 1e-6))
@@ -107,20 +107,20 @@ def _solve(frame: Floats, group: int, stripes: Stripes) -> Generator[None, None,
         weights, target = {}, np.zeros(shape, np.float32)
         for d, (step, known) in steps.items():
             rest = (step - (estimate[:, d:] - estimate[:, :-d])) * known
-            power = frames.local_power(rest, known) + floor**2 * variance[:, d:]
+            power = shearing.local_power(rest, known) + floor**2 * variance[:, d:]
             weight = factors[d] / power
             weights[d] = weight.reshape(shape[0], group, -1).sum(axis=1)
             _spread((weight * step).reshape(shape[0], group, -1).sum(axis=1), d, target)
         _conjugate_gradients(coefficients, amplitude, local, weights, target)
         coarse = local * fft.idctn(amplitude * coefficients, norm="ortho")
-        estimate = frames.stretch_rows(coarse, group, len(frame))
+        estimate = shearing.stretch_rows(coarse, group, len(frame))
         yield
     return estimate[:height, :width]
 
 
 def _off_edges(step: Floats, known: Floats, usual: Floats) -> Floats:
     """1 where steps are known, falling to 0 where they are too large for stripes and for noise."""
-    power = frames.local_power(step, known)
+    power = shearing.local_power(step, known)
     return known / (1 + np.minimum(power / (_EDGE**2 * usual), 1e6) ** 2)
 
 

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from napari_elastica.models.boxes import box_mean
-from napari_elastica.models.problem import Floats
-from napari_elastica.models.stripes import frame as frames
-from napari_elastica.models.stripes.record import Stripes, step_power
+from napari_elastica.models.dtypes import Floats
+from napari_elastica.models.stripes import shearing
+from napari_elastica.models.stripes.description import Stripes, step_power
 
 _LEAST_ROWS, _LEAST_COLUMNS = 16, 32
 # In three quarters of its rows, a bad line stands out by this many typical nearby differences.
@@ -72,7 +72,7 @@ def local_strength(frame: Floats, group: int, stripes: Stripes) -> Floats:
     expected = float(step_power(stripes.width, [2, 4]) @ [4, -1])
     above, below = bends[:-_LAG], bends[_LAG:]
     rows = (np.arange(0, len(frame), _SPACING) + (_SPACING - _LAG) // 2).clip(0, len(above) - 1)
-    side = int(np.clip(stripes.length / frames.BIN, _PATCH_ROWS, 2 * len(frame)))
+    side = int(np.clip(stripes.length / shearing.BIN, _PATCH_ROWS, 2 * len(frame)))
     shared = box_mean(above * below, side, [0])[rows]
     power = box_mean((above**2 + below**2) / 2, side, [0])[rows]
 
@@ -87,4 +87,4 @@ def local_strength(frame: Floats, group: int, stripes: Stripes) -> Floats:
     factor = box_mean(
         ndimage.maximum_filter(np.log1p(excess.clip(0, _MOST_FACTOR**2)) / 2, (3, 17)), (3, 17)
     )
-    return frames.stretch_rows(np.exp(factor), _SPACING / group, shape[0])
+    return shearing.stretch_rows(np.exp(factor), _SPACING / group, shape[0])

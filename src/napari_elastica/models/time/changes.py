@@ -7,11 +7,9 @@ the noise's power relative to white noise, as (level, channel, 1, 1), where each
 
 import numpy as np
 
-from napari_elastica.models.problem import Floats
+from napari_elastica.models.dtypes import Floats, Real
 from napari_elastica.models.texture import halved
-from napari_elastica.models.time.pictures import box, repeated
-
-Real = np.float32
+from napari_elastica.models.time.plane_filters import box, repeated
 
 LEVELS = 4
 # Noise alone may have this many standard deviations more energy than on average.

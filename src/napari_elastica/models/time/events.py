@@ -8,11 +8,9 @@ frames, so it finds an onset that is too faint for any pair of them.
 import numpy as np
 from scipy import ndimage
 
-from napari_elastica.models.problem import Floats
+from napari_elastica.models.dtypes import Floats, Real
 from napari_elastica.models.texture import doubled, halved
-from napari_elastica.models.time.pictures import blurred, box, repeated
-
-Real = np.float32
+from napari_elastica.models.time.plane_filters import blurred, box, repeated
 
 # For each size of event: how often the differences are binned by 2 again, the Gaussian's width and
 # the region's side at that level, and the detection threshold in standard deviations.

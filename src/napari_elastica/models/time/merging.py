@@ -19,12 +19,10 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_elastica.models.problem import Floats
+from napari_elastica.models.dtypes import Floats, Real
 from napari_elastica.models.texture import halved
 from napari_elastica.models.time import changes, events, motion
-from napari_elastica.models.time.pictures import box, repeated
-
-Real = np.float32
+from napari_elastica.models.time.plane_filters import box, repeated
 
 FRAMES = 6
 """How many frames to each side are used."""

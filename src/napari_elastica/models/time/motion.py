@@ -15,9 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_elastica.models.compiling import aligned_zeros, fused, inlined
-from napari_elastica.models.problem import Floats
+from napari_elastica.models.dtypes import Floats, Real
 
-Real = np.float32
 Index = np.uint64  # numba checks signed indices, which is slower
 
 SIDE, STEP = 16, 8

@@ -81,7 +81,7 @@ class Divider(QWidget):
         """Keep the press from the canvas, which would pan."""
 
     def mouseReleaseEvent(self, event: Any) -> None:
-        """Likewise."""
+        """Keep the release from the canvas too."""
 
     def mouseMoveEvent(self, event: Any) -> None:
         """Follow the mouse."""

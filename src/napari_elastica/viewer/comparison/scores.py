@@ -18,7 +18,7 @@ def reference_data(reference: Image, source: Source) -> ArrayLike:
 
 
 def scores(layout: Layout, found: ArrayLike, truth: ArrayLike) -> str:
-    """PSNR and SSIM of a unit. The peak is 255 for 8 bits, 1 within [0, 1], or else the range."""
+    """PSNR and SSIM. The peak value is 255 for 8 bits, 1 within [0, 1], or else the range."""
     a, b = (as_floats(layout.view(load(array)), np.float64) for array in (found, truth))
     known = np.isfinite(a + b)
     if not known.any():

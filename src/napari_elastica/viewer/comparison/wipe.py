@@ -119,7 +119,7 @@ class Wipe:
         self._lend(models)
 
     def _lend(self, models: dict[Image, Image]) -> None:
-        """Give these sources the contrast of a layer, and all others their own again."""
+        """Give these sources a result's contrast limits, and restore those of all others."""
         for source in self._lent.keys() - models.keys():
             contrast, source.gamma = self._lent.pop(source)
             source.contrast_limits, source.contrast_limits_range = contrast
@@ -134,7 +134,7 @@ class Wipe:
                 source.contrast_limits, source.gamma = model.contrast_limits, model.gamma
 
     def _pass_on(self, event: Any) -> None:
-        """What the user does to a source's contrast holds for both sides."""
+        """Apply a change of a source's contrast to both sides of the divider."""
         if not self._is_updating:
             source, model, self._is_updating = event.source, self._models[event.source], True
             model.contrast_limits, model.gamma = source.contrast_limits, source.gamma

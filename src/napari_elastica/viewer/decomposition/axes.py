@@ -33,7 +33,7 @@ class Axes:
 
     @classmethod
     def of(cls, layer: Image, channel_axis: int | None = None) -> Self:
-        """Those of a layer. A channel axis that is given overrules labels and the file."""
+        """Read a layer's axes. A channel axis that is given overrules labels and the file."""
         state = {name: getattr(layer, name) for name in ("scale", "translate", "units")}
         state["axis_labels"] = layer.axis_labels
         return cls.of_state(header_of(layer), state, channel_axis)
@@ -76,7 +76,7 @@ class Axes:
         )
 
     def described(self) -> ImageFile:
-        """All that a file keeps of these axes."""
+        """The metadata of these axes that a file can store."""
         image, sizes = self.from_file(), {}
         origin = dict(image.origin)
         for axis, letter in enumerate(self.letters):

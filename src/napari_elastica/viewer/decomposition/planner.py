@@ -8,7 +8,7 @@ from weakref import ref
 
 from napari_elastica.job.plan import Plan, Settings
 from napari_elastica.job.sampling import Sample
-from napari_elastica.viewer.decomposition.pictures import why_no_cartoon
+from napari_elastica.viewer.decomposition.cartoon_guess import why_no_cartoon
 from napari_elastica.viewer.decomposition.source import Source
 
 _MAX_LAYERS = 8

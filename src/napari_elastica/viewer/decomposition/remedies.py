@@ -32,25 +32,25 @@ def find_cure(
     """The least change of the parameters that ends a problem on some planes and adds no other."""
     tried = 0
 
-    def problems(own: Plan, unit: Index) -> set[str | None]:
+    def problems(own: Plan, index: Index) -> set[str | None]:
         nonlocal tried
         tried += 1
 
         def watch(_: Progress) -> None:
             report(tried / (len(planes) * (_TRIES + 3)))
 
-        if fits_in_memory(source, own, unit, workers):
-            found = drain(relay(solve_frame(source.data, own, unit, workers), watch)).warnings
+        if fits_in_memory(source, own, index, workers):
+            found = drain(relay(solve_frame(source.data, own, index, workers), watch)).warnings
         else:
             box = tuple(slice(0, length) for length in own.layout.pixels)
-            found = solve_visible(source, own, unit, box, workers, watch).warnings
+            found = solve_visible(source, own, index, box, workers, watch).warnings
         return set(map(problem_in, found))
 
-    for unit in planes:
-        channel, allowed = plan.layout.channel_of(unit), problems(plan, unit) - {remedy.problem}
+    for index in planes:
+        channel, allowed = plan.layout.channel_of(index), problems(plan, index) - {remedy.problem}
         changes = (_with_values(plan, channel, one) for one in _candidates(plan, channel, remedy))
         trials = (planner.plan(source, replace(plan.settings, parameters=one)) for one in changes)
-        cured = next((trial for trial in trials if problems(trial, unit) <= allowed), None)
+        cured = next((trial for trial in trials if problems(trial, index) <= allowed), None)
         if cured is None:
             return None
         plan = cured

@@ -11,12 +11,12 @@ from napari_elastica.job.arrays import ArrayLike, load
 from napari_elastica.job.layout import Index
 from napari_elastica.job.plan import Plan
 from napari_elastica.job.running import Progress
-from napari_elastica.models.problem import Floats
+from napari_elastica.models.dtypes import Floats
 from napari_elastica.result import Decomposition
 from napari_elastica.viewer.decomposition.source import Source
 
 Report = Callable[[Progress], object]
-"""Hears of each step. It cancels the work by raising."""
+"""Is called with each step. It cancels the work by raising."""
 
 
 @dataclass(eq=False)
@@ -60,7 +60,7 @@ def ready_to_show(source: Source, plan: Plan, index: Index, parts: dict[str, Flo
 
 
 def judged_by(seen: dict[str, Floats], plan: Plan, index: Index, arrays: dict[str, Any]) -> Solved:
-    """Some arrays, with the contrast that suits what was seen of them."""
+    """Wrap arrays with contrast limits that are computed from a sample of them."""
     colours = {name: one[..., :3] if plan.layout.rgb else one for name, one in seen.items()}
     contrast = {
         name: contrast_of_part(one, name, plan.multiplicative) for name, one in colours.items()

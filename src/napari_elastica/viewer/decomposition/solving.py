@@ -13,12 +13,13 @@ from napari_elastica.blocks.region import solve_frame, solve_region
 from napari_elastica.blocks.tiling import Box, Tiling
 from napari_elastica.job import memory
 from napari_elastica.job.arrays import load
-from napari_elastica.job.checking import gathered
+from napari_elastica.job.checks.selection import gathered
 from napari_elastica.job.layout import Index
 from napari_elastica.job.plan import Plan
 from napari_elastica.job.running import Progress, run, with_texture
 from napari_elastica.job.time import frames_around
-from napari_elastica.models.problem import Floats, drain, relay
+from napari_elastica.models.dtypes import Floats
+from napari_elastica.models.problem import drain, relay
 from napari_elastica.result import Decomposition
 from napari_elastica.viewer.decomposition.lazy import lazy_levels, show_lazily
 from napari_elastica.viewer.decomposition.solved import Level, Report, Solved, ready_to_show
@@ -42,7 +43,7 @@ def solve_source(
     started = time.perf_counter()
     is_whole = index == plan.layout.index({})
     piece = plan if is_whole else plan.piece(index)
-    is_small = piece.layout.num_units == 1 and Tiling.of(piece.layout, None).is_whole
+    is_small = piece.layout.num_solves == 1 and Tiling.of(piece.layout, None).is_whole
     is_kept_lazy = stay_lazy and not is_small and not isinstance(source.data, np.ndarray)
     if is_kept_lazy or not fits_in_memory(source, plan, index, workers):
         levels = lazy_levels(source, plan)
@@ -80,17 +81,17 @@ def fits_in_memory(source: Source, plan: Plan, index: Index, workers: int) -> bo
 
 
 def solve_visible(
-    source: Source, plan: Plan, unit: Index, box: Box, workers: int, report: Report
+    source: Source, plan: Plan, plane: Index, box: Box, workers: int, report: Report
 ) -> Solved:
     """Solve what is on screen."""
     started = time.perf_counter()
 
     def steps() -> Generator[object, None, Solved]:
-        region = yield from solve_region(source.data, plan, unit, box, workers)
+        region = yield from solve_region(source.data, plan, plane, box, workers)
         solved = yield from _finished(
             source, plan, region.plan, region.index, region.parts, workers
         )
-        if region.index != unit:  # a piece of a plane does not show what is background
+        if region.index != plane:  # a piece of a plane does not show what is background
             solved = replace(solved, warnings=gathered(plan, [()]))
         return replace(solved, factors=region.factors, seconds=time.perf_counter() - started)
 

@@ -14,7 +14,7 @@ from napari_elastica.files.image import DEPTH_LETTERS
 from napari_elastica.files.mosaic import Mosaic
 from napari_elastica.job.arrays import ArrayLike, as_source
 from napari_elastica.job.layout import Index, Layout
-from napari_elastica.job.sampling import Sample, survey_channels
+from napari_elastica.job.sampling import Sample, sample_channels
 from napari_elastica.shading import MosaicShading, Shading
 from napari_elastica.viewer.decomposition.axes import Axes, is_default
 from napari_elastica.viewer.decomposition.shared_shading import SharedField
@@ -110,7 +110,7 @@ class Source:
             self.tile_shadings[shading.fingerprint] = shading.tile
         if self.mosaic and mask is not None:
             mask = self.mosaic.joined_mask(mask, self.layout)
-        return survey_channels(self.data, self.layout, mask, shading)
+        return sample_channels(self.data, self.layout, mask, shading)
 
     def position(self, viewer: ViewerModel) -> tuple[int, ...]:
         """The level's pixel at which the viewer's sliders stand."""
@@ -119,12 +119,12 @@ class Source:
         last = np.subtract(self.layout.shape[: self.layer.ndim], 1)
         return tuple(np.clip(np.floor(point), 0, last).astype(int).tolist())
 
-    def current_unit(self, viewer: ViewerModel) -> Index:
+    def current_index(self, viewer: ViewerModel) -> Index:
         """The plane or volume on screen."""
-        return self.layout.unit_at(self.position(viewer))
+        return self.layout.index_at(self.position(viewer))
 
     def visible_box(self, viewer: ViewerModel) -> Box:
-        """The pixels of that unit that are on screen."""
+        """The pixels of that plane or volume that are on screen."""
         layer, position = self.layer, self.position(viewer)
         corners = to_pixels(viewer, layer, corners_on_screen(viewer))
         edges = np.clip((corners + 0.5) / self.downsampling, 0, self.layout.shape[: layer.ndim])

@@ -43,8 +43,8 @@ def to_viewer(viewer: ViewerModel, layer: Layer, pixel: ArrayLike) -> NDArray[An
 def corners_on_screen(viewer: ViewerModel) -> NDArray[Any]:
     """The four corners of a 2-D view, as points of the viewer."""
     camera = viewer.scene.camera
-    reach = np.divide(viewer.canvas.viewbox_size(viewer.layers), 2 * camera.zoom)
+    half_size = np.divide(viewer.canvas.viewbox_size(viewer.layers), 2 * camera.zoom)
     corners = np.tile(np.array(viewer.dims.point, float), (4, 1))
     signs = np.array(list(product((-1, 1), repeat=2)))
-    corners[:, list(viewer.dims.displayed[-2:])] = camera.center[-2:] + signs * reach
+    corners[:, list(viewer.dims.displayed[-2:])] = camera.center[-2:] + signs * half_size
     return corners

@@ -1,4 +1,4 @@
-"""Know which layers are ours, and add and remove them unnoticed."""
+"""Track which layers this package made, and add and remove them without side effects."""
 
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager

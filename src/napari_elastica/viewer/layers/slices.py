@@ -47,7 +47,7 @@ class Slice:
 
 @dataclass(frozen=True)
 class Request:
-    """napari's wish for a slice of a lazy layer."""
+    """A request from napari for a slice of a lazy layer."""
 
     request: Any
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from magicgui.widgets import CheckBox, PushButton
 from qtpy.QtWidgets import QFileDialog
 
-from napari_elastica.batch.choices import FILE_FORMATS, FILE_TYPES
+from napari_elastica.batch.output_formats import FILE_FORMATS, FILE_TYPES
 from napari_elastica.files.writers.results import FORMATS
 from napari_elastica.viewer.panels.pieces import Form, combo, explain, row
 

@@ -69,12 +69,12 @@ class MessagesPanel:
 
     @property
     def text(self) -> str:
-        """All that it says."""
+        """The text of all messages."""
         return "\n".join([*(message.text for message in self.messages), *self.notes])
 
     @property
     def buttons(self) -> dict[str, PushButton]:
-        """Those on screen, by their text."""
+        """The buttons on screen, by their text."""
         shown = zip(self.messages, self._boxes, strict=False)
         return {message.button: box.button for message, box in shown if message.button}
 

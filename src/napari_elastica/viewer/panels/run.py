@@ -60,7 +60,7 @@ class RunPanel:
         self._subjects = {layer.unique_id for layer in about}
 
     def forget(self, layer: Layer) -> None:
-        """Hear that a layer is gone."""
+        """Handle the removal of a layer."""
         if self._subjects == {layer.unique_id}:
             self.say("")
         self._subjects.discard(layer.unique_id)

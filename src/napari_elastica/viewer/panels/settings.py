@@ -12,7 +12,7 @@ from psygnal import Signal
 from napari_elastica.job.plan import SHARED, Plan, Settings
 from napari_elastica.parameters import METHODS, PRESETS, SCHEDULES, WEIGHT_OF, Parameters
 from napari_elastica.result import OUTPUTS
-from napari_elastica.tuning.schedules import paper_weights
+from napari_elastica.tuning.conversions import paper_weights
 from napari_elastica.viewer.panels.advanced import ADVANCED
 from napari_elastica.viewer.panels.mix import MixPanel
 from napari_elastica.viewer.panels.number_inputs import Control, Field
@@ -148,7 +148,7 @@ class SettingsPanels:
 
     @property
     def parameters(self) -> Parameters:
-        """Those that are set."""
+        """The parameters that the user has set."""
         values: dict[str, Any] = {name: one.value for name, one in self.fields.items()}
         return replace(self._unshown, schedule=self.schedule.value, **values)
 

@@ -168,7 +168,7 @@ class SourcePanel:
         return None if mask is None else as_image(self._viewer, self._shown, mask, invert)
 
     def follow_settings(self, shading: str, is_automatic: bool) -> None:
-        """Hear of the kind of shading, and whether the task is automatic."""
+        """Follow the kind of shading, and whether the task is automatic."""
         if (self._is_shared, self._is_automatic) != (shading == SHARED, is_automatic):
             self._is_shared, self._is_automatic = shading == SHARED, is_automatic
             self.refresh()
@@ -180,7 +180,7 @@ class SourcePanel:
     def index(self, source: Source) -> Index:
         """What Run solves."""
         is_one = self._scope.is_one
-        return source.current_unit(self._viewer) if is_one else source.layout.index({})
+        return source.current_index(self._viewer) if is_one else source.layout.index({})
 
     def follow_selection(self) -> None:
         """Take the selected images. Selecting one of our results stands for its source."""
@@ -239,7 +239,7 @@ class SourcePanel:
         )
         if self._is_shared:
             layout = source.layout
-            is_one_plane = layout.num_units == layout.channels and len(layout.axes) == 2
+            is_one_plane = layout.num_solves == layout.channels and len(layout.axes) == 2
             if self.flat.value is None and is_one_plane and source.mosaic is None:
                 raise ValueError("one plane is too few for an estimate; choose a Flat field")
             source = replace(source, field=SharedField(None, self.flat.value, self.dark.value))

@@ -8,7 +8,7 @@ from typing import Any
 
 from napari.layers import Layer
 
-from napari_elastica.job.checking import NOT_FOR_MEASURING, checked_units
+from napari_elastica.job.checks.selection import NOT_FOR_MEASURING, checked_indices
 from napari_elastica.job.checks.warning import Remedy, problem_in, remedy_for
 from napari_elastica.job.layout import Index
 from napari_elastica.job.plan import Plan, count_workers
@@ -121,7 +121,7 @@ class Outcome:
         if (problem := problem_in(warning)) is None:
             return "", None
         layout, named = solved.plan.layout, re.match(r"Channel (\d+): ", warning)
-        planes = checked_units(layout) if solved.index == layout.index({}) else [solved.index]
+        planes = checked_indices(layout) if solved.index == layout.index({}) else [solved.index]
         planes = [planes[int(named[1])]] if named else planes
         remedy = remedy_for(problem, solved.plan.chosen_at(planes[0]))
         tried = self._incurable

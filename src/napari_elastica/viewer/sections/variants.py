@@ -59,8 +59,8 @@ class Variants:
             self.scorer.cancel()
             panel.show_scores("" if reference is None else "Run to get PSNR and SSIM.")
         else:
-            unit = last.shown_index(self._context.viewer)
-            self.scorer.start(lambda _: last.score(reference, unit), panel.show_scores)
+            index = last.shown_index(self._context.viewer)
+            self.scorer.start(lambda _: last.score(reference, index), panel.show_scores)
 
     def _sweep(self) -> None:
         name = self._panel.control.value

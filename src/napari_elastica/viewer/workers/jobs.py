@@ -67,7 +67,7 @@ class Runner:
 
     def run(self, targets: dict[Source, Index], settings: Settings, keep: bool, part: str) -> None:
         """Decompose some sources, each at an index. This part is shown as it forms."""
-        shown = {source: source.current_unit(self._viewer) for source in targets}
+        shown = {source: source.current_index(self._viewer) for source in targets}
         self.abandon()
         forming = self._forming = Forming(self._viewer, list(targets), keep, part)
         self._next_forming = time.perf_counter() + _FORMING_PERIOD
@@ -108,7 +108,7 @@ class Runner:
     ) -> None:
         """Solve what is on screen for the variants that the first source's plan gives."""
         viewer, first = self._viewer, sources[0]
-        places = {one: (one.current_unit(viewer), one.visible_box(viewer)) for one in sources}
+        places = {one: (one.current_index(viewer), one.visible_box(viewer)) for one in sources}
 
         def work(ticket: Ticket) -> dict[Source, list[Variant]]:
             variants = vary(self._planner.plan(first, settings, fresh=True).piece(places[first][0]))

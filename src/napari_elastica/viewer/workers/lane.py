@@ -13,7 +13,7 @@ class Cancelled(BaseException):
 
 
 class Ticket:
-    """A piece of work's link to the GUI thread."""
+    """Lets a worker check for cancellation and post calls to the GUI thread."""
 
     def __init__(self, lane: "Lane") -> None:
         self._lane = lane

@@ -69,14 +69,14 @@ class Previewer:
         previews = marks.made_from(viewer, None, marks.PREVIEW)
         for owner in {marks.source_of(viewer, layer) for layer in previews} - set(wanted):
             results.remove_layers(viewer, None if owner in previews else owner, marks.PREVIEW)
-        units = [source.current_unit(viewer) for source in sources]
+        planes = [source.current_index(viewer) for source in sources]
         boxes = [wanted_box(one.layout, one.visible_box(viewer)) for one in sources if show]
         if not sources:
             self.stop()
             self.planned.emit(None)
             return
-        first, unit = sources[0], units[0]
-        place = boxes, units if show else first.layout.channel_of(unit)
+        first, plane = sources[0], planes[0]
+        place = boxes, planes if show else first.layout.channel_of(plane)
         solve = tuple(sources), replace(settings, mix=Mix()), place
         is_mixed = show and MIXED in settings.parts
         if (asked := (solve, is_mixed and settings.mix)) == self._asked:
@@ -87,8 +87,8 @@ class Previewer:
         def work(ticket: Ticket) -> list[Solved]:
             workers = count_workers(None)
             if kept:
-                return [remix(*one, settings.mix, unit, workers, ticket.check) for one in kept]
-            plan = self._planner.plan(first, settings).piece(unit)
+                return [remix(*one, settings.mix, plane, workers, ticket.check) for one in kept]
+            plan = self._planner.plan(first, settings).piece(plane)
             if first.is_automatic:
                 ticket.post(self.guessed.emit, self._planner.why_no_cartoon(first, settings))
             ticket.post(self.planned.emit, plan)
@@ -96,7 +96,7 @@ class Previewer:
                 solve_visible(
                     one, self._planner.plan(one, settings), at, box, workers, ticket.check
                 )
-                for one, at, box in zip(sources, units, boxes, strict=False)
+                for one, at, box in zip(sources, planes, boxes, strict=False)
             ]
 
         def start() -> None:

@@ -79,14 +79,14 @@ class LastRun:
     def shown_index(self, viewer: ViewerModel) -> Index:
         """The plane or volume on screen, or the only one that was solved."""
         is_whole = self.solved.index == self.source.layout.index({})
-        return self.source.current_unit(viewer) if is_whole else self.solved.index
+        return self.source.current_index(viewer) if is_whole else self.solved.index
 
-    def score(self, reference: Image, unit: Index) -> str:
+    def score(self, reference: Image, index: Index) -> str:
         """PSNR and SSIM of the parts that look like the image, on one plane or volume."""
         solved, layout = self.solved, self.source.layout
-        truth = reference_data(reference, self.source)[unit]
+        truth = reference_data(reference, self.source)[index]
         lines = [
-            f"{name}: {scores(layout, part[relative(unit, solved.index)], truth)}"
+            f"{name}: {scores(layout, part[relative(index, solved.index)], truth)}"
             for name, part in solved.arrays.items()
             if has_image_levels(name) and not isinstance(part, list)
         ]
