@@ -203,6 +203,24 @@ def test_automatic_shading_gives_a_corner_the_contrast_of_the_centre(make, kind)
     assert corner / centre == pytest.approx(1, abs=0.05)
 
 
+@pytest.mark.parametrize("count", [6, 12])
+def test_a_few_cells_are_enough_to_tell_a_vignette_from_a_hill_of_haze(count):
+    truth, _ = blobs((256, 256), count, (4, 7))
+    y, x = grid(truth.shape)
+    lens, even = 1 / (1 + 0.2 * ((x - 0.2) ** 2 + y**2)) ** 2, 0.3 + truth
+    hill = np.exp(-2 * ((x - 0.2) ** 2 + y**2))
+    for image, kind in ((even * lens, "multiplicative"), (even + hill, "additive")):
+        assert decompose(with_noise(image, 0.01), QUICK, shading="auto").shading == kind
+
+
+def test_dark_dots_of_many_sizes_are_no_page():
+    small, large = (
+        blobs((400, 400), n, radii)[1] > 0 for n, radii in ((200, (1, 3)), (9, (7, 10)))
+    )
+    image = with_noise(np.where(small | large, 0.2, 0.9), 0.01)
+    assert decompose(image, QUICK).parameters.stroke_width == 0
+
+
 def test_shading_stays_additive_unless_it_is_asked_for():
     image = with_noise((1 - 0.6 * blobs()[0]) * vignette((200, 200)), 0.01)
     assert decompose(image, QUICK).shading == "additive"

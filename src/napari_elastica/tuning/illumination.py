@@ -11,7 +11,7 @@ from napari_elastica.models.illumination.thumbnail import IlluminationSettings, 
 from napari_elastica.numbers import plain
 from napari_elastica.parameters import SHARED, Parameters
 from napari_elastica.tuning import specimen
-from napari_elastica.tuning.shading_size import darkens_corners, weigh
+from napari_elastica.tuning.shading_size import like_a_vignette, weigh
 
 # Presets that say that the image is no photo, with the sign of their objects.
 _SIGNS = {"fluorescence": 1, "brightfield": -1, "document": -1}
@@ -20,8 +20,8 @@ _BOLDNESS = 3.0
 # Objects have a sign if the balance of bright against dark ones is beyond this: three to one.
 _ONE_SIDED = 0.5
 # The prior log odds that shading is multiplicative. Dark objects absorb, so they get these odds,
-# and bright ones their negative. A vignette's shape adds the second number.
-_PRIOR_ODDS, _ODDS_OF_VIGNETTE = 5.0, 7.0
+# and bright ones their negative. A vignette's shape adds the second number, which just tips them.
+_PRIOR_ODDS, _ODDS_OF_VIGNETTE = 5.0, 5.5
 # A page's shading size, in stroke widths. Nothing finer is left once strokes are filled in.
 _PAGE_SIZE = 1.5
 # A bin is plain if it is less than this many times as rough as the plainest.
@@ -143,7 +143,7 @@ def _odds_of_gain(content: _Content, boldness: float) -> float:
         surfaces = thumbnail.surfaces()
         support = weigh([thumbnail], 0, False, boldness)
         surface = surfaces.at(support.size(surfaces.sides.max()), 0)
-        prior = _ODDS_OF_VIGNETTE * darkens_corners(surfaces) * (1 - support.fineness) - _PRIOR_ODDS
+        prior = _ODDS_OF_VIGNETTE * like_a_vignette(surfaces, surface) - _PRIOR_ODDS
         if _sign(content.parameters.polarity or 0) < 0:
             prior = _PRIOR_ODDS
         odds.append(prior + specimen.gain_evidence(thumbnail, surface))

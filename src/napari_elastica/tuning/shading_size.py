@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from napari_elastica.models.dtypes import Floats
 from napari_elastica.models.illumination.spline import TINY
 from napari_elastica.models.illumination.surfaces import EVEN, HAZE, VIGNETTE, Surfaces
 from napari_elastica.models.illumination.thumbnail import Thumbnail
@@ -53,7 +54,17 @@ def weigh(
     return Support(strength, fineness, certainties[fineness > 0])
 
 
-def darkens_corners(surfaces: Surfaces) -> float:
+def like_a_vignette(surfaces: Surfaces, surface: Floats) -> float:
+    """The share of a surface that is a round quadratic, as far as that darkens the corners."""
+    known = surfaces.bins.known
+    rest, whole = (
+        float(one.mean(axis=0).var(where=known))
+        for one in (surface - surfaces.of_step(VIGNETTE), surface)
+    )
+    return _darkens_corners(surfaces) * max(1 - rest / (whole + TINY), 0)
+
+
+def _darkens_corners(surfaces: Surfaces) -> float:
     """How like a vignette the round quadratic is: from 0 for a slope or a bowl to 1 for a dome."""
     surface = surfaces.of_step(VIGNETTE).mean(axis=0)
     corners = surface[..., [0, -1], :][..., [0, -1]].mean()
@@ -70,7 +81,7 @@ def _evidence(thumbnail: Thumbnail, width: float, multiplicative: bool) -> tuple
     broad_gain, fine_gain = (surfaces.gain(step, surfaces.background) for step in (VIGNETTE, HAZE))
     spline = fine * math.sqrt(fine_gain) * (1 - _follows_texture(thumbnail.surfaces(width)))
     added = spline * max(1 - broad_gain / (fine_gain + TINY), 0)
-    return quadratic * _FOR_VIGNETTE ** darkens_corners(surfaces), spline, added, broad, fine
+    return quadratic * _FOR_VIGNETTE ** _darkens_corners(surfaces), spline, added, broad, fine
 
 
 def _follows_texture(surfaces: Surfaces) -> float:

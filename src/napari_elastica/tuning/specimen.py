@@ -18,16 +18,15 @@ from napari_elastica.models.thresholds import ramp
 _LIKE_A_PAGE = {
     "paper": (0.58, 0.65),  # stained tissue leaves less
     "clutter": (0.11, 0.09),  # photos have more
-    "elongation": (4.0, 8.0),  # small cells are dots
+    "elongation": (4.0, 7.0),  # small cells are dots
     "breadth": (0.4, 0.3),  # large ones and worms are broader than writing
 }
 # Strokes are filled in up to this many times their mean width, which holds their crossings.
 _WIDEST_STROKE = 4.5
 # The contrast of the objects is read in this many blocks along each axis of the plane.
 _BLOCKS = 8
-# The usual contrast is the upper quartile of the blocks'. A block with less than this share of it
-# may hold no object, and its weight falls steeply.
-_USUAL, _HOLDS_OBJECTS = 0.75, 0.4
+# A block with less than this share of the usual contrast may hold no object, so it counts far less.
+_HOLDS_OBJECTS = 0.4
 # This many blocks count as one observation, since neighbours share objects and their glow.
 _BLOCKS_AN_OBSERVATION = 3
 # A background below this share of the highest peaks is mostly their glow, and shows no gain.
@@ -72,7 +71,8 @@ def gain_evidence(thumbnail: Thumbnail, surface: Floats) -> float:
         np.unique(block_numbers(known.shape, _BLOCKS)[known][order], return_index=True)[1]
     ]
     contrast = heights[peaks].astype(float) + TINY
-    usual = np.quantile(contrast, _USUAL)
+    # Weighted by itself, the median is that of the objects even if most blocks are empty.
+    usual = weighted_median(contrast, contrast)
     weights = np.minimum(contrast / (_HOLDS_OBJECTS * usual), 1) ** 4
     as_haze, as_gain = (
         np.vdot(weights, abs(logs - weighted_median(logs, weights))) + TINY

@@ -40,7 +40,7 @@ class Strokes(NamedTuple):
     clutter: float
     """The detail that is left once they are filled in, relative to their root mean square."""
     elongation: float
-    """The area of a typical mark over its squared width: about 3 for a dot."""
+    """A typical mark's length over its own width: about 3 for a dot of any size."""
     breadth: float
     """Their mean width, relative to the widest that is looked for."""
 
@@ -89,16 +89,16 @@ def measure_strokes(plane: Floats) -> Strokes | None:
     is_ink = filled - plane > sampled_quantiles(filled - plane, _PAPER)[0] + depth / 2
     if depth <= 0 or not is_ink.any():
         return None
+    marks, count = ndimage.label(is_ink, ndimage.generate_binary_structure(2, 2))
+    sides = (abs(steps[steps != 0]) for steps in (np.diff(marks, axis=axis) for axis in (0, 1)))
     # A line of any direction has 4/π as many pixel sides on its outline as it is long.
-    outline = sum(np.count_nonzero(np.diff(is_ink, axis=axis)) for axis in (0, 1)) * np.pi / 4
-    areas = np.bincount(
-        ndimage.label(is_ink, ndimage.generate_binary_structure(2, 2))[0][is_ink]
-    ).astype(float)
-    width, cover = 2 * areas.sum() / max(outline, 1), areas.sum() / known.sum()
+    outlines = sum(np.bincount(one, minlength=count + 1) for one in sides) * np.pi / 4
+    area = np.count_nonzero(is_ink)
+    width, cover = 2 * area / max(np.sum(outlines), 1), area / known.sum()
     return Strokes(
         width,
         np.count_nonzero(abs(depths) < _GRAIN * depth) / known.sum(),
         sampled_quantiles(abs(filled - smooth), _UNCLUTTERED)[0] / (depth * math.sqrt(cover)),
-        np.vdot(areas, areas) / areas.sum() / width**2,
+        np.vdot(outlines, outlines) / (4 * area),
         width / side,
     )
