@@ -4,9 +4,12 @@ LOWEST := .venv-lowest
 NEWEST := .venv-newest
 # What pytest runs. By default, everything.
 TESTS ?=
-PYTEST := -m pytest --numprocesses logical --maxprocesses 4 $(TESTS)
+PYTEST := -m pytest --numprocesses logical --maxprocesses 4 --dist worksteal $(TESTS)
 
 .PHONY: demo test test-lowest test-newest lint screenshots system
+
+# Each core has a process of tests already, so NumPy's own threads would only get in their way.
+test test-lowest test-newest: export OMP_NUM_THREADS = 1
 
 demo: .venv/installed
 	@if [ -n "$$DISPLAY$$WAYLAND_DISPLAY" ]; then sh scripts/system-packages.sh qt; fi

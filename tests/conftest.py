@@ -11,11 +11,14 @@ settings.load_profile("seeded")
 
 
 @pytest.hookimpl(wrapper=True)
-def pytest_runtest_protocol(item):
-    """Collect a test's windows on this thread, or a later test's worker may be the one to do it."""
+def pytest_runtest_protocol():
+    """Collect a test's windows on this thread, or a later test's worker may be the one to do it.
+
+    What survives is frozen, since napari runs the collector whenever it removes a layer.
+    """
     result = yield
-    if "qtbot" in getattr(item, "fixturenames", ()):
-        gc.collect()
+    gc.collect()
+    gc.freeze()
     return result
 
 

@@ -13,6 +13,7 @@ from hypothesis.extra import numpy as hnp
 from napari.components import ViewerModel
 
 from napari_elastica import Parameters, add_decomposition, decompose, scenes
+from napari_elastica.job.settings import Settings
 from napari_elastica.parameters import BOUNDS
 from napari_elastica.result import MAIN_PARTS
 from napari_elastica.viewer.widget import ElasticaWidget
@@ -35,6 +36,8 @@ def split(request):
             widget = ElasticaWidget(viewer)
             qtbot.addWidget(widget.native)
             widget.input.channels.value = channel_axis
+            if rgb:  # the starting task would split a clean picture as a cartoon
+                widget.form.load(Settings())
             widget.form.shading.value = "additive"
             widget.actions.run.native.click()
             qtbot.waitUntil(lambda: widget.is_quiet, timeout=60_000)
@@ -308,6 +311,8 @@ def test_any_small_array_adds_up(data, dtype):
 @given(st.floats(-20, 20), st.sampled_from([-1, 1]), st.floats(-100, 100), st.integers(0, 99))
 def test_gain_and_offset_carry_through(exponent, sign, offset, seed):
     image, gain = scenes.globe(48).noisy(15, seed), sign * 10**exponent
-    plain, parts = decompose(image), decompose(gain * (image + offset))
+    # Dark corners are likelier to be a vignette, so a negative may get another automatic size.
+    given = Parameters(shading_size=90) if sign < 0 else None
+    plain, parts = decompose(image, given), decompose(gain * (image + offset), given)
     assert psnr(parts.structure.astype(float) / gain - offset, plain.structure) > 50
     assert psnr(parts.smooth.astype(float) / gain, plain.smooth) > 50

@@ -108,14 +108,14 @@ def test_run_shows_what_it_made(desk, image, cover):
     assert desk.seen[-1] == "a structure"
 
 
-def test_a_renamed_result_and_limits_that_were_set_are_the_users(user, image):
-    user.run()
-    layers = user.viewer.layers
+def test_a_renamed_result_and_limits_that_were_set_are_the_users(desk, image):
+    desk.run()
+    layers = desk.viewer.layers
     keeper, smooth, rest = layers["a structure"], layers["a smooth"], layers["a oscillatory"]
     keeper.name, before, automatic = "keeper", keeper.data.copy(), rest.contrast_limits
     smooth.contrast_limits = (-0.5, 0.25)
     layers["a"].data = image * 4
-    user.run()
+    desk.run()
     np.testing.assert_array_equal(layers["keeper"].data, before)
     np.testing.assert_array_equal(layers["a structure"].data, decompose(image * 4).structure)
     assert smooth.contrast_limits == [-0.5, 0.25]

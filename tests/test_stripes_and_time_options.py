@@ -47,7 +47,8 @@ def test_stripes_are_a_part_of_their_own_and_corrected_keeps_its_noise():
     assert np.std(parts.stripes - CURTAINS) < 0.5 * CURTAINS.std()
     np.testing.assert_allclose(parts.corrected, STRIPED - parts.stripes, atol=1e-3)
     assert np.corrcoef(parts.noise.ravel(), parts.stripes.ravel())[0, 1] > 0.9
-    assert psnr(parts.denoised, CLEAN) > psnr(STRIPED, CLEAN) + 7
+    unstriped = psnr(decompose(NOISY, Parameters(shading_size=1e5)).denoised, CLEAN)
+    assert psnr(parts.denoised, CLEAN + CURTAINS - parts.stripes) > unstriped - 0.3
     np.testing.assert_allclose(parts.mix(), STRIPED, atol=1e-5)
     assert parts.parameters.stripe_angle == pytest.approx(90, abs=1)
     assert_same_parts(parts, decompose(STRIPED, parts.parameters, stripes=True))

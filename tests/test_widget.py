@@ -45,11 +45,11 @@ def test_run_adds_four_layers_and_reports(user, image):
     assert len(user.names) == 10
 
 
-def test_run_sees_pixels_that_were_changed_in_place(user):
-    data = user.viewer.layers["a"].data
+def test_run_sees_pixels_that_were_changed_in_place(desk):
+    data = desk.viewer.layers["a"].data
     data *= 40
-    user.run()
-    np.testing.assert_array_equal(user.viewer.layers["a structure"].data, decompose(data).structure)
+    desk.run()
+    np.testing.assert_array_equal(desk.viewer.layers["a structure"].data, decompose(data).structure)
 
 
 def test_parts_form_during_a_run_and_cancel_takes_them_away(user):
@@ -66,13 +66,13 @@ def test_parts_form_during_a_run_and_cancel_takes_them_away(user):
     assert len(user.names) == 5
 
 
-def test_cancel_keeps_the_last_result(user):
-    user.run()
-    before = [layer.data for layer in user.viewer.layers]
-    user.start_endless_run()
-    user.until(lambda: user.viewer.layers[1].data is not before[1])
-    user.click(user.widget.actions.cancel)
-    assert all(layer.data is data for layer, data in zip(user.viewer.layers, before, strict=True))
+def test_cancel_keeps_the_last_result(desk):
+    desk.run()
+    before = [layer.data for layer in desk.viewer.layers]
+    desk.start_endless_run()
+    desk.until(lambda: desk.viewer.layers[1].data is not before[1])
+    desk.click(desk.widget.actions.cancel)
+    assert all(layer.data is data for layer, data in zip(desk.viewer.layers, before, strict=True))
 
 
 def test_preview_during_a_run_shows_the_last_of_many_changes(user, image):
@@ -182,36 +182,36 @@ def test_a_stack_keeps_the_units_and_the_place_of_axes_that_its_source_lacks(use
     assert not user.viewer.layers[-1]._slice.empty
 
 
-def test_run_is_off_for_other_layers_and_says_why(user):
+def test_run_is_off_for_other_layers_and_says_why(desk):
     for add, why in (
-        (lambda: user.viewer.add_labels(np.eye(9, dtype=int)), "is a Labels layer"),
-        (user.viewer.add_points, "is a Points layer"),
-        (user.viewer.layers.selection.clear, "Select an image"),
+        (lambda: desk.viewer.add_labels(np.eye(9, dtype=int)), "is a Labels layer"),
+        (desk.viewer.add_points, "is a Points layer"),
+        (desk.viewer.layers.selection.clear, "Select an image"),
     ):
         add()
-        assert not user.widget.actions.run.enabled
-        assert why in user.widget.input.note.value
-    user.widget.input.layer.value = user.viewer.layers["a"]
-    assert user.widget.actions.run.enabled
+        assert not desk.widget.actions.run.enabled
+        assert why in desk.widget.input.note.value
+    desk.widget.input.layer.value = desk.viewer.layers["a"]
+    assert desk.widget.actions.run.enabled
 
 
-def test_an_error_in_the_worker_is_a_notification(user, notices, monkeypatch):
+def test_an_error_in_the_worker_is_a_notification(desk, notices, monkeypatch):
     with monkeypatch.context() as broken:
         broken.setattr(piece_solver, "start_solver", lambda *_: 1 / 0)
-        user.run()
+        desk.run()
     assert [notice.message for notice in notices] == ["Elastica: division by zero"]
-    user.run()
-    assert len(user.names) == 5
+    desk.run()
+    assert len(desk.names) == 5
 
 
 @pytest.mark.parametrize(
     ("name", "text"),
     [("alpha_0", "-1"), ("noise_level", "nan"), ("tau", "0,5"), ("mirrors", "1.5")],
 )
-def test_a_bad_number_is_refused_and_changes_nothing(user, notices, name, text):
-    user.type(name, text)
+def test_a_bad_number_is_refused_and_changes_nothing(desk, notices, name, text):
+    desk.type(name, text)
     assert name.replace("noise_level", "Noise") in notices[0].message
-    assert user.widget.form.settings() == Settings()
+    assert desk.widget.form.settings() == Settings()
 
 
 def test_stacks_by_plane_with_a_preview_that_follows_the_slider(user, image):
@@ -269,41 +269,41 @@ def test_the_grid_comes_and_goes_in_one_click(user):
     assert [layer.visible for layer in user.viewer.layers] == before
 
 
-def test_scores_and_methods_against_a_reference(user, image, notices):
+def test_scores_and_methods_against_a_reference(desk, image, notices):
     clean = scenes.ellipses(72).clean[:60]
-    user.widget.compare.reference.value = user.viewer.add_image(clean)
-    user.viewer.layers.selection.active = user.viewer.layers["a"]
-    user.run()
+    desk.widget.compare.reference.value = desk.viewer.add_image(clean)
+    desk.viewer.layers.selection.active = desk.viewer.layers["a"]
+    desk.run()
     assert (
         f"reconstructed: PSNR {psnr(decompose(image).reconstructed, clean):.2f} dB, SSIM 0.9"
-        in user.widget.compare.scores.value
+        in desk.widget.compare.scores.value
     )
-    user.click(user.widget.compare.compare)
-    user.settle()
-    stack = user.viewer.layers["a structure by method"]
+    desk.click(desk.widget.compare.compare)
+    desk.settle()
+    stack = desk.viewer.layers["a structure by method"]
     for step, method in enumerate(METHODS):
         parts = decompose(image, method=method)
         np.testing.assert_array_equal(stack.data[step], parts.structure)
-        user.viewer.dims.set_current_step(0, step)
-        caption = user.viewer.canvas.overlays.text.text
+        desk.viewer.dims.set_current_step(0, step)
+        caption = desk.viewer.canvas.overlays.text.text
         assert caption.startswith(f"{method}: ")
         assert f" s, PSNR {psnr(parts.reconstructed, clean):.2f}" in caption
-    user.viewer.layers.remove(stack)
-    assert not user.viewer.canvas.overlays.text.visible
-    user.widget.compare.reference.value = user.viewer.add_image(np.eye(9))
-    user.viewer.layers.selection.active = user.viewer.layers["a"]
-    user.click(user.widget.compare.sweep)
+    desk.viewer.layers.remove(stack)
+    assert not desk.viewer.canvas.overlays.text.visible
+    desk.widget.compare.reference.value = desk.viewer.add_image(np.eye(9))
+    desk.viewer.layers.selection.active = desk.viewer.layers["a"]
+    desk.click(desk.widget.compare.sweep)
     assert "needs the shape" in notices[-1].message
 
 
-def test_a_sweep_is_a_stack_over_its_source(user, image):
-    user.viewer.layers.clear()
-    source = user.viewer.add_image(np.stack([image] * 3), name="g", **GEOMETRY)
-    user.widget.compare.control.value = "shading_size"
+def test_a_sweep_is_a_stack_over_its_source(desk, image):
+    desk.viewer.layers.clear()
+    source = desk.viewer.add_image(np.stack([image] * 3), name="g", **GEOMETRY)
+    desk.widget.compare.control.value = "shading_size"
     for _ in range(2):
-        user.click(user.widget.compare.sweep)
-        user.settle()
-    _, stack = user.viewer.layers
+        desk.click(desk.widget.compare.sweep)
+        desk.settle()
+    _, stack = desk.viewer.layers
     assert stack.data.shape == (7, 1, 60, 72)
     expected = decompose(source.data, Parameters(shading_size=72), spacing=(2, 1)).structure[0]
     np.testing.assert_array_equal(stack.data[5, 0], expected)
@@ -312,31 +312,31 @@ def test_a_sweep_is_a_stack_over_its_source(user, image):
     )
 
 
-def test_settings_go_to_a_file_and_to_a_folder(user, image, tmp_path, monkeypatch):
+def test_settings_go_to_a_file_and_to_a_folder(desk, image, tmp_path, monkeypatch):
     path, folders = str(tmp_path / "s.json"), iter([tmp_path, tmp_path / "out"])
     for dialog in ("getSaveFileName", "getOpenFileName"):
         monkeypatch.setattr(QFileDialog, dialog, lambda *_: (path, ""))
     monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: str(next(folders)))
-    user.type("roundness", "4.25")
-    user.widget.form.preset.value = "shapes"
-    user.click(user.widget.files.save)
-    user.click(user.widget.form.reset)
-    assert user.widget.form.settings() == Settings(shading="auto")
-    user.click(user.widget.files.load)
+    desk.type("roundness", "4.25")
+    desk.widget.form.preset.value = "shapes"
+    desk.click(desk.widget.files.save)
+    desk.click(desk.widget.form.reset)
+    assert desk.widget.form.settings() == Settings(shading="auto")
+    desk.click(desk.widget.files.load)
     tifffile.imwrite(tmp_path / "b.tif", image)
     Path(tmp_path / "bad.png").write_text("")
-    user.click(user.widget.files.folder)
-    user.settle()
-    assert user.status.startswith("1 done, 0 skipped, 1 failed\nbad.png")
+    desk.click(desk.widget.files.folder)
+    desk.settle()
+    assert desk.status.startswith("1 done, 0 skipped, 1 failed\nbad.png")
     expected = decompose(image, Parameters(roundness=4.25), preset="shapes").structure
     np.testing.assert_array_equal(tifffile.imread(tmp_path / "out" / "b_structure.tif"), expected)
 
 
-def test_loaded_settings_are_kept_whole_whatever_the_layer(user):
-    user.widget.load_settings(VERSION_1)
-    assert user.widget._context.settings() == ITS_MEANING
-    user.viewer.add_image(scenes.solids(16).noisy())
-    assert user.widget.input.source.layout.axes == (0, 1, 2)
+def test_loaded_settings_are_kept_whole_whatever_the_layer(desk):
+    desk.widget.load_settings(VERSION_1)
+    assert desk.widget._context.settings() == ITS_MEANING
+    desk.viewer.add_image(scenes.solids(16).noisy())
+    assert desk.widget.input.source.layout.axes == (0, 1, 2)
 
 
 def test_the_copied_script_reproduces_the_result_whatever_the_name(user, image):
