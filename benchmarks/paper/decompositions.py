@@ -62,7 +62,7 @@ def ablation(lab: Lab) -> None:
     for illumination, waves in ((0.3, 1), (0.5, 1), (0.3, 4), (0.3, 6), (0.5, 6)):
         scene, label = (
             scenes.square_ring(illumination=illumination, waves=waves),
-            f"light {illumination}, {waves} waves",
+            f"illumination {illumination}, {waves} waves",
         )
         run = partial(lab.run, scene.noisy(50))
         results = each(lambda m, run=run: run(*ABLATIONS[m][0], method=m).reconstructed, ABLATIONS)

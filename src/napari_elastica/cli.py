@@ -95,20 +95,20 @@ def _parser() -> argparse.ArgumentParser:
     add(
         "--shading",
         choices=(*SHADINGS, "shared"),
-        help="haze adds, light multiplies, and auto tells which; shared finds one shading for all "
-        "images of one shape and channel (default: additive)",
+        help="haze adds, a vignette multiplies, and auto tells which; shared finds one shading for "
+        "all images of one shape and channel (default: additive)",
     )
     add(
         "--flat-field",
         type=Path,
         metavar="FILE",
-        help="share this image of even light, or a saved shading",
+        help="an image of an empty field, or a saved shading, to correct all images with",
     )
     add(
         "--dark-field",
         type=Path,
         metavar="FILE",
-        help="an image without light, for the shared shading",
+        help="an image taken with the shutter closed, for the shared shading",
     )
     add(
         "--mask",

@@ -91,7 +91,7 @@ WHY_EMPTY = {
 PRESET_TIPS = {
     None: "Anything: the kind is told from the image.",
     "photo": "Detail everywhere. Shows the cleaned picture.",
-    "shapes": "Flat regions under soft light.",
+    "shapes": "Flat regions under soft shading.",
     "fluorescence": "Bright objects in haze.",
     "brightfield": "Dark objects on a bright background.",
     "document": "Ink on stained or shaded paper.",
