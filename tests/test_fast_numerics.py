@@ -10,6 +10,7 @@ from scipy import fft, ndimage
 from napari_elastica import Parameters, decompose, scenes
 from napari_elastica.models import cosine, threads
 from napari_elastica.models.boxes import box_mean
+from napari_elastica.models.filters import blurred
 from napari_elastica.models.quantiles import median, quantile
 from tests.helpers import assert_same_parts
 
@@ -24,6 +25,19 @@ def test_box_means_are_those_of_scipy(seed, shape, side, mirror):
     mode = "reflect" if mirror else "constant"
     expected = ndimage.uniform_filter(values.astype(float), side, mode=mode, axes=axes)
     found = box_mean(values, side, axes, mirror)
+    np.testing.assert_allclose(found, expected, atol=1e-5)
+    assert not np.shares_memory(found, values)
+
+
+@given(seeds, st.sampled_from([(1, 1), (3, 5, 9), (2, 70, 90), (2, 4, 3, 8)]), st.floats(0, 9))
+def test_gaussian_blurs_are_those_of_scipy(seed, shape, sigma):
+    rng = np.random.default_rng(seed)
+    values = rng.normal(size=shape[::-1]).astype(np.float32).T
+    spacing = rng.uniform(1, 3, max(len(shape) - 1, 2))
+    axes = tuple(range(-len(spacing), 0))
+    sigmas = np.minimum(sigma / spacing, shape[-len(spacing) :])
+    expected = ndimage.gaussian_filter(values, sigmas, truncate=2.5, axes=axes)
+    found = blurred(values, sigma, spacing.tolist())
     np.testing.assert_allclose(found, expected, atol=1e-5)
     assert not np.shares_memory(found, values)
 

@@ -9,10 +9,10 @@ from collections.abc import Generator, Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from napari_elastica.models.boxes import box_mean
 from napari_elastica.models.dtypes import Floats
+from napari_elastica.models.fast_filters import erosion
 from napari_elastica.models.filters import blurred, dot, odd_sides
 from napari_elastica.models.problem import Problem
 
@@ -55,10 +55,10 @@ def smoothing_level(
         yield middle - blurred(image, _COARSE_BLUR * size, spacing)
 
     def opened(power: Floats, box: list[int], kind: _Kind) -> Floats:
-        extent = odd_sides(kind.extent * size, spacing, shape)
+        radii = [side // 2 for side in odd_sides(kind.extent * size, spacing, shape)]
         # The box filter has eroded the area's rim, so dilate by that much more.
-        grown = [a + b - 1 for a, b in zip(extent, box, strict=True)]
-        area = ndimage.maximum_filter(ndimage.minimum_filter(power, extent), grown)
+        grown = [radius + side // 2 for radius, side in zip(radii, box, strict=True)]
+        area = -erosion(-erosion(power, radii), grown)
         square = area.clip(0) * np.float32((gain * kind.weight) ** 2)
         return square / (1 + square / np.float32((gain * kind.most) ** 2))
 

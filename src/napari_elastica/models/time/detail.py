@@ -3,7 +3,8 @@
 import numpy as np
 
 from napari_elastica.models.dtypes import Floats, Real
-from napari_elastica.models.time.plane_filters import blurred, box
+from napari_elastica.models.filters import blurred
+from napari_elastica.models.time.plane_filters import box
 
 # The reconstruction receives the filter's detail, blurred by a Gaussian of this width and limited
 # to about this many standard deviations of the noise. Stronger detail was removed on purpose.

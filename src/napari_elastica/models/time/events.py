@@ -9,8 +9,9 @@ import numpy as np
 from scipy import ndimage
 
 from napari_elastica.models.dtypes import Floats, Real
+from napari_elastica.models.filters import blurred
 from napari_elastica.models.texture import doubled, halved
-from napari_elastica.models.time.plane_filters import blurred, box, repeated
+from napari_elastica.models.time.plane_filters import box, repeated
 
 # For each size of event: how often the differences are binned by 2 again, the Gaussian's width and
 # the region's side at that level, and the detection threshold in standard deviations.
