@@ -99,6 +99,6 @@ def measure_strokes(plane: Floats) -> Strokes | None:
         width,
         np.count_nonzero(abs(depths) < _GRAIN * depth) / known.sum(),
         sampled_quantiles(abs(filled - smooth), _UNCLUTTERED)[0] / (depth * math.sqrt(cover)),
-        np.vdot(outlines, outlines) / (4 * area),
+        float(np.vdot(outlines, outlines) / (4 * area)),
         width / side,
     )
