@@ -11,6 +11,7 @@ import pytest
 from napari.components import ViewerModel
 from skimage import data, filters
 
+import napari_elastica
 from benchmarks.paper.__main__ import EXPERIMENTS
 from benchmarks.paper.lab import Lab
 from docs.screenshots import DOCS, TASKS, Reader, guide_scripts
@@ -80,7 +81,8 @@ def test_the_example_settings_are_valid():
 def test_the_reference_names_every_field_and_argument():
     text = (DOCS / "api.md").read_text("utf-8")
     names = {field.name for field in fields(Parameters)}
-    for function in (decompose, decompose_lazy, add_decomposition):
+    names |= set(napari_elastica.__all__)
+    for function in (decompose, decompose_lazy, add_decomposition, napari_elastica.open_layer):
         names |= set(inspect.signature(function).parameters)
     assert not [name for name in names if not re.search(f"[`( ]{name}[`,=]", text)]
 
