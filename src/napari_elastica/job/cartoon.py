@@ -28,6 +28,7 @@ from napari_elastica.models.dtypes import Floats, Values
 from napari_elastica.models.illumination.fitting import Illumination
 from napari_elastica.models.methods import start_solver
 from napari_elastica.models.problem import STAGE, Iterate, Parts, Problem, Solve, relay
+from napari_elastica.models.quantiles import median
 from napari_elastica.models.threads import in_slabs
 from napari_elastica.tuning import cartoon as choices
 
@@ -183,5 +184,5 @@ def _shading(
     else:
         smooth = (smooth - smooth.mean(where=known)) * np.float32(scaling.span)
         picture -= smooth
-    level = np.median(picture[:, known], axis=1).astype(float).reshape(-1, *[1] * known.ndim)
+    level = np.reshape([median(colour[known]) for colour in picture], (-1, *[1] * known.ndim))
     return smooth[None], tuple(np.multiply(factors, more).tolist()), level

@@ -33,6 +33,11 @@ def box_mean(
     return mean.copy() if mean is source else mean
 
 
+def mirrored_indices(length: int, side: int) -> Indices:
+    """The indices that extend a line by mirroring, by half a box of this side at each end."""
+    return _extension(length, side, True)[0]
+
+
 @lru_cache(maxsize=32)
 def _extension(length: int, side: int, mirror: bool) -> tuple[Indices, Doubles]:
     """Extend a line by half a box at each end: the index of each value, and its weight, 1 or 0."""

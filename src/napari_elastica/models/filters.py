@@ -5,13 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from napari_elastica.models.boxes import Indices, mirrored_indices
 from napari_elastica.models.compiling import kernel
 from napari_elastica.models.dtypes import Floats
 
 # Beyond this many standard deviations, a Gaussian holds about a hundredth of its weight.
 _TRUNCATE = 2.5
-# This many values stay in the processor's cache while all taps are added to them.
-_RUN = 2048
 
 
 def blurred(
@@ -26,24 +25,41 @@ def blurred(
         width = min(sigma / step, found.shape[axis])
         if (radius := int(truncate * width + 0.5)) and found.size:
             taps = np.exp(-0.5 * (np.arange(-radius, radius + 1) / width) ** 2)
-            margins = [(radius * (other == axis),) * 2 for other in range(found.ndim)]
-            lines = np.pad(found, margins, "symmetric").reshape(math.prod(found.shape[:axis]), -1)
-            found, stride = np.zeros_like(found), math.prod(found.shape[axis + 1 :])
-            weights = (taps / taps.sum()).astype(np.float32)
-            _correlate(lines, weights, stride, found.reshape(len(lines), -1))
+            shape = math.prod(found.shape[:axis]), found.shape[axis], -1
+            lines, found = found.reshape(shape), np.empty_like(found)
+            indices = mirrored_indices(shape[1], len(taps))
+            taps, line = (taps / taps.sum()).astype(np.float32), np.empty(len(indices), np.float32)
+            _correlate(lines, indices, taps, line, found.reshape(len(lines), -1))
     return found.copy() if found is source else found
 
 
 @kernel
-def _correlate(lines: Floats, taps: Floats, stride: int, out: Floats) -> None:
-    """Add to each row of ``out`` the weighted sum of a line's values that lie a stride apart."""
-    for n in range(len(out)):
-        for start in range(0, out.shape[1], _RUN):
-            sums = out[n, start : start + _RUN]
+def _correlate(values: Floats, indices: Indices, taps: Floats, line: Floats, out: Floats) -> None:
+    """Weighted sums along the middle one of three axes.
+
+    ``line`` is room for one extended line, and ``out`` has the last two axes flattened.
+    """
+    count, length, inner = values.shape
+    for n in range(count):
+        if inner == 1:
+            sums = out[n]
+            for i in range(len(indices)):
+                line[i] = values[n, indices[i], 0]
+            for i in range(length):
+                sums[i] = 0
             for k in range(len(taps)):
-                tap, shifted = taps[k], lines[n, start + k * stride :]
-                for i in range(len(sums)):
+                tap, shifted = taps[k], line[k:]
+                for i in range(length):
                     sums[i] += tap * shifted[i]
+            continue
+        for y in range(length):
+            sums = out[n, y * inner :]
+            for x in range(inner):
+                sums[x] = 0
+            for k in range(len(taps)):
+                tap, row = taps[k], values[n, indices[y + k]]
+                for x in range(inner):
+                    sums[x] += tap * row[x]
 
 
 def odd_sides(length: float, spacing: Sequence[float], shape: Sequence[int]) -> list[int]:

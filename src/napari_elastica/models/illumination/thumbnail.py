@@ -53,13 +53,17 @@ class Thumbnail:
         self.origin, (low, high) = sampled_median(brightness), sampled_quantiles(brightness, *RANGE)
         self.unit = high - low or float(np.nan_to_num(abs(brightness - self.origin)).max()) or 1.0
         with np.errstate(over="ignore"):
-            scaled = np.clip((values.astype(float) - self.origin) / self.unit, -_LIMIT, _LIMIT)
+            scaled = np.subtract(values, self.origin, dtype=float)
+            scaled /= self.unit
         known = ~np.isnan(brightness)
-        self.values: Floats = np.where(known, scaled, np.nan).astype(Real)
+        np.copyto(scaled, np.nan, where=~known)
+        self.values: Floats = scaled.clip(-_LIMIT, _LIMIT, out=scaled).astype(Real)
         """The image as ``(image - origin) / unit``."""
         self.is_empty = not known.any()
-        (self.box,) = ndimage.find_objects((known | self.is_empty).view(np.uint8))
+        self.box = tuple(map(slice, [0] * known.ndim, known.shape))
         """The bounding box of the known values. Sizes are relative to it, not to the image."""
+        if not (self.is_empty or known.all()):
+            (self.box,) = ndimage.find_objects(known.view(np.uint8))
         self._surfaces: dict[tuple[float, bool], Surfaces] = {}
 
     def is_like(self, other: "Thumbnail") -> bool:
