@@ -5,7 +5,7 @@ its rows are also binned.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -155,11 +155,22 @@ def differences(frame: Floats, distance: int) -> tuple[Floats, Floats]:
 
 def local_power(values: Floats, known: Floats) -> Floats:
     """The mean square of the known values around each one."""
+    return power_meter(known)(values)
+
+
+def power_meter(known: Floats) -> Callable[[Floats], Floats]:
+    """``local_power`` for many arrays that are known in the same places."""
     sides = (3, 5)
-    power = np.maximum(box_mean(values * values, sides), 0)
-    if not known.all():
-        power /= np.maximum(box_mean(known, sides), 0.01)
-    return power
+    cover = None if known.all() else np.maximum(box_mean(known, sides), 0.01)
+
+    def measure(values: Floats) -> Floats:
+        power = box_mean(values * values, sides)
+        np.maximum(power, 0, out=power)
+        if cover is not None:
+            power /= cover
+        return power
+
+    return measure
 
 
 def _starts(height: int, slope: float) -> NDArray[np.float64]:

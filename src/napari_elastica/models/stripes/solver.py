@@ -99,16 +99,21 @@ def _solve(frame: Floats, group: int, stripes: Stripes) -> Generator[None, None,
     local = local_strength(frame, group, stripes)
     variance = shearing.stretch_rows(local, group, len(frame)) ** 2
     coefficients, estimate = np.zeros(shape, np.float32), np.zeros_like(frame)
-    factors, noise = {}, shearing.typical(shearing.local_power(*steps[1])) if steps else 0.0
-    for d, (step, known) in steps.items():
+    meters = {d: shearing.power_meter(known) for d, (_, known) in steps.items()}
+    # The local power of each distance's steps, without the stripes that were found so far.
+    powers = {d: meters[d](step) for d, (step, _) in steps.items()}
+    factors, noise = {}, shearing.typical(powers[1]) if steps else 0.0
+    for d, (_, known) in steps.items():
         expected = np.float32(step_power(stripes.width, [d])[0]) * variance[:, d:]
-        factors[d] = _DISTANCES[d] * _off_edges(step, known, np.maximum(expected, noise + 1e-6))
+        factors[d] = _DISTANCES[d] * _off_edges(
+            powers[d], known, np.maximum(expected, noise + 1e-6)
+        )
     for floor in _FLOORS:
         weights, target = {}, np.zeros(shape, np.float32)
         for d, (step, known) in steps.items():
-            rest = (step - (estimate[:, d:] - estimate[:, :-d])) * known
-            power = shearing.local_power(rest, known) + floor**2 * variance[:, d:]
-            weight = factors[d] / power
+            if floor != _FLOORS[0]:
+                powers[d] = meters[d]((step - (estimate[:, d:] - estimate[:, :-d])) * known)
+            weight = factors[d] / (powers[d] + floor**2 * variance[:, d:])
             weights[d] = weight.reshape(shape[0], group, -1).sum(axis=1)
             _spread((weight * step).reshape(shape[0], group, -1).sum(axis=1), d, target)
         _conjugate_gradients(coefficients, amplitude, local, weights, target)
@@ -118,9 +123,8 @@ def _solve(frame: Floats, group: int, stripes: Stripes) -> Generator[None, None,
     return estimate[:height, :width]
 
 
-def _off_edges(step: Floats, known: Floats, usual: Floats) -> Floats:
+def _off_edges(power: Floats, known: Floats, usual: Floats) -> Floats:
     """1 where steps are known, falling to 0 where they are too large for stripes and for noise."""
-    power = shearing.local_power(step, known)
     return known / (1 + np.minimum(power / (_EDGE**2 * usual), 1e6) ** 2)
 
 
