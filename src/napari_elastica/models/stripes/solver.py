@@ -108,10 +108,10 @@ def _solve(frame: Floats, group: int, stripes: Stripes) -> Generator[None, None,
         factors[d] = _DISTANCES[d] * _off_edges(
             powers[d], known, np.maximum(expected, noise + 1e-6)
         )
-    for floor in _FLOORS:
+    for number, floor in enumerate(_FLOORS):
         weights, target = {}, np.zeros(shape, np.float32)
         for d, (step, known) in steps.items():
-            if floor != _FLOORS[0]:
+            if number:  # the first round has no estimate to subtract
                 powers[d] = meters[d]((step - (estimate[:, d:] - estimate[:, :-d])) * known)
             weight = factors[d] / (powers[d] + floor**2 * variance[:, d:])
             weights[d] = weight.reshape(shape[0], group, -1).sum(axis=1)
