@@ -99,12 +99,16 @@ def load_settings(path: Path) -> Settings:
     """Read a settings file in UTF-8, UTF-16 or UTF-32. Errors name the file and the cause."""
     try:
         with path.open("rb") as file:
-            content = file.read(_MAX_BYTES)
+            content = file.read(_MAX_BYTES + 1)
+        if len(content) > _MAX_BYTES:
+            raise ValueError(f"it is longer than the limit of {_MAX_BYTES // 2**20} MiB")
         return decode(json.loads(content, object_pairs_hook=_without_repeats))
     except json.JSONDecodeError as error:
         cause = _json_fault(error)
     except UnicodeDecodeError:
         cause = "it is not text in UTF-8 or UTF-16"
+    except OverflowError:
+        cause = "a number in it is too large"
     except OSError as error:
         cause = error.strerror or str(error)
     except (TypeError, ValueError, RecursionError) as error:
