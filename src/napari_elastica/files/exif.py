@@ -5,6 +5,7 @@ and with "?" for any letter outside ASCII, as in a copyright. tifffile does not 
 """
 
 import io
+import re
 import struct
 from collections.abc import Collection
 from contextlib import suppress
@@ -37,6 +38,14 @@ _SUBDIRECTORIES = {0: (EXIF_DIRECTORY, GPS_DIRECTORY), EXIF_DIRECTORY: (_INTEROP
 _DIMENSIONS_AND_CODING = (4097, 4098, 37121, 37122, 40962, 40963)
 _SUBJECT_PLACES = (37396, 41492)
 _FOCAL_PLANE_AXES = {41486: 41487, 41487: 41486}
+# Most maker notes hold offsets into the source file. These count from their own start, or are text.
+_SELF_CONTAINED = re.compile(
+    rb"Apple iOS\0|Nikon\0\x02|FUJIFILM|GENERALE|OLYMPUS\0|OM SYSTEM\0|PENTAX \0|RICOH\0(II|MM)"
+    rb"|MOT\0|LEICA0|LEICA\0[\x01\x04-\x07\x10\x1a]\0|RECONYX|\x01\xf1|[ -~\t\r\n]+\0*\Z"
+)
+# These tags are stored as plain bytes, but what they hold follows the file's byte order.
+_COMMENTS, _UNICODE = (27, 28, 37510), b"UNICODE\0"
+_CFA_PATTERN, _ORDERED_TABLES = 41730, (34856, 41484, 41995, 42082, 50341)
 _MAX_TAGS, _MAX_TAG_BYTES = 1000, 2**20
 
 
@@ -59,18 +68,42 @@ Directory = dict[int, "Tag | Directory"]
 def read_exif(file: IO[bytes], orientation: object, without: Collection[int] = ()) -> Directory:
     """The tags of a TIFF or an EXIF block that stay true for an upright, processed image.
 
-    Damaged tags are left out, as are the thumbnail, the dimensions and the orientation.
+    Damaged tags are left out, as are the thumbnail, the dimensions, the orientation, and a maker
+    note that cannot be moved.
     """
     tags = _Reader(file).first(_DESCRIPTIVE - set(without))
     if isinstance(photo := tags.get(EXIF_DIRECTORY), dict):
         note = photo.get(_MAKER_NOTE)
-        if isinstance(note, Tag) and b"\xff\xd8\xff" in note.data:  # a preview of the source
+        if isinstance(note, Tag) and not _can_be_carried(note.data):
             del photo[_MAKER_NOTE]
         for code in _SUBJECT_PLACES if orientation in range(2, 9) else ():
             photo.pop(code, None)
         if orientation in range(5, 9):
             tags[EXIF_DIRECTORY] = {_FOCAL_PLANE_AXES.get(k, k): tag for k, tag in photo.items()}
     return tags
+
+
+def _can_be_carried(maker_note: bytes) -> bool:
+    has_preview = b"\xff\xd8\xff" in maker_note
+    return bool(_SELF_CONTAINED.match(maker_note)) and not has_preview
+
+
+def _as_little_endian(code: int, data: bytes) -> bytes:
+    """Convert the text or numbers in the plain bytes of a big-endian file's tag."""
+    if code in _ORDERED_TABLES:
+        raise ValueError("the tag's layout is not known well enough to convert it")
+    if code == _CFA_PATTERN and data.startswith(b"\0"):  # it begins with its width and height
+        return _swapped(data[:4]) + data[4:]
+    if code in _COMMENTS and data.startswith(_UNICODE):
+        text = data.removeprefix(_UNICODE)
+        # Windows writes little-endian text into any file.
+        is_little = re.match(rb"\xff\xfe|([\t-~]\0){3}", text)
+        return data if is_little else _UNICODE + _swapped(text)
+    return data
+
+
+def _swapped(data: bytes) -> bytes:
+    return np.frombuffer(data, "u2", len(data) // 2).byteswap().tobytes()
 
 
 def from_block(block: bytes, orientation: object = 1) -> Directory:
@@ -157,6 +190,8 @@ class _Reader:
                 if code in _DIMENSIONS_AND_CODING or (wanted is not None and code not in wanted):
                     continue
                 tag = self._tag(entry)
+                if self._order == ">":
+                    tag = Tag(tag.type, _as_little_endian(code, tag.data))
                 if code not in _SUBDIRECTORIES.get(name, ()):
                     tags.setdefault(code, tag)
                 elif place := int.from_bytes(tag.data, "little"):

@@ -16,7 +16,7 @@ _DATES = (
     "{http://ns.adobe.com/photoshop/1.0/}DateCreated",
     "{http://ns.adobe.com/xap/1.0/}CreateDate",
 )
-_ISO_DATE = re.compile(r"(\d{4})-(\d\d)-(\d\d)T(\d\d:\d\d)(:\d\d)?")
+_ISO_DATE = re.compile(r"(\d{4})(?!\d)(?:[-:](\d\d)(?:[-:](\d\d)(?:[T ](\d\d:\d\d)(:\d\d)?)?)?)?")
 
 
 def with_xmp(tags: Directory, packet: str | bytes | None) -> Directory:
@@ -34,7 +34,10 @@ def with_xmp(tags: Directory, packet: str | bytes | None) -> Directory:
     photo = tags.get(EXIF_DIRECTORY, {})
     if (date := next(filter(None, dates), None)) and isinstance(photo, dict):
         tags[EXIF_DIRECTORY] = photo = dict(photo)
-        _fill(photo, _DATE_TAKEN, "{}:{}:{} {}{}".format(*date.groups(":00")))
+        year, month, day, time, seconds = date.groups()
+        # EXIF leaves unknown digits blank, but many programs then ignore even a complete day.
+        clock = f"{time or '00:00'}{seconds or ':00'}" if day else "  :  :  "
+        _fill(photo, _DATE_TAKEN, f"{year}:{month or '  '}:{day or '  '} {clock}")
     return tags
 
 
