@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from napari_elastica.batch.outcomes import Outcome
-from napari_elastica.files.formats import VENDORS, is_image
+from napari_elastica.files.formats import VENDOR_TIFFS, VENDORS, is_image
 from napari_elastica.storage.records import read_record
 
 _SIDECARS = {
@@ -67,7 +67,8 @@ def find_inputs(named: Sequence[Path], results: Sequence[Path] = ()) -> Inputs:
             found.setdefault(_real(path), Input(path, place / _stem(path)))
     inputs = list(found.values())
     # A microscope's file often lies beside its export, whose results keep their names.
-    plain = _named_apart([entry for entry in inputs if entry.path.suffix.lower() not in VENDORS])
+    native = (*VENDORS, *VENDOR_TIFFS)
+    plain = _named_apart([entry for entry in inputs if entry.path.suffix.lower() not in native])
     by_path = {entry.path: entry for entry in plain}
     files = [by_path.get(entry.path, entry) for entry in _named_apart(inputs)]
     return Inputs(files, [outcome for path, outcome in unread.items() if path not in found])

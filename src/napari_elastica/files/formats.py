@@ -1,5 +1,6 @@
 """Choose the reader for a file by its name, and list the images in it."""
 
+import math
 import os
 import re
 import struct
@@ -17,6 +18,7 @@ from numpy.typing import NDArray
 from napari_elastica.files.contents import Contents, Scene
 from napari_elastica.files.image import ImageFile
 from napari_elastica.files.lazy import LazyArray
+from napari_elastica.files.limits import check_counts
 from napari_elastica.files.raw import TRUNCATED
 from napari_elastica.files.readers.czi.scenes import list_czi
 from napari_elastica.files.readers.lif import list_lif
@@ -32,6 +34,9 @@ from napari_elastica.storage.logs import quietly
 from napari_elastica.storage.records import read_record as read_record
 
 _MAX_NAME = 60
+# A Path keeps only one of the slashes. A single letter would be a drive.
+_URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+:[/\\]")
+_NO_URLS = "it is a URL, and only local files are read; download it or mount its storage first"
 
 
 def _single(read: Callable[[Path], ImageFile], path: Path) -> Contents:
@@ -39,8 +44,9 @@ def _single(read: Callable[[Path], ImageFile], path: Path) -> Contents:
 
 
 VENDORS = {".nd2": list_nd2, ".czi": list_czi, ".lif": list_lif}
+VENDOR_TIFFS = (".lsm", ".stk")
 _READERS: dict[str, Callable[[Path], Contents]] = {
-    **dict.fromkeys((".tif", ".tiff", ".btf", ".tf8", ".svs"), list_tiff),
+    **dict.fromkeys((".tif", ".tiff", ".btf", ".tf8", ".svs", *VENDOR_TIFFS), list_tiff),
     **dict.fromkeys((".png", ".jpg", ".jpeg", ".bmp"), partial(_single, read_picture)),
     ".npy": partial(_single, read_npy),
     ".zarr": list_zarr,
@@ -60,7 +66,8 @@ def list_images(path: Path) -> Contents:
     which are safe to use in file names. The others have an empty name.
     """
     if not os.path.exists(path):
-        raise ValueError("there is no such file or folder")
+        is_url = _URL.match(str(path))
+        raise ValueError(_NO_URLS if is_url else "there is no such file or folder")
     if not is_image(path):
         raise ValueError(f"it is not an image of a known type ({', '.join(_READERS)})")
     real = path.resolve()
@@ -140,6 +147,9 @@ def _opened(scene: Scene, path: Path, number: int) -> ImageFile:
     with _explained():
         image = scene.open()
         as_source(image.data)
+        lengths = zip(image.axes, image.data.shape, strict=True)
+        planes = math.prod(length for letter, length in lengths if letter not in "YXS")
+        check_counts(planes, image.length("C"), scene.files)
     if len(image.channels) != image.length("C") or not any(map(any, image.channels)):
         image = replace(image, channels=())
     if len(image.inverted) != image.length("C"):

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -22,6 +22,8 @@ SCREEN_DPI = (1, 72, 96)
 
 # Axes have tifffile's letters. Q and I are axes that a file does not name, which may be depth.
 DEPTH_LETTERS = "ZQI"
+TIME_LETTERS = ("T", "QI")
+"""The axes that may hold a movie's frames, the likeliest first."""
 OTHER = "O"
 """An axis that is known not to be depth, and has no letter such as A (angle) or E (wavelength)."""
 
@@ -83,6 +85,8 @@ class ImageFile:
     """The tiles that it is stitched from."""
     is_premultiplied: bool = False
     """Whether its colours are stored multiplied by its alpha."""
+    thinned: Callable[[int], ArrayLike] | None = None
+    """Gives every nth row and column, if the format has a quicker way than reading them all."""
 
     @property
     def depth_axis(self) -> int | None:
@@ -108,7 +112,7 @@ class ImageFile:
     def layout(self, volume: bool, time: bool = False) -> Layout:
         """Choose the axes to solve over: planes, or volumes and time if requested and present.
 
-        Without an axis that is named as time, the first that has no name and is not depth counts.
+        Without an axis that is named as time, the first that has no name and is not solved counts.
         """
         solved = [self.axes.index("Y"), self.axes.index("X")]
         if volume and self.depth_axis is not None:
@@ -126,7 +130,7 @@ class ImageFile:
         channel_axis = self.axes.index("C") if "C" in self.axes else None
         shape, rgb = self.data.shape, "S" in self.axes
         free = [axis for axis, length in enumerate(shape) if length > 1 and axis not in solved]
-        kinds = ("T", DEPTH_LETTERS) if time else ()
+        kinds = TIME_LETTERS if time else ()
         frames = [axis for letters in kinds for axis in free if self.axes[axis] in letters]
         return Layout.of(shape, rgb, channel_axis, solved, spacing, frames[0] if frames else None)
 

@@ -4,6 +4,7 @@ liffile finds the description and the blocks of pixels. Its own list of images l
 share a name, and it reads whole planes only, so a block is addressed by the strides declared.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -17,6 +18,7 @@ from numpy.typing import NDArray
 
 from napari_elastica.files.contents import Contents, Scene, from_planes, listed, outline, squeezed
 from napari_elastica.files.image import OTHER, Channel, ImageFile
+from napari_elastica.files.limits import check_counts, check_header
 from napari_elastica.files.raw import TRUNCATED
 from napari_elastica.files.readers.vendors import library
 from napari_elastica.files.units import origin_of, sizes_of
@@ -58,6 +60,7 @@ def list_lif(path: Path) -> Contents:
             memory = element.find("Memory")
             block = None if memory is None else blocks.get(memory.get("MemoryBlockID"))
             tiles = max((a.length for a in _axes(element) if a.letter == "M"), default=1)
+            check_counts(tiles, 1, [path])
             for tile in range(tiles):
                 opener = partial(_open, path, element, block, tile)
                 scenes.append(Scene(name if tiles == 1 else f"{name}_tile{tile + 1}", opener))
@@ -91,6 +94,7 @@ def _open(path: Path, element: Element, block: tuple[int, int] | None, tile: int
     channels.sort(key=lambda one: (one.get("ChannelTag"), int(one.attrib["BytesInc"])))
     is_rgb = [one.get("ChannelTag") for one in channels] == _RGB_TAGS
     groups = [channels] if is_rgb else [[one] for one in channels]
+    check_header(math.prod(axis.length for axis in outer) * len(groups), [path])
     planes = {}
     extent = sum((axis.length - 1) * axis.stride for axis in plane)
     for at, number in product(np.ndindex(*(axis.length for axis in outer)), range(len(groups))):

@@ -21,6 +21,7 @@ from napari_elastica.files.contents import (
     squeezed,
 )
 from napari_elastica.files.image import OTHER, Channel, ImageFile
+from napari_elastica.files.limits import check_header
 from napari_elastica.files.readers.vendors import Shared, library
 from napari_elastica.files.units import origin_of, sizes_of
 from napari_elastica.job.layout import Index
@@ -33,11 +34,14 @@ def list_nd2(path: Path) -> Contents:
     shared = Shared(library("nd2").ND2File(path))
     with shared.use() as file, file:
         count = file.sizes.get("P", 1)
+        frames = math.prod(length for letter, length in file.sizes.items() if letter not in "CYXS")
+        check_header(frames * file.sizes.get("C", 1), [path])
+        beyond = file.attributes.sequenceCount - frames
         loops = [loop for loop in file.experiment if loop.type == "XYPosLoop"]
         names = dict(enumerate(point.name for loop in loops for point in loop.parameters.points))
-    return Contents(
-        [Scene(names.get(p) or f"Pos{p}", partial(_open, shared, p)) for p in range(count)]
-    )
+    scenes = [Scene(names.get(p) or f"Pos{p}", partial(_open, shared, p)) for p in range(count)]
+    note = f"its loops leave out the last {beyond} of its frames, which are not read"
+    return Contents(scenes, [note] if beyond > 0 else [])
 
 
 def _open(shared: Shared, position: int) -> ImageFile:

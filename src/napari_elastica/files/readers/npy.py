@@ -1,5 +1,7 @@
 """NumPy's own files."""
 
+import math
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -19,4 +21,8 @@ def read_npy(path: Path) -> ImageFile:
     if dtype.hasobject:
         raise ValueError("it holds Python objects, not numbers")
     check_size(shape, guess_axes(shape))
-    return bare_image(RawArray(path.absolute(), offset, shape, dtype, "F" if fortran else "C"))
+    image = bare_image(RawArray(path.absolute(), offset, shape, dtype, "F" if fortran else "C"))
+    if rest := path.stat().st_size - offset - math.prod(shape) * dtype.itemsize:
+        note = f"only its first array is read, and {rest:,} more bytes follow"
+        return replace(image, notes=(*image.notes, note))
+    return image

@@ -28,6 +28,7 @@ from napari_elastica.files.readers.czi.tiles import (
     as_mosaic,
     finest_scale,
     read_joined,
+    thinned,
     without_pyramid,
 )
 from napari_elastica.files.readers.vendors import Shared, library
@@ -83,7 +84,8 @@ def _by_sampling(blocks: list[Block]) -> list[list[Block]]:
 
 def _open(shared: Shared, blocks: list[Block], root: Element, scene: Element) -> ImageFile:
     others = sorted({letter for block in blocks for letter in block.start} - set("TZCYX"))
-    planes, steps = _by_plane(blocks, [*others, *"TZC"])
+    stored, steps = _by_plane(blocks, [*others, *"TZC"])
+    planes = {at: without_pyramid(some) for at, some in stored.items()}
     scale = finest_scale([block for some in planes.values() for block in some])
     steps |= {"Y": 1 / scale[0], "X": 1 / scale[1]}
     placed = {at: [Tile.of(block, scale) for block in some] for at, some in planes.items()}
@@ -101,13 +103,22 @@ def _open(shared: Shared, blocks: list[Block], root: Element, scene: Element) ->
     readers = {at: partial(read_joined, shared, some, dtype) for at, some in placed.items()}
     image = squeezed(from_planes(leniently(_described, image, root, scene, steps), dtype, readers))
     by_image = dict(zip(_in_image(np.array(list(placed))), placed.values(), strict=True))
-    return replace(image, mosaic=as_mosaic(shared, image, by_image))
+    pyramids = {}
+    for place, at in zip(by_image, planes, strict=True):
+        finest = set(planes[at])
+        smaller = (block for block in stored[at] if block not in finest)
+        pyramids[place] = [Tile.of(block, scale).moved(origin) for block in smaller]
+    return replace(
+        image,
+        mosaic=as_mosaic(shared, image, by_image),
+        thinned=partial(thinned, shared, image, by_image, pyramids),
+    )
 
 
 def _by_plane(
     blocks: list[Block], letters: list[str]
 ) -> tuple[dict[Position, list[Block]], dict[str, float]]:
-    """The full-size blocks of each plane, and how many coordinates a step along each axis spans."""
+    """The blocks of each plane, and how many coordinates a step along each axis spans."""
     found = defaultdict(list)
     # Later tiles of a mosaic lie on top.
     for block in sorted(blocks, key=lambda one: one.tile):
@@ -117,7 +128,7 @@ def _by_plane(
     sizes = [[block.size.get(letter, 1) for letter in letters[:-1]] + [1] for block in blocks]
     steps = np.maximum(np.gcd.reduce([*places, *sizes]), 1)
     planes = zip((places // steps).tolist(), found.values(), strict=True)
-    by_plane = {tuple(at): without_pyramid(some) for at, some in planes}
+    by_plane = {tuple(at): some for at, some in planes}
     return by_plane, dict(zip(letters, steps.tolist(), strict=True))
 
 

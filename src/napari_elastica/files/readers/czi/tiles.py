@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
@@ -96,6 +97,59 @@ def read_joined(
             shape = (*tile.shape, max(pixels.shape[2], cuts[2].stop))
             paste(np.broadcast_to(pixels, shape), (*tile.corner, 0), values, cuts)
     return values.reshape(values.shape[: len(box)])
+
+
+def thinned(
+    shared: Shared,
+    image: ImageFile,
+    planes: Mapping[Position, Sequence[Tile]],
+    pyramids: Mapping[Position, Sequence[Tile]],
+    factor: int,
+) -> Planes:
+    """Every nth row and column of an image, from the file's own pyramid where it has one."""
+    first, shape, dtype = image.axes.index("Y"), image.data.shape, image.data.dtype
+
+    @cache
+    def tiles_at(at: Position) -> list[Tile]:
+        return _coarsest(planes.get(at, ()), pyramids.get(at, ()), factor)
+
+    def read(at: Position, box: Index) -> NDArray[Any]:
+        values = np.zeros([cut.stop - cut.start for cut in box], dtype)
+        for tile in tiles_at(at):
+            target, picks = [], []
+            for cut, start, length, stored in zip(
+                box, tile.corner, tile.shape, tile.block.shape, strict=False
+            ):
+                low = max(cut.start, math.ceil(start / factor))
+                high = min(cut.stop, math.ceil((start + length) / factor))
+                target.append(slice(low - cut.start, high - cut.start))
+                picks.append((np.arange(low, high) * factor - start) * stored // length)
+            if all(map(len, picks)):
+                pixels = tile.block.read(shared)[np.ix_(*picks)]
+                pixels = np.broadcast_to(pixels, (*pixels.shape[:2], image.length("S")))
+                values[tuple(target)] = pixels[..., box[2] if len(box) > 2 else 0]
+        return values
+
+    sides = [math.ceil(side / factor) for side in shape[first : first + 2]]
+    return Planes(shape[:first], (*sides, *shape[first + 2 :]), dtype, read)
+
+
+def _coarsest(tiles: Sequence[Tile], pyramid: Sequence[Tile], factor: int) -> list[Tile]:
+    """The pyramid's coarsest level that is fine enough, over the tiles that it does not cover."""
+    factors = [round(tile.shape[1] / tile.block.shape[1]) for tile in pyramid]
+    best = max((found for found in factors if found <= factor), default=None)
+    level = [tile for tile, found in zip(pyramid, factors, strict=True) if found == best]
+    corners = np.reshape([tile.corner for tile in level], (-1, 2))
+    ends = corners + np.reshape([tile.shape for tile in level], (-1, 2))
+
+    def is_covered(tile: Tile) -> bool:
+        sides = np.minimum(ends, np.add(tile.corner, tile.shape)) - np.maximum(corners, tile.corner)
+        # A level's sides are rounded to its own pixels.
+        return bool(
+            sides.clip(0).prod(1).sum() >= np.subtract(tile.shape, best or 0).clip(1).prod()
+        )
+
+    return [tile for tile in tiles if not is_covered(tile)] + level
 
 
 def as_mosaic(

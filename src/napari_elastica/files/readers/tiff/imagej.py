@@ -18,7 +18,9 @@ from napari_elastica.files.settings import RECORD_KEY
 from napari_elastica.files.units import number, sizes_of
 
 _SIGNED = [-32768, 1]
-_UNCALIBRATED = (None, 20)
+UNCALIBRATED = (None, 20)
+# The colours of a composite that stores none.
+_TINTS = ("ff0000", "00ff00", "0000ff", "ffffff", "00ffff", "ff00ff", "ffff00")
 # Bio-Formats labels each plane with its place in the stack: "c:1/2 t:3/8 - movie".
 _PLACE = re.compile(r"[czt]:\d+(/\d+)?( |$)")
 # The functions of Analyze > Calibrate, by the number that ImageJ stores.
@@ -37,6 +39,11 @@ def with_imagej(image: ImageFile, page: TiffPage) -> ImageFile:
     """Add what ImageJ's description says."""
     said = page.parent.imagej_metadata or {}
     axes = image.axes if "Z" in image.axes else image.axes.replace("I", "Z", "spacing" in said)
+    # ImageJ saves some composites as the samples of one RGB page.
+    is_composite = said.get("mode") == "composite"
+    if is_composite and "C" not in axes and said.get("channels") == image.length("S"):
+        axes = axes.replace("S", "C")
+    image = replace(image, axes=axes)
     found = {"T": (said.get("finterval"), said.get("tunit", "s"))}
     if "unit" in said:
         for letter, dots, key in zip("XY", page.resolution, ("unit", "yunit"), strict=True):
@@ -51,7 +58,7 @@ def with_imagej(image: ImageFile, page: TiffPage) -> ImageFile:
     origin = {a: (-zero * steps[a][0], steps[a][1]) for a, zero in zeros.items() if zero}
     colours, inverted = _looks(said, image.length("C"), page)
     channels = tuple(map(Channel.of, _names(said, image.length("C")), colours))
-    image = replace(image, axes=axes, sizes=sizes, origin=origin, channels=channels)
+    image = replace(image, sizes=sizes, origin=origin, channels=channels)
     return replace(image, inverted=inverted if any(inverted) else ())
 
 
@@ -78,7 +85,8 @@ def _looks(
     if page.colormap is not None and not tables:
         tables = [page.colormap >> 8]
     if len(tables) != count:
-        return [None] * count, (is_min_white(page),) * count
+        is_tinted = said.get("mode") in ("composite", "color") and 1 < count <= len(_TINTS)
+        return [*_TINTS[:count]] if is_tinted else [None] * count, (is_min_white(page),) * count
     inverted = tuple(bool(table[:, 0].any() and not table[:, -1].any()) for table in tables)
     ends = [table[:, 0 if flag else -1] for table, flag in zip(tables, inverted, strict=True)]
     return [bytes(map(int, end)).hex() for end in ends], inverted
@@ -88,7 +96,7 @@ def calibrated(image: ImageFile, page: TiffPage) -> ImageFile:
     """The image in the values that ImageJ measures. That is also how it stores signed ones."""
     said = page.parent.imagej_metadata or {}
     kind = said.get("cf")
-    if kind in _UNCALIBRATED or image.data.dtype.name not in ("uint8", "uint16"):
+    if kind in UNCALIBRATED or image.data.dtype.name not in ("uint8", "uint16"):
         return image
     if kind not in _FUNCTIONS:
         note = f"ImageJ's calibration function {kind} is not known, so stored values are used"

@@ -13,6 +13,7 @@ import tifffile
 from napari_elastica.files.contents import Contents, Scene, from_planes, leniently, listed, squeezed
 from napari_elastica.files.image import Channel, ImageFile
 from napari_elastica.files.lazy import Position
+from napari_elastica.files.limits import check_header
 from napari_elastica.files.readers.tiff.description import described
 from napari_elastica.files.readers.tiff.pages import page_reader, reopened
 from napari_elastica.files.readers.tiff.photometry import as_shown
@@ -25,7 +26,7 @@ Places = dict[Position, tuple[Path, int]]
 """The file and the offset of each plane, by its channel, slice and frame."""
 
 
-def list_positions(path: Path, summary: dict[str, Any]) -> Contents:
+def list_positions(path: Path, summary: dict[str, Any], pages: int) -> Contents:
     """The positions of an acquisition, from the index in each of its files."""
     positions: dict[int, Places] = defaultdict(dict)
     for file in _family(path):
@@ -40,8 +41,16 @@ def list_positions(path: Path, summary: dict[str, Any]) -> Contents:
         for at, places in sorted(positions.items())
     ]
     planned = int(number(summary.get("Positions")) or 0)
+    check_header(planned, _family(path))
     absent = [at for at in range(planned) if at not in positions]
-    return Contents(scenes, [f"no file holds position {listed(absent)}"] if absent else [])
+    notes = [f"no file holds position {listed(absent)}"] if absent else []
+    held = sum(file == path for places in positions.values() for file, _ in places.values())
+    return Contents(scenes, notes + not_in_index(pages - held))
+
+
+def not_in_index(count: int) -> list[str]:
+    """A note on pages that are not read, since nothing says where they belong."""
+    return [f"its index leaves out {count} of its pages, which are not read"] if count > 0 else []
 
 
 def _files(places: Places) -> tuple[Path, ...]:

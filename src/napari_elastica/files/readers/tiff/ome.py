@@ -1,5 +1,6 @@
 """OME-XML: which files a data set spans, and what it says of each image."""
 
+import math
 from dataclasses import replace
 from pathlib import Path, PureWindowsPath
 from xml.etree import ElementTree
@@ -9,7 +10,8 @@ import numpy as np
 import tifffile
 
 from napari_elastica.files.image import Channel, ImageFile
-from napari_elastica.files.units import Quantity, number, origin_of, sizes_of
+from napari_elastica.files.limits import check_header
+from napari_elastica.files.units import Quantity, number, origin_of, positive, sizes_of
 
 _NO_UNIT = "reference frame"
 _MODULO_NAMESPACE = "openmicroscopy.org/omero/dimension/modulo"
@@ -54,8 +56,23 @@ class DataSet:
             for name in dict.fromkeys(link.attrib["FileName"] for link in links)
             if not (path.parent / name).is_file()
         ]
+        names = {path.name, *(link.attrib["FileName"] for link in links)}
+        check_header(_declared_planes(root), (path.parent / name for name in names))
         self.xml = ElementTree.tostring(root, "unicode")
         """The description for tifffile, in which images are named by their number."""
+
+
+def _declared_planes(root: Element) -> int:
+    """The most planes that tifffile would list for all images."""
+
+    def count(element: Element, name: str) -> int:
+        return int(positive(element.get(name)) or 0)
+
+    total = 0
+    for pixels in root.iterfind(".//{*}Pixels"):
+        runs = sum(count(planes, "PlaneCount") for planes in pixels.iterfind("{*}TiffData"))
+        total += max(math.prod(count(pixels, f"Size{letter}") for letter in "ZCT"), runs)
+    return total
 
 
 def _restate_modulos(root: Element) -> None:

@@ -20,7 +20,7 @@ from napari_elastica.files.readers.appearance import (
     white_of,
 )
 from napari_elastica.files.readers.bare import as_rgba
-from napari_elastica.files.readers.tiff.imagej import calibrated
+from napari_elastica.files.readers.tiff.imagej import UNCALIBRATED, calibrated
 from napari_elastica.files.readers.tiff.pages import is_jpeg, is_min_white
 
 _LUMA = (0.299, 0.587, 0.114)
@@ -30,6 +30,13 @@ _COLOURS: dict[int, int] = {
     PHOTOMETRIC.CIELAB: 3,
     PHOTOMETRIC.SEPARATED: 4,
 }
+_COLOUR_SPACES: dict[int, str] = {
+    PHOTOMETRIC.YCBCR: "YCbCr values",
+    PHOTOMETRIC.CIELAB: "CIELAB values",
+    PHOTOMETRIC.SEPARATED: "CMYK inks",
+}
+# These programs use a palette only to tint measured values.
+_MEASURING = ("imagej", "ome", "lsm", "stk", "metaseries", "fluoview")
 _ALPHAS = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
 _NOT_CMYK = 2
 _DOUBTFUL_ALPHA = (
@@ -62,11 +69,34 @@ def _gray_conversion(page: TiffPage) -> Convert | None:
     # ImageJ measures the stored values, and means no more by min-is-white than Invert LUT.
     if is_min_white(page) and not page.parent.is_imagej:
         return partial(_negative, page.bitspersample)
-    # ImageJ and OME use a palette only to tint measured values.
-    is_measured = page.parent.is_imagej or page.parent.is_ome
-    if page.photometric == PHOTOMETRIC.PALETTE and page.colormap is not None and not is_measured:
-        return partial(np.take, page.colormap.T, axis=0)
-    return None
+    table = _palette(page)
+    return None if table is None else partial(np.take, table, axis=0)
+
+
+def _palette(page: TiffPage) -> NDArray[Any] | None:
+    """The colour or gray of each index. None if the stored values are the intensities."""
+    is_tint = any(getattr(page.parent, f"is_{kind}") for kind in _MEASURING)
+    if page.photometric != PHOTOMETRIC.PALETTE or page.colormap is None or is_tint:
+        return None
+    gray: NDArray[Any] = page.colormap[0]
+    if (page.colormap != gray).any():
+        return page.colormap.T
+    # Writers scale a ramp by 256, by 257 or not at all.
+    if abs(gray - np.linspace(0, gray[-1], gray.size)).max() < gray[-1] / 255:
+        return None
+    return gray if page.bitspersample > 8 else (gray >> 8 * (gray.max() > 255)).astype(np.uint8)
+
+
+def stored_as(page: TiffPage) -> str:
+    """What a page stores in place of its grays or colours, if ``as_shown`` converts that."""
+    if _palette(page) is not None:
+        return "palette indices"
+    if (page.parent.imagej_metadata or {}).get("cf") not in UNCALIBRATED:
+        return "uncalibrated values"
+    if page.tags.valueof("InkSet") == _NOT_CMYK:
+        return ""
+    is_decoded = page.photometric == PHOTOMETRIC.YCBCR and is_jpeg(page)
+    return "" if is_decoded else _COLOUR_SPACES.get(page.photometric, "")
 
 
 def _has_alpha(page: TiffPage) -> bool:
