@@ -34,6 +34,8 @@ _PLACE_KEY = "napari_elastica_place"
 """Where our layers note which of their file's scenes and channels they are."""
 _MAX_SCENES = 24
 MAX_LOADED_BYTES = 2**30
+# napari loads all of a plane that has no levels.
+_MAX_FLAT_PIXELS, _TOP_SIDE = 8192**2, 2048
 _WHITE = (255, 255, 255)
 
 
@@ -51,12 +53,13 @@ def open_layers(file: Path, max_loaded_bytes: int = 0) -> tuple[list[LayerData],
     size = sum(math.prod(one.data.shape) * one.data.dtype.itemsize for one in images.values())
     layers = []
     for number, (name, image) in enumerate(images.items()):
-        data = in_blocks(image).map_blocks(np.ma.filled, 0, dtype=image.data.dtype)
-        options = _options(file, image, name) | {"visible": number == 0}
+        levels = _levels(image, is_loaded=size <= max_loaded_bytes)
+        options = _options(file, image, name)
+        options |= {"visible": number == 0, "multiscale": len(levels) > 1}
         metadata: Any = options["metadata"]
         for channel, own in enumerate(metadata if isinstance(metadata, list) else [metadata]):
             own[_PLACE_KEY] = number, channel
-        layers.append((data.compute() if size <= max_loaded_bytes else data, options, "image"))
+        layers.append((levels if len(levels) > 1 else levels[0], options, "image"))
     return layers[::-1], notes
 
 
@@ -75,7 +78,7 @@ def open_layer(
         Which of the file's images, counted from 0. It is read as ``napari-elastica view`` reads
         it, with a layer for each named channel. By default, napari's own reader opens the file.
     channel : int
-        Which of that scene's layers to return.
+        Which of that scene's layers to return. Without a scene, any but 0 is of the first.
 
     Returns
     -------
@@ -83,6 +86,7 @@ def open_layer(
     """
     viewer = getattr(viewer, "__wrapped__", viewer)
     PluginManager.instance().discover()  # without a window, napari has found no reader or writer
+    scene = 0 if scene is None and channel else scene
     wanted = (str(Path(path).absolute()), *(() if scene is None else (scene, channel)))
 
     def find() -> Image | None:
@@ -109,6 +113,23 @@ def how_to_open(layer: Image) -> tuple[Any, ...] | None:
     if _PLACE_KEY in layer.metadata:
         return str(file), *layer.metadata[_PLACE_KEY]
     return (str(file),) if header_of(layer).name is not None else None
+
+
+def _levels(image: ImageFile, is_loaded: bool) -> list[Any]:
+    """An image's pixels and, if its planes are huge, copies that are halved again and again."""
+    data = in_blocks(image).map_blocks(np.ma.filled, 0, dtype=image.data.dtype)
+    levels = [data.compute() if is_loaded else data]
+    sides, factor = (image.length("Y"), image.length("X")), 1
+    while math.prod(sides) > _MAX_FLAT_PIXELS and max(sides) > _TOP_SIDE * factor:
+        factor *= 2
+        if image.thinned and not is_loaded:
+            levels.append(in_blocks(replace(image, data=image.thinned(factor))))
+        else:
+            cuts = (slice(None, None, factor if letter in "YX" else 1) for letter in image.axes)
+            level = levels[0][tuple(cuts)]
+            # A view of each block would keep the whole block in memory.
+            levels.append(level if is_loaded else level.map_blocks(np.copy))
+    return levels
 
 
 def _paths(path: str | Sequence[str]) -> list[Path]:
@@ -187,7 +208,7 @@ def _options(file: Path, image: ImageFile, name: str) -> dict[str, Any]:
 def _metadata(file: Path, image: ImageFile, name: str | None) -> dict[str, Any]:
     """The sizes are left out, since the layer's scale holds them."""
     labels = tuple(image.axes.removesuffix("S").lower())
-    described = replace(image, data=None, sizes={})
+    described = replace(image, data=None, sizes={}, thinned=None)
     header = Header(described, tuple(image.data.shape), name=name, labels=labels)
     return {FILE_KEY: str(file.absolute()), HEADER_KEY: header}
 

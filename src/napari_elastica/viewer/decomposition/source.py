@@ -10,13 +10,14 @@ from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
 from napari_elastica.blocks.tiling import Box
-from napari_elastica.files.image import DEPTH_LETTERS
+from napari_elastica.files.image import DEPTH_LETTERS, TIME_LETTERS
 from napari_elastica.files.mosaic import Mosaic
 from napari_elastica.job.arrays import ArrayLike, as_source
 from napari_elastica.job.layout import Index, Layout
 from napari_elastica.job.sampling import Sample, sample_channels
 from napari_elastica.shading import MosaicShading, Shading
 from napari_elastica.viewer.decomposition.axes import Axes, is_default
+from napari_elastica.viewer.decomposition.header import REOPEN
 from napari_elastica.viewer.decomposition.shared_shading import SharedField
 from napari_elastica.viewer.decomposition.view import corners_on_screen, to_pixels
 
@@ -48,6 +49,8 @@ class Source:
     """Whether its layer is one channel of a composite."""
     shortens: bool = False
     """Whether its results get a short form of a long name, as the widget's do."""
+    warnings: tuple[str, ...] = ()
+    """How the layer differs from its file. They hold for each of its results."""
 
     @classmethod
     def of(
@@ -71,11 +74,12 @@ class Source:
         levels = list(layer.data) if layer.multiscale else [layer.data]
         if not (isinstance(level, int | np.integer) and -len(levels) <= level < len(levels)):
             raise ValueError(f"level must be from 0 to {len(levels) - 1}, not {level!r}")
-        level = int(level) % len(levels)
+        level, known, rgb = int(level) % len(levels), Axes.of(layer), layer.rgb
+        if rgb and known.header.is_gray and (levels[0] == levels[0][..., :1]).all():
+            levels, rgb = [levels[0][..., 0]], False
         pyramid = tuple(map(as_source, levels[level:]))
         shape = tuple(pyramid[0].shape)
         downsampling = tuple((np.divide(levels[0].shape, shape)[: layer.ndim]).tolist())
-        known = Axes.of(layer)
         if axes is None:
             shown = _displayed_axes(viewer, layer, shape, (channel_axis, time_axis))
             if time and len(shown) > 2 + volume:
@@ -84,18 +88,20 @@ class Source:
             shown = (_depth(known, shown[:-2]) if volume else []) + shown[-2:]
             if len(shown) < 2 or len(shape) - 1 in shown:
                 # This refuses colours that pass for pixels.
-                Layout.of(shape, layer.rgb, channel_axis, time_axis=time_axis)
+                Layout.of(shape, rgb, channel_axis, time_axis=time_axis)
             axes = shown
-        layout = Layout.of(shape, layer.rgb, channel_axis, axes, spacing, time_axis)
+        layout = Layout.of(shape, rgb, channel_axis, axes, spacing, time_axis)
         if spacing is None:
             sizes = _pixel_sizes(known, layout.axes) * np.take(downsampling, layout.axes)
-            layout = Layout.of(
-                shape, layer.rgb, channel_axis, layout.axes, sizes.tolist(), time_axis
-            )
+            layout = Layout.of(shape, rgb, channel_axis, layout.axes, sizes.tolist(), time_axis)
         stored = known.header.image
         is_by_plane = [stored.axes[axis : axis + 1] for axis in layout.axes[-2:]] == ["Y", "X"]
         mosaic = stored.mosaic if is_by_plane and not level else None
-        return cls(layer, level, pyramid, layout, downsampling, mosaic=mosaic)
+        warnings = known.header.warnings
+        if rgb and stored.axes.endswith("C"):
+            alpha = ", and the fourth is left as it is" * (shape[-1] == 4)
+            warnings += (f"napari shows this file's channels as RGB colours{alpha}. {REOPEN}",)
+        return cls(layer, level, pyramid, layout, downsampling, mosaic=mosaic, warnings=warnings)
 
     @property
     def data(self) -> ArrayLike:
@@ -147,13 +153,7 @@ class Source:
         text = f"Solves axes {names}: {size}{', RGB' if self.layout.rgb else ''}"
         if self.layout.time_axis is not None:
             text += f", with frames along {axis_name(self.layer, self.layout.time_axis)}"
-        if self.layout.rgb and Axes.of(self.layer).header.image.axes.endswith("C"):
-            alpha = ", and the fourth is left as it is" * (self.layout.shape[-1] == 4)
-            text += (
-                f". napari shows this file's channels as colours{alpha}. To solve each apart, "
-                "open the file with 'napari-elastica view'."
-            )
-        return text
+        return f"{text}. {' '.join(self.warnings)}" if self.warnings else text
 
 
 def axis_name(layer: Image, axis: int) -> str:
@@ -171,12 +171,8 @@ def depth_axes(known: Axes, axes: Sequence[int]) -> list[int]:
 
 
 def frames_axis(known: Axes, axes: Sequence[int]) -> int | None:
-    """Which of some axes holds a movie's frames: time, or else one that could be depth.
-
-    Files often store a movie as a stack of slices.
-    """
-    kinds = "T", DEPTH_LETTERS.replace("Z", ""), "Z"
-    found = (axis for kind in kinds for axis in sorted(axes) if known.letters[axis] in kind)
+    """Which of some axes holds a movie's frames: time, or else the first without a name."""
+    found = (axis for kind in TIME_LETTERS for axis in sorted(axes) if known.letters[axis] in kind)
     return next(found, None)
 
 
