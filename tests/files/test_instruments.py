@@ -152,6 +152,21 @@ def test_an_lsm_has_its_axes_and_voxel_size(tmp_path, channels, axes, options):
     np.testing.assert_array_equal(image.data[...], pixels.squeeze())
 
 
+def test_an_stk_has_all_planes_behind_one_directory(tmp_path):
+    pixels, steps = planes(4), [[2, 1, 2450000, k, 2450000, k] for k in range(4)]
+    data = pixels.tobytes() + np.array(steps, "<u4").tobytes()
+    end = 8 + len(data)
+    data += struct.pack("<11I4s", 3, 1, 4, end + 32, 5, end + 32, 6, end + 40, 13, 20, 3, b"um")
+    values = {256: 40, 257: 24, 258: 16, 259: 1, 262: 1, 273: 8, 278: 24, 279: 1920}
+    tags = [(code, 4, 1, value) for code, value in values.items()]
+    tags += [(33628, 4, 4, end), (33629, 5, 4, 8 + pixels.nbytes)]
+    directory = b"\n\0" + b"".join(struct.pack("<HHII", *tag) for tag in tags) + bytes(4)
+    (tmp_path / "a.stk").write_bytes(b"II*\0" + struct.pack("<I", end + 48) + data + directory)
+    image = read_image(tmp_path / "a.stk")
+    assert (image.axes, image.step("X")) == ("ZYX", 0.65)
+    np.testing.assert_array_equal(image.data[...], pixels)
+
+
 def test_an_lsms_export_keeps_the_name_of_its_results(tmp_path):
     inputs = find_inputs([tmp_path / "a.lsm", tmp_path / "a.tif"])
     assert [entry.stem.name for entry in inputs.files] == ["a_lsm", "a"]

@@ -100,7 +100,8 @@ class Source:
         warnings = known.header.warnings
         if rgb and stored.axes.endswith("C"):
             alpha = ", and the fourth is left as it is" * (shape[-1] == 4)
-            warnings += (f"napari shows this file's channels as RGB colours{alpha}. {REOPEN}",)
+            shown_as = "napari shows this file's channels as RGB, so they are solved together"
+            warnings += (f"{shown_as}{alpha}. {REOPEN}",)
         return cls(layer, level, pyramid, layout, downsampling, mosaic=mosaic, warnings=warnings)
 
     @property
