@@ -18,6 +18,7 @@ from napari_elastica.files.formats import list_images
 from napari_elastica.files.image import ImageFile
 from napari_elastica.files.lazy import LazyArray
 from napari_elastica.files.masks import laid_over, with_axes_of
+from napari_elastica.files.sources import read_carefully
 from napari_elastica.flatfield.masking import masked
 from napari_elastica.job.arrays import ArrayLike, load
 from napari_elastica.job.layout import Index, Layout
@@ -37,6 +38,7 @@ class Member(NamedTuple):
     path: Path
     number: int
     pixels: tuple[int, ...]
+    files: tuple[Path, ...]
 
 
 @dataclass(frozen=True)
@@ -81,7 +83,8 @@ class Group(Sequence[tuple[ArrayLike, Layout]]):
 
     def __getitem__(self, number: Any) -> Any:
         member = self._members[number]
-        data, layout = self._grouping.fields(self._list(member.path).scenes[member.number].open())
+        image = self._list(member.path).scenes[member.number].open()
+        data, layout = self._grouping.fields(read_carefully(image))
         if self._dark is None:
             return data, layout
         return _Difference(data, as_field(self._dark, layout)[1]), layout
@@ -120,6 +123,7 @@ def find_groups(
         if isinstance(entry, BatchImage):
             with suppress(ValueError):  # it is reported when its turn comes
                 image = entry.scene.open()
-                member = Member(entry.listed_in, entry.number, grouping.fields(image)[1].pixels)
+                pixels = grouping.fields(image)[1].pixels
+                member = Member(entry.listed_in, entry.number, pixels, entry.scene.files)
                 groups[grouping.name(entry.path, image)].append(member)
     return groups

@@ -1,6 +1,7 @@
 """The batch loop: decompose one image after another, and write the results."""
 
 import math
+import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache, partial
@@ -20,7 +21,7 @@ from napari_elastica.files.formats import one_line
 from napari_elastica.files.image import ImageFile
 from napari_elastica.files.masks import laid_over, mask_fingerprint, read_mask
 from napari_elastica.files.settings import encode, plan_record
-from napari_elastica.files.sources import SourceGuard
+from napari_elastica.files.sources import SourceGuard, read_carefully
 from napari_elastica.files.writers.figure import lay_out_figure
 from napari_elastica.files.writers.output import Record, Result
 from napari_elastica.files.writers.results import FORMATS, check_room, stored_type, write_together
@@ -29,6 +30,7 @@ from napari_elastica.job.sampling import sample_channels
 from napari_elastica.storage.guard import Guard
 from napari_elastica.storage.records import read_record
 from napari_elastica.storage.staging import remove_leftovers
+from napari_elastica.storage.stamps import Stamps
 
 # Solving takes this share of a block's time, and writing takes the rest.
 _SHARE_OF_SOLVING = 0.7
@@ -69,7 +71,7 @@ def _report_share(report: Report, span: tuple[float, float], share: float) -> No
 def _opened_mask(mask: Path | ImageFile | None) -> tuple[ImageFile | None, str | None]:
     """A mask, and the fingerprint by which records name it."""
     if isinstance(mask, Path):
-        return read_mask(mask), fingerprint(mask)
+        return read_carefully(read_mask(mask)), fingerprint(mask)
     return mask, None if mask is None else mask_fingerprint(mask)
 
 
@@ -81,6 +83,10 @@ class _Worker:
         self._guard = Guard()
         self._guard.protect([*batch.aids, *(one.path for one in inputs.files)])
         self._whole_sets = SourceGuard(entry.path for entry in inputs.files if entry.path.is_file())
+        self._mask_files = [batch.mask] if isinstance(batch.mask, Path) else []
+        # A file's images are listed only once, so it must stay as it is from before that.
+        real = [Path(os.path.realpath(entry.path)) for entry in inputs.files]
+        self._at_start = Stamps([*real, *self._mask_files])
         self._mask, mark = _opened_mask(batch.mask)
         is_shared = batch.settings.shading == SHARED
         self._sharing = Sharing(batch, inputs, self._guard, self._mask, mark) if is_shared else None
@@ -90,17 +96,27 @@ class _Worker:
 
     def run(self, entry: BatchImage, report: Report) -> Outcome:
         batch, targets = self._batch, self._targets(entry)
+        files = [*entry.scene.files, *self._mask_files]
+        self._at_start.check(files)
         provenance = self._provenance | {"source": entry.source() | {"tile": batch.tile}}
-        opened, shared, notes = cache(entry.scene.open), None, list[str]()
+        opened = cache(lambda: read_carefully(entry.scene.open()))
+        shared, notes = None, list[str]()
         if self._sharing:
             shared, notes = self._sharing.of(entry.path, opened(), partial(report, 0))
             provenance |= shared.provenance
         due, kept, earlier_warnings = find_work(batch, targets, provenance)
+        sources = Stamps(files if due else (), close=True)
         if due or kept:
             notes += [*opened().notes, *doubts(kept, opened(), is_first=not entry.number)]
         choices, warnings = tuple[str, ...](), earlier_warnings
         if due:
-            clipped, choices, warnings = self._write(opened(), due, provenance, shared, report)
+            self._at_start.check(files)  # hashing them, or a shared shading, may have taken long
+            try:
+                written = self._write(opened(), sources, due, provenance, shared, report)
+            except Exception:
+                self._at_start.check(files)  # this names the cause better than a decoder does
+                raise
+            clipped, choices, warnings = written
             if batch.settings.time and opened().layout(batch.settings.volume, True).frames == 1:
                 notes.append("it has no time axis, so each plane was solved alone")
             notes += [
@@ -130,6 +146,7 @@ class _Worker:
     def _write(
         self,
         image: ImageFile,
+        sources: Stamps,
         due: dict[str, Path],
         provenance: Record,
         shared: Shared | None,
@@ -176,5 +193,5 @@ class _Worker:
             drawn = layout, panels, record(part=FIGURE), plan.multiplicative, image.inverted
             outputs[due[FIGURE]] = partial(lay_out_figure, *drawn)
         rest = partial(_report_share, report, (checked, 1))
-        clipped = write_together(outputs, batch.overwrite, self._compute, rest)
+        clipped = write_together(outputs, batch.overwrite, self._compute, rest, sources)
         return clipped, parts.notes, parts.warnings

@@ -25,6 +25,7 @@ from napari_elastica.parameters import Parameters
 from napari_elastica.shading import Shading
 from napari_elastica.storage.guard import Guard
 from napari_elastica.storage.records import read_record
+from napari_elastica.storage.stamps import Stamps
 
 
 class Shared(NamedTuple):
@@ -92,13 +93,15 @@ class Sharing:
         if self._groups is None:
             self._groups = find_groups(self._inputs, self._grouping, pause)
         members = self._groups[name]
-        shading = self._given or self._estimate(members)
-        pause()
-        # Volumes are sampled as one array, so only those of the most common depth are used.
-        ((usual, _),) = Counter(member.pixels for member in members).most_common(1)
-        alike = Group([one for one in members if one.pixels == usual], self._grouping)
-        as_field(shading, alike[0][1])  # raises if a given shading does not fit these images
-        parameters = shared_parameters(alike, batch.settings, shading)
+        files = {file for member in members for file in member.files}
+        with Stamps([*files, *batch.aids]).checked():
+            shading = self._given or self._estimate(members)
+            pause()
+            # Volumes are sampled as one array, so only those of the most common depth are used.
+            ((usual, _),) = Counter(member.pixels for member in members).most_common(1)
+            alike = Group([member for member in members if member.pixels == usual], self._grouping)
+            as_field(shading, alike[0][1])  # raises if a given shading does not fit these images
+            parameters = shared_parameters(alike, batch.settings, shading)
         batch.folder.mkdir(parents=True, exist_ok=True)
         save_shading(
             target,

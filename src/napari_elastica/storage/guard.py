@@ -5,7 +5,7 @@ A ``Guard`` adds the sources that its caller knows of.
 """
 
 import os
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
@@ -15,47 +15,45 @@ import zarr
 
 from napari_elastica.storage.digests import holds_pixels
 from napari_elastica.storage.logs import quietly
+from napari_elastica.storage.places import Places
 from napari_elastica.storage.records import RECORD_KEY, is_ours
+from napari_elastica.storage.stores import ZARR_METADATA, is_store
 
-_ZARR_METADATA = ("zarr.json", ".zarray", ".zgroup", ".zattrs")
 _OWN_ATTRIBUTES = {RECORD_KEY, "ome", "multiscales", "omero"}
 _CLUTTER = (".ds_store", "thumbs.db", "ehthumbs.db", "desktop.ini", ".directory")
 _in_force: ContextVar[tuple["Guard", ...]] = ContextVar("guards", default=())
 
 
 class Guard:
-    """Sources that must not be overwritten. They are compared by inode, so links count too.
+    """Sources that must not be overwritten. Links count as what they lead to.
 
     ``digests`` are the ``pixel_digests`` of sources in memory, whose files are not known.
     """
 
     def __init__(self, digests: Iterable[str] = ()) -> None:
         self._digests = set(digests)
-        self._sources: set[Hashable] = set()
-        self._holders: set[Hashable] = set()
+        self._sources = Places()
+        self._holders = Places()
         """The folders that contain a source, at any depth."""
-        self._closed: set[Hashable] = set()
+        self._closed = Places()
         """The folders that must not be written into."""
-        self._seen: set[Path] = set()
 
     def protect(self, paths: Iterable[Path], close_folders: bool = False) -> None:
         """Add sources. With ``close_folders``, no folder among them may be written into."""
         for path in (spelling for entry in paths for spelling in _spellings(entry)):
-            self._sources.add(_identity(path))
-            self._holders |= {_identity(entry) for entry in path.parents if entry not in self._seen}
-            self._seen.update(path.parents)
-            if os.path.isdir(path) and (close_folders or _is_store(path)):
-                stores = filter(_is_store, path.parents)
-                self._closed |= set(map(_identity, [path, *stores]))
+            self._sources.add([path])
+            self._holders.add(path.parents)
+            if os.path.isdir(path) and (close_folders or is_store(path)):
+                self._closed.add([path, *filter(is_store, path.parents)])
 
     def check(self, target: Path) -> None:
         """Refuse a path that is a source, holds one, or lies in one or in its store."""
         for place in _spellings(target):
-            if _identity(place) in self._sources:
+            if place in self._sources:
                 relation = "is the source image of a layer or a run"
-            elif _identity(place) in self._holders:
+            elif place in self._holders:
                 relation = "holds a source image"
-            elif any(_identity(parent) in self._closed for parent in place.parents):
+            elif any(parent in self._closed for parent in place.parents):
                 relation = "lies in a source image, or in the store that holds one"
             else:
                 continue
@@ -91,7 +89,7 @@ def check_replaceable(target: Path) -> None:
     for guard in _in_force.get():
         guard.check(target)
     for place in _spellings(target):
-        if place.name in _ZARR_METADATA or any(map(_is_array, place.parents)):
+        if place.name in ZARR_METADATA or any(map(_is_array, place.parents)):
             raise ValueError(f"{target} is a part of a zarr store; choose another place")
     if not os.path.isdir(target):
         return
@@ -113,21 +111,8 @@ def _spellings(path: Path) -> list[Path]:
     return [real] if ".." in path.parts else list(dict.fromkeys([real, path.absolute()]))
 
 
-def _identity(path: Path) -> Hashable:
-    try:
-        stat = path.stat()
-    except OSError:
-        return str(path)
-    # Some network drives have no inode numbers. They also ignore case.
-    return (stat.st_dev, stat.st_ino) if stat.st_ino else str(path).casefold()
-
-
-def _is_store(folder: Path) -> bool:
-    return any(os.path.exists(folder / name) for name in _ZARR_METADATA)
-
-
 def _is_array(folder: Path) -> bool:
-    return _is_store(folder) and isinstance(_node(folder), zarr.Array)
+    return is_store(folder) and isinstance(_node(folder), zarr.Array)
 
 
 def _node(folder: Path) -> Any:
@@ -153,7 +138,7 @@ def _additions(store: Path, attributes: dict[str, Any]) -> Iterator[str]:
         depth = len(within.parts)
         for name in (*folders, *files):
             is_chunk = name.isdigit() or (name, depth) == ("c", 1)
-            is_metadata = name in _ZARR_METADATA and depth < 2
+            is_metadata = name in ZARR_METADATA and depth < 2
             if not ((is_chunk if depth else name in levels) or is_metadata or is_clutter(name)):
                 yield str(within / name)
 

@@ -16,6 +16,10 @@ _MAX_OBJECTS = 500_000
 _MAX_PATH = 4096
 
 
+class StorePath(type(Path())):  # type: ignore[misc]
+    """The path of a zarr store. When it is gone, nothing else tells it from a file's."""
+
+
 def files_behind(data: object) -> set[Path]:
     """The files and stores that an array reads, if it is lazy or mapped into memory.
 
@@ -45,13 +49,14 @@ def _search(data: object) -> set[Path]:
 
 def _named_by(item: object) -> Path | None:
     if isinstance(item, zarr.Array) and isinstance(item.store, zarr.storage.LocalStore):
-        return item.store.root / item.path
+        return StorePath(item.store.root, item.path)
     if isinstance(item, np.memmap) and item.filename:
         return Path(item.filename)
     is_name = isinstance(item, str) and len(item) < _MAX_PATH and "." in item
     if isinstance(item, str | Path) and (is_name or isinstance(item, Path)):
-        is_store = str(item).lower().endswith(".zarr") and os.path.isdir(item)
-        return Path(item) if is_store or os.path.isfile(item) else None
+        if str(item).lower().endswith(".zarr") and os.path.isdir(item):
+            return StorePath(item)
+        return Path(item) if os.path.isfile(item) else None
     return None
 
 

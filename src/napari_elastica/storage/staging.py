@@ -4,34 +4,49 @@ import hashlib
 import os
 import platform
 import shutil
-from collections.abc import Iterator
+import uuid
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
+from itertools import count
 from pathlib import Path
 
 import psutil
 
 from napari_elastica.storage.guard import check_replaceable
+from napari_elastica.storage.locks import Locked, patiently
 
 
 @contextmanager
 def staged(target: Path, overwrite: bool) -> Iterator[Path]:
     """Yield a hidden path beside the target, and move what is written there into place."""
-    check_replaceable(target)
-    name = f".elastica-{_digest(platform.node())}-{_digest(target.name)}-{os.getpid()}.partial"
-    temporary = target.with_name(name)
+    with staged_together([target], overwrite) as temporaries:
+        yield temporaries[target]
+
+
+@contextmanager
+def staged_together(targets: Iterable[Path], overwrite: bool) -> Iterator[dict[Path, Path]]:
+    """``staged`` for several targets. One that stays locked costs no finished file."""
+    temporaries, locked = {}, dict[Path, str]()
+    for target in targets:
+        check_replaceable(target)
+        name = f".elastica-{_digest(platform.node())}-{uuid.uuid4().hex[:12]}-{os.getpid()}.partial"
+        temporaries[target] = target.with_name(name)
     try:
-        yield temporary
-        _flush(temporary)
-        if os.path.lexists(target) and not overwrite:
-            raise FileExistsError(f"{target} appeared during the run, and was left as it is")
-        check_replaceable(target)  # again, since the writing may have taken hours
-        if target.is_dir() and temporary.is_dir():
-            _swap_folders(temporary, target)
-        else:
-            temporary.replace(target)
+        yield temporaries
+        for target, temporary in temporaries.items():
+            try:
+                patiently(partial(_flush, temporary), target)
+                _move(temporary, target, overwrite)
+            except Locked as error:
+                locked[temporary] = f"{error}; {_keep(temporary, target)}"
+        if locked:
+            raise Locked(". ".join(locked.values()))
     finally:
-        _remove(temporary)
-        _remove(scratch_folder(temporary))
+        for temporary in temporaries.values():
+            _remove(scratch_folder(temporary))
+            if temporary not in locked:
+                _remove(temporary)
 
 
 def scratch_folder(temporary: Path) -> Path:
@@ -56,16 +71,42 @@ def _digest(text: str) -> str:
     return hashlib.sha256(os.fsencode(text)).hexdigest()[:12]
 
 
-def _swap_folders(new: Path, target: Path) -> None:
-    """A folder cannot replace another in one step, so the old one moves aside first."""
-    old = _beside(new, "old")
-    target.rename(old)
+def _move(temporary: Path, target: Path, overwrite: bool) -> None:
+    # A folder cannot replace another in one step, so the old one moves aside first.
+    old = _beside(temporary, "old")
+
+    def attempt() -> None:
+        if os.path.lexists(target) and not overwrite:
+            raise FileExistsError(f"{target} appeared during the run, and was left as it is")
+        check_replaceable(target)  # again, since the writing may have taken hours
+        if target.is_dir() and temporary.is_dir():
+            target.rename(old)
+        temporary.replace(target)
+
     try:
-        new.rename(target)
-    except OSError:
-        old.rename(target)
+        patiently(attempt, target)
+    except BaseException as error:
+        if os.path.lexists(old):
+            try:
+                patiently(partial(old.rename, target), target)
+            except OSError:
+                raise Locked(f"{error}; {_keep(old, target, 'old')}") from error
         raise
     _remove(old)
+
+
+def _keep(hidden: Path, target: Path, age: str = "new") -> str:
+    """Give a result a free name beside its target if that is allowed, and say where it is."""
+    suffix = ".ome" * target.stem.lower().endswith(".ome") + target.suffix
+    stem = target.name[: len(target.name) - len(suffix)]
+    names = (target.with_name(f"{stem}_{age}{number or ''}{suffix}") for number in count())
+    free = next(name for name in names if not os.path.lexists(name))
+    try:
+        check_replaceable(free)
+        hidden.rename(free)
+    except (OSError, ValueError):
+        return f"the {age} result is left as {hidden}; rename it, or the next batch deletes it"
+    return f"the {age} result is kept as {free}"
 
 
 def _flush(path: Path) -> None:

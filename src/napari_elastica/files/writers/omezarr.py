@@ -16,6 +16,8 @@ from napari_elastica.files.settings import RECORD_KEY
 from napari_elastica.files.units import unit_name
 from napari_elastica.files.writers.axes import arranged, display_ranges
 from napari_elastica.files.writers.output import Output, Result, Run, filling
+from napari_elastica.storage.locks import patiently
+from napari_elastica.storage.stores import CarefulStore
 
 _TYPES = {"T": "time", "C": "channel"}
 _CHUNK = 1024
@@ -29,7 +31,7 @@ def lay_out_zarr(version: str, result: Result, path: Path) -> Output:
     image = arranged(result.image, "TCZYX", "OME-Zarr")
     # ome-zarr takes a second to import, which only those who use the format should wait for.
     form = import_module("ome_zarr.format").format_from_version(version)
-    group = zarr.open_group(path.absolute(), mode="w-", zarr_format=form.zarr_format)
+    group = zarr.open_group(CarefulStore(path.absolute()), mode="w-", zarr_format=form.zarr_format)
     levels = _create_levels(group, image, result.dtype)
 
     def finish(counts: Sequence[Any], run: Run) -> int:
@@ -47,6 +49,8 @@ def lay_out_zarr(version: str, result: Result, path: Path) -> Output:
             metadata=shown if image.channels or image.inverted else {},
         )
         group.attrs[RECORD_KEY] = result.record
+        for stray in list(path.rglob("*.partial")):  # zarr could neither rename nor delete it
+            patiently(stray.unlink, stray)
         return int(counts[0].sum())
 
     return Output([filling(image.data, levels[0])], finish)

@@ -13,6 +13,7 @@ from napari_elastica.blocks.computing import storing
 from napari_elastica.files.image import ImageFile
 from napari_elastica.job.layout import Index
 from napari_elastica.result import SIGNED_PARTS
+from napari_elastica.storage.locks import patiently
 
 Record = dict[str, Any]
 Run = Callable[[Sequence[Any]], Sequence[Any]]
@@ -74,5 +75,6 @@ def filling(array: da.Array, target: Any) -> Any:
 
 
 def _store(target: Any, index: Index, block: NDArray[Any]) -> int:
-    target[index], clipped = fit(block, target.dtype)
+    values, clipped = fit(block, target.dtype)
+    patiently(partial(target.__setitem__, index, values), "the result")
     return clipped

@@ -4,7 +4,6 @@ import math
 import os
 import shutil
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from itertools import islice
@@ -17,7 +16,7 @@ from numpy.typing import DTypeLike
 
 from napari_elastica.blocks.computing import Compute, Report, as_dask, compute_here
 from napari_elastica.files.image import ImageFile
-from napari_elastica.files.sources import SourceGuard
+from napari_elastica.files.sources import SourceGuard, stamp_sources
 from napari_elastica.files.writers.omezarr import lay_out_zarr
 from napari_elastica.files.writers.output import Output, Record, Result, is_picture
 from napari_elastica.files.writers.pictures import lay_out_jpeg, lay_out_png
@@ -25,7 +24,8 @@ from napari_elastica.files.writers.tiff import lay_out_imagej, lay_out_tiff
 from napari_elastica.job.plan import count_workers
 from napari_elastica.parameters import check_choice
 from napari_elastica.storage.references import files_behind
-from napari_elastica.storage.staging import staged
+from napari_elastica.storage.staging import staged_together
+from napari_elastica.storage.stamps import Stamps
 
 _BLOCK_SIDE = 2048
 # After the last block, pyramids and PNG or JPEG files still take some time.
@@ -71,7 +71,8 @@ def write_result(
     check_choice("format", format, FORMATS)
     if len(image.axes) != len(image.data.shape) or not set("YX") <= set(image.axes):
         raise ValueError(f"the axes {image.axes!r} do not describe shape {image.data.shape}")
-    SourceGuard(files_behind(image.data)).check(path)
+    sources = files_behind(image.data)
+    SourceGuard(sources).check(path)
     if os.path.lexists(path) and not overwrite:
         raise FileExistsError(f"{path} exists")
     image = replace(image, data=in_blocks(image))
@@ -79,7 +80,8 @@ def write_result(
     check_room(path.parent, format, image.data.shape, [result.dtype])
     compute = partial(compute_here, count_workers(None))
     lay_out = partial(FORMATS[format].lay_out, result)
-    return write_together({path: lay_out}, overwrite, compute, report)[path]
+    stamps = stamp_sources(sources, close=True)
+    return write_together({path: lay_out}, overwrite, compute, report, stamps)[path]
 
 
 def write_together(
@@ -87,18 +89,21 @@ def write_together(
     overwrite: bool,
     compute: Compute,
     report: Report,
+    sources: Stamps,
 ) -> dict[Path, int]:
     """Lay out files under hidden names, fill them in one pass, and move them into place.
 
-    Returns the number of clipped values in each.
+    None is moved if a source has changed. Returns the number of clipped values in each.
     """
-    with ExitStack() as stack:
-        begun = {
-            path: lay_out(stack.enter_context(staged(path, overwrite)))
-            for path, lay_out in outputs.items()
-        }
+
+    def after_block(share: float) -> None:
+        sources.check_stores()
+        report(share * _SHARE_OF_BLOCKS)
+
+    with staged_together(outputs, overwrite) as hidden, sources.checked():
+        begun = {path: lay_out(hidden[path]) for path, lay_out in outputs.items()}
         work = [one for output in begun.values() for one in output.work]
-        results = iter(compute(work, lambda share: report(share * _SHARE_OF_BLOCKS)))
+        results = iter(compute(work, after_block))
         return {
             path: output.finish(
                 list(islice(results, len(output.work))),
