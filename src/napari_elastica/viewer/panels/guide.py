@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from qtpy.QtCore import Qt, QUrl
-from qtpy.QtGui import QImage
+from qtpy.QtGui import QImage, QTextCursor
 from qtpy.QtWidgets import QPushButton, QTextBrowser
 
 from napari_elastica.viewer.panels.pieces import as_link
@@ -29,6 +29,7 @@ class GuideLink(QPushButton):
             self.browser.setWindowFlag(Qt.WindowType.Window)
             self.browser.setWindowTitle("Elastica user guide")
             self.browser.setOpenExternalLinks(True)
+            self.browser.sourceChanged.connect(self.browser.draw_links_as_text)
             self.browser.resize(_PICTURE_WIDTH + 60, 700)
         docs = _PACKAGE / "docs"  # in a wheel; in a checkout they lie beside src
         page = (docs if docs.is_dir() else _PACKAGE.parents[1] / "docs") / "guide.md"
@@ -38,6 +39,22 @@ class GuideLink(QPushButton):
 
 
 class _Browser(QTextBrowser):
+    def draw_links_as_text(self) -> None:
+        """Qt gives links a dark blue of their own. As underlined text they follow the theme."""
+        document: Any = self.document()
+        links, block = [], document.begin()
+        while block.isValid():
+            spans = (span for span in block.textFormats() if span.format.isAnchor())
+            links += [(block.position() + span.start, span.length, span.format) for span in spans]
+            block = block.next()
+        cursor = QTextCursor(document)
+        for start, length, style in links:
+            style.clearForeground()
+            style.setFontUnderline(True)
+            cursor.setPosition(start)
+            cursor.setPosition(start + length, QTextCursor.MoveMode.KeepAnchor)
+            cursor.setCharFormat(style)
+
     def loadResource(self, type: int, name: QUrl) -> Any:
         """Fit pictures to the window."""
         found = super().loadResource(type, name)
