@@ -73,7 +73,9 @@ contributions:
   writers:
     - command: napari-elastica.write
       display_name: result in its source's type
-      layer_types: ["image"]
+      # npe2 puts writers that name more types last, and leaves ties to the order of discovery.
+      # Naming a type that napari has no layers of keeps napari's own writer first.
+      layer_types: ["image", "graph?"]
       filename_extensions: [".tif", ".tiff", ".png", ".jpg", ".jpeg", ".zarr"]
   widgets:
     - command: napari-elastica.widget

@@ -8,7 +8,6 @@ import napari
 from magicgui.widgets import Container
 from napari.layers import Layer
 
-from napari_elastica.result import OUTPUTS
 from napari_elastica.viewer.decomposition.solved import Solved
 from napari_elastica.viewer.decomposition.source import Source
 from napari_elastica.viewer.layers import marks
@@ -26,10 +25,11 @@ from napari_elastica.viewer.sections.outcome import Outcome
 from napari_elastica.viewer.sections.saving import Saving
 from napari_elastica.viewer.sections.variants import Variants
 from napari_elastica.viewer.tasks import SPLIT
+from napari_elastica.viewer.window.edits import Version
 from napari_elastica.viewer.window.events import Soon
 from napari_elastica.viewer.window.lifetime import EndOfLife
 from napari_elastica.viewer.workers.planes import PlaneSolver
-from napari_elastica.viewer.workers.reports import LastRun, describe_runs
+from napari_elastica.viewer.workers.reports import LastRun, describe_runs, versions_of
 
 
 class ElasticaWidget(Container[Any]):
@@ -63,6 +63,7 @@ class ElasticaWidget(Container[Any]):
         self.mixer = Mixer(context)
         self._outcome = Outcome(context, self.messages, self.previewer, self.run)
         self._summary = ""
+        self._at_start: dict[Source, dict[Layer, Version]] = {}
         self._cancelling = Soon(self.native, self.cancel)
         self._pending = (
             *(self._cancelling, self.display.catching_up),
@@ -89,9 +90,8 @@ class ElasticaWidget(Container[Any]):
         """Decompose the chosen layers into the ticked parts and the one that is shown."""
         self.input.refresh()
         if targets := {source: self.input.index(source) for source in self.input.sources}:
-            part = self.actions.last_part
-            parts = sorted({*self._context.settings().parts, part}, key=OUTPUTS.index)
-            self.runner.run(targets, self._context.request(parts=parts), self.form.keep.value, part)
+            settings = self._context.request(parts=self._context.parts)
+            self.runner.run(targets, settings, self.form.keep.value, self.actions.last_part)
             self.actions.preview.value = False
 
     def cancel(self) -> None:
@@ -137,6 +137,7 @@ class ElasticaWidget(Container[Any]):
             (follower.layer_removed, self._layer_removed),
             (self.runner.state_changed, self._enable),
             (self.runner.progressed, self.actions.show_progress),
+            (self.runner.started, self._started),
             (self.runner.solved, self._finished),
             (self.runner.failed, context.complain),
             (self.planes.failed, context.complain),
@@ -156,6 +157,7 @@ class ElasticaWidget(Container[Any]):
         self._cancelling.is_due = self._outcome.updating.is_due = False
         self.mixer.close()
         self._context.follower.close()
+        self._context.edits.close()
         self.runner.abandon()
         self.profile.close()
         self.display.close()
@@ -211,13 +213,16 @@ class ElasticaWidget(Container[Any]):
         lazy = f"Solving what is on screen… {planes.share:.0%}" if planes.lane.is_busy else ""
         self.actions.show_activity(lazy or self.mixer.describe() or self.previewer.describe())
 
+    def _started(self, sources: list[Source]) -> None:
+        self._at_start = {source: versions_of(source, self._context.edits) for source in sources}
+
     def _finished(self, done: list[tuple[Source, Solved]]) -> None:
         runs = self._context.runs
         for source, solved in done:
             last = runs.get(source.layer)
             is_aside = last and marks.made_from(self._viewer, source.layer, marks.SET_ASIDE)
             larger = last.larger or last if last and is_aside else None
-            runs[source.layer] = LastRun(source, solved, larger)
+            runs[source.layer] = LastRun(source, solved, self._at_start.pop(source), larger)
         self.display.show_results([source.layer for source, _ in done])
         self._sum_up([source.layer for source, _ in done])
         self._variants.score()

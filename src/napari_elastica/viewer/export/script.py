@@ -4,7 +4,7 @@ import base64
 import math
 import textwrap
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
@@ -16,6 +16,7 @@ from napari_elastica.job.layout import Index
 from napari_elastica.job.plan import Settings
 from napari_elastica.result import MIXED
 from napari_elastica.viewer.decomposition.source import Source
+from napari_elastica.viewer.export.writing import file_word
 from napari_elastica.viewer.opening import how_to_open
 from napari_elastica.viewer.scripting import own_channels
 
@@ -35,7 +36,8 @@ viewer = napari.current_viewer() or napari.components.ViewerModel()
 """
 _ENDING = """for layer in layers:
     print(layer.name, layer.data.shape)
-    # layer.save(f"{layer.name}.tif", plugin="napari-elastica")
+    part = layer.metadata["napari_elastica"]["part"]
+    # layer.save(f"{stem}_{{part}}.tif", plugin="napari-elastica")
 """
 
 
@@ -61,12 +63,22 @@ class _NeedsViewer(Exception):
 def as_python(calls: Sequence[Call]) -> Script:
     """A script that repeats some decompositions."""
     try:
-        bodies = [_body(call, is_live=False) + _ENDING for call in calls]
+        bodies = [
+            _body(call, is_live=False) + _ENDING.format(stem=stem)
+            for call, stem in zip(calls, _stems(calls), strict=True)
+        ]
     except _NeedsViewer as cause:
         return Script("".join([_LIVE, *(_body(call, is_live=True) for call in calls)]), str(cause))
     imports = "import base64\nimport zlib\n\nimport numpy as np\n"
     has_mask = any(call.source.mask_layer is not None for call in calls)
     return Script("\n".join([imports * has_mask + _OF_ITS_OWN, *bodies]))
+
+
+def _stems(calls: Sequence[Call]) -> Iterator[str]:
+    """The start of each source's file names, valid on any system and distinct in any case."""
+    words = [file_word(call.source.layer.name) or "image" for call in calls]
+    are_distinct = len(set(map(str.casefold, words))) == len(words)
+    return (word if are_distinct else f"{number}_{word}" for number, word in enumerate(words, 1))
 
 
 def _body(call: Call, is_live: bool) -> str:

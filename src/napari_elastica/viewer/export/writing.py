@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -11,7 +11,7 @@ from typing import Any, Self
 import dask.array as da
 import numpy as np
 from napari.components import ViewerModel
-from napari.layers import Image
+from napari.layers import Image, Layer
 
 from napari_elastica.files.image import Channel, ImageFile
 from napari_elastica.files.sources import SourceGuard
@@ -19,9 +19,10 @@ from napari_elastica.files.writers.output import Record, is_picture
 from napari_elastica.files.writers.results import FORMATS, in_blocks, write_result
 from napari_elastica.job.arrays import as_source
 from napari_elastica.storage.records import RECORD_KEY
+from napari_elastica.storage.stamps import Stamps
 from napari_elastica.viewer.decomposition.axes import Axes
 from napari_elastica.viewer.decomposition.header import HEADER_KEY, NO_HEADER, file_of, header_of
-from napari_elastica.viewer.export.lookup import find_layer
+from napari_elastica.viewer.export.lookup import find_layer, open_layers
 from napari_elastica.viewer.layers import marks
 from napari_elastica.viewer.layers.origin import (
     ORIGIN_KEY,
@@ -48,6 +49,8 @@ class Export:
     """The sources of this layer and of all other open ones."""
     digests: frozenset[str] = frozenset()
     """The ``pixel_digests`` of those sources whose files are not known."""
+    stamps: Stamps | None = None
+    """The files that a lazy result still reads, as they were when it was made."""
 
     @classmethod
     def of(
@@ -56,8 +59,12 @@ class Export:
         state: dict[str, Any],
         viewer: ViewerModel | None = None,
         layer: Image | None = None,
+        others: Collection[Layer] | None = None,
     ) -> Self:
-        """From a layer's data and options, as napari hands them to a writer."""
+        """From a layer's data and options, as napari hands them to a writer.
+
+        ``others`` are the ``open_layers``, for a caller that has found them already.
+        """
         data, metadata = as_source(data[0] if state["multiscale"] else data), state["metadata"]
         origin, record = metadata.get(ORIGIN_KEY, {}), metadata.get(RECORD_KEY, {})
         header = header_of(layer) if layer else metadata.get(HEADER_KEY, NO_HEADER)
@@ -77,8 +84,8 @@ class Export:
         if record and state["rgb"] and data.shape[-1] == 4:
             image = replace(image, data=_with_stored_alpha(image, record, dtype))
         file = origin.get("file") or (layer and file_of(layer))
-        spared = noted_files(metadata) | open_files(viewer) | (files_of(layer) if layer else set())
-        layers = viewer.layers if viewer else [layer] if layer else []
+        layers = {*(open_layers(viewer) if others is None else others), *filter(None, [layer])}
+        spared = noted_files(metadata).union(*map(files_of, layers))
         return cls(
             state["name"],
             axes.header.turned(image),
@@ -88,6 +95,7 @@ class Export:
             Path(file) if file else None,
             frozenset(spared),
             frozenset(origin.get("digests", ())).union(*map(digests_of, layers)),
+            None if isinstance(data, np.ndarray) else origin.get("stamps"),
         )
 
     def write(
@@ -100,13 +108,17 @@ class Export:
     ) -> int:
         """Write in the source's type, or in ``floats``. Returns how many values were clipped."""
         SourceGuard(self.spared, self.digests).check(path)
+        if self.stamps:
+            self.stamps.check()
         write = partial(write_result, format=format, overwrite=overwrite, report=report)
         return write(path, self.image, self.record, dtype=None if floats else self.dtype)
 
 
-def open_files(viewer: ViewerModel | None) -> set[Path]:
-    """The sources of a viewer's layers."""
-    return {file for layer in (viewer.layers if viewer else ()) for file in files_of(layer)}
+def guard_open_layers(viewer: ViewerModel) -> SourceGuard:
+    """A guard for the sources of the layers in all viewers."""
+    layers = open_layers(viewer)
+    files = (file for layer in layers for file in files_of(layer))
+    return SourceGuard(files, (digest for layer in layers for digest in digests_of(layer)))
 
 
 def as_files(
@@ -135,7 +147,8 @@ def as_files(
         chosen = {"channels": [one.record["parameters"] for one in exports]}
         spared = first.spared.union(*(one.spared for one in exports))
         record = first.record | {"parameters": chosen}
-        return {path: replace(first, image=image, record=record, spared=spared)}
+        stamps = Stamps.joined(export.stamps for export in exports if export.stamps)
+        return {path: replace(first, image=image, record=record, spared=spared, stamps=stamps)}
     suffix = next(one for one in FORMATS[format].suffixes if path.name.lower().endswith(one))
     files: dict[Path, Export] = {}
     for number, (one, source) in enumerate(zip(exports, sources, strict=True), start=1):
@@ -147,12 +160,14 @@ def as_files(
 
 
 def file_word(name: str) -> str:
-    """A layer's name as part of a file's."""
-    return re.sub(r"[^\w+-]+", "_", name).strip("_")[:80]
+    """A layer's name as part of a file's. Drives limit a name's length in bytes."""
+    word = re.sub(r"[^\w+-]+", "_", name).strip("_")
+    return word.encode()[:80].decode(errors="ignore")
 
 
-def write_layer(path: str, data: Any, meta: dict[str, Any]) -> list[str]:
+def write_layer(path: str, layers: Sequence[tuple[Any, dict[str, Any], str]]) -> list[str]:
     """napari's writer for one image layer. A name without an extension gets that of a TIFF."""
+    ((data, meta, _),) = layers
     file = Path(path if Path(path).suffix else f"{path}.tif")
     try:
         Export.of(data, meta, *find_layer(meta)).write(file)

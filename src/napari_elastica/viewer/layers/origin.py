@@ -11,6 +11,7 @@ from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
 from napari_elastica.files.image import Channel, ImageFile
+from napari_elastica.files.sources import stamp_sources
 from napari_elastica.storage.digests import pixel_digests
 from napari_elastica.storage.references import files_behind
 from napari_elastica.viewer.decomposition.axes import Axes
@@ -31,6 +32,7 @@ def origin_of(
     place: dict[str, Any],
     shape: Sequence[int],
     name: str,
+    is_lazy: bool,
 ) -> dict[str, Any]:
     """The metadata for a result of this shape and name, which ``place`` lays over its source."""
     layer, axes = source.layer, Axes.of(source.layer, source.layout.channel_axis)
@@ -44,9 +46,16 @@ def origin_of(
         "file": file and str(file),
         "files": [] if is_passing else sorted(map(str, files_of(layer))),
         "digests": [] if is_passing else sorted(digests_of(layer)),
+        "stamps": stamp_sources(files_read(source)) if is_lazy else None,
     }
     image = with_layers_channel(viewer, layer, axes.header, axes.from_file())
     return {ORIGIN_KEY: origin, HEADER_KEY: _header(axes, image, place, shape)}
+
+
+def files_read(source: Source) -> set[Path]:
+    """The files that are read while a source is solved. There are none if all is in memory."""
+    layers = (layer for layer in (source.layer, source.mask_layer) if layer is not None)
+    return {file for layer in layers for file in _files_behind(layer)}
 
 
 def files_of(layer: Layer) -> set[Path]:

@@ -66,8 +66,15 @@ def put_parts(viewer: ViewerModel, source: Source, solved: Solved, role: str) ->
         return {part: put_part(viewer, source, solved, role, part) for part in solved.arrays}
 
 
-def put_part(viewer: ViewerModel, source: Source, solved: Solved, role: str, part: str) -> Image:
-    """Put one part into its layer in a role."""
+def put_part(
+    viewer: ViewerModel,
+    source: Source,
+    solved: Solved,
+    role: str,
+    part: str,
+    into: Image | None = None,
+) -> Image:
+    """Put one part into its layer in a role, or ``into`` one that once had that role."""
     title = f"{part} preview" if role == marks.PREVIEW else part
     has_larger = marks.made_from(viewer, source.layer, marks.SET_ASIDE)
     if role == marks.RESULT and source.shortens and has_larger:
@@ -81,6 +88,7 @@ def put_part(viewer: ViewerModel, source: Source, solved: Solved, role: str, par
         geometry(source, solved.index, solved.factors),
         title,
         plan_record(solved.plan, part, warnings=list(solved.warnings)),
+        into,
     )
     layer.metadata[ORIGIN_KEY]["share"] = _share(source, solved.index)
     return layer
@@ -100,22 +108,23 @@ def put_layer(
     place: dict[str, Any],
     title: str,
     record: dict[str, Any],
+    into: Image | None = None,
 ) -> Image:
     """Update our layer with this mark, or add a hidden one. The selection stays as it is."""
     kind = len(place["scale"]), source.layout.rgb, isinstance(data, list)
-    contrast = look.contrast_for(
-        viewer, source.layer, mark.part, contrast, not isinstance(data, np.ndarray)
-    )
+    is_lazy = not isinstance(data, np.ndarray)
+    contrast = look.contrast_for(viewer, source.layer, mark.part, contrast, is_lazy)
     shape = (data[0] if kind[2] else data).shape
     name = f"{short_name(viewer, source.layer) if source.shortens else source.layer.name} {title}"
-    metadata = {RECORD_KEY: record, **origin_of(viewer, source, mark.role, place, shape, name)}
-    layer = marks.own_layers(viewer, source.layer, mark.role).get(mark.part)
+    origin = origin_of(viewer, source, mark.role, place, shape, name, is_lazy)
+    metadata = {RECORD_KEY: record, **origin}
+    layer = into or marks.own_layers(viewer, source.layer, mark.role).get(mark.part)
     if layer and (layer.ndim, layer.rgb, layer.multiscale) == kind:
         for option, value in place.items():
             current = getattr(layer, option)
             if not np.array_equal(getattr(current, "affine_matrix", current), value):
                 setattr(layer, option, value)
-        if layer.metadata[ORIGIN_KEY]["name"] != name:
+        if layer.metadata[ORIGIN_KEY]["name"] != name and into is None:
             marks.rename(layer, name)
         layer.metadata.update(metadata)
         refill(layer, data, contrast)

@@ -12,6 +12,7 @@ from qtpy.QtCore import QObject
 
 from napari_elastica.files.formats import one_line
 from napari_elastica.job.plan import Settings
+from napari_elastica.result import OUTPUTS
 from napari_elastica.viewer.decomposition.planner import Planner
 from napari_elastica.viewer.decomposition.source import Source
 from napari_elastica.viewer.layers import marks
@@ -20,6 +21,7 @@ from napari_elastica.viewer.panels.run import RunPanel
 from napari_elastica.viewer.panels.settings import SettingsPanels
 from napari_elastica.viewer.panels.source import SourcePanel
 from napari_elastica.viewer.tasks import AUTOMATIC
+from napari_elastica.viewer.window.edits import Edits
 from napari_elastica.viewer.window.events import Follower
 from napari_elastica.viewer.wording import in_labels
 from napari_elastica.viewer.workers.jobs import Runner
@@ -40,10 +42,15 @@ class Context:
         self.form.changed.connect(self._tell_sources, priority=1)
         self.form.wants_time.connect(self.input.use_time)
         self.planner, self.follower = Planner(), Follower(viewer, owner)
-        self.runner = Runner(viewer, self.planner)
+        self.runner, self.edits = Runner(viewer, self.planner), Edits()
         self.runs: dict[Layer, LastRun] = {}
         """By source layer, for as long as it has a result."""
         self.is_mixing = False
+
+    @property
+    def parts(self) -> list[str]:
+        """What Run and Run folder make: the ticked parts, and the one under Show."""
+        return sorted({*self.form.ticked, self.actions.last_part}, key=OUTPUTS.index)
 
     def settings(self, **more: Any) -> Settings:
         """What the widget shows now. With no output ticked, the part that is shown is made."""

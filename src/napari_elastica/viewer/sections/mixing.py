@@ -2,10 +2,12 @@
 
 import time
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 from napari.layers import Image
 
 from napari_elastica.job.plan import count_workers
+from napari_elastica.mixing import Mix
 from napari_elastica.result import MIXED
 from napari_elastica.viewer.decomposition.remixing import draft, is_slow, remix
 from napari_elastica.viewer.decomposition.solved import Solved
@@ -18,6 +20,16 @@ from napari_elastica.viewer.workers.reports import LastRun
 _REST, _POLL = 0.4, 0.02
 
 
+class _Draft(NamedTuple):
+    """A layer that holds only a thinned copy of one plane of a mix."""
+
+    layer: Image
+    name: str
+    data: Any
+    run: LastRun
+    mix: Mix
+
+
 class Mixer:
     """Mixes the last runs' parts. Work under way is left to finish, or a drag would see none."""
 
@@ -26,12 +38,13 @@ class Mixer:
         self.lane = Lane(self._fail)
         self._due: set[Image] = set()
         """The sources whose mix is not yet that of the sliders."""
-        self._drafts: set[Image] = set()
-        """The sources whose layer holds only a thinned copy of one plane."""
+        self._drafts: dict[Image, _Draft] = {}
+        """By source."""
         self._is_slow = False
         context.form.mix.moved.connect(self._moved)
         context.actions.part.changed.connect(self._part_chosen)
         context.runner.state_changed.connect(self._go_on)
+        context.follower.layers_changed.connect(self._complete_drafts)
 
     def describe(self) -> str:
         """What it is doing, if that takes long enough to be read."""
@@ -46,9 +59,24 @@ class Mixer:
         """Stop, and take away what is unfinished."""
         self.lane.cancel()
         self._due.clear()
+        self._complete_drafts()
         while self._drafts:
-            if layer := self._context.results(self._drafts.pop()).get(MIXED):
-                marks.remove(self._context.viewer, layer)
+            marks.remove(self._context.viewer, self._drafts.popitem()[1].layer)
+
+    def _complete_drafts(self) -> None:
+        """Give the full mix to drafts that would get no other: renamed, kept or left behind.
+
+        The window waits for this, so that such a layer is never seen or saved as a draft.
+        """
+        context = self._context
+        for source, (layer, name, data, run, mix) in list(self._drafts.items()):
+            is_current = layer.name == name and layer is context.results(source).get(MIXED)
+            if layer.data is not data or layer not in context.viewer.layers:
+                self._drafts.pop(source, None)
+            elif not (is_current and source in context.viewer.layers) and not marks.is_changing():
+                del self._drafts[source]
+                full = remix(run.source, run.solved, mix, run.solved.index, 1, lambda _: None)
+                results.put_part(context.viewer, run.source, full, marks.RESULT, MIXED, into=layer)
 
     def _moved(self) -> None:
         """Without a result to mix, the preview shows what the sliders do."""
@@ -68,9 +96,10 @@ class Mixer:
 
     def _go_on(self) -> None:
         context = self._context
+        self._complete_drafts()
         if self.lane.is_busy or context.runner.lane.is_busy:
             return
-        due, self._due = self._due | self._drafts, set()
+        due, self._due = self._due | set(self._drafts), set()
         runs = [run for layer, run in context.runs.items() if layer in due]
         if not runs or (context.actions.preview.value and not self._drafts):
             return
@@ -88,6 +117,7 @@ class Mixer:
                 ticket.post(self._show, drafts, True)
                 for _ in range(round(_REST / _POLL)):
                     time.sleep(_POLL)
+                    ticket.check()
                     if self._due:
                         return []
             return [
@@ -108,7 +138,6 @@ class Mixer:
         context, viewer = self._context, self._context.viewer
         for run, solved in done:
             source, now = run.source.layer, context.runs.get(run.source.layer)
-            self._drafts.discard(source)
             if (
                 now is None
                 or now.solved.levels is not run.solved.levels
@@ -116,9 +145,11 @@ class Mixer:
             ):
                 self._due.add(source)
                 continue
+            self._drafts.pop(source, None)
             layer = results.put_part(viewer, run.source, solved, marks.RESULT, MIXED)
             if is_draft:
-                self._drafts.add(source)
+                mix = solved.plan.settings.mix
+                self._drafts[source] = _Draft(layer, layer.name, layer.data, run, mix)
             else:
                 context.runs[source] = replace(now, solved=_with_mix(now.solved, solved))
             is_chosen = context.actions.part.value == MIXED and not context.actions.preview.value

@@ -6,8 +6,6 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
-from napari.layers import Layer
-
 from napari_elastica.job.checks.selection import NOT_FOR_MEASURING, checked_indices
 from napari_elastica.job.checks.warning import Remedy, problem_in, remedy_for
 from napari_elastica.job.layout import Index
@@ -49,11 +47,10 @@ class Outcome:
         self.updating = Soon(context.owner, self._update)
         panel.pressed.connect(context.attempt)
         previewer.planned.connect(self._note_plan)
-        context.follower.edited.connect(self._note_edit)
         signals: list[Any] = [
             *(context.form.changed, context.input.changed, context.follower.layers_changed),
             *(context.runner.state_changed, context.work_changed, context.actions.preview.changed),
-            previewer.shown,
+            *(previewer.shown, context.edits.changed),
         ]
         for signal in signals:
             signal.connect(self.updating.request)
@@ -62,10 +59,6 @@ class Outcome:
         is_page = plan is not None and plan.parameters.stroke_width  # its lines look like stripes
         self._planned = plan.notes if plan and not is_page else ()
         self.updating.request()
-
-    def _note_edit(self, layer: Layer) -> None:
-        for run in self._context.runs.values():
-            run.edited.add(layer.unique_id)
 
     def _update(self) -> None:
         context = self._context
@@ -97,7 +90,7 @@ class Outcome:
         context, changed = self._context, list[str]()
         for source in context.input.sources:
             if run := context.runs.get(source.layer):
-                changed += run.changes(source, context.settings(), context.is_mixing)
+                changed += run.changes(source, context.settings(), context.edits, context.is_mixing)
         if not changed or context.runner.is_solving:
             return []
         text = f"The result is out of date. Changed since: {', '.join(dict.fromkeys(changed))}."

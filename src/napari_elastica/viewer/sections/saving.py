@@ -14,11 +14,11 @@ from napari_elastica.batch.loop import run_batch
 from napari_elastica.batch.options import Batch
 from napari_elastica.batch.outcomes import Outcome
 from napari_elastica.files.settings import load_settings, save_settings
-from napari_elastica.files.sources import SourceGuard
 from napari_elastica.job.plan import SHARED
 from napari_elastica.viewer.decomposition.shared_shading import SharedField
+from napari_elastica.viewer.export.lookup import open_layers
 from napari_elastica.viewer.export.script import Call, as_python
-from napari_elastica.viewer.export.writing import Export, as_files, file_word, open_files
+from napari_elastica.viewer.export.writing import Export, as_files, file_word, guard_open_layers
 from napari_elastica.viewer.layers import marks
 from napari_elastica.viewer.layers.origin import ORIGIN_KEY
 from napari_elastica.viewer.notices import show_error
@@ -49,7 +49,7 @@ class Saving:
 
     def save_settings(self, path: Path) -> None:
         """Write a settings file."""
-        SourceGuard(open_files(self._context.viewer)).check(path)
+        guard_open_layers(self._context.viewer).check(path)
         save_settings(path, self._context.settings())
         self._context.actions.say(f"Saved {path.name}.")
 
@@ -63,7 +63,7 @@ class Saving:
     def run_folder(self, folder: Path, output: Path) -> None:
         """Decompose the images of one folder into another, as the command line does."""
         panel = self._panel
-        settings, source = self._context.settings(), self._context.input
+        settings, source = self._context.settings(parts=self._context.parts), self._context.input
         field = SharedField(None, source.flat.value, source.dark.value)
         batch = Batch(
             output,
@@ -73,11 +73,11 @@ class Saving:
             overwrite=panel.overwrite.value,
         )
 
-        mask, spared = source.mask_for_files(), open_files(self._context.viewer)
+        mask, guard = source.mask_for_files(), guard_open_layers(self._context.viewer)
 
         def work(report: Report) -> list[Outcome]:
             inputs = find_inputs([folder])
-            with TemporaryDirectory() as scratch, SourceGuard(spared).in_force():
+            with TemporaryDirectory() as scratch, guard.in_force():
                 own = replace(batch, mask=mask and replace(mask, data=mask.data[...]))
                 if settings.shading == SHARED and not field.is_estimated:
                     own = replace(own, flat_field=Path(scratch) / "flat field.tif")
@@ -107,8 +107,10 @@ class Saving:
         # Layers of one result that has lost its source all stand for the same part.
         named = {self._parts_of(one)[part]: one for one in sources}
         named = {own: one if context.results(one) else own for own, one in named.items()}
+        others = open_layers(context.viewer)
         exports = [
-            Export.of(one.data, one.as_layer_data_tuple()[1], context.viewer, one) for one in named
+            Export.of(layer.data, layer.as_layer_data_tuple()[1], context.viewer, layer, others)
+            for layer in named
         ]
         first = next(iter(named))
         name = first.metadata[ORIGIN_KEY]["source"] if named[first] is first else named[first].name

@@ -9,9 +9,11 @@ from psygnal import Signal
 from qtpy.QtCore import QObject, QTimer
 
 from napari_elastica.viewer.layers import marks
+from napari_elastica.viewer.window.edits import CHANGES, emitters
 
 # A view counts as settled when the camera and the sliders have rested this long.
 _SETTLING_MS = 150
+_WATCHED = (*CHANGES, "units", "axis_labels")
 
 
 def timer(parent: QObject, milliseconds: int) -> QTimer:
@@ -49,9 +51,7 @@ class Follower:
 
     selection_changed = Signal()
     source_changed = Signal()
-    """The displayed axes changed, or the data or scale of a layer that is watched."""
-    edited = Signal(object)
-    """A watched layer got other pixels or shapes."""
+    """The displayed axes changed, or the data or place of a layer that is watched."""
     grid_changed = Signal()
     slider_moved = Signal()
     view_settled = Signal()
@@ -61,6 +61,7 @@ class Follower:
 
     def __init__(self, viewer: ViewerModel, parent: QObject) -> None:
         self.watched: list[Layer] = []
+        self._ndims: list[int] = []
         self._settling = timer(parent, _SETTLING_MS)
         self._settling.timeout.connect(self._on_settled)
         self._links = [
@@ -78,14 +79,16 @@ class Follower:
             event.connect(handler)
 
     def watch(self, layers: list[Layer]) -> None:
-        """Follow the data and scale of these layers from now on."""
+        """Follow the data and place of these layers from now on."""
+        self._ndims = [layer.ndim for layer in layers]
         if layers == self.watched:
             return
-        for name in ("data", "paint", "scale", "units", "axis_labels"):
-            for layer in (one for one in self.watched if hasattr(one.events, name)):
-                getattr(layer.events, name).disconnect(self._on_source)
-            for layer in (one for one in layers if hasattr(one.events, name)):
-                getattr(layer.events, name).connect(self._on_source)
+        for layer in self.watched:
+            for emitter in emitters(layer, _WATCHED):
+                emitter.disconnect(self._on_source)
+        for layer in layers:
+            for emitter in emitters(layer, _WATCHED):
+                emitter.connect(self._on_source)
         self.watched = layers
 
     def close(self) -> None:
@@ -101,14 +104,13 @@ class Follower:
     def _on_grid(self) -> None:
         self.grid_changed.emit()
 
-    def _on_source(self, event: Any) -> None:
+    def _on_source(self) -> None:
         if not marks.is_changing():
-            if event.type in ("data", "paint"):
-                self.edited.emit(event.source)
             self.source_changed.emit()
 
     def _on_slider(self) -> None:
-        if not marks.is_changing():
+        # napari moves its sliders before it tells us of data with more or fewer axes.
+        if not marks.is_changing() and self._ndims == [layer.ndim for layer in self.watched]:
             self.slider_moved.emit()
             self._settling.start()
 

@@ -11,6 +11,7 @@ from napari.components import ViewerModel
 from napari.layers import Image, Layer
 from psygnal import Signal
 
+from napari_elastica.files.sources import stamp_sources
 from napari_elastica.job.arrays import ArrayLike
 from napari_elastica.job.layout import Index
 from napari_elastica.job.outputs import Outputs
@@ -22,6 +23,7 @@ from napari_elastica.viewer.decomposition.solved import Solved, ready_to_show
 from napari_elastica.viewer.decomposition.solving import solve_source, solve_visible
 from napari_elastica.viewer.decomposition.source import Source
 from napari_elastica.viewer.layers import marks
+from napari_elastica.viewer.layers.origin import files_read
 from napari_elastica.viewer.layers.unfinished import Forming
 from napari_elastica.viewer.workers.lane import Lane, Ticket
 
@@ -37,6 +39,8 @@ _FORMING_SHARE = 0.04
 _WORTH_FORMING = 1.5
 # The pace is watched for this many seconds before the time that is left is told from it.
 _WATCHING = 2.0
+# Listing the chunks of a source with more values would take long, if only one plane is solved.
+_MAX_LISTED_VALUES = 2**31
 _TARGETS = (marks.RESULT, marks.FORMING)
 
 
@@ -44,6 +48,8 @@ class Runner:
     """Starts jobs, and puts a run's results into their layers."""
 
     state_changed = Signal()
+    started = Signal(object)
+    """The sources of a run, before any of their pixels are read."""
     progressed = Signal(float, object)
     """The share that is done, and the seconds that are left if they can be told yet."""
     solved = Signal(object)
@@ -68,14 +74,18 @@ class Runner:
     def run(self, targets: dict[Source, Index], settings: Settings, keep: bool, part: str) -> None:
         """Decompose some sources, each at an index. This part is shown as it forms."""
         shown = {source: source.current_index(self._viewer) for source in targets}
+        files = {source: files_read(source) for source in targets}
         self.abandon()
+        self.started.emit(list(targets))
         forming = self._forming = Forming(self._viewer, list(targets), keep, part)
         self._next_forming = time.perf_counter() + _FORMING_PERIOD
 
         def solve(ticket: Ticket, number: int, source: Source) -> Solved:
-            plan, index = self._planner.plan(source, settings, fresh=True), targets[source]
+            index, is_small = targets[source], math.prod(source.layout.shape) <= _MAX_LISTED_VALUES
+            stamps = stamp_sources(files[source], close=is_small)
 
             def report(step: Progress) -> None:
+                stamps.check_stores()
                 share = (number + step.done / step.total) / len(targets)
                 self._report(ticket, share)
                 if step.snapshot is not None and self._is_forming_due(share):
@@ -84,7 +94,10 @@ class Runner:
                         ticket, partial(forming.show, source), ready, settings, step.snapshot
                     )
 
-            solved = solve_source(source, plan, index, shown[source], count_workers(None), report)
+            with stamps.checked():
+                plan = self._planner.plan(source, settings, fresh=True)
+                workers = count_workers(None)
+                solved = solve_source(source, plan, index, shown[source], workers, report)
             if source in forming.begun and number + 1 < len(targets):
                 ticket.post(forming.show, source, solved)
             return solved

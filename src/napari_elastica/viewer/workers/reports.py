@@ -1,7 +1,7 @@
 """What the widget tells the user about finished work."""
 
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field, fields, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 
 from napari.components import ViewerModel
@@ -20,6 +20,7 @@ from napari_elastica.viewer.decomposition.solved import Solved
 from napari_elastica.viewer.decomposition.source import Source
 from napari_elastica.viewer.export.script import Call
 from napari_elastica.viewer.layers.names import short_name
+from napari_elastica.viewer.window.edits import Edits, Version
 from napari_elastica.viewer.wording import for_widget, label_of
 
 _MAX_NAMED = 5
@@ -31,10 +32,10 @@ class LastRun:
 
     source: Source
     solved: Solved
+    versions: dict[Layer, Version]
+    """The ``versions_of`` the source when the run began."""
     larger: "LastRun | None" = None
     """The run whose result was set aside for this one, because it covers more."""
-    edited: set[Hashable] = field(default_factory=set)
-    """The layers whose pixels or shapes were changed since."""
 
     @property
     def _shading(self) -> str:
@@ -53,10 +54,14 @@ class LastRun:
         kept = ". The result for all planes is kept, hidden." if self.larger else ""
         return f"{found}, {solved.num_iter} iterations, {solved.seconds:.2f} s{kept}"
 
-    def changes(self, source: Source, settings: Settings, is_mixing: bool) -> list[str]:
+    def changes(
+        self, source: Source, settings: Settings, edits: Edits, is_mixing: bool
+    ) -> list[str]:
         """The labels of all that would make a run of a source differ from this one."""
         old, then = self.source, self.solved.plan.settings
-        edited = {one for one in (old.layer, *_aids(old)) if one and one.unique_id in self.edited}
+        now, before = versions_of(old, edits), self.versions
+        edited = {layer for layer in now if now[layer].content != before[layer].content}
+        moved = {layer for layer in now if now[layer].place != before[layer].place}
         is_preset_free = source.is_automatic and old.is_automatic
         differs = {
             "the image": old.layer in edited,
@@ -67,7 +72,8 @@ class LastRun:
             "what is solved": (source.level, source.layout) != (old.level, old.layout),
             "Mask": (source.mask_layer, source.is_mask_inverted)
             != (old.mask_layer, old.is_mask_inverted)
-            or old.mask_layer in edited,
+            or old.mask_layer in edited | moved
+            or (old.mask_layer is not None and old.layer in moved),
             "Flat field": _aids(source)[1:] != _aids(old)[1:] or bool(edited & {*_aids(old)[1:]}),
             "Mix": MIXED in then.parts and settings.mix != then.mix and not is_mixing,
         }
@@ -97,6 +103,12 @@ class LastRun:
         plan = self.solved.plan
         settings = replace(plan.settings, parameters=plan.parameters, shading=self._shading)
         return Call(self.source, settings, self.solved.index)
+
+
+def versions_of(source: Source, edits: Edits) -> dict[Layer, Version]:
+    """The state of each layer that a run of a source reads."""
+    layers = (layer for layer in (source.layer, *_aids(source)) if layer is not None)
+    return {layer: edits.version(layer) for layer in layers}
 
 
 def _aids(source: Source) -> tuple[Layer | None, ...]:
