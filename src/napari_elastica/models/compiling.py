@@ -12,8 +12,10 @@ that wait short, and ``benchmarks/start.py`` measures it:
 """
 
 import math
+import pickle
+import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar, cast
 
 import numba
@@ -35,10 +37,12 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wra
 
 def kernel(function: _Function, **options: Any) -> _Function:
     """Compile a loop on first use, and cache it on disk where a folder is writable."""
-    try:
-        return cast(_Function, numba.njit(cache=True, **_OPTIONS, **options)(function))
-    except RuntimeError:
-        return cast(_Function, numba.njit(**_OPTIONS, **options)(function))
+    compiled: Any = numba.njit(**_OPTIONS, **options)(function)
+    if compiled is not function:  # as it is with NUMBA_DISABLE_JIT
+        with suppress(RuntimeError, OSError):  # numba found no folder that it can write to
+            compiled.enable_caching()
+            compiled._cache = _Cache(compiled._cache)
+    return cast(_Function, compiled)
 
 
 def fused(function: _Function) -> _Function:
@@ -77,6 +81,50 @@ def on_first_compile(notify: Callable[[], None]) -> Iterator[None]:
     """
     with event.install_listener("numba:compile", _FirstCompile(notify)):
         yield
+
+
+class _Cache:
+    """numba's cache on disk, which stops no run. What it cannot load is compiled again."""
+
+    def __init__(self, cache: Any) -> None:
+        self._cache, self.cache_path, self.flush = cache, cache.cache_path, cache.flush
+        cache._cache_file = _CheckedFiles(cache._cache_file)
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return self._cache.load_overload(sig, target_context)
+        except Exception:  # a damaged pickle can raise anything
+            with suppress(OSError):
+                self.flush()  # numba cannot add to a damaged index
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(Exception):  # the disk is full or read-only, and the index may be damaged
+            self._cache.save_overload(sig, data)
+
+
+class _CheckedFiles:
+    """A kernel's index and data files, with a check that an entry is intact and the right one.
+
+    Damaged machine code would crash the process. And numba writes the index first, so after a
+    failed write it can name a data file of an older release or of another processor.
+    """
+
+    def __init__(self, files: Any) -> None:
+        self._files, self.flush = files, files.flush
+        self._stamp = numba.__version__, files._source_stamp
+
+    def save(self, key: object, data: object) -> None:
+        packed = self._files._dump((key, self._stamp, data))
+        # Under a key of its own, since releases without this check may share the folder.
+        self._files.save(("checked", key), (zlib.crc32(packed), packed))
+
+    def load(self, key: object) -> object:
+        entry = self._files.load(("checked", key))
+        if entry is None or entry[0] != zlib.crc32(entry[1]):
+            return None
+        its_key, its_stamp, data = pickle.loads(entry[1])
+        return data if (its_key, its_stamp) == (key, self._stamp) else None
 
 
 class _FirstCompile(event.Listener):
