@@ -154,9 +154,11 @@ def test_groups_hold_the_most_similar_blocks_and_are_unchanged_without_noise(see
     def block(place):
         return plane[place // 24 :, place % 24 :][:8, :8]
 
-    for first, *others in places:
-        errors = [np.sum((block(first + shift) - block(first)) ** 2) for shift in shifts]
-        assert others == list(first + shifts[np.argsort(errors)[:7]])
+    for first, *others, weight in places:
+        errors = {at: np.sum((block(at) - block(first)) ** 2) for at in first + shifts}
+        assert len(set(others)) == 7 and weight > 0
+        # Errors are tilted by up to 1 %, to settle ties.
+        np.testing.assert_allclose([errors[at] for at in others], sorted(errors.values())[:7], 0.01)
     flat, weights = plane.reshape(1, -1), np.ones(1 if is_haar else 3, np.float32)
     tables = np.ones((1, 64), np.float32), texture._shared(is_haar)
     found = shrink(flat, flat, np.full_like(flat[0], 1e-12), 24, places, *tables, weights)

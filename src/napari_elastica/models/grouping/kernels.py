@@ -37,6 +37,9 @@ _COLUMN, _ROW, _MEMBER, _CUBE = (_LANES * SIDE**k for k in range(4))
 _C1, _C2, _C3, _C4, _C5, _C6, _C7 = (math.cos(k * math.pi / 16) / 2 for k in range(1, 8))
 _CAP, _CAPPED = 4, 0.92  # the mean power of noise, where it is capped
 _H = 0.5**0.5
+# The threshold's gain rises from 0 to 1 over this share of the limit. A step would make the result
+# jump where rounding takes a coefficient across it.
+_RAMP = 0.25
 _TAPER = np.kaiser(SIDE, 2).astype(Real)
 _WINDOW = np.outer(_TAPER, _TAPER).repeat(_LANES)
 _COLUMNS = np.arange(SIDE, dtype=np.int64) * _COLUMN
@@ -273,14 +276,15 @@ def _variances(
 
 @inlined
 def _threshold(cube: Floats, noise: Floats, limit: Real, passed: Floats) -> None:
-    """Zero the coefficients whose power is not above ``limit`` times the noise's.
+    """Zero the coefficients whose power is below about ``limit`` times the noise's.
 
     Adds the power of the noise that is left to ``passed``.
     """
     for m in range(len(cube) // _MEMBER):
         at, own = U(m * _MEMBER), noise[U(m > 0)]
         for k in range(U(_MEMBER)):
-            gain = Real((cube[at + k] * cube[at + k] > limit * own[k]) | (at + k < _LANES))
+            above = cube[at + k] * cube[at + k] / (Real(_RAMP) * limit * own[k])
+            gain = min(max(above - Real(1 / _RAMP - 0.5), Real(at + k < _LANES)), Real(1))
             cube[at + k] *= gain
             passed[k] += gain * own[k]
 
@@ -415,7 +419,8 @@ def _filter(
             _sum_lanes(passed)
             for n in range(_LANES):
                 own = white[0, n] + Real(SIDE - 1) * white[1, n]
-                passed[n] = own / passed[n] if n * batches + batch < len(places) else 0
+                group = n * batches + batch
+                passed[n] = own / passed[n] * places[group, SIDE] if group < len(places) else 0
                 for m in range(len(corners)):
                     shares[c, corners[m, n]] += passed[n]
             _repeat_lanes(passed)

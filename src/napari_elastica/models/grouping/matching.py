@@ -17,22 +17,34 @@ Places = NDArray[np.int64]
 
 SIDE = MEMBERS = 8
 
+# A weight is stored with the corners, as a whole number up to this.
+_FULL = 2**16
+# A group's weight falls to 0 as two errors that decide it come closer than this share of them.
+_NEAR_TIE = 1e-3
+# Mirrored borders and drawings are full of exact ties. To settle them, each shift costs up to this
+# share more, in a sequence whose steps of the golden ratio keep most pairs apart.
+_TILT, _GOLDEN = 0.01, (5**0.5 - 1) / 2
+
 
 def match(
     guide: Floats, width: int, starts: Places, count: int, step: int, shifts: Places, prices: Floats
 ) -> Places:
-    """Group rows of ``count`` blocks. Returns each member's corner, as [group, member].
+    """Group rows of ``count`` blocks. Returns a row for each group: its corners, then its weight.
 
     ``guide`` is a flattened image with rows of ``width``, and corners are indices into it. Each
     row of blocks begins at one of ``starts``, and is compared with itself moved by each of
     ``shifts``. The squared error of a shift is multiplied by its entry in ``prices``.
     A block comes first in its own group, and the others follow by their errors.
+
+    The weight all but vanishes where the group is about to change, so the filter's result does not
+    jump when rounding decides between two blocks.
     """
-    places = np.empty((len(starts), count, MEMBERS), np.int64)
+    places = np.empty((len(starts), count, MEMBERS + 1), np.int64)
+    prices = (prices * (1 + _TILT * (np.arange(len(prices)) * _GOLDEN % 1))).astype(Real)
     sums, errors = (aligned_zeros((count - 1) * step + SIDE) for _ in range(2))
-    best, worst = np.empty((count, MEMBERS), Real), np.empty(count, Real)
+    best, worst = np.empty((count, MEMBERS + 1), Real), np.empty(count, Real)
     _match(guide, width, starts, step, shifts, prices, sums, errors, best, worst, places)
-    return places.reshape(-1, MEMBERS)
+    return places.reshape(-1, MEMBERS + 1)
 
 
 @fused
@@ -51,13 +63,13 @@ def _match(
 ) -> None:
     """Fill ``places``. The four arrays before it are scratch space for one row of blocks.
 
-    ``best`` holds the errors of each group's members, and ``worst`` the largest of them.
+    ``best`` holds the errors of each group's members and of the runner-up, and ``worst`` the last.
     """
     count, span, w = Index(len(worst)), Index(len(sums)), Index(width)
     for r in range(Index(len(starts))):
         here = Index(starts[r])
         for n in range(count):
-            for k in range(MEMBERS):
+            for k in range(MEMBERS + 1):
                 best[n, k], places[r, n, k] = 1e30, here + n * Index(step)
             best[n, 0], worst[n] = -1, 1e30
         for s in range(len(shifts)):
@@ -76,9 +88,16 @@ def _match(
             for n in range(count):
                 error = errors[n * Index(step)]
                 if error < worst[n]:
-                    k = MEMBERS - 1
+                    k = MEMBERS
                     while best[n, k - 1] > error:
                         best[n, k], places[r, n, k] = best[n, k - 1], places[r, n, k - 1]
                         k -= 1
                     best[n, k], places[r, n, k] = error, there + n * Index(step)
-                    worst[n] = best[n, MEMBERS - 1]
+                    worst[n] = best[n, MEMBERS]
+        for n in range(count):
+            gap = Real(1)
+            # The Haar transform takes the members in pairs, and the order within one has no effect.
+            for k in range(2, MEMBERS + 1, 2):
+                near = Real(_NEAR_TIE) * best[n, k] + Real(1e-30)
+                gap = min(gap, (best[n, k] - best[n, k - 1]) / near)
+            places[r, n, MEMBERS] = max(int(gap * gap * _FULL), 1)

@@ -73,10 +73,7 @@ class Plane:
         if not shifts.any():
             return self.layers, self.variance
         flat = motion.warp(self.padded.reshape(len(self.padded), -1), self.padded.shape[2], shifts)
-        steps = np.rint(shifts / 2) @ np.array([self.variance.shape[1], 1], Real)
-        places = np.arange(self.variance.size).reshape(self.variance.shape)
-        places += _at_half_size(steps, places.shape).astype(places.dtype)
-        return flat.reshape(self.padded.shape)[_INSIDE], self.variance.take(places, mode="clip")
+        return flat.reshape(self.padded.shape)[_INSIDE], motion.warp_halved(self.variance, shifts)
 
 
 class Merged(NamedTuple):
@@ -101,7 +98,7 @@ class _Sums:
         self.weights, self.squared_weights = np.ones((2, *self.layers.shape[1:]), Real)
         self.known = _known(self.layers, own.channels)
         for known in self.known:
-            self.weights[~known], self.squared_weights[~known] = _UNKNOWN, _UNKNOWN**2
+            self.weights[known == 0], self.squared_weights[known == 0] = _UNKNOWN, _UNKNOWN**2
         # These are at half size.
         self.unweighted = np.zeros((own.channels, *own.variance.shape), Real)
         self.sides = np.zeros((2, *self.unweighted.shape), Real)
@@ -182,9 +179,12 @@ def merge(planes: Sequence[Plane], at: int, powers: Floats) -> Generator[None, N
     return sums.merged()
 
 
-def _known(layers: Floats, channels: int) -> list[NDArray[np.bool_]]:
-    """A list that holds the mask of included pixels, or is empty if all are included."""
-    return [abs(layer - 1) < 0.01 for layer in layers[2 * channels :]]
+def _known(layers: Floats, channels: int) -> list[Floats]:
+    """A list that holds the mask of included pixels, or is empty if all are included.
+
+    A pixel fades out as the alignment mixes a hundredth of an excluded one into it.
+    """
+    return [(2 - 200 * abs(layer - 1)).clip(0, 1) for layer in layers[2 * channels :]]
 
 
 def _padded(planes: Floats) -> Floats:

@@ -28,6 +28,9 @@ MARGIN = FARTHEST + SIDE + 4
 # leaving the expected shift, and one on the distance from the predicted shift. Otherwise blocks
 # would follow the noise.
 _LEAVING, _STRAYING = 0.4, 0.05
+# Costs rise by these shares with each pixel down and across. That settles the exact ties of
+# symmetric patterns and of mirrored planes narrower than a block, which rounding would decide.
+_TILTS = 1e-4, 0.618e-4
 # Above this cost a block is searched for widely, at these offsets from its predicted place.
 _POOR = 1.8
 _WIDE = np.mgrid[-6:7:2, -6:7:2].reshape(2, -1).T.astype(np.int64, order="C")
@@ -98,6 +101,16 @@ def _corner(row: int, column: int, width: int) -> int:
 
 
 @inlined
+def _inside(row: int, column: int, height: int, width: int) -> int:
+    """The corner at which a block is compared: the nearest to its own that is within the plane.
+
+    A block across the mirrored border would fit a shift and its opposite equally well.
+    """
+    y = max(min(MARGIN + (row - 1) * STEP, height - MARGIN - SIDE), MARGIN)
+    return y * width + max(min(MARGIN + (column - 1) * STEP, width - MARGIN - SIDE), MARGIN)
+
+
+@inlined
 def _error(own: Floats, other: Floats, here: int, there: int, width: int) -> Real:
     """The mean squared difference of two blocks. A difference in brightness counts less."""
     total = squares = Real(0)
@@ -133,7 +146,7 @@ def _search(
     for sweep in range(2):
         for r in range(rows):
             for c in range(columns):
-                here, scale = _corner(r, c, width), Real(1) / noise[r, c]
+                here, scale = _inside(r, c, len(own) // width, width), Real(1) / noise[r, c]
                 ey, ex = round(expected[r, c, 0]), round(expected[r, c, 1])
                 py, px = predicted[r, c, 0], predicted[r, c, 1]
                 if not sweep:
@@ -165,6 +178,7 @@ def _search(
                         v, u = tries[n, 0], tries[n, 1]
                         if max(abs(v), abs(u)) < FARTHEST and (v != y or u != x):
                             cost = _error(own, other, here, here + v * width + u, width) * scale
+                            cost *= 1 + _TILTS[0] * v + _TILTS[1] * u
                             distance = np.sqrt((v - py) ** 2 + (u - px) ** 2)
                             cost += _LEAVING + _STRAYING * np.sqrt(distance)
                             if cost < best:
@@ -247,3 +261,26 @@ def _warp(
                     for j in range(side):
                         k = Index(i * SIDE) + j
                         target[at + j] += _WINDOW[k] * (sums[k] - source[at + j])
+
+
+def warp_halved(plane: Floats, shifts: Floats) -> Floats:
+    """``warp`` for a smooth plane at half size, without padding. Blocks are not blended."""
+    out = np.empty(plane.shape, Real)
+    _warp_halved(np.ascontiguousarray(plane), shifts, out)
+    return out
+
+
+@fused
+def _warp_halved(plane: Floats, shifts: Floats, out: Floats) -> None:
+    """Interpolate linearly, with the shift of the block whose centre is nearest."""
+    height, width = plane.shape
+    for i in range(height):
+        for j in range(width):
+            r, c = (2 * i + STEP // 2) // STEP, (2 * j + STEP // 2) // STEP
+            y = min(max(i + shifts[r, c, 0] / 2, 0), height - 1)
+            x = min(max(j + shifts[r, c, 1] / 2, 0), width - 1)
+            top, left, down, across = Index(y), Index(x), y - int(y), x - int(x)
+            bottom, right = top + Index(down > 0), left + Index(across > 0)
+            upper = (1 - across) * plane[top, left] + across * plane[top, right]
+            lower = (1 - across) * plane[bottom, left] + across * plane[bottom, right]
+            out[i, j] = (1 - down) * upper + down * lower
