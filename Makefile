@@ -4,29 +4,40 @@ LOWEST := .venv-lowest
 NEWEST := .venv-newest
 # What pytest runs. By default, everything.
 TESTS ?=
-PYTEST := -m pytest --numprocesses logical --maxprocesses 4 --dist worksteal $(TESTS)
+# The tests of numerical results, which open no window.
+NUMERICAL := tests/models $(patsubst %,tests/test_%.py,cartoon checks compiling conventions \
+	decompose fast_numerics illumination masks_and_borders methods mix mosaics noise \
+	notes_and_warnings preset_spots shading shared_shading solver_steps spots stripes texture time \
+	tuning)
+PYTEST := -m pytest --numprocesses logical --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test test-lowest test-newest lint screenshots system
+.PHONY: demo test test-lowest test-newest test-processors lint screenshots system
 
 # Each core has a process of tests already, so NumPy's own threads would only get in their way.
-test test-lowest test-newest: export OMP_NUM_THREADS = 1
+test test-lowest test-newest test-processors: export OMP_NUM_THREADS = 1
 
 demo: .venv/installed
 	@if [ -n "$$DISPLAY$$WAYLAND_DISPLAY" ]; then sh scripts/system-packages.sh qt; fi
 	$(BIN)/napari-elastica demo
 
 test: system .venv/installed-dev
-	sh scripts/on-screen.sh $(BIN)/python $(PYTEST)
+	sh scripts/on-screen.sh $(BIN)/python $(PYTEST) $(TESTS)
 
 # The oldest releases that pyproject.toml allows. They have wheels for Python 3.11.
 test-lowest: system $(LOWEST)/installed
-	sh scripts/on-screen.sh $(LOWEST)/bin/python $(PYTEST)
+	sh scripts/on-screen.sh $(LOWEST)/bin/python $(PYTEST) $(TESTS)
 
 # The newest Python on this machine, which gets newer releases of czifile, tifffile and zarr.
 # Remove the environment's folder to look for a newer Python or newer releases.
 test-newest: system $(NEWEST)/installed
 	$(NEWEST)/bin/python --version
-	sh scripts/on-screen.sh $(NEWEST)/bin/python $(PYTEST)
+	sh scripts/on-screen.sh $(NEWEST)/bin/python $(PYTEST) $(TESTS)
+
+# The numerical tests as on plainer processors, which round differently. The second run is skipped
+# on a processor without AVX-512.
+test-processors: .venv/installed-dev
+	$(BIN)/python scripts/processor.py generic $(PYTEST) $(or $(TESTS),$(NUMERICAL))
+	$(BIN)/python scripts/processor.py no-avx512 $(PYTEST) $(or $(TESTS),$(NUMERICAL))
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
