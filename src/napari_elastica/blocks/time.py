@@ -26,7 +26,7 @@ from napari_elastica.models.dtypes import Floats
 from napari_elastica.models.problem import drain
 from napari_elastica.models.texture import DEPTH
 
-HALO = 80
+HALO = 96
 """How many pixels around a tile are read, in each frame that affects it."""
 # Reads start at a multiple of this, so that blocks and bins line up with those of the whole frame.
 _GRID = 16
