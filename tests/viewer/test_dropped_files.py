@@ -80,6 +80,13 @@ def test_a_misread_layer_has_a_warning_and_our_own_reading_has_none(tmp_path, na
     assert Source.of(viewer, open_layer(viewer, tmp_path / name, scene=0)).warnings == ()
 
 
+def test_the_warning_reaches_the_results_record(tmp_path):
+    png(RGB)(tmp_path / "a.png")
+    viewer = ViewerModel()
+    (part,) = add_decomposition(viewer, open_layer(viewer, tmp_path / "a.png"), parts=["structure"])
+    assert "16 bits to 8" in part.metadata["napari_elastica"]["warnings"][0]
+
+
 @pytest.mark.parametrize("name", WELL_READ)
 def test_other_layers_have_no_warning(tmp_path, name):
     WELL_READ[name](tmp_path / name)

@@ -48,7 +48,8 @@ def solve_source(
     if is_kept_lazy or not fits_in_memory(source, plan, index, workers):
         levels = lazy_levels(source, plan)
         solved = show_lazily(levels, plan, index, shown, workers, report)
-        warnings, seconds = levels[0].parts.warnings, time.perf_counter() - started
+        warnings = source.warnings + levels[0].parts.warnings
+        seconds = time.perf_counter() - started
         return replace(solved, seconds=seconds, notes=plan.notes, warnings=warnings)
 
     changes = []
@@ -92,7 +93,7 @@ def solve_visible(
             source, plan, region.plan, region.index, region.parts, workers
         )
         if region.index != plane:  # a piece of a plane does not show what is background
-            solved = replace(solved, warnings=gathered(plan, [()]))
+            solved = replace(solved, warnings=source.warnings + gathered(plan, [()]))
         return replace(solved, factors=region.factors, seconds=time.perf_counter() - started)
 
     return drain(relay(steps(), lambda _: report(Progress(0, 1))))
@@ -106,7 +107,7 @@ def _finished(
     parts: Decomposition[Floats],
     workers: int,
 ) -> Generator[object, None, Solved]:
-    settings, warnings = plan.settings, parts.warnings
+    settings, warnings = plan.settings, source.warnings + parts.warnings
     if settings.needs_texture:
         parts = yield from with_texture(piece, parts, workers)
     arrays = {name: settings.part_of(parts, name) for name in settings.parts}
