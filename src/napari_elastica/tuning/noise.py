@@ -23,7 +23,6 @@ from numpy.typing import NDArray
 
 from napari_elastica.models.dtypes import Doubles, Flags, Floats
 from napari_elastica.models.quantiles import median
-from napari_elastica.models.spectrum import SIDE
 from napari_elastica.models.thresholds import TINY, beyond, within
 from napari_elastica.tuning import dct_blocks
 from napari_elastica.tuning.dct_blocks import COARSE, HIGH, LOW, MIDDLE, ODD, RADIUS
@@ -92,7 +91,8 @@ def estimate_noise(windows: Sequence[Floats], unshared: Floats | None = None) ->
     if len(patches) < dct_blocks.FEWEST_BLOCKS:
         return Noise(0.0, 0.0)
     power = dct_blocks.transformed(patches)
-    brightness = power[:, 0, 0] / np.float32(SIDE)
+    # Whole counts tie in brightness. Exact sums and a stable sort settle that on any processor.
+    brightness = patches[:, 0].mean(axis=(1, 2), dtype=float).astype(np.float32)
     power *= power
     if power.shape[1] > 1:
         power = np.stack([power[:, 0], (power[:, 1] + power[:, 2]) / 2], axis=1)
@@ -159,7 +159,7 @@ def unshared_power(pairs: Sequence[Floats]) -> Floats | None:
 
 def _bins(brightness: Floats, count: int) -> list[NDArray[np.intp]]:
     """Group the blocks into brightness bins of limited size and width, and drop sparse bins."""
-    order = np.argsort(brightness)
+    order = np.argsort(brightness, kind="stable")
     place = (np.linspace(0, 1, len(order)) + brightness[order].clip(0, 1)) / 2
     bins = np.split(order, np.searchsorted(place, np.arange(1, count) / count))
     return [members for members in bins if len(members) >= 2 * _ENOUGH] or [order]
