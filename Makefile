@@ -5,10 +5,8 @@ NEWEST := .venv-newest
 # What pytest runs. By default, everything.
 TESTS ?=
 # The tests of numerical results, which open no window.
-NUMERICAL := tests/models $(patsubst %,tests/test_%.py,cartoon checks compiling conventions \
-	decompose fast_numerics illumination masks_and_borders methods mix mosaics noise \
-	notes_and_warnings preset_spots shading shared_shading solver_steps spots stripes texture time \
-	tuning)
+NUMERICAL := $(addprefix tests/,blocks flatfield job models pipeline smooth steps tuning \
+	test_decompose.py test_mix.py)
 PYTEST := -m pytest --numprocesses logical --maxprocesses 4 --dist worksteal
 
 .PHONY: demo test test-lowest test-newest test-processors lint screenshots system

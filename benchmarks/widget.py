@@ -20,7 +20,7 @@ from benchmarks.common import machine, ratio, seconds, side_by_side, table
 from benchmarks.speed import BURST, Row, camera, iterations
 from napari_elastica import Parameters, decompose
 from napari_elastica.job import memory
-from napari_elastica.job.plan import Settings
+from napari_elastica.job.settings import Settings
 
 
 def wait(condition: Callable[[], object]) -> None:

@@ -153,8 +153,8 @@ def stripes(reader: Reader, shoot: Shoot) -> None:
 
 
 def movie(reader: Reader, shoot: Shoot) -> None:
-    """Denoise a movie."""
-    reader.start("movie", "denoise a movie")
+    """Denoise an image or a movie."""
+    reader.start("movie", "denoise an image or a movie")
 
 
 def texture(reader: Reader, shoot: Shoot) -> None:

@@ -1,6 +1,6 @@
 """Run Python as if on a plainer processor, whose arithmetic rounds differently.
 
-    python scripts/processor.py generic -m pytest tests/test_time.py
+    python scripts/processor.py generic -m pytest tests/steps
 
 ``generic`` uses only the instructions that every processor of this family has. ``no-avx512`` uses
 all of this processor's but AVX-512. Where there is none, as on ARM, it says so and runs nothing.

@@ -3,7 +3,7 @@
 from npe2 import PluginManager
 from qtpy.QtCore import Qt
 
-from napari_elastica.job.plan import Settings
+from napari_elastica.job.settings import Settings
 from tests.helpers import ENDLESS
 
 

@@ -20,9 +20,9 @@ from napari_elastica.cli import main
 from napari_elastica.files.formats import read_image, read_record
 from napari_elastica.files.raw import RawArray
 from napari_elastica.files.settings import decode, decode_parameters, save_settings
-from napari_elastica.job.plan import Settings
+from napari_elastica.job.settings import Settings
 from napari_elastica.result import MAIN_PARTS
-from tests.test_files import FORMS, HYPERSTACKS, STACK, pixels
+from tests.files.test_files import FORMS, HYPERSTACKS, STACK, pixels
 
 
 @pytest.fixture(autouse=True)

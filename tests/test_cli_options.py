@@ -1,5 +1,6 @@
 """Mixing, stripes, time, notes and warnings on the command line."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,8 @@ from skimage import data
 from napari_elastica import decompose
 from napari_elastica.batch.outcomes import Outcome, remarks
 from napari_elastica.cli import main
-from napari_elastica.job.checks.selection import NOT_FOR_MEASURING
+from napari_elastica.notes import note
+from napari_elastica.smooth.cartoon.model import Cartoon
 from napari_elastica.storage.records import read_record
 
 TISSUE = data.immunohistochemistry()[:128, :128, 0]
@@ -63,13 +65,14 @@ def test_notes_and_warnings_reach_the_summary_and_the_records(run):
     record = read_record(Path("out/a_structure.tif"))
     assert "The noise level was set to 80." in record["notes"]
     assert record["warnings"][0].startswith("Detail shows")
-    assert NOT_FOR_MEASURING in run("a.tif --preset cartoon --parts corrected")
+    assert Cartoon.caution in run("a.tif --preset cartoon --parts corrected")
 
 
 def test_notes_that_differ_in_their_numbers_make_one_line():
+    noise = partial(note, "noise", "Noise is {}.")
     notes = [
-        ("Channel 1: Noise is 9.5.", "Even."),
-        ("Channel 1: Noise is 12.", "Channel 2: Noise is 3."),
+        (noise("9.5").of_channel(1), note("illumination", "Even.")),
+        (noise("12").of_channel(1), noise("3").of_channel(2)),
     ]
     assert remarks([Outcome(Path("a"), "done", choices=one) for one in notes]) == [
         "2 of 2 images: Channel 1: Noise is (9.5 to 12).",

@@ -10,8 +10,8 @@ import pytest
 from skimage import data
 
 from napari_elastica import Parameters, decompose, scenes
-from napari_elastica.job import texture
 from napari_elastica.parameters import METHODS, PRESETS
+from napari_elastica.steps.texture import step
 from tests.helpers import ENDLESS, assert_adds_up, assert_same_parts, psnr
 
 
@@ -152,8 +152,8 @@ def test_texture_is_told_from_noise(rng):
 
 def test_texture_costs_nothing_until_it_is_used_and_survives_pickling(image, monkeypatch):
     calls = []
-    fill = texture._fill_strip
-    monkeypatch.setattr(texture, "_fill_strip", lambda *strip: calls.append(fill(*strip)))
+    find = step.texture_of
+    monkeypatch.setattr(step, "texture_of", lambda *strip: calls.append(1) or find(*strip))
     parts = decompose(image)
     copy = pickle.loads(pickle.dumps(parts))
     assert not calls

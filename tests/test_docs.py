@@ -17,7 +17,7 @@ from benchmarks.paper.lab import Lab
 from docs.screenshots import DOCS, TASKS, Reader, guide_scripts
 from napari_elastica import Parameters, add_decomposition, decompose, decompose_lazy
 from napari_elastica.files.settings import RECORD_KEY, decode
-from napari_elastica.job.plan import Settings
+from napari_elastica.job.settings import Settings
 from napari_elastica.viewer import samples
 
 

@@ -11,7 +11,7 @@ from skimage import data
 
 from napari_elastica import Shading, decompose, decompose_lazy
 from napari_elastica.files.settings import decode, encode
-from napari_elastica.job.plan import Settings
+from napari_elastica.job.settings import Settings
 from napari_elastica.mixing import Mix
 
 PHOTO = np.dstack([data.chelsea()[::3, ::3], np.full((100, 151), 200, np.uint8)])

@@ -9,12 +9,12 @@ from scipy import optimize
 
 from benchmarks.common import Array, psnr
 from benchmarks.fit.cases import Case
-from napari_elastica.job.plan import Plan, Settings
-from napari_elastica.job.texture import texture_of
+from napari_elastica.job.scaling import Scaling
 from napari_elastica.models.colour import from_opponent
 from napari_elastica.models.methods import start_solver
 from napari_elastica.models.problem import drain
-from napari_elastica.models.texture import Filter
+from napari_elastica.steps.texture.denoising import Filter
+from napari_elastica.steps.texture.step import Planes, texture_of
 from napari_elastica.tuning.choosing import choose
 from napari_elastica.tuning.recipes import RecipeTable
 
@@ -26,20 +26,18 @@ _FACTORS = ("colour", "volume")
 _PULL = 0.004  # dB for a factor of e from the start, which holds what hardly matters in place
 
 
-def plan_for(
+def scaling_for(
     case: Case, recipes: RecipeTable, preset: str | None, method: str = "elastica"
-) -> Plan:
-    """What ``decompose`` would do with these recipes."""
-    given = replace(case.given, mirrors=1)
-    chosen = choose(given, case.measurements, preset, method, len(case.layout.axes) == 3, recipes)
-    return Plan(case.layout, Settings(method=method), (chosen,), multiplicative=False)
+) -> Scaling:
+    """The parameters that ``decompose`` would choose with these recipes, and their scaling."""
+    given, is_volume = replace(case.given, mirrors=1), len(case.layout.axes) == 3
+    return Scaling(choose(given, case.measurements, preset, method, is_volume, recipes))
 
 
-def reconstruct(case: Case, plan: Plan) -> Array:
+def reconstruct(case: Case, scaling: Scaling, method: str = "elastica") -> Array:
     """The solver's v + w."""
-    scaling = plan.scaling(case.layout.index({}))
     problem = drain(scaling.problem(case.layout.view(case.image), case.layout.spacing, 1))
-    parts = drain(start_solver(plan.settings.method, problem, scaling.parameters))
+    parts = drain(start_solver(method, problem, scaling.parameters))
     found = np.empty(case.image.shape, np.float32)
     case.layout.view(found)[...] = from_opponent(parts.structure + parts.smooth)
     return found * np.float32(scaling.span) + np.float32(scaling.low)
@@ -48,7 +46,11 @@ def reconstruct(case: Case, plan: Plan) -> Array:
 def reconstruction(cases: Sequence[Case], preset: str | None, method: str = "elastica") -> Score:
     """The mean PSNR of ``reconstructed``."""
     return lambda recipes: _mean(
-        cases, [psnr(reconstruct(c, plan_for(c, recipes, preset, method)), c.truth) for c in cases]
+        cases,
+        [
+            psnr(reconstruct(c, scaling_for(c, recipes, preset, method), method), c.truth)
+            for c in cases
+        ],
     )
 
 
@@ -56,7 +58,7 @@ def softness(cases: Sequence[Case], preset: str | None) -> Score:
     """The same with the error of the slope, which keeps soft edges from turning into steps."""
 
     def one(recipes: RecipeTable, case: Case) -> float:
-        error = reconstruct(case, plan_for(case, recipes, preset)) - case.truth
+        error = reconstruct(case, scaling_for(case, recipes, preset)) - case.truth
         squares = (np.mean(one**2) for one in (error, *np.multiply(3, np.gradient(error))))
         return float(-10 * np.log10(sum(squares)))
 
@@ -68,18 +70,18 @@ def denoising(cases: Sequence[Case], recipes: RecipeTable) -> Score:
 
     The errors are pooled as those of one picture's parts are, so that busy crops count most.
     """
-    plans = [plan_for(case, recipes, None) for case in cases]
-    cleans = [reconstruct(case, plan) for case, plan in zip(cases, plans, strict=True)]
+    scalings = [scaling_for(case, recipes, None) for case in cases]
+    cleans = [reconstruct(*pair) for pair in zip(cases, scalings, strict=True)]
 
-    def error(constants: Filter, case: Case, plan: Plan, clean: Array) -> float:
+    def error(constants: Filter, case: Case, scaling: Scaling, clean: Array) -> float:
         arrays = (clean, (case.image - clean).astype(np.float32), case.truth)
         views = (case.layout.view(array) for array in arrays)
         u, rest, truth = (view[:, None] if view.ndim == 3 else view for view in views)
-        found = u + texture_of(plan.scaling(case.layout.index({})), u, rest, constants)
+        found = u + texture_of(scaling, Planes(u, rest, np.isfinite(rest)), constants)
         return float(np.mean((found - truth) ** 2) / np.mean((case.image - case.truth) ** 2))
 
     def score(other: RecipeTable) -> float:
-        errors = map(partial(error, Filter(**other.values("filter"))), cases, plans, cleans)
+        errors = map(partial(error, Filter(**other.values("filter"))), cases, scalings, cleans)
         return float(-10 * np.log10(_mean(cases, list(errors))))
 
     return score

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from benchmarks.common import Array, psnr, table
 from napari_elastica import Parameters, decompose
-from napari_elastica.job.plan import count_workers
+from napari_elastica.job.machine import count_workers
 from napari_elastica.models.chosen import Chosen
 from napari_elastica.models.elastica.schedule import elastica_scheme
 from napari_elastica.models.elastica.solver import solve

@@ -13,22 +13,23 @@ from napari_elastica.batch.output_formats import FILE_FORMATS, FILE_TYPES
 from napari_elastica.mixing import Mix
 from napari_elastica.parameters import METHODS, PRESETS, SHADINGS
 from napari_elastica.result import MAIN_PARTS, MIXED, OUTPUTS
+from napari_elastica.tasks import TASKS
 from napari_elastica.version import __version__
 
 _DECOMPOSE_NOTES = """\
 examples:
   napari-elastica decompose cells.tif -o results
-  napari-elastica decompose plates/ -o results --preset fluorescence --parts structure --figure
+  napari-elastica decompose plates/ -o results --task segment --figure
   napari-elastica decompose slide.ome.zarr -o results --settings tuned.json --format zarr
   napari-elastica decompose plate.ome.zarr -o results --shading shared --parts corrected
-  napari-elastica decompose "*.jpg" -o clean --preset photo --parts denoised --format png
+  napari-elastica decompose "*.jpg" -o clean --task photo --format png
   napari-elastica decompose face.jpg -o soft --preset cartoon --mix texture=0.5 --parts mixed
   napari-elastica decompose movie.tif -o clean --time --stripes --parts denoised
 
-Inputs are TIFF (also ImageJ, OME and Micro-Manager), PNG, JPEG, BMP, .npy, zarr and OME-Zarr,
-and with the extra "formats" ND2, CZI and LIF. Folders are searched with their subfolders. Each
-scene, position or well is written as <stem>_<scene>_<part>. A header may declare up to 1e11
-pixels a plane, 1e13 values in all, and 1e9 pixels in one picture, strip or chunk.
+Inputs are TIFF (also ImageJ, OME, Micro-Manager, ScanImage, LSM and STK), PNG, JPEG, BMP, .npy,
+zarr and OME-Zarr, and with the extra "formats" ND2, CZI and LIF. Folders are searched with their
+subfolders. Each scene, position or well is written as <stem>_<scene>_<part>. A header may declare
+up to 1e11 pixels a plane, 1e13 values in all, and 1e9 pixels in one picture, strip or chunk.
 
 Outputs appear whole or not at all, and a second run skips what is done with the same settings.
 The summary says what was chosen, and names the images whose results are doubtful.
@@ -83,8 +84,11 @@ def _parser() -> argparse.ArgumentParser:
     )
     batch.set_defaults(command=_decompose)
     batch.add_argument("inputs", nargs="+", type=Path, metavar="INPUT", help="an image or a folder")
-    add = batch.add_argument_group("what to find (options overrule the settings file)").add_argument
+    add = batch.add_argument_group(
+        "what to find (options overrule the task, which overrules the settings file)"
+    ).add_argument
     add("--settings", type=Path, metavar="FILE", help="a settings file saved by the widget")
+    add("--task", choices=TASKS, metavar="TASK", help=f"as in the widget: {', '.join(TASKS)}")
     add(
         "--preset",
         choices=PRESETS,
@@ -96,7 +100,7 @@ def _parser() -> argparse.ArgumentParser:
         "--shading",
         choices=(*SHADINGS, "shared"),
         help="haze adds, a vignette multiplies, and auto tells which; shared finds one shading for "
-        "all images of one shape and channel (default: additive)",
+        "all images of one shape and channel (default: additive, and with a task auto)",
     )
     add(
         "--flat-field",
@@ -125,7 +129,7 @@ def _parser() -> argparse.ArgumentParser:
         "--parts",
         nargs="+",
         metavar="PART",
-        help=f"any of {', '.join(OUTPUTS)} (default: the first {len(MAIN_PARTS)})",
+        help=f"any of {', '.join(OUTPUTS)} (default: the task's, or the first {len(MAIN_PARTS)})",
     )
     add(
         "--mix",
@@ -187,10 +191,13 @@ def _decompose(options: argparse.Namespace) -> int:
     from napari_elastica.batch.options import Batch
     from napari_elastica.batch.outcomes import remarks, tally
     from napari_elastica.files.settings import load_settings
-    from napari_elastica.job.plan import Settings
+    from napari_elastica.job.settings import Settings
     from napari_elastica.models.compiling import on_first_compile
 
     settings = load_settings(options.settings) if options.settings else Settings()
+    if options.task:  # it sets all anew, as in the widget, but the file's parameters stay
+        kept = {"parameters": settings.parameters, "method": settings.method, "mix": settings.mix}
+        settings = Settings.of(options.task, volume=settings.volume or None, **kept)
     names = "preset", "method", "shading", "volume", "time", "stripes"
     given = {name: getattr(options, name) for name in names}
     if options.flat_field:

@@ -8,15 +8,16 @@ from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
 from typing import Any, NamedTuple, Self
 
+from napari_elastica.catalogue import SMOOTH_MODELS
+
 PRESETS = (
-    *("photo", "shapes", "fluorescence", "brightfield", "document"),
-    *("cartoon", "paper", "spots"),
+    *("photo", "shapes", "fluorescence", "brightfield", "document", "paper"),
+    *list(SMOOTH_MODELS)[1:],
 )
 METHODS = ("elastica", "model-1", "model-2", "model-3", "cep", "hklm")
 SHADINGS = ("additive", "multiplicative", "auto")
 # The value of ``Settings.shading`` when a ``Shading`` is given.
 SHARED = "shared"
-SMOOTH_MODELS = ("illumination", "cartoon", "spots")
 
 # Each control is one of the paper's weights in other units. A weight that is set overrules it.
 WEIGHT_OF = {"weakest_edge": "alpha_0", "roundness": "alpha_curv", "shading_size": "alpha_w"}

@@ -1,11 +1,12 @@
 """The result of a decomposition."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Self, TypeVar
 
 from napari_elastica.mixing import Mix
+from napari_elastica.notes import Notes
 from napari_elastica.parameters import Parameters
 
 MAIN_PARTS = ("structure", "smooth", "oscillatory", "reconstructed")
@@ -57,7 +58,8 @@ class Decomposition(Generic[Array]):
     num_iter : int
         The iterations of the longest solve; for a lazy result, the most that one may take.
     notes : tuple of str
-        What was chosen, and on what evidence.
+        What was chosen, and on what evidence. Each note and each warning also has a ``kind``, a
+        ``channel`` and a ``remedy``.
     """
 
     structure: Array
@@ -69,13 +71,16 @@ class Decomposition(Generic[Array]):
     num_iter: int
     foreground: Array = field(kw_only=True)
     shading: str = field(kw_only=True)
-    notes: tuple[str, ...] = field(kw_only=True, default=())
-    _find_texture: Callable[[Array, Array], Array] = field(kw_only=True)
-    _find_warnings: Callable[[], tuple[str, ...]] = field(kw_only=True, default=tuple)
+    notes: Notes = field(kw_only=True, default=())
+    _outside: Array = field(kw_only=True)
+    """True for pixels outside the mask or the field stop."""
+    _find_texture: Callable[..., Sequence[Array]] | None = field(kw_only=True, default=None)
+    _find_warnings: Callable[[], Notes] = field(kw_only=True, default=tuple)
+    _texture: Array | None = field(kw_only=True, default=None)
     _stripes: Array | None = field(kw_only=True, default=None)
 
     @cached_property
-    def warnings(self) -> tuple[str, ...]:
+    def warnings(self) -> Notes:
         """Why this result may be wrong, and what to try; usually empty. Checked on first use."""
         return self._find_warnings()
 
@@ -90,17 +95,28 @@ class Decomposition(Generic[Array]):
         """``oscillatory`` without the stripes."""
         return self.oscillatory if self._stripes is None else self.oscillatory - self._stripes
 
+    def _without_gain(self, values: Array) -> Array:
+        """Bring differences in the image to the scale of ``structure``."""
+        return values / self.smooth if self.shading == "multiplicative" else values
+
+    def _with_texture(self, pause: Callable[[], object]) -> Self:
+        """Find the texture now. ``pause`` is called now and then, and cancels by raising."""
+        if self._texture is not None or self._find_texture is None:
+            return self
+        return replace(self, _texture=self._find_texture(self, pause)[0])
+
     @cached_property
     def corrected(self) -> Array:
         """The image without shading and stripes, but with its noise. Use it for measurements."""
-        is_gain, rest = self.shading == "multiplicative", self._unstriped
-        corrected: Array = self.structure + (rest / self.smooth if is_gain else rest)
+        corrected: Array = self.structure + self._without_gain(self._unstriped)
         return corrected
 
     @cached_property
     def texture(self) -> Array:
         """The part of ``oscillatory`` that stands out from the noise; computed on first use."""
-        return self._find_texture(self.reconstructed, self._unstriped)
+        texture = self._with_texture(lambda: None)._texture
+        assert texture is not None
+        return texture
 
     @cached_property
     def noise(self) -> Array:

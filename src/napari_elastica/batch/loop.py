@@ -25,8 +25,10 @@ from napari_elastica.files.sources import SourceGuard, read_carefully
 from napari_elastica.files.writers.figure import lay_out_figure
 from napari_elastica.files.writers.output import Record, Result
 from napari_elastica.files.writers.results import FORMATS, check_room, stored_type, write_together
-from napari_elastica.job.plan import SHARED, Plan, count_workers
+from napari_elastica.job.machine import count_workers
 from napari_elastica.job.sampling import sample_channels
+from napari_elastica.notes import Notes
+from napari_elastica.pipeline.plan import Plan
 from napari_elastica.storage.guard import Guard
 from napari_elastica.storage.records import read_record
 from napari_elastica.storage.staging import remove_leftovers
@@ -88,7 +90,7 @@ class _Worker:
         real = [Path(os.path.realpath(entry.path)) for entry in inputs.files]
         self._at_start = Stamps([*real, *self._mask_files])
         self._mask, mark = _opened_mask(batch.mask)
-        is_shared = batch.settings.shading == SHARED
+        is_shared = batch.settings.is_shared
         self._sharing = Sharing(batch, inputs, self._guard, self._mask, mark) if is_shared else None
         self._provenance: Record = {"output": {"format": batch.format, "dtype": batch.dtype}}
         if mark:
@@ -108,7 +110,7 @@ class _Worker:
         sources = Stamps(files if due else (), close=True)
         if due or kept:
             notes += [*opened().notes, *doubts(kept, opened(), is_first=not entry.number)]
-        choices, warnings = tuple[str, ...](), earlier_warnings
+        choices, warnings = Notes(), earlier_warnings
         if due:
             self._at_start.check(files)  # hashing them, or a shared shading, may have taken long
             try:
@@ -117,7 +119,8 @@ class _Worker:
                 self._at_start.check(files)  # this names the cause better than a decoder does
                 raise
             clipped, choices, warnings = written
-            if batch.settings.time and opened().layout(batch.settings.volume, True).frames == 1:
+            is_asked = batch.settings.time and not batch.settings.task  # a task takes stills too
+            if is_asked and opened().layout(batch.settings.volume, True).frames == 1:
                 notes.append("it has no time axis, so each plane was solved alone")
             notes += [
                 f"{count:,} of the {math.prod(opened().data.shape):,} values of {part} were clipped"
@@ -151,7 +154,7 @@ class _Worker:
         provenance: Record,
         shared: Shared | None,
         report: Report,
-    ) -> tuple[dict[Path, int], tuple[str, ...], tuple[str, ...]]:
+    ) -> tuple[dict[Path, int], Notes, Notes]:
         """Solve and write. Returns each file's count of clipped values, notes and warnings."""
         batch = self._batch
         layout = image.layout(batch.settings.volume, batch.settings.time)

@@ -6,8 +6,8 @@ from pathlib import Path
 from napari_elastica.batch.output_formats import FILE_FORMATS, FILE_TYPES
 from napari_elastica.files.image import ImageFile
 from napari_elastica.files.writers.results import FORMATS
-from napari_elastica.job.plan import SHARED, Settings
-from napari_elastica.parameters import check_choice
+from napari_elastica.job.settings import Settings
+from napari_elastica.parameters import SHARED, check_choice
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Batch:
     def __post_init__(self) -> None:
         check_choice("format", self.format, FILE_FORMATS)
         check_choice("dtype", self.dtype, FILE_TYPES)
-        if (self.flat_field or self.dark_field) and self.settings.shading != SHARED:
+        if (self.flat_field or self.dark_field) and not self.settings.is_shared:
             raise ValueError(
                 f"a flat or dark field goes with --shading {SHARED}, not {self.settings.shading}"
             )

@@ -1,6 +1,5 @@
 """The outcome of each image, and the summary of a batch."""
 
-import re
 from collections import Counter
 from collections.abc import Sequence
 from itertools import chain
@@ -8,9 +7,7 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from napari_elastica.files.contents import listed
-
-# A number in a note, other than that of its channel.
-_NUMBER = re.compile(r"(-?\d+(?:\.\d+)?(?:e[-+]\d+)?)(?![\d:])")
+from napari_elastica.notes import Notes
 
 
 class Outcome(NamedTuple):
@@ -24,7 +21,7 @@ class Outcome(NamedTuple):
     notes: tuple[str, ...] = ()
     kept: frozenset[str] = frozenset()
     """The other versions of this package whose outputs were left in place."""
-    choices: tuple[str, ...] = ()
+    choices: Notes = ()
     """The result's notes: what was chosen, and on what evidence."""
     warnings: tuple[str, ...] = ()
 
@@ -58,21 +55,19 @@ def remarks(outcomes: Sequence[Outcome]) -> list[str]:
     return lines
 
 
-def _choices(of_images: Sequence[Sequence[str]]) -> list[str]:
+def _choices(of_images: Sequence[Notes]) -> list[str]:
     """The notes of all images. Those that differ only in their numbers make one line."""
     if len(of_images) == 1:
         return list(of_images[0])
-    kinds: dict[tuple[str, ...], list[list[str]]] = {}
+    kinds: dict[str, list[tuple[str, ...]]] = {}
     for note in chain.from_iterable(of_images):
-        pieces = _NUMBER.split(note)
-        kinds.setdefault(tuple(pieces[::2]), []).append(pieces[1::2])
+        kinds.setdefault(note.template, []).append(note.numbers)
     lines = []
-    for words, numbers in kinds.items():
+    for template, numbers in kinds.items():
         ends = (
             (min(column, key=float), max(column, key=float))
             for column in zip(*numbers, strict=True)
         )
         ranges = [low if low == high else f"({low} to {high})" for low, high in ends]
-        sentence = "".join(chain.from_iterable(zip(words, [*ranges, ""], strict=True)))
-        lines.append(f"{len(numbers)} of {len(of_images)} images: {sentence}")
+        lines.append(f"{len(numbers)} of {len(of_images)} images: {template.format(*ranges)}")
     return lines

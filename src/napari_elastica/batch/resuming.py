@@ -88,6 +88,8 @@ def settings_conflict(batch: Batch, record: Record) -> str:
         settings = replace(decode(record.get("settings")), parts=batch.settings.parts)
     except (TypeError, ValueError):
         return "was made by a newer version, or with settings that cannot be read"
+    if record.get("version") in (1, 2, 3):  # these formats name no task
+        settings = replace(settings, task=batch.settings.task)
     if record.get("part") not in (MIXED, FIGURE):
         settings = replace(settings, mix=batch.settings.mix)
     return "" if settings == batch.settings else "was made with other settings"

@@ -20,8 +20,8 @@ from napari_elastica.files.settings import decode_parameters, encode, encode_par
 from napari_elastica.files.shading import read_dark_field, read_flat_field, save_shading
 from napari_elastica.flatfield.estimating import estimate_from
 from napari_elastica.job.overlay import as_field
-from napari_elastica.job.plan import shared_parameters
 from napari_elastica.parameters import Parameters
+from napari_elastica.pipeline.plan import shared_parameters
 from napari_elastica.shading import Shading
 from napari_elastica.storage.guard import Guard
 from napari_elastica.storage.records import read_record

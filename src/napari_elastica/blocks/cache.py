@@ -65,9 +65,9 @@ def forget(token: str) -> None:
             del _sizes[key], _results[key]
 
 
-def own_copy(block: Any, name: str | None = None) -> Any:
-    """Copy a block or one of its parts, so that no caller can change the cache."""
-    return np.array(block if name is None else block[name])
+def own_copy(block: Any, name: str) -> Any:
+    """Copy one part of a block, so that no caller can change the cache."""
+    return np.array(block[name])
 
 
 def _evict() -> None:

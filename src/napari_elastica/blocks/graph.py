@@ -1,10 +1,9 @@
 """Build the dask graph of a plan."""
 
-import sys
 import uuid
 import weakref
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
 from operator import getitem
@@ -15,27 +14,23 @@ import numpy as np
 from dask.base import compute
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
-from dask.task_spec import DataNode, Task, TaskRef
+from dask.task_spec import Task, TaskRef
 
 from napari_elastica.blocks import tasks
 from napari_elastica.blocks.cache import Key, forget, own_copy, remembered
 from napari_elastica.blocks.computing import as_dask
-from napari_elastica.blocks.overview import reduction
-from napari_elastica.blocks.stripes import lazy_stripes
+from napari_elastica.blocks.reading import Grid, Input
+from napari_elastica.blocks.steps import lazy_step, lazy_step_after, picked
 from napari_elastica.blocks.tiling import Position, Tiling
-from napari_elastica.blocks.time import lazy_time
 from napari_elastica.job.arrays import ArrayLike
-from napari_elastica.job.checks.selection import Warnings, check_piece, checked_indices, gathered
-from napari_elastica.job.destriping import destriped, with_stripes
 from napari_elastica.job.layout import Index
-from napari_elastica.job.movies import with_time
-from napari_elastica.job.outputs import STORED_PARTS
-from napari_elastica.job.plan import Plan
-from napari_elastica.job.texture import find_texture
-from napari_elastica.models.dtypes import Floats
-from napari_elastica.models.texture import DEPTH, MARGIN
-from napari_elastica.models.time.merging import FRAMES
+from napari_elastica.job.piece import Overlays, float_pixels
+from napari_elastica.notes import Notes
+from napari_elastica.pipeline.checking import check_piece, check_tiles, checked_indices, gathered
+from napari_elastica.pipeline.outputs import STORED, assemble
+from napari_elastica.pipeline.plan import Plan
 from napari_elastica.result import Decomposition
+from napari_elastica.steps.step import When
 
 
 def lazy_parts(
@@ -52,65 +47,64 @@ def lazy_parts(
     were solved for ``warnings`` still stay cached as long as the result exists. ``warnings`` runs
     its checks through ``compute``.
     """
-    layout, stripes = plan.layout, None
-    if plan.stripes:
-        # Tiles are read one at a time, so cache the stripes or each tile would solve them again.
-        keep = remember or not tiling.is_whole
-        stripes = lazy_stripes(source, layout, plan.stripes, plan.overlays.mask, keep)
-        pixels = as_dask(source, stripes.chunks).rechunk(stripes.chunks)
-        kind = destriped(np.zeros(0, source.dtype), np.zeros(0, np.float32)).dtype
-        source = da.map_blocks(destriped, pixels, stripes, meta=np.empty([0] * pixels.ndim, kind))
-    graph = _Graph(source, plan, replace(tiling, margin=plan.margin), workers, remember)
-    add, checked = (
-        graph.add_whole if tiling.is_whole else graph.add_tiles,
-        checked_indices(plan.layout),
-    )
-    for plane in plan.layout.indices():
-        add(plane, is_checked=plane in checked)
-    parts = Decomposition(
-        **graph.arrays(),
-        parameters=plan.parameters,
-        num_iter=plan.max_num_iter,
-        shading=plan.shading,
-        notes=plan.notes,
-        _find_texture=partial(_lazy_texture, graph.plan, graph.token if remember else None),
-        _find_warnings=partial(_lazy_warnings, graph.plan, graph.delayed_checks(), compute),
-    )
-    if layout.time_axis is not None and layout.frames > 1:
-        token = graph.token if remember else None
-        better = lazy_time(plan, layout.time_axis, parts.reconstructed, parts.oscillatory, token)
-        parts = with_time(parts, *better)
-    if stripes is not None:
-        parts = with_stripes(parts, stripes.rechunk(parts.smooth.chunks))
+    layout, token, bare = plan.layout, uuid.uuid4().hex, plan.bare()
+    sizes = dict.fromkeys(layout.outer_axes, 1) | dict(zip(layout.axes, tiling.size, strict=True))
+    lengths = tuple(sizes.get(axis, length) for axis, length in enumerate(layout.shape))
+    grid, memo = Grid(da.core.normalize_chunks(lengths, layout.shape)), token if remember else None
+
+    removed = []
+    for step in plan.steps_at(When.BEFORE):
+        image = Input(source, Overlays(plan.overlays.mask), grid, tiling.is_whole)
+        # Tiles are read one at a time, so without the cache each would find its patches again.
+        found = lazy_step(step, bare, [image], grid, memo if tiling.is_whole else token)
+        meta = float_pixels(np.zeros([0] * len(lengths), source.dtype))
+        pixels = as_dask(source, grid.chunks).rechunk(grid.chunks)
+        source = step.remove(pixels.map_blocks(float_pixels, meta=meta), *found)
+        removed.append((step, found))
+    image = Input(source, plan.overlays, grid, tiling.is_whole)
+    graph = _Graph(image, bare, replace(tiling, margin=plan.halo), grid, workers, token, remember)
+    arrays, checks = graph.build()
+    parts = assemble(plan, arrays, plan.max_num_iter, partial(_warnings, bare, checks, compute))
+    for step in plan.steps_at(When.AFTER):
+        parts = step.add(parts, *lazy_step_after(step, bare, memo, parts))
+    for step, found in reversed(removed):
+        parts = step.add(parts, *found)
+    for step in plan.steps_at(When.ON_REQUEST):
+        parts = step.add(parts, partial(lazy_step_after, step, bare, memo))
     if not remember:
-        weakref.finalize(parts, forget, graph.token)
+        weakref.finalize(parts, forget, token)
     return parts
 
 
+@dataclass
 class _Graph:
-    def __init__(
-        self, source: ArrayLike, plan: Plan, tiling: Tiling, workers: int, remember: bool
-    ) -> None:
-        # Each task carries a copy of the plan, so large arrays go to the one reader instead.
-        self.plan = plan.bare()
-        self.tiling, self.workers, self.remember = tiling, workers, remember
-        self.token = uuid.uuid4().hex
-        self.tasks: dict[Any, Any] = {}
+    """The tasks of the solve. Each carries a copy of the plan, which must have no large arrays."""
+
+    image: Input
+    plan: Plan
+    tiling: Tiling
+    grid: Grid
+    workers: int
+    token: str
+    remember: bool
+
+    def build(self) -> tuple[dict[str, da.Array], list[Delayed]]:
+        """The stored arrays, and the tasks that find each channel's warnings."""
+        self.tasks = dict(self.image.tasks)
         self.blocks: dict[Position, TaskRef] = {}
         self.checks: dict[int, TaskRef] = {}
-        layout = plan.layout
-        sizes = dict.fromkeys(layout.outer_axes, 1) | dict(
-            zip(layout.axes, tiling.size, strict=True)
-        )
-        self.sizes = tuple(sizes.get(axis, length) for axis, length in enumerate(layout.shape))
-        self.inputs: list[Any] = []
-        self.source, self.reader = source, f"elastica-source-{self.token}"
-        self.is_graph_input = _is_on_cluster(source)
-        if isinstance(source, da.Array) and tiling.is_whole:
-            self.inputs.append(source.rechunk(self.sizes))
-            self.is_graph_input = True
-        reader = tasks.Reader(None if self.is_graph_input else source, plan.overlays)
-        self.tasks[self.reader] = DataNode(self.reader, reader)
+        add = self.add_whole if self.tiling.is_whole else self.add_tiles
+        checked, name = checked_indices(self.plan.layout), f"elastica-{self.token}"
+        for plane in self.plan.layout.indices():
+            add(plane, is_checked=plane in checked)
+        graph = HighLevelGraph.from_collections(name, self.tasks, self.image.dependencies)
+        pick = own_copy if self.remember else getitem
+        arrays = {
+            part: picked(graph, name, self.blocks, self.grid, pick, part, dtype)
+            for part, dtype in STORED.items()
+        }
+        checks = (self.checks[channel] for channel in sorted(self.checks))
+        return arrays, [Delayed(check.key, graph, layer=name) for check in checks]
 
     def add_whole(self, plane: Index, is_checked: bool) -> None:
         inputs = (self.plan.piece(plane), self.workers, *self._read(plane))
@@ -146,33 +140,9 @@ class _Graph:
             inputs = (plan, *self._read(block), overview, tiles[position], *tails)
             self.blocks[at] = self._task("join", at, tasks.join_block, *inputs)
             if is_checked and position == middle:
-                self._add_check(plane, tasks.check_tiles, overview, self.blocks[at])
+                self._add_check(plane, check_tiles, overview, self.blocks[at])
 
-    def delayed_checks(self) -> list[Delayed]:
-        """The tasks that find each channel's warnings."""
-        name = f"elastica-{self.token}"
-        graph = HighLevelGraph.from_collections(name, self.tasks, dependencies=self.inputs)
-        return [
-            Delayed(self.checks[channel].key, graph, layer=name) for channel in sorted(self.checks)
-        ]
-
-    def arrays(self) -> dict[str, da.Array]:
-        shared = f"elastica-{self.token}"
-        graph = HighLevelGraph.from_collections(shared, self.tasks, dependencies=self.inputs)
-        chunks = da.core.normalize_chunks(self.sizes, self.plan.layout.shape)
-        arrays = {}
-        for part in STORED_PARTS:
-            name, pick = f"{part}-{self.token}", own_copy if self.remember else getitem
-            layer: dict[Any, Any] = {
-                (name, *at): Task((name, *at), pick, b, part) for at, b in self.blocks.items()
-            }
-            whole = HighLevelGraph(
-                {**graph.layers, name: layer}, {**graph.dependencies, name: {shared}}
-            )
-            arrays[part] = da.Array(whole, name, chunks, dtype=np.float32)
-        return arrays
-
-    def _add_check(self, plane: Index, check: Callable[..., Warnings], *inputs: TaskRef) -> None:
+    def _add_check(self, plane: Index, check: Callable[..., Notes], *inputs: TaskRef) -> None:
         task = self._task("check", self._chunk(plane), check, self.plan.piece(plane), *inputs)
         self.checks[self.plan.layout.channel_of(plane)] = task
 
@@ -181,17 +151,19 @@ class _Graph:
 
         Consecutive frames of a movie share a key, so that a frame's neighbours stay cached.
         """
-        axis = self.plan.layout.time_axis
-        origin = tuple(k // FRAMES if a == axis else k for a, k in enumerate(origin))
+        layout = self.plan.layout
+        for step in self.plan.steps:
+            halo = step.halo(layout)
+            origin = tuple(k // (halo.get(axis) or 1) for axis, k in enumerate(origin))
         return origin if self.remember or is_checked else None
 
     def _add_overview(self, plan: Plan, plane: Index, memo: Position | None) -> TaskRef:
-        origin = self._chunk(plane)
-        sizes = zip(self.tiling.size, reduction(plan), strict=True)
+        origin, bins = self._chunk(plane), plan.models[0].overview_bins(plan.setups[0])
+        sizes = zip(self.tiling.size, bins, strict=True)
         grid = Tiling(self.tiling.pixels, tuple(-(-size // k) * k for size, k in sizes))
         pieces = [
             self._task(
-                *("bin", origin + position, tasks.bin_piece, plan),
+                *("bin", origin + position, tasks.bin_piece, plan, bins),
                 *self._read(self.plan.layout.within(plane, grid.block(position))),
                 plane=memo,
             )
@@ -212,51 +184,12 @@ class _Graph:
 
     def _read(self, index: Index) -> tuple[Any, Index]:
         """The reader and the index with which a task loads a piece of the source."""
-        if not self.is_graph_input:
-            return TaskRef(self.reader), index
-        if self.tiling.is_whole:
-            key: Any = (self.inputs[0].name, *self._chunk(index))
-        else:
-            self.inputs.append(self.source[index].rechunk(-1))
-            key = (self.inputs[-1].name, *(0 for _ in index))
-        return Task(None, tasks.given, TaskRef(self.reader), TaskRef(key)), index
+        return self.image.reader(index), index
 
     def _chunk(self, index: Index) -> Position:
-        return tuple(cut.start // size for cut, size in zip(index, self.sizes, strict=True))
+        pairs = zip(index, self.grid.chunks, strict=True)
+        return tuple(cut.start // sizes[0] for cut, sizes in pairs)
 
 
-def _is_on_cluster(source: ArrayLike) -> bool:
-    """Whether the source is persisted on a cluster, so that tasks cannot read it themselves."""
-    distributed = sys.modules.get("distributed")
-    return bool(isinstance(source, da.Array) and distributed and distributed.futures_of(source))
-
-
-def _lazy_warnings(
-    plan: Plan, checks: list[Delayed], compute: Callable[..., Sequence[Any]]
-) -> Warnings:
+def _warnings(plan: Plan, checks: list[Delayed], compute: Callable[..., Sequence[Any]]) -> Notes:
     return gathered(plan, compute(*checks))
-
-
-def _lazy_texture(plan: Plan, token: str | None, clean: da.Array, rest: da.Array) -> da.Array:
-    halos = zip(plan.layout.axes[::-1], (MARGIN, MARGIN, DEPTH), strict=False)
-    split = {axis: halo for axis, halo in halos if clean.numblocks[axis] > 1}
-    texture: da.Array = da.map_overlap(
-        partial(_texture_block, plan, token),
-        clean,
-        rest,
-        depth={axis: min(halo, clean.shape[axis]) for axis, halo in split.items()},
-        boundary="none",
-        meta=np.empty((0,) * clean.ndim, np.float32),
-    )
-    return texture.rechunk(clean.chunks)
-
-
-def _texture_block(
-    plan: Plan, token: str | None, clean: Floats, rest: Floats, block_id: Position = ()
-) -> Floats:
-    # Chunks have length 1 along the channel axis, so a chunk's number there is its channel.
-    piece = plan.piece(tuple(slice(k, k + n) for k, n in zip(block_id, clean.shape, strict=True)))
-    plane = tuple(k if axis in plan.layout.outer_axes else 0 for axis, k in enumerate(block_id))
-    key = None if token is None else Key((token, plane), ("texture", block_id))
-    texture: Floats = own_copy(remembered(key, find_texture, piece, 1, clean, rest))
-    return texture

@@ -5,13 +5,11 @@ from typing import Any
 
 import dask.array as da
 
-from napari_elastica.api import make_settings
+from napari_elastica.api import make_layout, make_plan, make_settings
 from napari_elastica.blocks.graph import lazy_parts
 from napari_elastica.blocks.tiling import Tiling
 from napari_elastica.job.arrays import as_source
-from napari_elastica.job.layout import Layout
-from napari_elastica.job.plan import Plan, count_workers
-from napari_elastica.job.sampling import sample_channels
+from napari_elastica.job.machine import count_workers
 from napari_elastica.parameters import Parameters
 from napari_elastica.result import Decomposition
 from napari_elastica.shading import Shading
@@ -22,11 +20,12 @@ def decompose_lazy(
     tile: int | Sequence[int] | None = None,
     *,
     parameters: Parameters | None = None,
+    task: str | None = None,
     preset: str | None = None,
     method: str = "elastica",
-    shading: str | Shading = "additive",
+    shading: str | Shading | None = None,
     mask: Any = None,
-    stripes: bool = False,
+    stripes: bool | None = None,
     time_axis: int | None = None,
     rgb: bool = False,
     channel_axis: int | None = None,
@@ -49,7 +48,7 @@ def decompose_lazy(
         values is solved whole, and larger ones in tiles of 1024², or 160³ for volumes.
     workers : int, optional
         Threads for each block. The default is 1, since dask runs a block on each core.
-    parameters, preset, method, shading, mask, stripes, time_axis
+    parameters, task, preset, method, shading, mask, stripes, time_axis
         As for ``decompose``.
     rgb, channel_axis, axes, spacing, data_range
         As for ``decompose``.
@@ -61,9 +60,9 @@ def decompose_lazy(
     >>> decompose_lazy(movie).structure[500].compute().shape
     (64, 64)
     """
-    settings = make_settings(parameters, preset, method, shading, data_range, stripes)
+    settings = make_settings(parameters, preset, method, shading, data_range, stripes, task)
     source = as_source(array)
-    layout = Layout.of(source.shape, rgb, channel_axis, axes, spacing, time_axis)
+    layout = make_layout(settings, source.shape, rgb, channel_axis, axes, spacing, time_axis)
     tiling, threads = Tiling.of(layout, tile), 1 if workers is None else count_workers(workers)
-    plan = Plan.of(layout, settings, sample_channels(source, layout, mask, shading), source)
+    plan = make_plan(source, layout, settings, mask, shading)
     return lazy_parts(source, plan, tiling, threads)

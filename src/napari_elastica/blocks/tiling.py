@@ -14,11 +14,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from napari_elastica.job.layout import Layout
+from napari_elastica.job.layout import Box, Layout
 from napari_elastica.models.dtypes import Floats
 
 Position = tuple[int, ...]
-Box = tuple[slice, ...]
 
 # A plane or volume with more values than this is tiled, by default with the sizes below.
 _MAX_WHOLE = 2560**2
@@ -107,12 +106,6 @@ class Tiling:
 def halos(pixels: Sized, margin: Sequence[int]) -> list[int]:
     """How many more pixels are solved to each side of a piece, along each axis."""
     return [max(HALO[len(pixels)], least) for least in margin or [0] * len(pixels)]
-
-
-def relative(box: Box, outer: Box) -> Box:
-    """A box in the coordinates of one that holds it."""
-    pairs = zip(box, outer, strict=True)
-    return tuple(slice(cut.start - origin.start, cut.stop - origin.start) for cut, origin in pairs)
 
 
 def _ramp(steps: Any) -> Any:

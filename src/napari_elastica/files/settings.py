@@ -3,20 +3,21 @@
 import json
 import re
 from collections.abc import Iterable
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from napari_elastica.job.plan import Plan, Settings
+from napari_elastica.job.settings import Settings
 from napari_elastica.mixing import Mix
 from napari_elastica.parameters import Parameters
+from napari_elastica.pipeline.plan import Plan
 from napari_elastica.storage.records import RECORD_KEY as RECORD_KEY
 from napari_elastica.storage.staging import staged
 from napari_elastica.version import __version__
 
 # Each version only adds keys and values, so earlier ones are read as they stand.
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 _MAX_BYTES = 2**20
 
@@ -25,6 +26,7 @@ def encode(settings: Settings) -> dict[str, Any]:
     """Convert settings to JSON's types. Unset parameters are left out."""
     return {
         "version": FORMAT_VERSION,
+        "task": settings.task,
         "preset": settings.preset,
         "method": settings.method,
         "shading": settings.shading,
@@ -57,7 +59,9 @@ def decode(stored: object) -> Settings:
     del values["version"]
     if "mix" in values:
         values["mix"] = Mix(**_known(values["mix"], "mix", [f.name for f in fields(Mix)]))
-    return Settings(decode_parameters(values.pop("parameters", {})), **values)
+    values["parameters"] = decode_parameters(values.get("parameters", {}))
+    # What the file leaves out is as its task has it.
+    return replace(Settings.of(values.get("task")), **values)
 
 
 def decode_parameters(stored: object) -> Parameters:

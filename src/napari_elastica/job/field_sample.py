@@ -1,7 +1,6 @@
 """A bounded sample of planes or volumes from many images, as one array that is read on demand."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -63,9 +62,7 @@ class FieldSample:
     def _image(self, number: int) -> tuple[ArrayLike, Layout]:
         if self._open is None or self._open[0] != number:
             data, layout = self._images[number]
-            if self._by_plane:
-                layout = replace(layout, axes=layout.axes[-2:], spacing=(1.0, 1.0))
-            self._open = number, data, layout
+            self._open = number, data, layout.by_planes() if self._by_plane else layout
         return self._open[1:]
 
 

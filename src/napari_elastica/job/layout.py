@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from numbers import Integral
 from typing import Any, Self
@@ -11,6 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 Index = tuple[slice, ...]
+"""A slice with a start and a stop for each axis of an array."""
+Box = tuple[slice, ...]
+"""The same for the axes that are solved over."""
 
 
 @dataclass(frozen=True)
@@ -105,11 +108,12 @@ class Layout:
         """The number of planes or volumes, in all channels together."""
         return math.prod(self.shape[axis] for axis in self.outer_axes)
 
-    def indices(self) -> Iterator[Index]:
-        """Yield the index of each plane or volume. Indexing with it drops no axis."""
-        for position in product(*(range(self.shape[axis]) for axis in self.outer_axes)):
-            at = dict(zip(self.outer_axes, position, strict=True))
-            yield self.index({axis: slice(i, i + 1) for axis, i in at.items()})
+    def indices(self, box: Index | None = None) -> Iterator[Index]:
+        """Yield the index of each plane or volume, or of its share of a box. No axis is dropped."""
+        cuts = [[cut] for cut in box or self.index({})]
+        for axis in self.outer_axes:
+            cuts[axis] = [slice(i, i + 1) for i in range(cuts[axis][0].start, cuts[axis][0].stop)]
+        return product(*cuts)
 
     def index(self, cuts: dict[int, slice]) -> Index:
         """An index that cuts the axes named, and takes the others whole."""
@@ -141,6 +145,57 @@ class Layout:
         """View a plane, a volume or a piece of one as (colours, *pixels), without alpha."""
         inner = array.squeeze(self.outer_axes)
         return np.moveaxis(inner, -1, 0)[:3] if self.rgb else inner[np.newaxis]
+
+    def unview(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Give an array of (colours, *pixels) all of the image's axes."""
+        return np.expand_dims(
+            np.moveaxis(values, 0, -1) if self.rgb else values[0], self.outer_axes
+        )
+
+    def by_planes(self) -> Self:
+        """The layout that treats each plane of a volume separately."""
+        return replace(self, axes=self.axes[-2:], spacing=self.spacing[-2:])
+
+    def reduced(self, shape: tuple[int, ...], factors: Sequence[float]) -> tuple[Self, float]:
+        """The layout of a copy that is binned by some factors, and the size of its finest pixel."""
+        sizes = [step * factor for step, factor in zip(self.spacing, factors, strict=True)]
+        return replace(self, shape=shape, spacing=tuple(h / min(sizes) for h in sizes)), min(sizes)
+
+
+def whole_of(shape: Sequence[int]) -> Index:
+    """The index that takes all of an array."""
+    return tuple(slice(0, length) for length in shape)
+
+
+def shape_of(index: Index) -> tuple[int, ...]:
+    """The shape of what an index takes."""
+    return tuple(cut.stop - cut.start for cut in index)
+
+
+def key_of(index: Index) -> tuple[int, ...]:
+    """An index as numbers, since slices are hashable only from Python 3.12 on."""
+    return tuple(end for cut in index for end in (cut.start, cut.stop))
+
+
+def relative(box: Box, outer: Box) -> Box:
+    """A box in the coordinates of one that holds it."""
+    pairs = zip(box, outer, strict=True)
+    return tuple(slice(cut.start - origin.start, cut.stop - origin.start) for cut, origin in pairs)
+
+
+def overlap(first: Index, second: Index) -> Index | None:
+    """The pixels that two indices share, if there are any."""
+    pairs = zip(first, second, strict=True)
+    both = tuple(slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in pairs)
+    return both if min(shape_of(both)) > 0 else None
+
+
+def widened(index: Index, halo: dict[int, int], shape: Sequence[int]) -> Index:
+    """Add a halo along some axes, as far as the array reaches."""
+    return tuple(
+        slice(max(cut.start - halo.get(axis, 0), 0), min(cut.stop + halo.get(axis, 0), length))
+        for axis, (cut, length) in enumerate(zip(index, shape, strict=True))
+    )
 
 
 def _axis(name: str, axis: object, shape: tuple[int, ...], taken: dict[int, str]) -> int:

@@ -8,6 +8,7 @@ import math
 import os
 import sys
 from collections.abc import Iterator
+from numbers import Integral
 from pathlib import Path
 
 import psutil
@@ -30,6 +31,15 @@ def count_cores() -> int:
         if len(quota) == 2 and quota[0].isdigit():
             limits.append(math.ceil(int(quota[0]) / int(quota[1])))
     return min(filter(None, limits))
+
+
+def count_workers(workers: int | None) -> int:
+    """The number of threads to use: by default, the cores that this process may run on."""
+    if workers is None:
+        return count_cores()
+    if isinstance(workers, bool) or not isinstance(workers, Integral) or workers < 1:
+        raise ValueError(f"workers must be a whole number of at least 1, or None, not {workers!r}")
+    return int(workers)
 
 
 def total_bytes() -> int:

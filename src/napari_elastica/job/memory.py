@@ -6,23 +6,23 @@ from napari_elastica.job.arrays import ArrayLike, in_memory
 from napari_elastica.job.layout import Layout
 from napari_elastica.job.machine import available_bytes as available_bytes
 
-_RESULT_BYTES = 24
-_TIME_BYTES, _STRIPE_BYTES = 28, 12
+_RESULT_BYTES = 25
 _SOLVER_BYTES = 75
 
 
-def needed_bytes(source: ArrayLike, layout: Layout, workers: int, stripes: bool = False) -> int:
-    """An estimate for the parts, the solvers that run at once, and loading the image."""
+def needed_bytes(source: ArrayLike, layout: Layout, workers: int, of_steps: int = 0) -> int:
+    """An estimate for the parts, the solvers that run at once, and loading the image.
+
+    ``of_steps`` is what the steps need for each value.
+    """
     loading = 0 if in_memory(source) else source.dtype.itemsize
-    # The time and stripe stages briefly hold two copies of the parts that they change.
-    stages = _TIME_BYTES * (layout.frames > 1) + _STRIPE_BYTES * stripes
     solving = min(workers, layout.num_solves) * layout.colours * math.prod(layout.pixels)
-    return math.prod(layout.shape) * (_RESULT_BYTES + stages + loading) + solving * _SOLVER_BYTES
+    return math.prod(layout.shape) * (_RESULT_BYTES + of_steps + loading) + solving * _SOLVER_BYTES
 
 
-def check_memory(source: ArrayLike, layout: Layout, workers: int, stripes: bool = False) -> None:
+def check_memory(source: ArrayLike, layout: Layout, workers: int, of_steps: int = 0) -> None:
     """Refuse an image that will not fit, before any of it is loaded."""
-    needed, available = needed_bytes(source, layout, workers, stripes), available_bytes()
+    needed, available = needed_bytes(source, layout, workers, of_steps), available_bytes()
     if needed > available:
         raise MemoryError(
             f"decomposing shape {layout.shape} at once needs about {needed / 1e9:,.1f} GB, but "

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_elastica.job.arrays import as_floats
-from napari_elastica.job.layout import Index, Layout
+from napari_elastica.job.layout import Index, Layout, whole_of
 from napari_elastica.job.overlay import Overlay
 from napari_elastica.models.binning import binned
 from napari_elastica.models.dtypes import Flags, Floats, Values
@@ -98,7 +98,7 @@ class Piece:
         self, layout: Layout, illumination: Illumination, box: Sequence[slice] | None = None
     ) -> Self:
         """Attach the whole plane's illumination and exclude its border. ``box`` is this piece."""
-        box = tuple(box or (slice(0, length) for length in layout.pixels))
+        box = tuple(box or whole_of(layout.pixels))
         outside = self.outside
         if illumination.border is not None:
             brightness = exact_floats(layout.view(self.pixels)).mean(axis=0)
@@ -116,6 +116,11 @@ class Piece:
         rows = factors[0] * max(_SLAB_VALUES // (factors[0] * values[:, 0].size), 1)
         slabs = (values[:, start : start + rows] for start in range(0, values.shape[1], rows))
         return np.concatenate([binned(exact_floats(slab), factors) for slab in slabs], axis=1)
+
+
+def float_pixels(values: NDArray[Any]) -> Values:
+    """Like ``exact_floats``, but float32 stays float32."""
+    return as_floats(values, np.float32) if values.dtype == np.float32 else exact_floats(values)
 
 
 def exact_floats(values: NDArray[Any]) -> Values:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_elastica.job.arrays import ArrayLike, as_floats, load
-from napari_elastica.job.layout import Index, Layout
+from napari_elastica.job.layout import Index, Layout, shape_of
 from napari_elastica.job.overlay import as_field, as_mask
 from napari_elastica.job.piece import Overlays
 from napari_elastica.job.windows import measure_windows
@@ -73,7 +73,7 @@ def _sample(source: ArrayLike, layout: Layout, overlays: Overlays, channel: int)
 
     indices, thumbnails = list(_indices(layout, channel)), []
     for index in indices:
-        part = replace(layout, shape=tuple(cut.stop - cut.start for cut in index))
+        part = replace(layout, shape=shape_of(index))
         factors = thumbnail_factors(part.pixels, part.spacing)
         slabs = (overlays.piece(load(source[at]), at) for at in _slabs(part, index, factors[0]))
         values = np.concatenate([slab.binned(part, factors) for slab in slabs], axis=1)

@@ -32,7 +32,7 @@ class Scaling:
     for it: it is the same well above the noise, and is linear through zero and below.
     """
 
-    def __init__(self, chosen: Parameters, multiplicative: bool) -> None:
+    def __init__(self, chosen: Parameters, multiplicative: bool = False) -> None:
         self.parameters = parameters = Chosen.of(chosen)
         self.multiplicative = multiplicative
         low, high = parameters.data_range

@@ -1,10 +1,12 @@
 """The user's settings, which do not depend on any one image."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 from napari_elastica.mixing import Mix
 from napari_elastica.parameters import METHODS, PRESETS, SHADINGS, SHARED, Parameters, check_choice
 from napari_elastica.result import MAIN_PARTS, MIXED, OUTPUTS, TEXTURE_PARTS, Array, Decomposition
+from napari_elastica.tasks import AUTOMATIC, TASKS
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,20 @@ class Settings:
     """Whether stripes are found and taken out."""
     time: bool = False
     """Whether a layer or file that has a time axis is solved with its neighbouring frames."""
+    task: str | None = None
+    """The task that the other values began from. Its parameters count unless others are set."""
+
+    @classmethod
+    def of(cls, task: str | None = None, **given: Any) -> Self:
+        """A task's settings, or the cautious defaults. Values that are not None overrule them."""
+        given = {name: value for name, value in given.items() if value is not None}
+        if task is None:
+            return cls(**given)
+        check_choice("task", task, TASKS)
+        usual: dict[str, Any] = {"shading": "auto", "parts": TASKS[task].parts} | TASKS[
+            task
+        ].options
+        return cls(**usual | given, task=task)
 
     def __post_init__(self) -> None:
         if not isinstance(self.parameters, Parameters):
@@ -33,11 +49,19 @@ class Settings:
                 f"parameters must be a Parameters or None, not {self.parameters!r}; "
                 "a preset's name goes in preset="
             )
+        if self.task is not None:
+            check_choice("task", self.task, TASKS)
+            given = [self.parameters, *self.parameters.channels]
+            unset = {
+                name: value
+                for name, value in TASKS[self.task].parameters.changes().items()
+                if all(getattr(parameters, name) is None for parameters in given)
+            }
+            object.__setattr__(self, "parameters", replace(self.parameters, **unset))
         if self.preset is not None:
             check_choice("preset", self.preset, PRESETS)
         check_choice("method", self.method, METHODS)
-        if self.shading != SHARED:
-            check_choice("shading", self.shading, SHADINGS)
+        check_choice("shading", self.shading, (*SHADINGS, SHARED))
         for name in ("volume", "stripes", "time"):
             if not isinstance(getattr(self, name), bool):
                 raise TypeError(f"{name} must be true or false, not {getattr(self, name)!r}")
@@ -50,6 +74,27 @@ class Settings:
         for part in self.parts:
             check_choice("part", part, OUTPUTS)
         object.__setattr__(self, "parts", tuple(dict.fromkeys(self.parts)))
+
+    def nearest_task(self) -> str | None:
+        """The task that is named, unless the preset is another. Older files name none.
+
+        For those it is the task that has their preset and parts, and all that it turns on.
+        """
+        if self.task is not None:
+            return self.task if self.preset == Settings.of(self.task).preset else None
+        for name in (name for name in TASKS if name != AUTOMATIC):
+            task = Settings.of(name)
+            is_alike = (task.preset, task.is_shared) == (self.preset, self.is_shared)
+            has_options = task.stripes <= self.stripes and task.time <= self.time
+            has_values = task.parameters.changes().items() <= self.parameters.changes().items()
+            if is_alike and set(task.parts) == set(self.parts) and has_options and has_values:
+                return name
+        return None
+
+    @property
+    def is_shared(self) -> bool:
+        """Whether one ``Shading`` is given or estimated for all planes."""
+        return self.shading == SHARED
 
     @property
     def needs_texture(self) -> bool:

@@ -4,13 +4,16 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import ndimage
 
-from napari_elastica.models.boxes import Indices, mirrored_indices
+from napari_elastica.models.boxes import Indices, box_mean, mirrored_indices
 from napari_elastica.models.compiling import kernel
 from napari_elastica.models.dtypes import Floats
 
 # Beyond this many standard deviations, a Gaussian holds about a hundredth of its weight.
 _TRUNCATE = 2.5
+# Below this sigma, boxes of whole pixels are too coarse a stand-in for a Gaussian.
+_LEAST_BOX_SIGMA = 1.5
 
 
 def blurred(
@@ -31,6 +34,19 @@ def blurred(
             taps, line = (taps / taps.sum()).astype(np.float32), np.empty(len(indices), np.float32)
             _correlate(lines, indices, taps, line, found.reshape(len(lines), -1))
     return found.copy() if found is source else found
+
+
+def box_blurred(values: Floats, sigmas: Sequence[float]) -> Floats:
+    """Nearly a Gaussian, with a sigma in pixels for each axis. Its cost does not grow with them."""
+    # Two passes of a box with side n have the variance (n² - 1) / 6.
+    sides = [
+        2 * min(int(math.sqrt(6 * sigma**2 + 1) / 2), length) * (sigma >= _LEAST_BOX_SIGMA) + 1
+        for sigma, length in zip(sigmas, values.shape, strict=True)
+    ]
+    if max(sides) > 1:
+        values = box_mean(box_mean(values, sides), sides)
+    narrow = [sigma if sigma < _LEAST_BOX_SIGMA else 0 for sigma in sigmas]
+    return ndimage.gaussian_filter(values, narrow, truncate=3)
 
 
 @kernel

@@ -1,14 +1,20 @@
-"""Run kernels over bands of an array, on several threads."""
+"""Share work among threads: kernels by bands of an array, and generators as whole tasks."""
 
 import math
-from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from itertools import pairwise
-from typing import NamedTuple, Self
+import queue
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing
+from itertools import islice, pairwise
+from typing import Any, NamedTuple, Self, TypeVar
 
 Band = tuple[int, int]
 Task = Callable[[int, int], None]
 Stages = Generator[None, None, None]
+_Step = TypeVar("_Step")
+_Result = TypeVar("_Result")
 
 # With fewer values per thread than this, waking a thread costs more than it saves.
 _MIN_SHARE = 60_000
@@ -52,10 +58,10 @@ class Team:
 
     def run(self, task: Task, bands: Sequence[Band]) -> None:
         """Call ``task(start, stop)`` for every band, and wait for all."""
-        queue = iter(bands)
+        waiting = iter(bands)
 
         def work() -> None:
-            for start, stop in queue:
+            for start, stop in waiting:
                 task(start, stop)
 
         helpers = [self._pool.submit(work) for _ in range(min(self._workers, len(bands)) - 1)]
@@ -83,6 +89,47 @@ class Team:
 
         self.run(inside, bands)
         self.run(seam, bands[1:])
+
+
+def in_threads(
+    tasks: Iterable[Generator[_Step, None, _Result]],
+    workers: int,
+    take: Callable[[_Result], object],
+) -> Generator[_Step, None, None]:
+    """Run generators side by side, and yield all their steps. Closing this stops them.
+
+    ``take`` gets the results in the order of the tasks, so the number of threads changes no bit.
+    Few tasks are begun ahead of the one that is due, so few results wait in memory.
+    """
+    if workers <= 1:
+        for task in tasks:
+            take((yield from task))
+        return
+    stop, steps = threading.Event(), queue.SimpleQueue[tuple[_Step, ...]]()
+
+    def drive(task: Generator[_Step, None, _Result]) -> Any:
+        with closing(task):
+            try:
+                while not stop.is_set():
+                    steps.put((next(task),))
+            except StopIteration as end:
+                return end.value
+
+    waiting, begun = iter(tasks), deque[Future[_Result]]()
+    pool = ThreadPoolExecutor(workers, thread_name_prefix="elastica")
+    try:
+        while True:
+            for task in islice(waiting, 2 * workers - len(begun)):
+                begun.append(pool.submit(drive, task))
+                begun[-1].add_done_callback(lambda _: steps.put(()))
+            if not begun and steps.empty():
+                return
+            yield from steps.get()
+            while begun and begun[0].done():
+                take(begun.popleft().result())
+    finally:
+        stop.set()
+        pool.shutdown(cancel_futures=True)
 
 
 def in_slabs(

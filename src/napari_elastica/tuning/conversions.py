@@ -25,30 +25,32 @@ def with_matching_controls(parameters: Parameters) -> Parameters:
     return parameters
 
 
-def for_reduced_image(parameters: Parameters, factor: float) -> Parameters:
-    """Parameters that find the same parts in a copy whose pixels are larger by a factor."""
+def with_reduced_sizes(parameters: Parameters, factor: float) -> Parameters:
+    """Adapt the sizes to a copy whose pixels are larger by a factor. It has no sensor defects."""
     p = Chosen.of(parameters)
-    common = replace(
+    return replace(
         parameters,
         shading_size=max(p.shading_size / factor, 1e-3),
         alpha_w=None,
         texture_size=p.texture_size / factor,
-        stripe_length=parameters.stripe_length and max(parameters.stripe_length / factor, 1),
-        stripe_width=parameters.stripe_width and parameters.stripe_width / factor,
+        stroke_width=(p.stroke_width or 0) / factor,
         noise_spectrum=(),
         line_noise=(0, 0),
         clipped_at=(),
         outlier_limit=0,
         mirrors=1,
     )
-    if parameters.smooth_model == "cartoon":  # its solver's constants follow the texture size
-        return common
+
+
+def for_reduced_image(parameters: Parameters, factor: float) -> Parameters:
+    """Parameters that find the same parts in a copy whose pixels are larger by a factor."""
+    p = Chosen.of(parameters)
 
     def rescaled(tau: float) -> float:
         return min(tau * factor**2, max(tau, 1.0))
 
     return replace(
-        common,
+        with_reduced_sizes(parameters, factor),
         draft_size=max(p.draft_size / factor, 1e-3),
         alpha_n=min(p.alpha_n * factor**2, 1e15) if p.texture_size else p.alpha_n,
         roundness=0,

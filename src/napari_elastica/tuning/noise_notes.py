@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from napari_elastica.notes import Note, Notes, note
 from napari_elastica.numbers import plain
 from napari_elastica.parameters import Parameters
 from napari_elastica.tuning.measurements import Measurements
@@ -14,56 +15,66 @@ _CONTENT = {"flat": "flat shapes", "detailed": "fine detail", "soft": "soft edge
 _NOTABLE = 1.2
 
 
-def noise_notes(
-    given: Parameters, chosen: Parameters, measurements: Measurements
-) -> tuple[str, ...]:
+def noise_notes(given: Parameters, chosen: Parameters, measurements: Measurements) -> Notes:
     """Describe what ``choose`` decided. This triggers no further measurement."""
     notes = [*_level(given, chosen, measurements), *_sensor(given, chosen)]
     if measurements.has_measured("shares"):
         kind = max(measurements.shares, key=measurements.shares.__getitem__)
-        notes.append(f"Smoothing is set mostly for {_CONTENT[kind]}, which did best in a trial.")
+        sentence = f"Smoothing is set mostly for {_CONTENT[kind]}, which did best in a trial."
+        notes.append(note("smoothing", sentence))
     return tuple(notes)
 
 
-def _level(given: Parameters, chosen: Parameters, measurements: Measurements) -> Iterator[str]:
+def _level(given: Parameters, chosen: Parameters, measurements: Measurements) -> Iterator[Note]:
     level, floor = chosen.noise_level or 0, chosen.noise_floor or 0
     if given.noise_level is not None:
-        yield f"The noise level was set to {plain(level)}."
+        yield _note("The noise level was set to {}.", level)
     elif not level:
-        yield "No noise found."
+        yield _note("No noise found.")
     else:
-        yield f"The noise level is {plain(level)}, measured in the flattest parts of the image."
+        yield _note("The noise level is {}, measured in the flattest parts of the image.", level)
     if given.noise_level is None and measurements.has_measured("noise"):
         seen = measurements.noise.seen * measurements.span * math.sqrt(measurements.colours)
         if (1 - measurements.noise.shared) * _NOTABLE < 1:
-            yield (
-                f"The next plane shows {measurements.noise.shared:.0%} of the variation in those "
-                "parts too, so that share is not counted as noise."
+            yield _note(
+                "The next plane shows {}% of the variation in those "
+                "parts too, so that share is not counted as noise.",
+                round(100 * measurements.noise.shared),
             )
         if seen > 2 * level:
-            yield (
-                f"Those parts vary by {plain(seen)}, but most of that looks like texture and is "
-                "not counted as noise. If it is noise, raise the noise level."
+            yield _note(
+                "Those parts vary by {}, but most of that looks like texture and is "
+                "not counted as noise. If it is noise, raise the noise level.",
+                seen,
             )
     if given.noise_floor is None and floor > level:
-        yield f"Detail fainter than about {plain(floor)} is smoothed as if it were noise."
+        yield _note("Detail fainter than about {} is smoothed as if it were noise.", floor)
 
 
-def _sensor(given: Parameters, chosen: Parameters) -> Iterator[str]:
+def _sensor(given: Parameters, chosen: Parameters) -> Iterator[Note]:
     if given.noise_profile is None and chosen.noise_profile and chosen.data_range:
         factors = np.interp(chosen.data_range, *np.transpose(chosen.noise_profile))
         if factors.max() > _NOTABLE * factors.min():
-            dark, bright = (plain(factor * (chosen.noise_level or 0)) for factor in factors)
+            ends = factors * (chosen.noise_level or 0)
             verb = "grows" if factors[1] > factors[0] else "falls"
-            yield f"The noise {verb} with brightness, from {dark} to {bright}."
+            yield _note(f"The noise {verb} with brightness, from {{}} to {{}}.", *ends)
     if given.noise_spectrum is None:
         for name, row in zip(("noise", "colour noise"), chosen.noise_spectrum or (), strict=False):
             if row[1] > _NOTABLE * row[-1]:
-                yield f"The {name} is correlated: it is stronger in coarse grain than in fine."
+                yield _note(
+                    f"The {name} is correlated: it is stronger in coarse grain than in fine."
+                )
     if given.clipped_at is None and chosen.clipped_at:
-        ends = " and ".join(f"{end:g}" for end in chosen.clipped_at)
-        yield f"The noise is clipped at {ends}, where pixels pile up. Their mean is restored."
+        places = " and ".join(["{}"] * len(chosen.clipped_at))
+        sentence = (
+            f"The noise is clipped at {places}, where pixels pile up. Their mean is restored."
+        )
+        yield note("noise", sentence, *(f"{end:g}" for end in chosen.clipped_at))
     if given.line_noise is None:
         for name, sigma in zip(("Rows", "Columns"), chosen.line_noise or (), strict=False):
             if sigma:
-                yield f"{name} have offsets of about {plain(sigma)}, which are removed."
+                yield _note(f"{name} have offsets of about {{}}, which are removed.", sigma)
+
+
+def _note(template: str, *numbers: float) -> Note:
+    return note("noise", template, *map(plain, numbers))

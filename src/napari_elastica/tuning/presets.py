@@ -3,7 +3,9 @@
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from napari_elastica.parameters import SMOOTH_MODELS, WEIGHT_OF, Parameters
+from napari_elastica.catalogue import SMOOTH_MODELS
+from napari_elastica.notes import CHECKS, UNEVEN
+from napari_elastica.parameters import WEIGHT_OF, Parameters
 from napari_elastica.tuning.measurements import Measurements
 from napari_elastica.tuning.recipes import Recipe, RecipeTable, scaled
 
@@ -11,27 +13,36 @@ RIVALS = ("cep", "hklm")
 
 
 class Preset(NamedTuple):
-    """The recipe to use, or None to let the image choose, and the mirror images to average."""
+    """What a preset says about the image."""
 
     kind: str | None = None
+    """The recipe to use, or None to let the image choose."""
     mirrors: int = 1
+    """How many mirror images are averaged."""
+    shading: str | None = None
+    """What ``shading="auto"`` stands for, if that is fixed."""
+    unchecked: frozenset[str] = frozenset()
+    """The kinds of warning that do not apply."""
 
 
-_PRESETS = {
-    None: Preset(),
-    "photo": Preset("detailed"),
+_PRESETS: dict[str | None, Preset] = {
+    "photo": Preset("detailed", unchecked=frozenset({UNEVEN})),
     "shapes": Preset("flat", mirrors=2),
     "fluorescence": Preset("soft"),
     "brightfield": Preset(mirrors=2),
     "document": Preset("detailed"),
-    "cartoon": Preset(),
-    "paper": Preset(),
+    "paper": Preset(shading="additive", unchecked=CHECKS),
     "spots": Preset("soft"),
 }
 # The weights of the paper's figure of photos.
 _PAPER: dict[str, Any] = {"alpha_0": 2e-3, "alpha_curv": 0.5, "alpha_w": 50, "alpha_n": 0.1}
 # The texture recipe is looked up as for a best blur of 1 at this texture size.
 _REFERENCE_SIZE = 8
+
+
+def preset_named(name: str | None) -> Preset:
+    """Look a preset up. That of a smooth model needs no entry."""
+    return _PRESETS.get(name, Preset())
 
 
 def with_preset(given: Parameters, preset: str | None) -> Parameters:
@@ -47,7 +58,7 @@ def with_preset(given: Parameters, preset: str | None) -> Parameters:
 
 def mirrors_for(preset: str | None, method: str, has_texture: bool) -> int:
     """How many mirror images are averaged."""
-    return 1 if method in RIVALS else 2 if has_texture else _PRESETS[preset].mirrors
+    return 1 if method in RIVALS else 2 if has_texture else preset_named(preset).mirrors
 
 
 def recipe_for(
@@ -59,7 +70,7 @@ def recipe_for(
     recipes: RecipeTable,
 ) -> Recipe:
     """Choose the recipe for a plane. Volumes scale it afterwards."""
-    kind = _PRESETS[preset].kind
+    kind = preset_named(preset).kind
     if method in RIVALS:
         flatness = measurements.shares["flat"] if kind is None else float(kind == "flat")
         recipe = recipes.mix({method: 1 - flatness, f"{method}, flat": flatness}, best_blur)

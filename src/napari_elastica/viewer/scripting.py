@@ -1,4 +1,4 @@
-"""``add_decomposition``, which does from a script what the widget's Run does."""
+"""``add_decomposition``, which adds the parts of a layer to a viewer from a script."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace as changed
@@ -9,11 +9,13 @@ from napari.components import ViewerModel
 from napari.layers import Image
 
 from napari_elastica.api import make_settings
+from napari_elastica.files.sources import stamp_sources
 from napari_elastica.job.layout import Index
-from napari_elastica.job.plan import SHARED, Plan, count_workers
+from napari_elastica.job.machine import count_workers
 from napari_elastica.mixing import Mix
 from napari_elastica.parameters import Parameters
-from napari_elastica.result import MAIN_PARTS, MIXED
+from napari_elastica.pipeline.plan import Plan
+from napari_elastica.result import MIXED
 from napari_elastica.shading import Shading
 from napari_elastica.viewer.decomposition.axes import Axes
 from napari_elastica.viewer.decomposition.mask import with_mask
@@ -21,6 +23,7 @@ from napari_elastica.viewer.decomposition.shared_shading import SharedField
 from napari_elastica.viewer.decomposition.solving import solve_source
 from napari_elastica.viewer.decomposition.source import Source
 from napari_elastica.viewer.layers import look, marks, visibility
+from napari_elastica.viewer.layers.origin import files_read
 from napari_elastica.viewer.layers.results import make_room, put_result
 from napari_elastica.viewer.wording import parts_of_preset
 
@@ -30,16 +33,17 @@ def add_decomposition(
     layer: Image,
     parameters: Parameters | None = None,
     *,
-    parts: Sequence[str] = MAIN_PARTS,
+    parts: Sequence[str] | None = None,
     level: int = 0,
     plane: Sequence[int] | None = None,
     replace: bool = True,
+    task: str | None = None,
     preset: str | None = None,
     method: str = "elastica",
-    shading: str | Shading = "additive",
+    shading: str | Shading | None = None,
     mask: Any = None,
     invert_mask: bool = False,
-    stripes: bool = False,
+    stripes: bool | None = None,
     time_axis: int | None = None,
     mix: Mapping[str, float] | None = None,
     rgb: bool | None = None,
@@ -50,16 +54,17 @@ def add_decomposition(
     workers: int | None = None,
     progress: Callable[[int, int], object] | None = None,
 ) -> list[Image]:
-    """Decompose a layer and add its parts to the viewer, as the widget's Run does. This blocks.
+    """Decompose a layer and add its parts to the viewer. This blocks.
 
+    With a ``task`` it gives what the widget's Run gives; the widget starts with "automatic".
     Data that is lazy or too large for memory gives lazy layers.
 
     Parameters
     ----------
     viewer : napari.Viewer or napari.components.ViewerModel
     layer : napari.layers.Image
-    parts : sequence of str
-        The parts that become layers.
+    parts : sequence of str, optional
+        The parts that become layers: by default the task's, or else the first four.
     level : int
         The level of a multiscale layer; 0 is the finest.
     plane : sequence of int, optional
@@ -84,7 +89,7 @@ def add_decomposition(
     channel_axis : int or False, optional
         As for ``decompose``, but by default the axis that is labelled "c" or that the layer's file
         has channels along. False stands for none.
-    parameters, preset, method, stripes, time_axis, data_range, workers, progress
+    parameters, task, preset, method, stripes, time_axis, data_range, workers, progress
         As for ``decompose``.
 
     Returns
@@ -102,32 +107,37 @@ def add_decomposition(
     ['coins structure', 'coins smooth', 'coins oscillatory', 'coins reconstructed']
     """
     viewer, layer = (getattr(item, "__wrapped__", item) for item in (viewer, layer))
-    settings = make_settings(parameters, preset, method, shading, data_range, stripes)
-    settings = changed(settings, parts=(parts,) if isinstance(parts, str) else tuple(parts))
+    settings = make_settings(parameters, preset, method, shading, data_range, stripes, task)
+    if parts is not None:
+        settings = changed(settings, parts=(parts,) if isinstance(parts, str) else tuple(parts))
     if mix is not None:
         settings = changed(settings, mix=_as_mix(mix), parts=(*settings.parts, MIXED))
     if channel_axis is None and isinstance(layer, Image):
         channel_axis = own_channels(layer, axes, time_axis)
     elif channel_axis is False:
         channel_axis = None
-    source = Source.of(viewer, layer, level, False, channel_axis, axes, spacing, time_axis)
-    source = with_mask(viewer, source, mask, invert_mask)
-    settings = changed(settings, time=time_axis is not None)
-    if settings.shading == SHARED:
-        source = changed(source, field=SharedField(None if isinstance(shading, str) else shading))
+    roles = channel_axis, axes, spacing, time_axis, settings.time and time_axis is None
+    source = with_mask(
+        viewer, Source.of(viewer, layer, level, settings.volume, *roles), mask, invert_mask
+    )
+    settings = changed(settings, time=source.layout.time_axis is not None)
+    if settings.is_shared:
+        given = shading if isinstance(shading, Shading) else None
+        source = changed(source, field=SharedField(given))
     if rgb is not None and bool(rgb) != source.layout.rgb:
         raise ValueError(f"rgb={rgb} does not match the layer; add the image with rgb={rgb}")
     index = source.layout.index({}) if plane is None else _index_of_plane(source, plane)
-    plan = Plan.of(source.layout, settings, source.sample(), source.data)
-    solved = solve_source(
-        source,
-        plan,
-        index,
-        source.current_index(viewer) if plane is None else index,
-        count_workers(workers),
-        lambda step: progress and progress(step.done, step.total),
-        stay_lazy=True,
-    )
+    is_channel = look.is_channel(viewer, layer)
+    with stamp_sources(files_read(source)).checked():
+        solved = solve_source(
+            source,
+            Plan.of(source.layout, settings, source.sample(), source.data, is_channel),
+            index,
+            source.current_index(viewer) if plane is None else index,
+            count_workers(workers),
+            lambda step: progress and progress(step.done, step.total),
+            stay_lazy=True,
+        )
     seen = [
         part for part, one in marks.own_layers(viewer, layer, marks.RESULT).items() if one.visible
     ]
@@ -137,11 +147,11 @@ def add_decomposition(
     first = (
         *[MIXED] * (mix is not None),
         *seen[::-1],
-        *(parts_of_preset(preset) if parts is MAIN_PARTS else ()),
+        *(parts_of_preset(settings.preset) if parts is None and task is None else ()),
         *made,
     )
     visibility.show_only(viewer, layer, next(made[part] for part in first if part in made))
-    if look.is_channel(viewer, layer):
+    if is_channel:
         visibility.uncover(viewer, [layer], marks.RESULT)
     return list(made.values())
 

@@ -24,7 +24,6 @@ from napari_elastica.viewer.sections.mixing import Mixer
 from napari_elastica.viewer.sections.outcome import Outcome
 from napari_elastica.viewer.sections.saving import Saving
 from napari_elastica.viewer.sections.variants import Variants
-from napari_elastica.viewer.tasks import SPLIT
 from napari_elastica.viewer.window.edits import Version
 from napari_elastica.viewer.window.events import Soon
 from napari_elastica.viewer.window.lifetime import EndOfLife
@@ -90,7 +89,7 @@ class ElasticaWidget(Container[Any]):
         """Decompose the chosen layers into the ticked parts and the one that is shown."""
         self.input.refresh()
         if targets := {source: self.input.index(source) for source in self.input.sources}:
-            settings = self._context.request(parts=self._context.parts)
+            settings = self._context.settings(parts=self._context.parts)
             self.runner.run(targets, settings, self.form.keep.value, self.actions.last_part)
             self.actions.preview.value = False
 
@@ -189,7 +188,7 @@ class ElasticaWidget(Container[Any]):
 
     def _offer_mix(self) -> None:
         mix = self.sections["Mix"]
-        (mix.expand if self.form.chosen_task is SPLIT else mix.collapse)(animate=False)
+        (mix.expand if self.form.chosen_task == "split" else mix.collapse)(animate=False)
 
     def _sources_changed(self) -> None:
         if self.input.layers and self.actions.status.value == self._summary:

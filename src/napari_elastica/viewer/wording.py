@@ -4,8 +4,11 @@ import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from napari_elastica.job.plan import Plan
+from napari_elastica.catalogue import SMOOTH_MODELS
 from napari_elastica.numbers import plain
+from napari_elastica.parameters import schedule_of
+from napari_elastica.pipeline.choosing import model_named
+from napari_elastica.pipeline.plan import Plan
 
 _USUAL_TEXTURE = 8.0
 _HALF_DOUBLINGS = tuple(2 ** (step / 2) for step in range(-3, 4))
@@ -88,16 +91,15 @@ WHY_EMPTY = {
     "texture": "none stands out from the noise",
     "stripes": "none were taken out",
 }
-PRESET_TIPS = {
+PRESET_TIPS: dict[str | None, str] = {
     None: "Anything: the kind is told from the image.",
     "photo": "Detail everywhere. Shows the cleaned picture.",
     "shapes": "Flat regions under soft shading.",
     "fluorescence": "Bright objects in haze.",
     "brightfield": "Dark objects on a bright background.",
     "document": "Ink on stained or shaded paper.",
-    "cartoon": "Flat regions, shading and texture of any picture. Not for measuring.",
     "paper": "The published scheme, with the paper's weights for photos.",
-    "spots": "Small spots, lifted off all that is wider.",
+    **{name: model_named(name).summary for name in SMOOTH_MODELS},
 }
 _PARTS_OF_PRESET: dict[str | None, tuple[str, ...]] = {"photo": ("denoised", "reconstructed")}
 
@@ -118,9 +120,8 @@ def middle_of(name: str, plan: Plan) -> float:
 
 def _has_fine_shading(plan: Plan) -> bool:
     """Whether Shading size is that of small things, as in cartoons, spots, pages and the paper."""
-    chosen = plan.parameters
-    is_fine = chosen.smooth_model in ("cartoon", "spots") or plan.settings.preset == "paper"
-    return is_fine or bool(chosen.stroke_width)
+    is_published = schedule_of(plan.parameters).is_published
+    return plan.models[0].has_fine_shading or is_published or bool(plan.parameters.stroke_width)
 
 
 def sweep_of(name: str, plan: Plan) -> list[float]:
@@ -147,10 +148,9 @@ def as_listed(values: Mapping[str, object]) -> str:
     )
 
 
-def for_widget(sentence: str) -> str:
-    """A note or a warning without what only scripts and the command line need."""
-    sentence = re.sub(rf" \('({'|'.join(CONTROLS)})'\)", "", sentence)
-    return re.sub(r",? or use stripes=True or --stripes", "", sentence)
+def for_widget(*sentences: str) -> str:
+    """Notes or warnings without what only scripts and the command line need."""
+    return " ".join(getattr(sentence, "in_widget", "") or sentence for sentence in sentences)
 
 
 def in_labels(message: str) -> str:

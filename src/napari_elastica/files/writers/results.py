@@ -21,7 +21,7 @@ from napari_elastica.files.writers.omezarr import lay_out_zarr
 from napari_elastica.files.writers.output import Output, Record, Result, is_picture
 from napari_elastica.files.writers.pictures import lay_out_jpeg, lay_out_png
 from napari_elastica.files.writers.tiff import lay_out_imagej, lay_out_tiff
-from napari_elastica.job.plan import count_workers
+from napari_elastica.job.machine import count_workers
 from napari_elastica.parameters import check_choice
 from napari_elastica.storage.references import files_behind
 from napari_elastica.storage.staging import staged_together

@@ -14,7 +14,7 @@ from scipy import ndimage
 from napari_elastica.job.checks.subsampling import spread_places
 from napari_elastica.models.boxes import box_mean
 from napari_elastica.models.dtypes import Flags, Floats
-from napari_elastica.models.fast_filters import erosion
+from napari_elastica.models.morphology import erosion
 from napari_elastica.models.quantiles import quantile
 
 # A vignette hardly bends within this share of the image's length, and objects do.

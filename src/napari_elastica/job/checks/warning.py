@@ -6,7 +6,7 @@ parameters shape the advice and tell whether the image is a page. No check trust
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,7 @@ from napari_elastica.job.checks.detail import lost_detail
 from napari_elastica.job.checks.illumination import leaked_objects, unevenness
 from napari_elastica.job.checks.subsampling import Bins, spread_sample, value_range
 from napari_elastica.models.dtypes import Flags, Floats
+from napari_elastica.notes import CHECKS, LEAK, LOST_DETAIL, UNEVEN, Note, Notes, Remedy, note
 from napari_elastica.numbers import plain
 from napari_elastica.parameters import Parameters, schedule_of
 
@@ -26,33 +27,12 @@ _MAX_LEAK_ON_PAGE = 0.03
 # This one is from the lowest to the highest level, which is about 3.5 standard deviations.
 _MAX_UNEVENNESS = 0.07
 
-_LEAK = "Objects show in smooth, so they have lost brightness or contrast in structure."
-_UNEVEN = "The background is still uneven."
-_LOST_DETAIL = "Detail shows in oscillatory, so it is missing from structure."
+_PROBLEMS = {
+    LEAK: "Objects show in smooth, so they have lost brightness or contrast in structure.",
+    UNEVEN: "The background is still uneven.",
+    LOST_DETAIL: "Detail shows in oscillatory, so it is missing from structure.",
+}
 _LABELS = {"noise_level": "Noise", "shading_size": "Shading size"}
-
-
-class Remedy(NamedTuple):
-    """The parameter that a warning advises to change, and in which direction."""
-
-    problem: str
-    name: str
-    is_larger: bool
-
-
-def problem_in(warning: str) -> str | None:
-    """The sentence in a warning that names its problem, if it comes from these checks."""
-    problems = _LEAK, _UNEVEN, _LOST_DETAIL
-    return next((problem for problem in problems if problem in warning), None)
-
-
-def remedy_for(problem: str, parameters: Parameters) -> Remedy:
-    """What helps against a problem of a result that was made with these parameters."""
-    if problem == _LOST_DETAIL:
-        is_paper = schedule_of(parameters).is_published
-        return Remedy(problem, "alpha_n" if is_paper else "noise_level", is_paper)
-    name = "shading_size" if parameters.alpha_w is None else "alpha_w"  # it overrules the size
-    return Remedy(problem, name, problem != _UNEVEN)
 
 
 def check_parts(
@@ -64,11 +44,9 @@ def check_parts(
     spacing: Sequence[float],
     parameters: Parameters,
     outside: Flags | None = None,
-    objects: bool = True,
-    uneven: bool = True,
-    detail: bool = True,
-) -> tuple[str, ...]:
-    """Why this result may be wrong, and what to try. The last three arguments choose the checks.
+    checks: frozenset[str] = CHECKS,
+) -> Notes:
+    """Why this result may be wrong, and what to try.
 
     ``outside`` marks pixels that were left out, and broadcasts against the parts.
     """
@@ -80,8 +58,8 @@ def check_parts(
     parts = structure, smooth, oscillatory
     with np.errstate(invalid="ignore", over="ignore"):
         span = value_range(image_of([spread_sample(part, outside) for part in parts]))
-    found: tuple[str, ...] = ()
-    if objects or uneven:
+    found: Notes = ()
+    if checks - {LOST_DETAIL}:
         bins = Bins.for_image(structure.shape[1:], spacing)
         means = [bins.means(part, outside) for part in parts]
         found += check_illumination(
@@ -91,10 +69,9 @@ def check_parts(
             spacing=bins.spacing,
             parameters=parameters,
             span=span,
-            objects=objects,
-            uneven=uneven,
+            checks=checks,
         )
-    if detail:
+    if LOST_DETAIL in checks:
         found += check_detail(
             oscillatory, span, spacing=spacing, parameters=parameters, outside=outside
         )
@@ -110,9 +87,8 @@ def check_illumination(
     parameters: Parameters,
     outside: Flags | None = None,
     span: float | None = None,
-    objects: bool = True,
-    uneven: bool = True,
-) -> tuple[str, ...]:
+    checks: frozenset[str] = CHECKS,
+) -> Notes:
     """The warnings about ``smooth``. It and the image may be binned alike, to any size.
 
     ``span`` is the ``value_range`` of the image before binning, which flattens small objects.
@@ -130,10 +106,10 @@ def check_illumination(
         return ()
     before, after = (_in_spans(values, known, span) for values in (before, after))
     max_leak = _MAX_LEAK_ON_PAGE if parameters.stroke_width else _MAX_LEAK
-    if objects and leaked_objects(before - after, after, known, bins.spacing) > max_leak:
-        return (f"{_advised(_LEAK, parameters)}.",)
-    if uneven and unevenness(after, known) > _MAX_UNEVENNESS:
-        return (f"{_advised(_UNEVEN, parameters)}, or the preset spots for small spots.",)
+    if LEAK in checks and leaked_objects(before - after, after, known, bins.spacing) > max_leak:
+        return (_warning(LEAK, parameters),)
+    if UNEVEN in checks and unevenness(after, known) > _MAX_UNEVENNESS:
+        return (_warning(UNEVEN, parameters),)
     return ()
 
 
@@ -144,14 +120,14 @@ def check_detail(
     spacing: Sequence[float],
     parameters: Parameters,
     outside: Flags | None = None,
-) -> tuple[str, ...]:
+) -> Notes:
     """The warning about ``oscillatory``, or about a window of it at full resolution.
 
     ``span`` is the ``value_range`` of the whole image.
     """
     if not 0 < span < math.inf or lost_detail(oscillatory, span, spacing, outside) <= _MAX_LOSS:
         return ()
-    return (f"{_advised(_LOST_DETAIL, parameters)}.",)
+    return (_warning(LOST_DETAIL, parameters),)
 
 
 def _in_spans(values: NDArray[Any], known: Flags, span: float) -> Floats:
@@ -160,10 +136,25 @@ def _in_spans(values: NDArray[Any], known: Flags, span: float) -> Floats:
     return np.where(known, (values - level) / span, 0).clip(-4, 4).astype(np.float32)
 
 
-def _advised(problem: str, parameters: Parameters) -> str:
-    """A problem and its remedy, whose control is named as in the widget and as in scripts."""
-    _, name, is_larger = remedy_for(problem, parameters)
-    control = f"{_LABELS[name]} ('{name}')" if name in _LABELS else f"'{name}'"
-    if (value := getattr(parameters, name)) is None:
-        return f"{problem} Try a {'larger' if is_larger else 'smaller'} {control}"
-    return f"{problem} Try a {control} {'above' if is_larger else 'below'} {plain(value)}"
+def _warning(kind: str, parameters: Parameters) -> Note:
+    """A problem, with what helps against it for a result that was made with these parameters."""
+    if kind != LOST_DETAIL:
+        name = "shading_size" if parameters.alpha_w is None else "alpha_w"  # it overrules the size
+        remedy = Remedy(name, kind == LEAK, task="spots" if kind == UNEVEN else None)
+    elif schedule_of(parameters).is_published:
+        remedy = Remedy(name := "alpha_n", is_larger=True)
+    else:
+        remedy = Remedy(name := "noise_level")
+    value = getattr(parameters, name)
+    ending = ", or the preset spots for small spots." if remedy.task else "."
+
+    def advice(control: str) -> str:
+        if value is None:
+            control = f"{'larger' if remedy.is_larger else 'smaller'} {control}"
+        else:
+            control += f" {'above' if remedy.is_larger else 'below'} {{}}"
+        return f"{_PROBLEMS[kind]} Try a {control}{ending}"
+
+    label = _LABELS.get(name, f"'{name}'")
+    template = advice(f"{label} ('{name}')" if name in _LABELS else label)
+    return note(kind, template, plain(value or 0), remedy=remedy, in_widget=advice(label))

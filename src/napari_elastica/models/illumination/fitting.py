@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,6 +42,10 @@ class Illumination:
         starts = (round(n * k) for n, k in zip(self.corner, self.factors, strict=False))
         moved = [slice(cut.start - n, cut.stop - n) for cut, n in zip(box, starts, strict=False)]
         return enlarged(self.smooth, self.factors, moved or box)
+
+    def coarser(self, factors: Sequence[int]) -> Self:
+        """Adapt to a copy of the image that is binned by these factors."""
+        return replace(self, factors=tuple(np.divide(self.factors, factors).tolist()))
 
     def __sizeof__(self) -> int:
         return self.smooth.nbytes + (self.border.bins.nbytes if self.border else 0)

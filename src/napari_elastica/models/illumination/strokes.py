@@ -73,16 +73,16 @@ def measure_strokes(plane: Floats) -> Strokes | None:
     known = ~np.isnan(plane)
     side = 2 * math.ceil(_WIDEST * math.sqrt(known.sum()) / 2) + 1
 
-    def blurred(values: Floats) -> Floats:
+    def local_mean(values: Floats) -> Floats:
         if known.all():
             return box_mean(values, side)
         seen = ~np.isnan(values)
         return box_mean(np.where(seen, values, 0), side) / (box_mean(seen, side) + TINY)
 
-    if min(plane.shape) <= side or sampled_median(plane - blurred(plane)) < 0:
+    if min(plane.shape) <= side or sampled_median(plane - local_mean(plane)) < 0:
         return None
     filled = fill_strokes(plane[np.newaxis], np.full(2, side))[0]
-    smooth = blurred(filled)
+    smooth = local_mean(filled)
     depths = smooth - plane
     depths -= sampled_quantiles(depths, _PAPER)[0]
     depth = sampled_quantiles(depths, _INK)[0]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from scipy import ndimage
@@ -13,6 +14,7 @@ from napari_elastica.models.illumination.border import find_border
 from napari_elastica.models.illumination.strokes import fill_strokes, ink_depth
 from napari_elastica.models.illumination.surfaces import Surfaces
 from napari_elastica.models.quantiles import RANGE, sampled_median, sampled_quantiles
+from napari_elastica.parameters import Parameters
 
 # Debris is clipped at this many ranges, so that its square stays well within float32.
 _LIMIT = 1e3
@@ -34,6 +36,19 @@ class IlluminationSettings:
     multiplicative: bool = False
     size: float = math.inf
     strength: float = 1.0
+
+    @classmethod
+    def of(cls, parameters: Parameters, multiplicative: bool) -> Self:
+        """Convert chosen parameters."""
+        sign = sign_of(parameters.polarity or 0)
+        width = (parameters.stroke_width or 0.0) if sign < 0 else 0.0
+        strength = 1.0 if parameters.shading_strength is None else parameters.shading_strength
+        return cls(sign, width, multiplicative, parameters.shading_size or math.inf, strength)
+
+
+def sign_of(polarity: float) -> int:
+    """1 for bright objects, -1 for dark ones, and 0 if neither outweighs the other by 3 to 1."""
+    return int(math.copysign(abs(polarity) >= 0.5, polarity))
 
 
 class Thumbnail:

@@ -10,9 +10,10 @@ from napari.layers import Image
 from napari_elastica.display import Contrast, spanning
 from napari_elastica.files.settings import plan_record
 from napari_elastica.job.arrays import ArrayLike
-from napari_elastica.job.plan import Plan, Settings
+from napari_elastica.job.settings import Settings
 from napari_elastica.numbers import plain
 from napari_elastica.parameters import WEIGHT_OF
+from napari_elastica.pipeline.plan import Plan
 from napari_elastica.viewer.comparison.scores import scores
 from napari_elastica.viewer.decomposition.solved import Solved
 from napari_elastica.viewer.decomposition.source import Source

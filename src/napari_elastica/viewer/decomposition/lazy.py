@@ -8,12 +8,11 @@ import dask.array as da
 
 from napari_elastica.blocks.computing import as_dask, compute_here
 from napari_elastica.blocks.graph import lazy_parts
-from napari_elastica.blocks.overview import reduced_plan
 from napari_elastica.blocks.tiling import Tiling
 from napari_elastica.job.arrays import ArrayLike
 from napari_elastica.job.layout import Index
-from napari_elastica.job.plan import Plan
-from napari_elastica.job.running import Progress
+from napari_elastica.pipeline.plan import Plan
+from napari_elastica.pipeline.solving import Progress
 from napari_elastica.viewer.decomposition.solved import (
     Level,
     Report,
@@ -34,8 +33,9 @@ def lazy_levels(source: Source, plan: Plan) -> list[Level]:
     layout, levels = plan.layout, list[Level]()
     for data in _pyramid(source):
         factors = [layout.shape[axis] / data.shape[axis] for axis in layout.axes]
-        own = reduced_plan(plan, tuple(data.shape), factors) if levels else plan
-        levels.append(Level(own, lazy_parts(data, own, Tiling.of(own.layout, None)), data))
+        reduced = plan.reduced(tuple(data.shape), factors) if levels else plan
+        parts = lazy_parts(data, reduced, Tiling.of(reduced.layout, None))
+        levels.append(Level(reduced, parts, data))
     return levels
 
 
@@ -62,7 +62,7 @@ def show_lazily(
     if len(levels) > 1 and len(layout.shape) - layout.rgb == 2:
         for name, top in tops.items():  # napari reads this level on the GUI thread
             pyramids[name][-1] = da.from_array(top, pyramids[name][-1].chunks)
-    arrays = {name: own if len(levels) > 1 else own[0] for name, own in pyramids.items()}
+    arrays = {name: part if len(levels) > 1 else part[0] for name, part in pyramids.items()}
     return replace(judged_by(tops, plan, index, arrays), levels=levels)
 
 

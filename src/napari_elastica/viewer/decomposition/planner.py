@@ -3,12 +3,11 @@
 import threading
 from collections import OrderedDict
 from collections.abc import Hashable
-from dataclasses import replace
 from weakref import ref
 
-from napari_elastica.job.plan import Plan, Settings
 from napari_elastica.job.sampling import Sample
-from napari_elastica.viewer.decomposition.cartoon_guess import why_no_cartoon
+from napari_elastica.job.settings import Settings
+from napari_elastica.pipeline.plan import Plan
 from napari_elastica.viewer.decomposition.source import Source
 
 _MAX_LAYERS = 8
@@ -22,21 +21,10 @@ class Planner:
         self._known: OrderedDict[Hashable, tuple[ref[Source], list[Sample]]] = OrderedDict()
 
     def plan(self, source: Source, settings: Settings, fresh: bool = False) -> Plan:
-        """With ``fresh`` the sample is read again, in case the pixels were changed in place.
-
-        While the task is automatic, a clean picture gets the preset cartoon.
-        """
+        """With ``fresh`` the sample is read again, in case the pixels were changed in place."""
         with self._lock:
             samples = self._samples(source, fresh)
-            if source.is_automatic:
-                is_picture = why_no_cartoon(source, settings, samples[0]) is None
-                settings = replace(settings, preset="cartoon" if is_picture else None)
-            return Plan.of(source.layout, settings, samples, source.data)
-
-    def why_no_cartoon(self, source: Source, settings: Settings) -> str | None:
-        """Why the automatic task keeps the cautious choice for a source, if it does."""
-        with self._lock:
-            return why_no_cartoon(source, settings, self._samples(source, False)[0])
+            return Plan.of(source.layout, settings, samples, source.data, source.is_channel)
 
     def _samples(self, source: Source, fresh: bool) -> list[Sample]:
         seen, samples = self._known.pop(source.layer.unique_id, (None, []))

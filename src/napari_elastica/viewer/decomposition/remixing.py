@@ -4,13 +4,10 @@ import math
 from dataclasses import replace
 from types import SimpleNamespace
 
-from napari_elastica.blocks.tiling import relative
-from napari_elastica.job.layout import Index
-from napari_elastica.job.movies import is_texture_known
-from napari_elastica.job.plan import Plan
-from napari_elastica.job.running import Progress, with_texture
+from napari_elastica.job.layout import Index, relative
 from napari_elastica.mixing import Mix
-from napari_elastica.models.problem import drain, relay
+from napari_elastica.pipeline.plan import Plan
+from napari_elastica.pipeline.solving import Progress
 from napari_elastica.result import MAIN_PARTS, MIXED
 from napari_elastica.viewer.decomposition.lazy import show_lazily
 from napari_elastica.viewer.decomposition.solved import Report, Solved, ready_to_show
@@ -28,7 +25,7 @@ def remix(
     if solved.num_iter is None:
         new = show_lazily(solved.levels, plan, solved.index, shown, workers, report)
     else:
-        _find_texture(solved, mix, workers, report)
+        _find_texture(solved, mix, report)
         new = ready_to_show(source, plan, solved.index, {MIXED: mix.of(solved.levels[0].parts)})
     return replace(solved, plan=plan, arrays=new.arrays, contrast=new.contrast, empty=())
 
@@ -40,7 +37,7 @@ def draft(
     layout, level = solved.plan.layout, solved.levels[0]
     if solved.num_iter is None or level.parts.structure.size <= _QUICK_VALUES:
         return None
-    _find_texture(solved, mix, workers, report)
+    _find_texture(solved, mix, report)
     step = math.ceil(math.sqrt(layout.colours * math.prod(layout.pixels) / _QUICK_VALUES))
     factors = tuple(step if axis in layout.axes[-2:] else 1 for axis in range(len(shown)))
     cuts = zip(relative(shown, solved.index), factors, strict=True)
@@ -56,15 +53,14 @@ def is_slow(solved: Solved, mix: Mix) -> bool:
     """Whether a mix is large, or is the first that must tell texture from noise."""
     parts = solved.levels[0].parts
     is_large = solved.num_iter is None or parts.structure.size > _QUICK_VALUES
-    return is_large or (mix.needs_texture and not is_texture_known(parts))
+    return is_large or (mix.needs_texture and parts._texture is None)
 
 
 def _plan_for(solved: Solved, mix: Mix) -> Plan:
     return replace(solved.plan, settings=replace(solved.plan.settings, mix=mix, parts=(MIXED,)))
 
 
-def _find_texture(solved: Solved, mix: Mix, workers: int, report: Report) -> None:
+def _find_texture(solved: Solved, mix: Mix, report: Report) -> None:
     if mix.needs_texture:
         level = solved.levels[0]
-        steps = with_texture(level.plan, level.parts, workers)
-        level.parts = drain(relay(steps, lambda _: report(Progress(0, 1))))
+        level.parts = level.parts._with_texture(lambda: report(Progress(0, 1)))

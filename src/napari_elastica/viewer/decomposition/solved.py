@@ -9,9 +9,10 @@ import numpy as np
 from napari_elastica.display import Contrast, contrast_of_part, is_empty
 from napari_elastica.job.arrays import ArrayLike, load
 from napari_elastica.job.layout import Index
-from napari_elastica.job.plan import Plan
-from napari_elastica.job.running import Progress
 from napari_elastica.models.dtypes import Floats
+from napari_elastica.notes import Notes
+from napari_elastica.pipeline.plan import Plan
+from napari_elastica.pipeline.solving import Progress
 from napari_elastica.result import Decomposition
 from napari_elastica.viewer.decomposition.source import Source
 
@@ -45,8 +46,8 @@ class Solved:
     """None if the parts are lazy, or are still forming."""
     seconds: float = 0.0
     changes: Sequence[float] = field(default_factory=list)
-    notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
+    notes: Notes = ()
+    warnings: Notes = ()
     levels: Sequence[Level] = ()
 
 

@@ -9,12 +9,12 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
-from napari_elastica.blocks.tiling import Box
 from napari_elastica.files.image import DEPTH_LETTERS, TIME_LETTERS
 from napari_elastica.files.mosaic import Mosaic
 from napari_elastica.job.arrays import ArrayLike, as_source
-from napari_elastica.job.layout import Index, Layout
+from napari_elastica.job.layout import Box, Index, Layout
 from napari_elastica.job.sampling import Sample, sample_channels
+from napari_elastica.notes import Notes, note
 from napari_elastica.shading import MosaicShading, Shading
 from napari_elastica.viewer.decomposition.axes import Axes, is_default
 from napari_elastica.viewer.decomposition.header import REOPEN
@@ -43,13 +43,11 @@ class Source:
     """The tiles that its planes were joined from."""
     tile_shadings: dict[str, Shading] = dataclasses.field(default_factory=dict)
     """Shadings of one such tile, by the fingerprint that a plan has of them."""
-    is_automatic: bool = False
-    """Whether its preset is left to the planner, as it is until the user picks a task."""
     is_channel: bool = False
     """Whether its layer is one channel of a composite."""
     shortens: bool = False
     """Whether its results get a short form of a long name, as the widget's do."""
-    warnings: tuple[str, ...] = ()
+    warnings: Notes = ()
     """How the layer differs from its file. They hold for each of its results."""
 
     @classmethod
@@ -102,7 +100,8 @@ class Source:
             alpha = ", and the fourth is left as it is" * (shape[-1] == 4)
             shown_as = "napari shows this file's channels as RGB, so they are solved together"
             warnings += (f"{shown_as}{alpha}. {REOPEN}",)
-        return cls(layer, level, pyramid, layout, downsampling, mosaic=mosaic, warnings=warnings)
+        misread = tuple(note("misread file", warning) for warning in warnings)
+        return cls(layer, level, pyramid, layout, downsampling, mosaic=mosaic, warnings=misread)
 
     @property
     def data(self) -> ArrayLike:

@@ -13,7 +13,7 @@ from napari.layers import Image, Layer
 
 from napari_elastica.job.arrays import load
 from napari_elastica.job.layout import Index
-from napari_elastica.job.plan import Settings
+from napari_elastica.job.settings import Settings
 from napari_elastica.result import MIXED
 from napari_elastica.viewer.decomposition.source import Source
 from napari_elastica.viewer.export.writing import file_word
@@ -111,10 +111,11 @@ def _options(call: Call, is_live: bool) -> dict[str, Any]:
     """The arguments that are plain values. A layer that is opened anew has lost its settings."""
     (source, settings, index), layout = call, call.source.layout
     options: dict[str, Any] = {
+        "task": settings.task,
         "preset": settings.preset,
         "method": settings.method,
         "shading": settings.shading,
-        "stripes": settings.stripes or None,
+        "stripes": settings.stripes if settings.stripes or settings.task else None,
         "parts": settings.parts,
         "mix": asdict(settings.mix) if MIXED in settings.parts else None,
         "axes": layout.axes,

@@ -12,7 +12,7 @@ from napari_elastica.display import Contrast, contrast_of_part
 from napari_elastica.files.settings import RECORD_KEY, plan_record
 from napari_elastica.job.layout import Index
 from napari_elastica.job.overlay import as_field
-from napari_elastica.job.plan import Plan
+from napari_elastica.pipeline.plan import Plan
 from napari_elastica.viewer.decomposition.solved import Solved
 from napari_elastica.viewer.decomposition.source import Source
 from napari_elastica.viewer.layers import look, marks, visibility

@@ -9,9 +9,11 @@ from typing import Any
 from magicgui.widgets import CheckBox, PushButton
 from psygnal import Signal
 
-from napari_elastica.job.plan import SHARED, Plan, Settings
-from napari_elastica.parameters import METHODS, PRESETS, SCHEDULES, WEIGHT_OF, Parameters
+from napari_elastica.job.settings import Settings
+from napari_elastica.parameters import METHODS, PRESETS, SCHEDULES, SHARED, WEIGHT_OF, Parameters
+from napari_elastica.pipeline.plan import Plan
 from napari_elastica.result import OUTPUTS
+from napari_elastica.tasks import AUTOMATIC, TASKS
 from napari_elastica.tuning.conversions import paper_weights
 from napari_elastica.viewer.panels.advanced import ADVANCED
 from napari_elastica.viewer.panels.mix import MixPanel
@@ -22,11 +24,10 @@ from napari_elastica.viewer.panels.pieces import (
     explain,
     note,
     row,
-    set_choices,
     stack,
     write,
 )
-from napari_elastica.viewer.tasks import AUTOMATIC, BY_HAND, SPLIT, TASKS, Task, task_of
+from napari_elastica.viewer.panels.task_list import TaskList
 from napari_elastica.viewer.wording import (
     CONTROLS,
     PART_TIPS,
@@ -57,10 +58,10 @@ class SettingsPanels:
     """A task begins or ends the use of neighbouring frames."""
 
     def __init__(self, under_task: Form) -> None:
-        self.chosen_task = AUTOMATIC
-        self.task = combo([], "What you want to get. This sets everything else anew.")
-        # Scrolling the dock must not pick another task.
-        self.task.native.wheelEvent = lambda event: event.ignore()
+        self.chosen_task: str | None = AUTOMATIC
+        """None while the settings are set by hand."""
+        self._list = TaskList()
+        self.task = self._list.box
         self.outcome, self.folded = note(), note()
         self.preset = combo(
             [("automatic", None), *((name, name) for name in PRESETS)],
@@ -85,6 +86,8 @@ class SettingsPanels:
             text="Stripes",
             tooltip="Find stripes such as curtains or scan lines, and take them out.",
         )
+        self.options = {"stripes": ("Remove stripes", self.stripes)}
+        """The tick boxes that a note may offer, with the text of its button."""
         self.mix = MixPanel()
         self.parts = {name: CheckBox(text=name, tooltip=PART_TIPS[name]) for name in OUTPUTS}
         self.keep = CheckBox(
@@ -154,25 +157,28 @@ class SettingsPanels:
 
     def settings(self, **more: Any) -> Settings:
         """What is set now."""
-        chosen = self.preset.value, self.method.value, self.shading.value
-        own: dict[str, Any] = {
+        values: dict[str, Any] = {
+            "task": self.chosen_task,
+            # The list shows the automatic task's guess, which holds for one layer only.
+            "preset": None if self.chosen_task == AUTOMATIC else self.preset.value,
+            "method": self.method.value,
+            "shading": self.shading.value,
             "parts": self.ticked,
             "mix": self.mix.value,
             "stripes": self.stripes.value,
         }
-        return Settings(self.parameters, *chosen, **own | more)
+        return Settings(self.parameters, **values | more)
 
-    def start(self, task: Task) -> None:
+    def start(self, task: str) -> None:
         """Set all for a task. Stripes and frames stay as they are, unless a task turned them on."""
-        old, new = self.chosen_task.settings, task.settings
-        stripes = new.stripes or (self.stripes.value and not old.stripes)
-        self.load(replace(new, stripes=stripes), task)
+        old, new = Settings.of(self.chosen_task), Settings.of(task)
+        self.load(replace(new, stripes=new.stripes or (self.stripes.value and not old.stripes)))
         if old.time or new.time:
             self.wants_time.emit(new.time)
 
-    def load(self, settings: Settings, task: Task | None = None) -> None:
+    def load(self, settings: Settings) -> None:
         """Show these settings, under the task that they belong to."""
-        task = task or task_of(settings)
+        task = settings.nearest_task()
         with self.changed.blocked():
             with self.preset.changed.blocked():
                 self.preset.value = settings.preset
@@ -185,7 +191,8 @@ class SettingsPanels:
             self._show_task(task)
         self.loaded.emit()
         self._announce()
-        self.favoured.emit(self.favourite if task is BY_HAND else task.settings.parts[0])
+        first = TASKS[task].parts[0] if task else None
+        self.favoured.emit(first if first in self.ticked else self.favourite)
 
     def set_values(self, values: Mapping[str, Any]) -> None:
         """Set some parameters. None makes one automatic."""
@@ -195,20 +202,6 @@ class SettingsPanels:
             with self.changed.blocked():
                 self._show_parameters(parameters)
             self._announce()
-
-    def show_guess(self, reason: str | None) -> None:
-        """Show what the automatic task does: a cartoon, or for this reason none."""
-        if self.chosen_task is not AUTOMATIC:
-            return
-        with self.preset.changed.blocked():
-            self.preset.value = None if reason else "cartoon"
-        doing = "flatten and denoise" if reason else SPLIT.title
-        self.task.native.setItemText(0, f"{AUTOMATIC.title}: {doing}")
-        self.outcome.value = (
-            f"{reason}, so it gets even objects (structure), with shading and noise apart."
-            if reason
-            else f"A clean picture. {SPLIT.outcome}"
-        )
 
     def show_automatic(self, plan: Plan | None) -> None:
         """Show what a plan of one channel has chosen for all that is left open."""
@@ -221,20 +214,25 @@ class SettingsPanels:
                 control.centre(middle_of(name, plan))
         found = f": {plan.shading}" if plan and plan.settings.shading == "auto" else ""
         self.shading.native.setItemText(0, f"automatic{found}")
+        guesses = [note for note in plan.notes if note.kind == "task"] if plan else []
+        if plan and guesses and self.chosen_task == AUTOMATIC:
+            with self.preset.changed.blocked():
+                self.preset.value = plan.preset
+            self._list.show_guess(TASKS["split"].title if plan.preset else "flatten and denoise")
+            self.outcome.value = guesses[0]
 
     def _show_parameters(self, parameters: Parameters) -> None:
         self._unshown, self.schedule.value = parameters, parameters.schedule
         for name, one in self.fields.items():
             one.value = getattr(parameters, name)
 
-    def _show_task(self, task: Task) -> None:
+    def _show_task(self, task: str | None) -> None:
         """Name a task, and bring its controls to the first screen."""
-        self.chosen_task, listed = task, [*TASKS, *[BY_HAND] * (task is BY_HAND)]
-        set_choices(self.task, [(one.title, one.title) for one in listed], task.title)
-        explain(self.task, {one.title: one.outcome for one in listed})
-        self.outcome.value = task.outcome or PRESET_TIPS[self.preset.value]
-        if task is not BY_HAND:  # the list Preset must not move under the mouse
-            self._place_controls(task.controls)
+        self.chosen_task = task
+        self._list.show(task)
+        self.outcome.value = TASKS[task].outcome if task else PRESET_TIPS[self.preset.value]
+        if task:  # the list Preset must not move under the mouse
+            self._place_controls(TASKS[task].controls)
 
     def _place_controls(self, first: tuple[str, ...]) -> None:
         self._first = first
@@ -246,15 +244,16 @@ class SettingsPanels:
         self._on_top.setVisible(bool(first))
 
     def _task_picked(self) -> None:
-        self.start(next((one for one in TASKS if one.title == self.task.value), BY_HAND))
+        if task := self._list.picked:
+            self.start(task)
 
     def _reset(self) -> None:
         self.keep.value = False
-        self.load(AUTOMATIC.settings, AUTOMATIC)
+        self.load(Settings.of(AUTOMATIC))
 
     def _preset_picked(self) -> None:
         """No task holds any more. Its part is ticked, in place of one that was for the last."""
-        self._show_task(BY_HAND)
+        self._show_task(None)
         part, last = parts_of_preset(self.preset.value)[0], self._ticked_for_preset
         self._ticked_for_preset = part if part == last or part not in self.ticked else None
         self.parts[part].value = True
@@ -271,7 +270,7 @@ class SettingsPanels:
 
     def _describe_folded(self) -> str:
         """Name what differs from the task and is not on the first screen."""
-        usual = self.chosen_task.settings
+        usual = Settings.of(self.chosen_task or AUTOMATIC)
         given = usual.parameters.changes()
         values = {
             name: value
@@ -288,5 +287,5 @@ class SettingsPanels:
 
 
 def _restart(reference: weakref.ref[SettingsPanels], _: int) -> None:
-    if (panels := reference()) is not None and panels.chosen_task is not BY_HAND:
+    if (panels := reference()) is not None and panels.chosen_task:
         panels.start(panels.chosen_task)

@@ -11,7 +11,6 @@ from psygnal import Signal
 
 from napari_elastica.files.image import ImageFile
 from napari_elastica.job.layout import Index
-from napari_elastica.job.plan import SHARED
 from napari_elastica.viewer.decomposition.axes import Axes
 from napari_elastica.viewer.decomposition.mask import as_image, with_mask
 from napari_elastica.viewer.decomposition.shared_shading import SharedField
@@ -57,7 +56,6 @@ class SourcePanel:
         self._choices: dict[Hashable, _Choices] = {}
         self._wanted = Scope()
         """What a task or a settings file asks for, wherever a layer allows it."""
-        self._is_automatic = True
         self._own_channels: int | None = None
         """The channel axis by the shown layer's labels or file, when the list was last filled."""
         self.sources: list[Source] = []
@@ -167,10 +165,10 @@ class SourcePanel:
         mask, invert = self.mask.value, self.invert.value
         return None if mask is None else as_image(self._viewer, self._shown, mask, invert)
 
-    def follow_settings(self, shading: str, is_automatic: bool) -> None:
-        """Follow the kind of shading, and whether the task is automatic."""
-        if (self._is_shared, self._is_automatic) != (shading == SHARED, is_automatic):
-            self._is_shared, self._is_automatic = shading == SHARED, is_automatic
+    def follow_settings(self, is_shared: bool) -> None:
+        """Follow whether the planes share their shading."""
+        if self._is_shared != is_shared:
+            self._is_shared = is_shared
             self.refresh()
 
     def layer_chosen(self, layer: Image | None) -> None:
@@ -233,7 +231,6 @@ class SourcePanel:
         channels = self.channels.value if is_alike else Axes.of(layer).channel_axis
         source = replace(
             Source.of(self._viewer, layer, level, self.volume, channels, time=self.time),
-            is_automatic=self._is_automatic,
             is_channel=is_channel(self._viewer, layer),
             shortens=True,
         )

@@ -1,7 +1,6 @@
 """What all sections of the widget work with."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,7 +10,8 @@ from psygnal import Signal
 from qtpy.QtCore import QObject
 
 from napari_elastica.files.formats import one_line
-from napari_elastica.job.plan import Settings
+from napari_elastica.job.settings import Settings
+from napari_elastica.parameters import SHARED
 from napari_elastica.result import OUTPUTS
 from napari_elastica.viewer.decomposition.planner import Planner
 from napari_elastica.viewer.decomposition.source import Source
@@ -20,7 +20,6 @@ from napari_elastica.viewer.notices import show_error
 from napari_elastica.viewer.panels.run import RunPanel
 from napari_elastica.viewer.panels.settings import SettingsPanels
 from napari_elastica.viewer.panels.source import SourcePanel
-from napari_elastica.viewer.tasks import AUTOMATIC
 from napari_elastica.viewer.window.edits import Edits
 from napari_elastica.viewer.window.events import Follower
 from napari_elastica.viewer.wording import in_labels
@@ -38,7 +37,7 @@ class Context:
         self.viewer, self.owner = viewer, owner
         self.input, self.actions = SourcePanel(viewer), RunPanel()
         self.form = SettingsPanels(self.input.fields)
-        # The sources must know of the shading and the task before a preview is asked for.
+        # The sources must know of the shading before a preview is asked for.
         self.form.changed.connect(self._tell_sources, priority=1)
         self.form.wants_time.connect(self.input.use_time)
         self.planner, self.follower = Planner(), Follower(viewer, owner)
@@ -56,11 +55,6 @@ class Context:
         """What the widget shows now. With no output ticked, the part that is shown is made."""
         more = {"parts": self.form.ticked or (self.actions.last_part,), **more}
         return self.form.settings(volume=self.input.volume, time=self.input.time, **more)
-
-    def request(self, **more: Any) -> Settings:
-        """Settings for a worker, which chooses each source's preset if the task is automatic."""
-        settings = self.settings(**more)
-        return replace(settings, preset=None) if self.form.chosen_task is AUTOMATIC else settings
 
     def leading(self) -> list[Source]:
         """The sources, beginning with the one that the automatic values are for."""
@@ -88,4 +82,4 @@ class Context:
         show_error(cause)
 
     def _tell_sources(self) -> None:
-        self.input.follow_settings(self.form.shading.value, self.form.chosen_task is AUTOMATIC)
+        self.input.follow_settings(self.form.shading.value == SHARED)

@@ -35,7 +35,6 @@ class Display:
             (context.form.favoured, self._favour),
             (context.form.loaded, self._start_anew),
             (follower.grid_changed, self._grid_changed),
-            (self.previewer.guessed, context.form.show_guess),
             (context.input.changed, self.catching_up.request),
             (follower.slider_moved, self._update_preview),
             (follower.view_settled, self._update_preview),
@@ -116,7 +115,9 @@ class Display:
         context, actions = self._context, self._context.actions
         previewed = self._previewed()
         show = actions.preview.value and actions.part.value != SOURCE
-        self.previewer.request(context.leading(), context.request(parts=(actions.last_part,)), show)
+        self.previewer.request(
+            context.leading(), context.settings(parts=(actions.last_part,)), show
+        )
         if ended := previewed - self._previewed():
             self._show_for(ended)
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from napari.layers import Image
 
-from napari_elastica.job.plan import count_workers
+from napari_elastica.job.machine import count_workers
 from napari_elastica.mixing import Mix
 from napari_elastica.result import MIXED
 from napari_elastica.viewer.decomposition.remixing import draft, is_slow, remix

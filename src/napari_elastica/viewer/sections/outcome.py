@@ -1,18 +1,19 @@
 """Say what came of a run or a preview, whether it still holds, and what to do about it."""
 
-import re
 import weakref
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from napari_elastica.job.checks.selection import NOT_FOR_MEASURING, checked_indices
-from napari_elastica.job.checks.warning import Remedy, problem_in, remedy_for
-from napari_elastica.job.layout import Index
-from napari_elastica.job.plan import Plan, count_workers
+from napari_elastica.job.machine import count_workers
+from napari_elastica.notes import Note, Notes, Remedy
 from napari_elastica.parameters import Parameters
+from napari_elastica.pipeline.checking import checked_indices
+from napari_elastica.pipeline.plan import Plan
+from napari_elastica.remedies import find_cure
+from napari_elastica.tasks import TASKS
 from napari_elastica.viewer.decomposition.axes import Axes
-from napari_elastica.viewer.decomposition.remedies import find_cure
 from napari_elastica.viewer.decomposition.solved import Solved
 from napari_elastica.viewer.decomposition.source import Source, axis_name
 from napari_elastica.viewer.layers.names import short_name
@@ -20,14 +21,11 @@ from napari_elastica.viewer.panels.messages import Message, MessagesPanel
 from napari_elastica.viewer.panels.scopes import MOVIE
 from napari_elastica.viewer.sections.carrying import ImageValues
 from napari_elastica.viewer.sections.context import Context
-from napari_elastica.viewer.tasks import MEASURE, SPOTS
 from napari_elastica.viewer.window.events import Soon
 from napari_elastica.viewer.wording import WHY_EMPTY, as_listed, for_widget, label_of
 from napari_elastica.viewer.workers.preview import Previewer
 
 _MAX_WARNINGS = 3
-_STRIPES_ADVICE = " To take them out"
-_CARTOON_NOTE = "The smooth part of a cartoon"
 
 Found = list[tuple[Source, Solved]]
 
@@ -40,10 +38,10 @@ class Outcome:
     ) -> None:
         self._context, self._panel, self._previewer, self._run = context, panel, previewer, run
         self._values = ImageValues(context)
-        self._planned: tuple[str, ...] = ()
+        self._planned: Notes = ()
         """The notes on the shown layer, which are known before it is solved."""
         self._incurable: tuple[weakref.ref[Plan], str] | None = None
-        """The last result and problem for which no value was found."""
+        """The last result and kind of warning for which no value was found."""
         self.updating = Soon(context.owner, self._update)
         panel.pressed.connect(context.attempt)
         previewer.planned.connect(self._note_plan)
@@ -77,7 +75,7 @@ class Outcome:
         notes = [
             for_widget(note)
             for note in (found[0][1].notes if found and not stale else ())
-            if _STRIPES_ADVICE not in note and not note.startswith(_CARTOON_NOTE)
+            if not note.remedy and note.kind not in ("task", "caution")  # shown elsewhere
         ]
         if notes and len(context.input.sources) > 1:
             notes[0] = f"{self._name(found[0][0])}: {notes[0]}"
@@ -88,9 +86,10 @@ class Outcome:
 
     def _staleness(self) -> list[Message]:
         context, changed = self._context, list[str]()
+        settings = replace(context.settings(), preset=context.form.preset.value)  # with any guess
         for source in context.input.sources:
             if run := context.runs.get(source.layer):
-                changed += run.changes(source, context.settings(), context.edits, context.is_mixing)
+                changed += run.changes(source, settings, context.edits, context.is_mixing)
         if not changed or context.runner.is_solving:
             return []
         text = f"The result is out of date. Changed since: {', '.join(dict.fromkeys(changed))}."
@@ -101,40 +100,39 @@ class Outcome:
         for source, solved in found:
             name = f"{self._name(source)}: " * (len(found) > 1)
             for warning in solved.warnings:
-                if warning == NOT_FOR_MEASURING:
-                    act = partial(self._then_run, partial(self._context.form.start, MEASURE))
-                    messages[warning] = Message(warning, "Measure brightness instead", act)
-                else:
-                    text = name + for_widget(warning)
-                    messages[text] = Message(text, *self._button(source, solved, warning))
+                text = name * (warning.kind != "not for measuring") + for_widget(warning)
+                messages[text] = Message(text, *self._button(source, solved, warning))
         shown, more = list(messages.values())[:_MAX_WARNINGS], len(messages) - _MAX_WARNINGS
         return shown + [Message(f"{more} more: select one layer to see its own.")] * (more > 0)
 
-    def _button(self, source: Source, solved: Solved, warning: str) -> tuple[str, Any]:
-        if (problem := problem_in(warning)) is None:
-            return "", None
-        layout, named = solved.plan.layout, re.match(r"Channel (\d+): ", warning)
-        planes = checked_indices(layout) if solved.index == layout.index({}) else [solved.index]
-        planes = [planes[int(named[1])]] if named else planes
-        remedy = remedy_for(problem, solved.plan.chosen_at(planes[0]))
-        tried = self._incurable
-        if tried and tried[0]() is solved.plan and tried[1] == problem:
-            act = partial(self._then_run, partial(self._context.form.start, SPOTS))
-            return ("Find spots instead", act) if "spots" in warning else ("", None)
-        text = f"{'Raise' if remedy.is_larger else 'Lower'} {label_of(remedy.name)} for me"
-        return text, partial(self._cure, source, solved.plan, planes, remedy)
+    def _button(self, source: Source, solved: Solved, warning: Note) -> tuple[str, Any]:
+        """Offer to search for a value. If there is none, offer the other task."""
+        remedy, tried = warning.remedy or Remedy(), self._incurable
+        if remedy.parameter and not (
+            tried and tried[0]() is solved.plan and tried[1] == warning.kind
+        ):
+            text = f"{'Raise' if remedy.is_larger else 'Lower'} {label_of(remedy.parameter)} for me"
+            return text, partial(self._cure, source, solved, warning, label_of(remedy.parameter))
+        return self._switch_to(remedy.task) if remedy.task else ("", None)
 
-    def _cure(self, source: Source, plan: Plan, planes: list[Index], remedy: Remedy) -> None:
-        context = self._context
+    def _switch_to(self, task: str) -> tuple[str, Callable[[], None]]:
+        act = partial(self._then_run, partial(self._context.form.start, task))
+        return f"{TASKS[task].title.capitalize()} instead", act
+
+    def _cure(self, source: Source, solved: Solved, warning: Note, label: str) -> None:
+        context, plan = self._context, solved.plan
+        is_whole = solved.index == plan.layout.index({})
+        planes = checked_indices(plan.layout) if is_whole else [solved.index]
+        planes = planes if warning.channel is None else [planes[warning.channel]]
 
         def work(report: Callable[[float], object]) -> Parameters | None:
-            workers = count_workers(None)
-            return find_cure(context.planner, source, plan, planes, remedy, workers, report)
+            replan, workers = partial(context.planner.plan, source), count_workers(None)
+            return find_cure(warning, plan, replan, source.data, planes, workers, report)
 
         def take(parameters: Parameters | None) -> None:
             if parameters is None:
-                self._incurable = weakref.ref(plan), remedy.problem
-                text = f"No {label_of(remedy.name)} ends this warning without bringing another."
+                self._incurable = weakref.ref(plan), warning.kind
+                text = f"No {label} ends this warning without bringing another."
                 context.actions.say(f"{text} Nothing was changed.", [source.layer])
             elif source.layer in context.viewer.layers:
                 before, after = plan.settings.parameters.changes(), parameters.changes()
@@ -163,10 +161,14 @@ class Outcome:
 
     def _offers(self) -> Iterator[Message]:
         form, panel = self._context.form, self._context.input
-        striped = [note for note in self._planned if _STRIPES_ADVICE in note]
-        if striped and not form.stripes.value:
-            act = partial(self._then_run, partial(setattr, form.stripes, "value", True))
-            yield Message(striped[0].partition(_STRIPES_ADVICE)[0], "Remove stripes", act, False)
+        for note in self._planned:
+            if note.remedy and note.remedy.task:
+                yield Message(for_widget(note), *self._switch_to(note.remedy.task), False)
+            elif note.remedy and note.remedy.option:
+                label, box = form.options[note.remedy.option]
+                if not box.value:
+                    act = partial(self._then_run, partial(setattr, box, "value", True))
+                    yield Message(for_widget(note), label, act, is_warning=False)
         if (source := panel.source) and MOVIE in panel.scope.choices and not panel.time:
             axis = Axes.of(source.layer).letters.find("T")
             denoises = not set(form.ticked) <= {"corrected", "foreground", "smooth", "stripes"}

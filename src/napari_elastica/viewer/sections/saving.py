@@ -14,7 +14,6 @@ from napari_elastica.batch.loop import run_batch
 from napari_elastica.batch.options import Batch
 from napari_elastica.batch.outcomes import Outcome
 from napari_elastica.files.settings import load_settings, save_settings
-from napari_elastica.job.plan import SHARED
 from napari_elastica.viewer.decomposition.shared_shading import SharedField
 from napari_elastica.viewer.export.lookup import open_layers
 from napari_elastica.viewer.export.script import Call, as_python
@@ -79,7 +78,7 @@ class Saving:
             inputs = find_inputs([folder])
             with TemporaryDirectory() as scratch, guard.in_force():
                 own = replace(batch, mask=mask and replace(mask, data=mask.data[...]))
-                if settings.shading == SHARED and not field.is_estimated:
+                if settings.is_shared and not field.is_estimated:
                     own = replace(own, flat_field=Path(scratch) / "flat field.tif")
                     field.read(upright=True).save(str(own.flat_field))
                 return list(run_batch(own, inputs, lambda done: report(done / len(inputs))))

@@ -8,9 +8,10 @@ from typing import NamedTuple
 from napari.layers import Image, Layer
 
 from napari_elastica.files.formats import one_line
-from napari_elastica.job.plan import Plan, Settings
+from napari_elastica.job.settings import Settings
 from napari_elastica.numbers import plain
 from napari_elastica.parameters import WEIGHT_OF
+from napari_elastica.pipeline.plan import Plan
 from napari_elastica.viewer.comparison.scores import reference_data
 from napari_elastica.viewer.comparison.stacks import Variant, show_stacks, step_of, sweep_settings
 from napari_elastica.viewer.decomposition.source import Source
@@ -88,7 +89,7 @@ class Variants:
         reference = panel.reference.value
         truth = None if reference is None else reference_data(reference, sources[0])
         context.actions.preview.value = False
-        context.runner.compare(sources, context.request(parts=(part,)), vary, truth, show)
+        context.runner.compare(sources, context.settings(parts=(part,)), vary, truth, show)
 
     def _use(self) -> None:
         if self._stack is None:

@@ -14,9 +14,11 @@ from psygnal import Signal
 from napari_elastica.files.sources import stamp_sources
 from napari_elastica.job.arrays import ArrayLike
 from napari_elastica.job.layout import Index
-from napari_elastica.job.outputs import Outputs
-from napari_elastica.job.plan import Plan, Settings, count_workers
-from napari_elastica.job.running import Progress
+from napari_elastica.job.machine import count_workers
+from napari_elastica.job.settings import Settings
+from napari_elastica.pipeline.outputs import Outputs
+from napari_elastica.pipeline.plan import Plan
+from napari_elastica.pipeline.solving import Progress
 from napari_elastica.viewer.comparison.stacks import Variant, describe_variant
 from napari_elastica.viewer.decomposition.planner import Planner
 from napari_elastica.viewer.decomposition.solved import Solved, ready_to_show

@@ -14,7 +14,7 @@ from napari_elastica.blocks.computing import compute_here
 from napari_elastica.display import spanning, widened
 from napari_elastica.files.settings import RECORD_KEY
 from napari_elastica.job import memory
-from napari_elastica.job.plan import count_workers
+from napari_elastica.job.machine import count_workers
 from napari_elastica.viewer.layers.slices import Request, Slice, defer, show_loading
 from napari_elastica.viewer.workers.lane import Lane, Ticket
 

@@ -10,8 +10,8 @@ from psygnal import Signal
 
 from napari_elastica.api import decompose
 from napari_elastica.blocks.region import wanted_box
-from napari_elastica.job.layout import Layout
-from napari_elastica.job.plan import Settings, count_workers
+from napari_elastica.job.machine import count_workers
+from napari_elastica.job.settings import Settings
 from napari_elastica.mixing import Mix
 from napari_elastica.result import MIXED
 from napari_elastica.viewer.decomposition.planner import Planner
@@ -31,8 +31,6 @@ class Previewer:
 
     planned = Signal(object)
     """The plan for the first source's plane on screen, or None if there is no source."""
-    guessed = Signal(object)
-    """While the task is automatic: why that source gets no cartoon, or None if it does."""
     changed = Signal()
     """It began or ended some work."""
     shown = Signal()
@@ -89,8 +87,6 @@ class Previewer:
             if kept:
                 return [remix(*one, settings.mix, plane, workers, ticket.check) for one in kept]
             plan = self._planner.plan(first, settings).piece(plane)
-            if first.is_automatic:
-                ticket.post(self.guessed.emit, self._planner.why_no_cartoon(first, settings))
             ticket.post(self.planned.emit, plan)
             return [
                 solve_visible(
@@ -144,16 +140,8 @@ def _describe(source: Source, solved: Solved) -> str:
     if (factor := max(solved.factors)) > 1:
         return f"Preview at 1/{factor} resolution. Zoom in for the full one."
     sides = tuple(solved.index[axis].stop - solved.index[axis].start for axis in source.layout.axes)
-    if source.layout.frames > 1 and not _is_solved_whole(source.layout):
-        return "Preview without the neighbouring frames, since the planes are large."
     is_whole = sides == source.layout.pixels
     return "Preview: as Run would give." if is_whole else "Preview of this view."
-
-
-def _is_solved_whole(layout: Layout) -> bool:
-    """Whether a preview takes all of a plane, whatever is on screen."""
-    nothing = tuple(slice(0, 0) for _ in layout.axes)
-    return wanted_box(layout, nothing) != nothing
 
 
 def _compile(ticket: Ticket) -> None:

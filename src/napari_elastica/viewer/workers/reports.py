@@ -3,18 +3,19 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
+from typing import Any
 
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
 from napari_elastica.batch.outcomes import Outcome, remarks, tally
-from napari_elastica.blocks.tiling import relative
 from napari_elastica.display import has_image_levels
-from napari_elastica.job.layout import Index
-from napari_elastica.job.plan import Settings
+from napari_elastica.job.layout import Index, relative
+from napari_elastica.job.settings import Settings
 from napari_elastica.numbers import plain
 from napari_elastica.parameters import Parameters
 from napari_elastica.result import MIXED
+from napari_elastica.tasks import AUTOMATIC
 from napari_elastica.viewer.comparison.scores import reference_data, scores
 from napari_elastica.viewer.decomposition.solved import Solved
 from napari_elastica.viewer.decomposition.source import Source
@@ -62,10 +63,10 @@ class LastRun:
         now, before = versions_of(old, edits), self.versions
         edited = {layer for layer in now if now[layer].content != before[layer].content}
         moved = {layer for layer in now if now[layer].place != before[layer].place}
-        is_preset_free = source.is_automatic and old.is_automatic
+        is_preset_free = settings.task == then.task == AUTOMATIC
         differs = {
             "the image": old.layer in edited,
-            "Preset": settings.preset != then.preset and not is_preset_free,
+            "Preset": settings.preset != self.solved.plan.preset and not is_preset_free,
             "Shading": settings.shading != then.shading,
             "Stripes": settings.stripes != then.stripes,
             "method": settings.method != then.method,
@@ -101,7 +102,8 @@ class LastRun:
     def call(self) -> Call:
         """What repeats this run, with every value that was chosen."""
         plan = self.solved.plan
-        settings = replace(plan.settings, parameters=plan.parameters, shading=self._shading)
+        chosen: dict[str, Any] = {"preset": plan.preset, "shading": self._shading, "task": None}
+        settings = replace(plan.settings, parameters=plan.parameters, **chosen)
         return Call(self.source, settings, self.solved.index)
 
 
@@ -122,9 +124,9 @@ def describe_batch(outcomes: Sequence[Outcome]) -> str:
     short = [one._replace(path=Path(one.path.name)) for one in outcomes]
     failures = [f"{one.name}: {one.cause}" for one in short if one.status == "failed"]
     said = remarks([one._replace(choices=(), warnings=()) for one in short])
-    doubts = [f"Look at {one.name}: {' '.join(one.warnings)}" for one in short if one.warnings]
+    doubts = [f"Look at {one.name}: {for_widget(*one.warnings)}" for one in short if one.warnings]
     lines = [tally(outcomes), *_shortened(failures), *_shortened(said), *_shortened(doubts)]
-    text = for_widget("\n".join(lines))
+    text = "\n".join(lines)
     return text.replace("overwrite with --", "tick --").replace("--overwrite", "Overwrite")
 
 

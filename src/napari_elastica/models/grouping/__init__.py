@@ -1,1 +1,0 @@
-"""Collaborative filtering of similar blocks, as in BM3D."""

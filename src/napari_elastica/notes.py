@@ -1,0 +1,73 @@
+"""Notes and warnings: sentences that also tell a program what they are about."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+# The kinds of warning that come from looking at a result.
+LEAK, UNEVEN, LOST_DETAIL = "objects in smooth", "uneven background", "lost detail"
+CHECKS = frozenset({LEAK, UNEVEN, LOST_DETAIL})
+
+
+class Remedy(NamedTuple):
+    """What to try: another value of a parameter, an option, or another task."""
+
+    parameter: str | None = None
+    is_larger: bool = False
+    """Whether that parameter should be raised, or lowered."""
+    option: str | None = None
+    """An option to turn on, such as "stripes"."""
+    task: str | None = None
+    """A task to use instead, or if no value of the parameter helps."""
+
+
+class Note(str):
+    """A sentence about a result."""
+
+    kind = ""
+    """What it is about, such as "noise" or "uneven background"."""
+    channel: int | None = None
+    """The channel that it holds for, or None if it holds for all."""
+    remedy: Remedy | None = None
+    template = ""
+    """The sentence with {} for each of its ``numbers``, by which a batch sums up like notes."""
+    numbers: tuple[str, ...] = ()
+    in_widget = ""
+    """The sentence without the names of arguments and flags, if it has any."""
+
+    def of_channel(self, channel: int) -> "Note":
+        """The same note, with the channel that it holds for."""
+        prefix = f"Channel {channel}: "
+        named = Note(prefix + self)
+        vars(named).update(vars(self), channel=channel, template=prefix + self.template)
+        named.in_widget = self.in_widget and prefix + self.in_widget
+        return named
+
+
+Notes = tuple[Note, ...]
+
+
+def note(
+    kind: str, template: str, *numbers: str, remedy: Remedy | None = None, in_widget: str = ""
+) -> Note:
+    """Make a note. The numbers take the place of each {}, in ``in_widget`` too.
+
+    Examples
+    --------
+    >>> found = note("noise", "The noise level is {}.", "3.5")
+    >>> found, found.kind
+    ('The noise level is 3.5.', 'noise')
+    """
+    made = Note(template.format(*numbers))
+    made.kind, made.template, made.numbers, made.remedy = kind, template, numbers, remedy
+    made.in_widget = in_widget.format(*numbers)
+    return made
+
+
+def by_channel(of_channels: Sequence[Notes]) -> Notes:
+    """Merge the notes of all channels. A note that does not hold for all names its channel."""
+    named = (
+        sentence if all(sentence in other for other in of_channels) else sentence.of_channel(number)
+        for number, notes in enumerate(of_channels)
+        for sentence in notes
+    )
+    return tuple(dict.fromkeys(named))

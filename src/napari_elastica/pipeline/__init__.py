@@ -1,0 +1,1 @@
+"""Plan a decomposition, and run it in memory: steps, smooth model, steps, checks."""

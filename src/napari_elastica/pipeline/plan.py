@@ -1,0 +1,157 @@
+"""The plan of a decomposition: every choice is made, but nothing is solved yet."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+from napari_elastica.job.arrays import ArrayLike
+from napari_elastica.job.field_sample import FieldSample, Images
+from napari_elastica.job.layout import Index, Layout, shape_of
+from napari_elastica.job.piece import Overlays
+from napari_elastica.job.sampling import Sample, sample_channels
+from napari_elastica.job.settings import Settings
+from napari_elastica.job.setup import Setup
+from napari_elastica.models.illumination.thumbnail import Thumbnail
+from napari_elastica.notes import LOST_DETAIL, Notes, by_channel
+from napari_elastica.parameters import SHARED, Parameters, schedule_of
+from napari_elastica.pipeline.automatic import guess_preset
+from napari_elastica.pipeline.choosing import choose_all, steps_asked_for
+from napari_elastica.shading import Shading
+from napari_elastica.smooth.model import SmoothModel
+from napari_elastica.steps.step import Step, When
+from napari_elastica.tuning.presets import preset_named
+
+_GROUP_PLANES = 32
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The layout of an image, its steps, and for each channel a model and complete parameters."""
+
+    layout: Layout
+    settings: Settings
+    """As the user gave them."""
+    preset: str | None
+    """The user's, or the one that the automatic task chose."""
+    steps: tuple[Step, ...]
+    models: tuple[SmoothModel, ...]
+    chosen: tuple[Parameters, ...]
+    reasons: tuple[Notes, ...]
+    """For each channel, what was chosen and why."""
+    multiplicative: bool
+    """Whether the smooth part is a gain."""
+    overlays: Overlays
+    thumbnail: Thumbnail | None
+    """The sample's thumbnail with its cached fits, if the image is a single plane or volume."""
+
+    @classmethod
+    def of(
+        cls,
+        layout: Layout,
+        settings: Settings,
+        samples: Sequence[Sample],
+        source: ArrayLike,
+        is_channel: bool = False,
+    ) -> Self:
+        """Choose all that is unset. ``is_channel`` says that the image is one of a composite."""
+        preset, guess = guess_preset(layout, settings, samples[0], source.dtype, is_channel)
+        in_effect = replace(settings, preset=preset)
+        channels, models, multiplicative = choose_all(layout, in_effect, samples, source)
+        chosen = tuple(channel.parameters for channel in channels)
+        reasons = tuple(guess + channel.notes for channel in channels)
+        asked = steps_asked_for(settings, layout)
+        steps = tuple(step for step in asked if any(map(step.has_work, chosen)))
+        first = samples[0]
+        is_known = first.indices == [layout.index({})] and schedule_of(chosen[0]).finds_border
+        is_changed = any(step.when is When.BEFORE for step in steps)
+        thumbnail = first.thumbnails[0] if is_known and not is_changed else None
+        choices = preset, steps, tuple(models), chosen, reasons, multiplicative
+        return cls(layout, settings, *choices, first.overlays, thumbnail)
+
+    @property
+    def notes(self) -> Notes:
+        """What was chosen, and on what evidence."""
+        return by_channel(self.reasons)
+
+    @property
+    def parameters(self) -> Parameters:
+        """The parameters that repeat this plan."""
+        return self.chosen[0] if len(self.chosen) == 1 else Parameters(channels=self.chosen)
+
+    @property
+    def shading(self) -> str:
+        """The kind of shading in effect."""
+        return "multiplicative" if self.multiplicative else "additive"
+
+    @property
+    def fingerprint(self) -> str | None:
+        """The fingerprint of the given ``Shading``, if there is one."""
+        return self.overlays.fingerprint
+
+    @property
+    def max_num_iter(self) -> int:
+        """The most iterations that one plane or volume may take."""
+        return max((chosen.max_num_iter or 1) * (chosen.mirrors or 1) for chosen in self.chosen)
+
+    @cached_property
+    def setups(self) -> tuple[Setup, ...]:
+        """What the models and the steps are told, for each channel."""
+        setups = []
+        for model, chosen in zip(self.models, self.chosen, strict=True):
+            checks = model.checks - preset_named(self.preset).unchecked
+            checks -= {LOST_DETAIL} if chosen.texture_size else set()
+            common = self.settings.method, self.multiplicative, checks, self.thumbnail
+            setups.append(Setup(self.layout, chosen, *common))
+        return tuple(setups)
+
+    @property
+    def alone(self) -> tuple[SmoothModel, Setup]:
+        """The model and the setup of a plan that has one channel."""
+        return self.models[0], self.setups[0]
+
+    @property
+    def halo(self) -> tuple[int, ...]:
+        """The halo that the models need around a tile, along each axis that is solved over."""
+        halos = (model.halo(setup) for model, setup in zip(self.models, self.setups, strict=True))
+        return tuple(map(max, zip(*halos, strict=True)))
+
+    def steps_at(self, when: When) -> list[Step]:
+        """The steps that run at one point of the pipeline, in their order."""
+        return [step for step in self.steps if step.when is when]
+
+    def piece(self, index: Index) -> "Plan":
+        """The plan for the pixels at an index, as an image of their own."""
+        layout = replace(self.layout, shape=shape_of(index))
+        channels = slice(None) if layout.channel_axis is None else index[layout.channel_axis]
+        return replace(
+            self,
+            layout=layout,
+            models=self.models[channels],
+            chosen=self.chosen[channels],
+            reasons=self.reasons[channels],
+            overlays=self.overlays.cut(index),
+            thumbnail=self.thumbnail if layout == self.layout else None,
+        )
+
+    def reduced(self, shape: tuple[int, ...], factors: Sequence[float]) -> "Plan":
+        """The plan for a copy of this shape, reduced by these factors along the solved axes."""
+        layout, factor = self.layout.reduced(shape, factors)
+        chosen = [
+            model.reduced(p, factor) for model, p in zip(self.models, self.chosen, strict=True)
+        ]
+        for step in self.steps:
+            chosen = [step.reduced(parameters, factor) for parameters in chosen]
+        overlays = self.overlays.coarser(dict(zip(layout.axes, factors, strict=True)))
+        return replace(self, layout=layout, chosen=tuple(chosen), overlays=overlays, thumbnail=None)
+
+    def bare(self) -> "Plan":
+        """A copy without the large arrays, to be stored or sent to tasks."""
+        return replace(self, overlays=Overlays(), thumbnail=None)
+
+
+def shared_parameters(images: Images, settings: Settings, shading: Shading) -> Parameters:
+    """Complete parameters for a group of images, from a bounded sample of them all."""
+    fields = FieldSample(images, _GROUP_PLANES, by_plane=False)
+    samples = sample_channels(fields, fields.layout, shading=shading)
+    return Plan.of(fields.layout, replace(settings, shading=SHARED), samples, fields).parameters

@@ -1,0 +1,1 @@
+"""A shading that was given, such as a flat field."""

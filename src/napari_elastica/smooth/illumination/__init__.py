@@ -1,0 +1,1 @@
+"""Uneven illumination, fitted to the background apart from the solver."""

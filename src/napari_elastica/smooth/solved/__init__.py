@@ -1,0 +1,1 @@
+"""The smooth part that the solver finds itself, as in the paper."""

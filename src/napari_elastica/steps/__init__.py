@@ -1,0 +1,1 @@
+"""The steps before and after the solve. Each has a folder."""

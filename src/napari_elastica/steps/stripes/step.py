@@ -1,0 +1,129 @@
+"""Take stripes out before the solve, and give them to the oscillatory part afterwards."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from napari_elastica.job.layout import Index, Layout, relative
+from napari_elastica.job.settings import Settings
+from napari_elastica.job.setup import Channel, Setup
+from napari_elastica.models.problem import drain
+from napari_elastica.notes import Remedy, note
+from napari_elastica.numbers import plain
+from napari_elastica.parameters import Parameters, schedule_of
+from napari_elastica.result import Array, Decomposition
+from napari_elastica.steps.step import Finding, Patch, Step, When
+from napari_elastica.steps.stripes.description import Stripes
+from napari_elastica.steps.stripes.noticing import notice_stripes, without_stripes
+from napari_elastica.steps.stripes.solver import find_stripes
+from napari_elastica.steps.stripes.windows import measure_channel, spans
+from napari_elastica.tuning.measurements import Measurements
+
+_NUMBERS = ("angle", "strength", "length", "width")
+
+
+class RemoveStripes(Step):
+    """Each plane is treated alone. A large one is cut into blocks that fade into each other."""
+
+    when, bytes_per_value = When.BEFORE, 12
+
+    def is_asked_for(self, settings: Settings, layout: Layout) -> bool:
+        return settings.stripes
+
+    def choose(self, channel: Channel) -> Channel:
+        """Whether or not stripes are removed, they are kept out of the noise's estimate."""
+        return _measure(channel) if channel.settings.stripes else _notice(channel)
+
+    def has_work(self, parameters: Parameters) -> bool:
+        return bool(parameters.stripe_strength)
+
+    def reduced(self, parameters: Parameters, factor: float) -> Parameters:
+        length, width = parameters.stripe_length, parameters.stripe_width
+        return replace(
+            parameters,
+            stripe_length=length and max(length / factor, 1),
+            stripe_width=width and width / factor,
+        )
+
+    def patches(self, layout: Layout, box: Index) -> Iterator[Patch]:
+        """The blocks are the same for any box, so that whole, tiled and preview runs agree."""
+        layout = layout.by_planes()
+        touching = [
+            [span for span in spans(layout.shape[axis]) if span.touches(box[axis])]
+            for axis in layout.axes
+        ]
+        for plane, block in product(layout.indices(box), product(*touching)):
+            read = layout.within(plane, [span.solved for span in block])
+            yield Patch(read, layout.within(plane, [span.kept for span in block]))
+
+    def find(self, setup: Setup, patch: Patch, prepared: Sequence[Any]) -> Finding:
+        layout, (piece,) = setup.layout.by_planes(), prepared[0]
+        found, stripes = np.zeros(piece.pixels.shape, np.float32), _given(setup.parameters)
+        pixels = layout.view(piece.counted)
+        layout.view(found)[...] = yield from find_stripes(pixels, Stripes(**stripes))
+        weights = (
+            span.weights()
+            for axis in layout.axes
+            for span in spans(layout.shape[axis])
+            if span.kept == patch.kept[axis]
+        )
+        layout.view(found[relative(patch.kept, patch.read)])[...] *= np.outer(*weights)
+        return [found]
+
+    def add(self, parts: Decomposition[Array], *found: Array) -> Decomposition[Array]:
+        (stripes,) = found
+        oscillatory, residual = parts.oscillatory + stripes, parts.residual + stripes
+        return replace(parts, oscillatory=oscillatory, residual=residual, _stripes=stripes)
+
+
+def _given(parameters: Parameters) -> dict[str, Any]:
+    """The ``stripe_*`` parameters that are set, as fields of ``Stripes``."""
+    values = {name: getattr(parameters, f"stripe_{name}") for name in _NUMBERS}
+    if parameters.stripe_shading is not None:
+        values["multiplicative"] = parameters.stripe_shading == "multiplicative"
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def _measure(channel: Channel) -> Channel:
+    stripes = measure_channel(channel, **_given(channel.parameters))
+    kind = "multiplicative" if stripes.multiplicative else "additive"
+    numbers = {f"stripe_{name}": getattr(stripes, name) for name in _NUMBERS}
+    channel = channel.with_choice(stripe_shading=kind, **numbers)
+    if not stripes.strength:
+        return channel.with_choice(note("stripes", "No stripes found."))
+    percent, unit = (100, " %") if stripes.multiplicative else (1, "")
+    found = note(
+        "stripes",
+        f"Stripes at {{}}° were taken out: {kind}, with a strength of {{}}{unit} and a length of "
+        "about {} pixels.",
+        f"{stripes.angle:.1f}",
+        plain(percent * stripes.strength, 2),
+        plain(stripes.length, 2),
+    )
+    windows = channel.sample.measurements.as_read
+    measured = Measurements([window - drain(find_stripes(window, stripes)) for window in windows])
+    sample = replace(channel.sample, measurements=measured, with_border=measured)
+    return replace(channel, sample=sample).with_choice(found)
+
+
+def _notice(channel: Channel) -> Channel:
+    """Suggest the option if the image seems to have stripes."""
+    given, measured = channel.parameters, channel.sample.measurements
+    is_skipped = schedule_of(given).is_published or measured.is_empty
+    if (angle := None if is_skipped else notice_stripes(measured.as_read)) is None:
+        return channel
+    if given.line_noise is None and not given.texture_size:
+        channel = channel.with_choice(
+            line_noise=[sigma * measured.span for sigma in measured.lines]
+        )
+    sentence = "The image seems to have stripes at {}°."
+    advice = " To take them out, tick Stripes, or use stripes=True or --stripes."
+    remedy, degrees = Remedy(option="stripes"), str(round(angle))
+    offer = note("stripes", sentence + advice, degrees, remedy=remedy, in_widget=sentence)
+    measured = Measurements(without_stripes(measured.as_read, angle))
+    return replace(channel, sample=replace(channel.sample, measurements=measured)).with_choice(
+        offer
+    )

@@ -1,0 +1,1 @@
+"""Separate texture from noise."""

@@ -1,0 +1,115 @@
+"""The tasks: jobs that users come with, each with its settings and its words."""
+
+from typing import Any, NamedTuple
+
+from napari_elastica.parameters import SHARED, Parameters
+from napari_elastica.result import MAIN_PARTS
+
+ANY_IMAGE, MICROGRAPHS, PHOTOS = "Any image", "Micrographs", "Photos"
+
+
+class Task(NamedTuple):
+    """A task gives one result in the widget, in a script and in a batch."""
+
+    group: str
+    title: str
+    outcome: str
+    """What one gets."""
+    parts: tuple[str, ...]
+    """The parts that become layers or files. The first is shown."""
+    options: dict[str, Any] = {}  # noqa: RUF012 - it is never changed
+    """Values for fields of ``Settings``. Unless they name one, the image decides the shading."""
+    controls: tuple[str, ...] = ("noise_level", "weakest_edge", "shading_size")
+    """The parameters that matter most, which the widget shows first."""
+    parameters: Parameters = Parameters()
+    """Values for parameters that the user leaves unset."""
+
+
+AUTOMATIC = "automatic"
+TASKS = {
+    AUTOMATIC: Task(
+        ANY_IMAGE,
+        "automatic",
+        "Splits a clean picture, and flattens and denoises any other image.",
+        MAIN_PARTS,
+    ),
+    "paper": Task(
+        ANY_IMAGE,
+        "split as in the paper",
+        "The three parts by the published scheme, with its weights for photos. It is slow.",
+        MAIN_PARTS[:3],
+        {"preset": "paper"},
+        ("weakest_edge", "roundness", "shading_size"),
+    ),
+    "segment": Task(
+        MICROGRAPHS,
+        "flatten and denoise to segment",
+        "Evenly lit objects with sharp edges and no noise (structure), ready for one threshold.",
+        ("structure",),
+    ),
+    "measure": Task(
+        MICROGRAPHS,
+        "measure brightness",
+        "The image with only its uneven illumination taken out (corrected). Its noise stays.",
+        ("corrected",),
+        controls=("shading_size",),
+    ),
+    "spots": Task(
+        MICROGRAPHS,
+        "find spots",
+        "Small spots without the haze around them: detect in structure, measure in foreground.",
+        ("structure", "foreground"),
+        {"preset": "spots"},
+        ("noise_level", "shading_size"),
+    ),
+    "denoise": Task(
+        MICROGRAPHS,
+        "denoise an image or a movie",
+        "The image without its noise (denoised). In a movie, the frames around each one help.",
+        ("denoised",),
+        {"time": True},
+        ("noise_level",),
+    ),
+    "stripes": Task(
+        MICROGRAPHS,
+        "remove stripes",
+        "The image without its stripes and otherwise unchanged (corrected), and the stripes.",
+        ("corrected", "stripes"),
+        {"stripes": True},
+        (),
+        Parameters(shading_strength=0),
+    ),
+    "shared": Task(
+        MICROGRAPHS,
+        "flatten the tiles of a mosaic",
+        "All planes without the one shading that they share (corrected), and that shading.",
+        ("corrected",),
+        {"shading": SHARED},
+        (),
+    ),
+    "split": Task(
+        PHOTOS,
+        "split a picture",
+        "A cartoon (structure), its shading (smooth) and its texture (oscillatory). Not for "
+        "measuring.",
+        MAIN_PARTS[:3],
+        {"preset": "cartoon"},
+        ("weakest_edge", "texture_size"),
+    ),
+    "photo": Task(
+        PHOTOS,
+        "clean a photo",
+        "The picture without its noise, and with its detail and shadows (denoised).",
+        ("denoised",),
+        {"preset": "photo"},
+        ("noise_level",),
+    ),
+    "page": Task(
+        PHOTOS,
+        "clean a page",
+        "Ink on even paper, without shadows and stains (structure).",
+        ("structure",),
+        {"preset": "document"},
+        ("weakest_edge", "shading_size"),
+    ),
+}
