@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import ndimage
 
 from napari_elastica.models.boxes import Indices, box_mean, mirrored_indices
 from napari_elastica.models.compiling import kernel
@@ -45,8 +44,8 @@ def box_blurred(values: Floats, sigmas: Sequence[float]) -> Floats:
     ]
     if max(sides) > 1:
         values = box_mean(box_mean(values, sides), sides)
-    narrow = [sigma if sigma < _LEAST_BOX_SIGMA else 0 for sigma in sigmas]
-    return ndimage.gaussian_filter(values, narrow, truncate=3)
+    spacing = [1 / sigma if 0 < sigma < _LEAST_BOX_SIGMA else math.inf for sigma in sigmas]
+    return blurred(values, 1, spacing, 3) if min(spacing) < math.inf or max(sides) == 1 else values
 
 
 @kernel

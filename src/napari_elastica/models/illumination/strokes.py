@@ -13,6 +13,7 @@ from scipy import ndimage
 from napari_elastica.models.binning import grown
 from napari_elastica.models.boxes import box_mean
 from napari_elastica.models.dtypes import Floats
+from napari_elastica.models.filters import blurred
 from napari_elastica.models.illumination.spline import TINY
 from napari_elastica.models.quantiles import sampled_median, sampled_quantiles
 
@@ -50,9 +51,7 @@ def fill_strokes(values: Floats, widths: NDArray[np.float64]) -> Floats:
     pairs = zip(widths.tolist(), values.shape[1:], strict=True)
     sides = [1, *(min(round(width), length) | 1 for width, length in pairs)]
     holes = np.isnan(values[0])
-    denoised = ndimage.gaussian_filter(
-        np.where(holes, 0, values), _DENOISING_BLUR, radius=1, axes=(-2, -1)
-    )
+    denoised = blurred(np.where(holes, 0, values), _DENOISING_BLUR, truncate=1 / _DENOISING_BLUR)
     holes = grown(holes, 1)
     denoised[:, holes] = -np.inf
     # The box may extend past the image's edge, or it would lift the low end of every slope.

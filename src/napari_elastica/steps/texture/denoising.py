@@ -20,6 +20,7 @@ from scipy import fft, ndimage
 
 from napari_elastica.models.boxes import box_mean
 from napari_elastica.models.dtypes import Floats, Real
+from napari_elastica.models.filters import blurred
 from napari_elastica.models.spectrum import resampled
 from napari_elastica.steps.texture.kernels import shrink
 from napari_elastica.steps.texture.matching import SIDE, Places, match
@@ -231,7 +232,7 @@ def halved(planes: Floats) -> Floats:
 
 def doubled(planes: Floats, shape: tuple[int, ...]) -> Floats:
     """Upsample by 2 with a slight blur, which drops the highest frequencies."""
-    planes = ndimage.gaussian_filter(planes, 0.6, axes=(-2, -1))
+    planes = blurred(planes, 0.6, truncate=4)
     for axis in (-2, -1):
         planes = ndimage.convolve1d(planes.repeat(2, axis), [0.25, 0.5, 0.25], axis)
     return planes[..., : shape[-2], : shape[-1]]
