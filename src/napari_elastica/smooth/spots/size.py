@@ -23,6 +23,7 @@ from napari_elastica.models.boxes import box_mean
 from napari_elastica.models.dtypes import Floats
 from napari_elastica.models.filling import fill_missing
 from napari_elastica.models.morphology import erosion
+from napari_elastica.models.thresholds import beyond
 from napari_elastica.smooth.spots.background import SIZE_IN_SIGMAS
 
 # The sigmas of the blurs that are tried. The first and the last only serve as neighbours.
@@ -37,13 +38,17 @@ _NOISE_RADIUS = 8
 # Noise is taken to be at least this share of the range, for images without any.
 _LEAST_NOISE = 1e-3
 # Gaps between bright spots pass for dark ones. So dark spots must outweigh the bright ones by this
-# factor, and have more than this many votes.
-_DARK_MAJORITY = 2.0
+# factor, and be more than a few.
+_DARK_MAJORITY, _FEW = 2.0, 6.0
+# A few maxima above this sigma are lumps of the specimen, unless they stand out by so many
+# standard deviations.
+_WIDE_SIGMA, _PLAIN = 3.0, 12.0
 # To bound the time, about so many pixels are looked at, in windows of at most this side.
 _MAX_PIXELS, _WINDOW_SIDE = 512**2, 256
 
 Maxima = NDArray[np.float64]
-"""Three rows, with a column for each maximum: the logarithm of its sigma, its vote, its height."""
+"""A column for each maximum: the logarithm of its sigma, its vote, its height, and that height in
+standard deviations."""
 
 
 class Spots(NamedTuple):
@@ -74,15 +79,17 @@ def find_spots(
     the planes of their two finest axes, because a microscope draws spots out along the third.
     """
     axes = sorted(sorted(range(len(spacing)), key=lambda axis: (spacing[axis], -axis))[:2])
-    by_sign = {sign: [np.empty((3, 0))] for sign in (1, -1)}
+    by_sign = {sign: [np.empty((4, 0))] for sign in (1, -1)}
     for window in _windows(samples, axes):
         for sign, maxima in _maxima(window, [spacing[axis] for axis in axes]):
             by_sign[sign].append(maxima)
     bright, dark = (np.concatenate(by_sign[sign], axis=1) for sign in (1, -1))
     if not polarity:
         outweighs = dark[1] @ dark[2] > _DARK_MAJORITY * (bright[1] @ bright[2])
-        polarity = -1 if outweighs and dark[1].sum() > _DARK_MAJORITY else 1
-    log_sigmas, votes, _ = dark if polarity < 0 else bright
+        polarity = -1 if outweighs and dark[1].sum() > _FEW else 1
+    log_sigmas, votes, _, ratios = dark if polarity < 0 else bright
+    is_lump = (log_sigmas > math.log(_WIDE_SIGMA)) & (ratios < _PLAIN)
+    votes[is_lump] *= beyond(votes[is_lump].sum(), _FEW)
     log_sigma = _interquartile_mean(np.r_[log_sigmas, math.log(_USUAL_SIGMA)], np.r_[votes, 1])
     return Spots(
         SIZE_IN_SIGMAS * math.exp(log_sigma), -1 if polarity < 0 else 1, float(votes.sum())
@@ -141,8 +148,9 @@ def _maxima(window: NDArray[np.float64], steps: Sequence[float]) -> Iterator[tup
             log_sigmas = math.log(middle.scale) + vertex * math.log(_SCALE_STEP)
             heights = peak - middle.half_gap.take(at)
             # The odds against Gaussian noise grow as exp(z² / 2).
-            votes = special.expit(((heights / noise.take(at)) ** 2 - _HALF_VOTE**2) / 2)
-            yield sign, np.array([log_sigmas, votes, heights * span])
+            ratios = heights / noise.take(at)
+            votes = special.expit((ratios**2 - _HALF_VOTE**2) / 2)
+            yield sign, np.array([log_sigmas, votes, heights * span, ratios])
 
 
 def _levels(window: Floats, steps: Sequence[float]) -> Iterator[_Level]:
