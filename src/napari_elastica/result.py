@@ -74,6 +74,10 @@ class Decomposition(Generic[Array]):
     notes: Notes = field(kw_only=True, default=())
     _outside: Array = field(kw_only=True)
     """True for pixels outside the mask or the field stop."""
+    _layout: Any = field(kw_only=True)
+    """The roles of the axes, as a ``Layout``."""
+    _spot_widths: tuple[float | None, ...] = field(kw_only=True)
+    """For each channel, the width of the widest spot, if ``foreground`` holds spots alone."""
     _find_texture: Callable[..., Sequence[Array]] | None = field(kw_only=True, default=None)
     _find_warnings: Callable[[], Notes] = field(kw_only=True, default=tuple)
     _texture: Array | None = field(kw_only=True, default=None)

@@ -34,6 +34,9 @@ def assemble(
 ) -> Decomposition[Array]:
     """Wrap the stored arrays in a ``Decomposition``."""
     chosen: dict[str, Any] = {"parameters": plan.parameters, "shading": plan.shading}
+    pairs = zip(plan.models, plan.chosen, strict=True)
+    widths = tuple(values.shading_size if model.lifts_spots else None for model, values in pairs)
+    chosen |= {"_layout": plan.layout, "_spot_widths": widths}
     return Decomposition(
         **outputs | chosen, num_iter=num_iter, notes=plan.notes, _find_warnings=find_warnings
     )

@@ -93,6 +93,8 @@ class SmoothModel(ABC):
     """Whether the shading size is that of small things, and not a share of the image."""
     smooth_is_background = False
     """Whether ``foreground`` is measured from w, and not from one background level."""
+    lifts_spots = False
+    """Whether ``foreground`` holds only spots, which are no wider than the shading size."""
     solves_binned = False
     """Whether ``fit`` solves the whole plane or volume, so that pieces only enlarge the result."""
 

@@ -22,6 +22,7 @@ class GivenShading(FittedIllumination):
         self.caution, self.solves_binned = inner.caution, inner.solves_binned
         self.has_fine_shading = inner.has_fine_shading
         self.smooth_is_background = inner.smooth_is_background
+        self.lifts_spots = inner.lifts_spots
 
     def reduced(self, parameters: Parameters, factor: float) -> Parameters:
         return self._inner.reduced(parameters, factor)

@@ -20,7 +20,7 @@ class Spots(SolvedSmooth):
 
     summary = "Small spots, lifted off all that is wider."
     checks = frozenset({LOST_DETAIL})
-    has_fine_shading = smooth_is_background = True
+    has_fine_shading = smooth_is_background = lifts_spots = True
 
     def automatic_shading(self, samples: Sequence[Sample]) -> str:
         return "additive"
