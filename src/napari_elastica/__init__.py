@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from napari_elastica.api import decompose
     from napari_elastica.blocks.lazy import decompose_lazy
     from napari_elastica.flatfield.estimating import estimate_shading
+    from napari_elastica.objects.finding import find_objects, find_spots
     from napari_elastica.shading import Shading
     from napari_elastica.viewer.opening import open_layer
     from napari_elastica.viewer.scripting import add_decomposition
@@ -21,6 +22,8 @@ __all__ = [
     "decompose",
     "decompose_lazy",
     "estimate_shading",
+    "find_objects",
+    "find_spots",
     "open_layer",
 ]
 
@@ -29,6 +32,8 @@ _MODULES = {
     "Shading": "shading",
     "decompose": "api",
     "estimate_shading": "flatfield.estimating",
+    "find_objects": "objects.finding",
+    "find_spots": "objects.finding",
     "decompose_lazy": "blocks.lazy",
     "add_decomposition": "viewer.scripting",
     "open_layer": "viewer.opening",

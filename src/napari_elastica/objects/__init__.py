@@ -1,0 +1,1 @@
+"""Find objects and spots in a decomposition, and measure them."""

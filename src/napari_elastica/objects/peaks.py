@@ -1,0 +1,137 @@
+"""Find the spots of a frame as peaks of a difference of Gaussians, and measure them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage, spatial
+
+from napari_elastica.models.dtypes import Flags, Floats
+from napari_elastica.models.filters import blurred, box_blurred
+from napari_elastica.models.morphology import erosion
+from napari_elastica.objects.heights import pooled
+
+# Lengths, in sigmas of a spot.
+_INNER, _OUTER = 0.7, 2.0  # the two blurs
+_NOISE_WINDOW = 8.0
+_APERTURE = 3.0  # holds 99 % of a spot's brightness in a plane, and 97 % in a volume
+# A peak stands this many standard deviations above the highest that noise gives in a frame.
+_MARGIN = 0.2
+# Peaks below this share of the usual spot's height are dropped, if they are part of a crowd: if the
+# barely visible ones among them are more than this share of all that are higher.
+_FAINT, _CROWD = 0.35, 0.1
+# A hot pixel's neighbours have less than this share of its height.
+_LEAST_SHOULDER = 0.15
+# Noise is taken to be at least this share of the highest peak, for images without any.
+_LEAST_NOISE = 1e-3
+# The noise's skewness is the median over runs of so many pixels, most of which hold no spot.
+_RUN = 128
+
+
+@dataclass(frozen=True)
+class Peaks:
+    """A frame's local maxima. Heights are those of Gaussian spots of the usual size."""
+
+    pixels: NDArray[np.intp]
+    positions: NDArray[np.float64]
+    heights: Floats
+    ratios: Floats
+    """Each height over the standard deviation that the noise around it gives."""
+    least_ratio: float
+    """What noise alone hardly reaches."""
+    noise: float
+    """The usual one of those standard deviations."""
+
+    @classmethod
+    def of(cls, frame: Floats, missing: Flags, sigmas: Sequence[float]) -> Self:
+        """Look at a frame whose spots are bright, and have these sigmas in pixels."""
+        steps, ndim = [1 / sigma for sigma in sigmas], frame.ndim
+        gain = (1 + _INNER**2) ** (-ndim / 2) - (1 + _OUTER**2) ** (-ndim / 2)
+        response = (blurred(frame, _INNER, steps, 3.5) - blurred(frame, _OUTER, steps, 3.5)) / gain
+        is_peak = (response >= -erosion(-response, [1] * ndim)) & (response > 0) & ~missing
+        # A flat top counts once.
+        tops = ndimage.label(is_peak, np.ones([3] * ndim))[0][is_peak]
+        pixels = np.argwhere(is_peak)[np.unique(tops, return_index=True)[1]]
+        at = tuple(pixels.T)
+        before, after = _neighbours(frame, pixels)
+        shoulders = ((before + after) / 2)[np.argsort(sigmas)[-2:]].mean(axis=0)
+        pixels = pixels[shoulders > _LEAST_SHOULDER * frame[at]]
+        at = tuple(pixels.T)
+        heights, (before, after) = response[at], _neighbours(response, pixels)
+        bend = np.maximum(2 * heights - before - after, np.finfo(np.float32).tiny)
+        positions = pixels + ((after - before) / (2 * bend)).T
+        detail = (frame - blurred(frame, 1)) * ~missing
+        noise = _local_noise(detail, response, missing, sigmas)
+        least_ratio = math.sqrt(2 * math.log(frame.size)) + _MARGIN
+        # Noise of few photons has a long tail. This is Cornish and Fisher's correction for it.
+        least_ratio += _skewness(detail, sigmas) * (least_ratio**2 - 1) / 6
+        usual = float(np.median(pooled([noise[~missing]])))
+        return cls(pixels, positions, heights, heights / noise[at], least_ratio, usual)
+
+
+def crowd_height(frames: Sequence[Peaks]) -> float:
+    """The height that parts the spots from a fainter crowd, or 0 if there is no such crowd."""
+    heights = np.concatenate([peaks.heights for peaks in frames])
+    clarity = np.concatenate([peaks.ratios / peaks.least_ratio for peaks in frames])
+    heights, clarity = heights[clarity > 1], clarity[clarity > 1]
+    if not heights.size:
+        return 0.0
+    limit = _FAINT * float(np.quantile(heights, 0.5, weights=heights, method="inverted_cdf"))
+    is_crowded = np.sum((heights < limit) & (clarity < 2)) > _CROWD * np.sum(heights >= limit)
+    return limit if is_crowded else 0.0
+
+
+def apertures(
+    positions: NDArray[np.float64], sigmas: Sequence[float], missing: Flags
+) -> tuple[tuple[NDArray[np.intp], ...], NDArray[np.intp]]:
+    """The pixels that belong to a spot, and the number of the nearest spot for each."""
+    near = np.zeros(missing.shape, np.float32)
+    near[tuple(np.rint(positions).astype(np.intp).T)] = -1
+    radii = [_APERTURE * sigma + 1 for sigma in sigmas]
+    pixels = np.argwhere((erosion(near, radii) < 0) & ~missing)
+    distances, spots = spatial.KDTree(positions / sigmas).query(pixels / sigmas)
+    return tuple(pixels[distances <= _APERTURE].T), spots[distances <= _APERTURE]
+
+
+def _neighbours(values: Floats, pixels: NDArray[np.intp]) -> list[NDArray[Any]]:
+    """The values before and after some pixels, along each axis. The edge is a mirror."""
+    last = np.subtract(values.shape, 1)
+    moved = (pixels + step[:, None] for step in np.eye(values.ndim, dtype=int) * [[[-1]], [[1]]])
+    return [values[tuple(np.moveaxis(last - abs(last - abs(at)), -1, 0))] for at in moved]
+
+
+def _local_noise(
+    detail: Floats, response: Floats, missing: Flags, sigmas: Sequence[float]
+) -> Floats:
+    """The response's standard deviation around each pixel.
+
+    The finest detail, to which spots add little, shows how the noise varies over the frame. The
+    response itself gives the scale, so noise may be correlated.
+    """
+    window = [_NOISE_WINDOW * sigma for sigma in sigmas]
+    grain = box_blurred(abs(detail), window)
+    if missing.any():
+        grain /= box_blurred((~missing).astype(np.float32), window).clip(1e-6)
+    least = np.float32(max(_LEAST_NOISE * response.max(), 1e-30))
+    is_noisy = ~missing & (grain > least / 10)
+    scale = 1.4826 * np.median(pooled([abs(response[is_noisy]) / grain[is_noisy]]))
+    return np.maximum(np.float32(scale) * grain, least)
+
+
+def _skewness(detail: Floats, sigmas: Sequence[float]) -> float:
+    """The skewness of the response's noise, from that of the finest detail."""
+    runs = detail.ravel()[: detail.size // _RUN * _RUN].reshape(-1, _RUN)
+    runs = runs[:: len(runs) // 1000 + 1].astype(float)
+    squares = runs * runs
+    variances = squares.mean(axis=1)
+    if not (is_noisy := variances > 0).any():
+        return 0.0
+    of_pixels = np.median((squares * runs).mean(axis=1)[is_noisy] / variances[is_noisy] ** 1.5)
+    # A Gaussian blur keeps this share along each axis.
+    kept = [
+        min((2 / math.sqrt(3)) / math.sqrt(2 * math.sqrt(math.pi) * _INNER * s), 1) for s in sigmas
+    ]
+    return max(float(of_pixels), 0) * math.prod(kept)
