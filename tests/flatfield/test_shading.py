@@ -187,7 +187,7 @@ def test_measured_fields_give_the_gain_whatever_the_exposure(exposure, dark):
         (lambda ones: Shading(ones[0]), r"shape \(Y, X\)"),
         (lambda ones: Shading(ones, np.ones((3, 3))), r"offset has shape \(3, 3\)"),
         (lambda ones: Shading.from_fields(ones, 2 * ones), "swapped"),
-        (lambda ones: decompose(ones, shading="shared"), "estimate_shading"),
+        (lambda ones: decompose(ones, shading="shared"), "too few fields"),
     ],
 )
 def test_a_bad_shading_is_named(make, cause):

@@ -15,7 +15,6 @@ from napari_elastica.viewer.wording import CONTROLS, in_labels
 
 blur = ndimage.gaussian_filter
 SHAPE = (256, 320)
-KINDS = {"Objects": "objects", "Detail": "detail", "The": "uneven"}
 
 
 def cells(shape=SHAPE, spacing=None, count=40, radius=7):
@@ -56,7 +55,7 @@ def warnings_of(*parts, **options):
 
 
 def kinds(sentences):
-    return [KINDS[sentence.split()[0]] for sentence in sentences]
+    return [fault for found in sentences for fault, kind in KINDS.items() if found.kind == kind]
 
 
 FAULTS = [None, "objects", "detail", "uneven"]

@@ -19,7 +19,6 @@ from napari_elastica.steps.stripes.step import RemoveStripes
 
 REACH = 40  # more than a tile's usual halo
 IMAGE = np.random.default_rng(0).normal(100, 5, (2, 150, 260)) + np.arange(260) % 90
-TOY = Parameters(smooth_model="toy")
 
 
 def local_mean(values):
@@ -85,19 +84,23 @@ def by_every_route(monkeypatch, part, parameters=None, mask=None):
     return box, np.array(found)
 
 
-def test_a_toy_model_runs_whole_tiled_and_as_a_preview(monkeypatch):
+@pytest.fixture
+def toy(monkeypatch):
     monkeypatch.setitem(catalogue.SMOOTH_MODELS, "toy", f"{__name__}:ToyModel")
-    box, found = by_every_route(monkeypatch, "foreground", TOY)
+    return Parameters(smooth_model="toy", line_noise=(0, 0), outlier_limit=0)
+
+
+def test_a_toy_model_runs_whole_tiled_and_as_a_preview(monkeypatch, toy):
+    box, found = by_every_route(monkeypatch, "foreground", toy)
     for foreground in found:
         np.testing.assert_allclose(foreground, (IMAGE - local_mean(IMAGE))[box], atol=0.01)
 
 
-def test_a_given_shading_wraps_a_toy_model_and_another_method_refuses_it(monkeypatch):
-    monkeypatch.setitem(catalogue.SMOOTH_MODELS, "toy", f"{__name__}:ToyModel")
-    parts = decompose(IMAGE, TOY, shading=Shading(np.ones(IMAGE.shape[1:]), 7))
+def test_a_given_shading_wraps_a_toy_model_and_another_method_refuses_it(toy):
+    parts = decompose(IMAGE, toy, shading=Shading(np.ones(IMAGE.shape[1:]), 7))
     np.testing.assert_allclose(parts.foreground, IMAGE - local_mean(IMAGE), atol=0.01)
     with pytest.raises(ValueError, match="smooth_model 'toy' cannot be used with the method 'cep'"):
-        decompose(IMAGE, TOY, method="cep")
+        decompose(IMAGE, toy, method="cep")
 
 
 @pytest.fixture

@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
-from napari_elastica.job.texture import FILTER
 from scipy import ndimage
 from skimage import data
 
 from napari_elastica import decompose
 from napari_elastica.models.problem import drain
 from napari_elastica.steps.texture import denoising as texture
+from napari_elastica.steps.texture.step import FILTER
 from napari_elastica.steps.time import motion
 from napari_elastica.steps.time.changes import LEVELS
 from napari_elastica.steps.time.merging import Plane, merge

@@ -1,5 +1,6 @@
 """The first screen: tasks, the automatic start, the mix, messages, and state that goes stale."""
 
+import json
 import subprocess
 import sys
 import time
@@ -53,8 +54,9 @@ def data_of(desk, name):
 )
 def test_only_a_clean_picture_without_a_background_starts_as_a_cartoon(image, reason):
     viewer = ViewerModel()
-    found = Planner().why_no_cartoon(Source.of(viewer, viewer.add_image(image)), Settings())
-    assert reason in found if reason else found is None
+    plan = Planner().plan(Source.of(viewer, viewer.add_image(image)), Settings.of("automatic"))
+    assert plan.preset == (None if reason else "cartoon")
+    assert (reason or "clean picture") in plan.notes[0]
 
 
 def test_the_first_run_of_a_photo_is_a_cartoon_until_the_user_chooses(desk):
@@ -243,7 +245,7 @@ def test_values_stay_with_their_image_and_a_changed_result_says_so(desk, image):
     assert control.value == 774
     desk.click(desk.widget.form.reset)
     layers.selection.active = layers["counts"]
-    assert desk.widget._context.settings() == Settings(shading="auto")
+    assert desk.widget._context.settings() == Settings.of("automatic")
 
 
 def test_one_plane_does_not_replace_all_planes(desk, image):
@@ -368,3 +370,19 @@ def test_loading_is_not_said_after_the_first_run(desk):
     desk.until(lambda: len(desk.names) == 5 and desk.widget.runner.lane.is_quiet)
     assert not desk.widget.actions.activity.value
     compiler.cancel()
+
+
+def test_a_folder_and_a_settings_file_do_not_get_the_open_layers_guess(desk, tmp_path):
+    desk.viewer.add_image(PHOTO, name="p")
+    desk.settle()
+    assert desk.widget.form.preset.value == "cartoon"
+    desk.widget.save_settings(tmp_path / "s.json")
+    saved = json.loads((tmp_path / "s.json").read_text())
+    assert (saved["task"], saved["preset"]) == ("automatic", None)
+    (tmp_path / "in").mkdir()
+    counts = (cells() + noise(3)).astype(np.uint16)
+    np.save(tmp_path / "in/a.npy", counts)
+    desk.widget.run_folder(tmp_path / "in", tmp_path / "out")
+    desk.settle()
+    found = tifffile.imread(tmp_path / "out/a_structure.tif")
+    np.testing.assert_allclose(found, decompose(counts, shading="additive").structure, atol=0.01)

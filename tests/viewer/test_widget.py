@@ -211,7 +211,7 @@ def test_an_error_in_the_worker_is_a_notification(desk, notices, monkeypatch):
 def test_a_bad_number_is_refused_and_changes_nothing(desk, notices, name, text):
     desk.type(name, text)
     assert name.replace("noise_level", "Noise") in notices[0].message
-    assert desk.widget.form.settings() == Settings()
+    assert desk.widget.form.settings() == Settings(task="automatic")
 
 
 def test_stacks_by_plane_with_a_preview_that_follows_the_slider(user, image):
@@ -321,7 +321,7 @@ def test_settings_go_to_a_file_and_to_a_folder(desk, image, tmp_path, monkeypatc
     desk.widget.form.preset.value = "shapes"
     desk.click(desk.widget.files.save)
     desk.click(desk.widget.form.reset)
-    assert desk.widget.form.settings() == Settings(shading="auto")
+    assert desk.widget.form.settings() == Settings.of("automatic")
     desk.click(desk.widget.files.load)
     tifffile.imwrite(tmp_path / "b.tif", image)
     Path(tmp_path / "bad.png").write_text("")

@@ -82,14 +82,16 @@ class Settings:
         """
         if self.task is not None:
             return self.task if self.preset == Settings.of(self.task).preset else None
-        for name in (name for name in TASKS if name != AUTOMATIC):
-            task = Settings.of(name)
-            is_alike = (task.preset, task.is_shared) == (self.preset, self.is_shared)
-            has_options = task.stripes <= self.stripes and task.time <= self.time
-            has_values = task.parameters.changes().items() <= self.parameters.changes().items()
-            if is_alike and set(task.parts) == set(self.parts) and has_options and has_values:
-                return name
-        return None
+        given = self.parameters.changes().items()
+        alike = (
+            name
+            for name, task in TASKS.items()
+            if (task.options.get("preset"), set(task.parts)) == (self.preset, set(self.parts))
+            and all(getattr(self, option) == value for option, value in task.options.items())
+            and task.parameters.changes().items() <= given
+            and name != AUTOMATIC
+        )
+        return max(alike, key=lambda name: len(TASKS[name].options), default=None)
 
     @property
     def is_shared(self) -> bool:

@@ -35,9 +35,6 @@ def choose_all(
     layout: Layout, settings: Settings, samples: Sequence[Sample], source: ArrayLike
 ) -> tuple[list[Channel], list[SmoothModel], bool]:
     """Each channel with complete parameters, its model, and whether the shading is a gain."""
-    is_given = samples[0].overlays.gain is not None
-    if is_given != settings.is_shared:
-        raise ValueError("shading='shared' needs its field, as from estimate_shading(images)")
     resolved = [
         _resolve(Channel(number, source, layout, settings, sample, given))
         for number, (sample, given) in enumerate(
@@ -59,7 +56,9 @@ def choose_all(
     channels = [model.choose(channel) for model, channel in zip(models, channels, strict=True)]
     for step in _all_steps():
         channels = channels if step.when is When.BEFORE else list(map(step.choose, channels))
-    return channels, list(map(GivenShading, models)) if is_given else models, multiplicative
+    if samples[0].overlays.gain is not None:
+        models = list(map(GivenShading, models))
+    return channels, models, multiplicative
 
 
 def _all_steps() -> list[Step]:
