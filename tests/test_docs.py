@@ -53,7 +53,7 @@ def test_the_guides_tasks_work_in_order_in_one_window(qtbot, tmp_path, notices, 
         last = reader.viewer.layers["tiles corrected"].metadata[RECORD_KEY]["settings"]
     finally:
         reader.viewer.close()
-    assert decode(last) == Settings(shading="shared", parts=("corrected",))
+    assert decode(last) == Settings.of("shared")
     assert made["overview"] == {"structure", "smooth", "oscillatory", "mixed"}
     assert (made["channels"], made["stripes"]) == ({"corrected"}, {"corrected", "stripes"})
     assert (tmp_path / "astronaut.jpg").exists()
