@@ -12,9 +12,9 @@ import napari_elastica
 
 ROOT = Path(napari_elastica.__file__).parent
 LAYERS = (
-    "__main__ cli viewer batch files objects remedies blocks api pipeline steps smooth flatfield job "
-    "tuning models display scenes tasks result mixing shading storage notes parameters catalogue "
-    "numbers version"
+    "__main__ cli viewer batch objects files remedies blocks api pipeline steps smooth flatfield "
+    "job tuning models display scenes tasks result mixing shading storage notes parameters "
+    "catalogue numbers version"
 )
 
 

@@ -51,7 +51,7 @@ def test_touching_objects_are_split_and_long_ones_are_not(scale):
 
 def test_holes_are_filled_but_not_the_gaps_in_a_sheet():
     rings = find_objects(segment(photons(balls() - balls(radii=4))))
-    assert rings.table["area"].to_numpy() == pytest.approx([305] * 9, rel=0.1)
+    assert rings.table["equivalent_diameter_area"].to_numpy() == pytest.approx([20] * 9, abs=1.5)
     sheet = [(y, x) for y in range(40, 130, 19) for x in range(40, 130, 19)]
     assert len(find_objects(segment(photons(balls(sheet, shape=(160, 160))))).table) == 25
 

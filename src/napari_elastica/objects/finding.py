@@ -10,11 +10,16 @@ import numpy as np
 import pandas as pd
 
 from napari_elastica.objects.choosing import choose
-from napari_elastica.objects.frames import Frames, frame_names
+from napari_elastica.objects.frames import Frames
 from napari_elastica.objects.heights import Heights
 from napari_elastica.objects.peaks import Peaks, apertures, crowd_height
 from napari_elastica.objects.splitting import Labels, label_frame
-from napari_elastica.objects.tables import joined, measure_objects, with_micrometres
+from napari_elastica.objects.tables import (
+    joined,
+    measure_objects,
+    position_columns,
+    with_micrometres,
+)
 from napari_elastica.result import Decomposition
 from napari_elastica.smooth.spots.background import SIZE_IN_SIGMAS
 
@@ -147,7 +152,7 @@ def find_spots(
             )
         table["label"] = labels[tuple(np.rint(positions(table, frames)).astype(int).T)].astype(int)
         if is_found:
-            count_spots(objects.table, table)
+            count_spots(objects.table, table["label"])
     return table
 
 
@@ -161,9 +166,8 @@ def objects_in(
     """``find_objects`` for a channel that has been taken."""
     threshold, diameter = checked("threshold", threshold), checked("diameter", diameter, 1)
     sizes, spacing = _pixel_size(pixel_size, frames), frames.layout.spacing
-    steps = [size / min(sizes) for size in sizes] if sizes else spacing
     choice, sampled = choose(frames, threshold, diameter, pause)
-    known, labels, rows, count = frames.sampled(), np.zeros(frames.layout.shape, np.int32), [], 0
+    known, labels, count = frames.sampled(), np.zeros(frames.layout.shape, np.int32), 0
     for at in frames:
         pause()
         values, missing = frames.read(frames.structure, at)
@@ -172,13 +176,9 @@ def objects_in(
         else:
             heights = Heights.of(choice.sign * values, missing, spacing, choice.diameter)
         found = label_frame(heights, choice, missing, frames.noise)
-        measured = {ending: image[at] for ending, image in frames.measured.items()}
-        columns = measure_objects(found, missing, measured, steps)
-        numbers = np.arange(len(columns["area"])) + count + 1
-        rows.append({"label": numbers, **frames.columns(at), **columns})
         np.add(found, count, out=labels[at], where=found > 0)
-        count += len(numbers)
-    table = with_micrometres(joined(rows), sizes)
+        count += int(found.max())
+    table = measure_labels(labels, frames, sizes)
     threshold = choice.threshold if threshold is None else threshold
     return Objects(labels, table, threshold, choice.diameter, choice.level)
 
@@ -230,19 +230,30 @@ def spots_in(
     return with_micrometres(joined(rows), sizes), threshold
 
 
+def measure_labels(
+    labels: Labels, frames: Frames, pixel_size: Sequence[float] | None
+) -> pd.DataFrame:
+    """The table for any labels, with a row for each in each frame."""
+    spacing = np.divide(pixel_size, min(pixel_size)) if pixel_size else frames.layout.spacing
+    rows = []
+    for at in frames:
+        measured = {ending: image[at] for ending, image in frames.measured.items()}
+        columns = measure_objects(labels[at], frames.missing(at), measured, list(spacing))
+        rows.append({"label": columns.pop("label"), **frames.columns(at), **columns})
+    return with_micrometres(joined(rows), pixel_size)
+
+
 def positions(spots: pd.DataFrame, frames: Frames) -> Any:
     """The spots' coordinates along all axes of the labels."""
-    layout = frames.layout
-    names = frame_names(layout) | dict(zip(layout.axes[::-1], "xyz", strict=False))
-    found = np.zeros((len(spots), len(layout.shape)))
-    for axis, name in names.items():
+    found = np.zeros((len(spots), len(frames.layout.shape)))
+    for axis, name in position_columns(frames.layout).items():
         found[:, axis] = spots[name]
     return found
 
 
-def count_spots(objects: pd.DataFrame, spots: pd.DataFrame) -> None:
-    """Give a table of objects the count of the spots that bear each label."""
-    counts = spots["label"].value_counts().reindex(objects["label"], fill_value=0)
+def count_spots(objects: pd.DataFrame, labels: Any) -> None:
+    """Give a table of objects the count of spots in each, from the label of each spot."""
+    counts = pd.Series(labels).value_counts().reindex(objects["label"], fill_value=0)
     objects["spot_count"] = counts.to_numpy()
 
 

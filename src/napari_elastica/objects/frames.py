@@ -54,7 +54,7 @@ class Frames:
         if is_lazy:
             import dask  # slow to import, and only a lazy result needs it
 
-            arrays = dask.compute(*arrays)  # type: ignore[attr-defined]
+            arrays = dask.compute(*arrays)
         structure, foreground, outside = (_by_channel(array, layout) for array in arrays)
         axis, shape = layout.channel_axis, outside[0][0].shape
         axes = tuple(solved - (axis is not None and axis < solved) for solved in layout.axes)
@@ -87,11 +87,12 @@ class Frames:
 
     def read(self, colours: list[Floats], at: At) -> tuple[Floats, Flags]:
         """A frame's brightness, and the pixels that do not count. Those are filled in."""
-        values = sum(
-            (colour[at] / len(colours) for colour in colours[1:]), colours[0][at] / len(colours)
-        )
-        missing = self.outside[at] | ~np.isfinite(values)
-        return fill_missing(values, missing), missing
+        values, missing = np.mean([colour[at] for colour in colours], axis=0), self.missing(at)
+        return fill_missing(values.astype(np.float32, copy=False), missing), missing
+
+    def missing(self, at: At) -> Flags:
+        """The pixels of a frame that are masked or not known."""
+        return self.outside[at] | ~np.isfinite(sum(colour[at] for colour in self.foreground))
 
     def columns(self, at: At) -> dict[str, Any]:
         """The columns that say which frame a row belongs to."""

@@ -19,10 +19,12 @@ from napari_elastica.objects.distances import distances
 # The least number of bins across an object, in a plane and in a volume.
 _BINS = {2: 16, 3: 10}
 # Lengths, in diameters.
-_BLUR = 0.045  # evens out the objects' own texture
+_BLUR = 0.05  # evens out the objects' own texture
 _BACKGROUND_RADIUS = 1.0  # of the opening that follows the haze between objects
 _SPECK_RADIUS = 0.21  # smaller specks do not count for an object's brightness
 _REACH = 0.3  # from an object's outline to its full brightness
+# An opening that leaves less than this share of the local mean has removed the object itself.
+_RING = 0.4
 # An outline lies at this share of its object's brightness.
 _OUTLINE = 0.45
 # One object has at most so many holes that sink below this share of its height.
@@ -80,8 +82,8 @@ class Heights:
     def tops(self) -> Floats:
         """At each bin, the height of the object that is nearby."""
         radii = self.in_bins(_SPECK_RADIUS)
-        # The opening alone would also remove a thin ring.
-        cores = np.maximum(opening(self.values, radii), box_blurred(self.values, radii))
+        cores, means = opening(self.values, radii), box_blurred(self.values, radii)
+        cores = np.where(cores > _RING * means, cores, means)  # the opening removes a thin ring too
         return box_blurred(-erosion(-cores, self.in_bins(_REACH)), self.in_bins(_REACH / 3))
 
     def excess(self, threshold: float, floor: float, share: float = _OUTLINE) -> Floats:

@@ -70,7 +70,7 @@ def _split(inside: Flags, depth: Floats) -> Labels:
     )
     peaks = np.zeros(count + 1)
     peaks[seeds[is_peak]] = depth[is_peak]
-    necks = []
+    necks: list[tuple[float, int, int]] = []
     for axis in range(depth.ndim):
         labels, values = np.moveaxis(basins, axis, 0), np.moveaxis(depth, axis, 0)
         meet = (labels[1:] != labels[:-1]) & (labels[1:] > 0) & (labels[:-1] > 0)

@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from napari_elastica.job.layout import Layout
 from napari_elastica.models.binning import grown
 from napari_elastica.models.dtypes import Flags, Floats
+from napari_elastica.objects.frames import frame_names
 from napari_elastica.objects.splitting import Labels, edge_labels
 
 Columns = dict[str, Any]
@@ -19,14 +21,16 @@ _LENGTHS = ("equivalent_diameter_area", "axis_major_length", "axis_minor_length"
 def measure_objects(
     labels: Labels, missing: Flags, measured: dict[str, Floats], spacing: Sequence[float]
 ) -> Columns:
-    """The columns for a frame whose objects are numbered from 1, without a gap.
+    """The columns for the objects of a frame.
 
     The values are those of ``regionprops_table``, which takes longer than the decomposition where
     objects are many. Lengths are in the finest pixels, and ``area`` counts pixels.
     """
-    at, ndim, count = np.nonzero(labels), labels.ndim, int(labels.max())
-    rows = labels[at].astype(np.intp) - 1
-    area = np.bincount(rows, minlength=count)
+    at, ndim = np.nonzero(labels), labels.ndim
+    order = np.argsort(labels[at], kind="stable")
+    at = tuple(along[order] for along in at)
+    numbers, starts, area = np.unique(labels[at], return_index=True, return_counts=True)
+    count, rows = len(numbers), np.repeat(np.arange(len(numbers)), area)
 
     def mean(values: NDArray[Any]) -> NDArray[np.float64]:
         return np.bincount(rows, values, count) / area
@@ -42,23 +46,28 @@ def measure_objects(
     if missing.any():
         cut = np.r_[cut, labels[grown(missing, 1)]]
     columns: Columns = {
+        "label": numbers.astype(int),
         "area": area,
         "equivalent_diameter_area": (2 * ndim / math.pi * area * math.prod(spacing)) ** (1 / ndim),
         "axis_major_length": major,
         "axis_minor_length": minor,
         "eccentricity": np.sqrt(np.maximum(major**2 - minor**2, 0)) / major.clip(1e-9),
         **{f"centroid-{axis}": values for axis, values in enumerate(centroid)},
-        "touches_border": np.isin(np.arange(1, count + 1), cut),
+        "touches_border": np.isin(numbers, cut),
     }
-    order, starts = np.argsort(rows, kind="stable"), np.cumsum(area) - area
     for ending, image in measured.items():
         values = image[at].astype(float)
         means = mean(values)
         columns[f"intensity_mean{ending}"], columns[f"intensity_sum{ending}"] = means, means * area
         columns[f"intensity_std{ending}"] = np.sqrt(mean((values - means[rows]) ** 2))
-        columns[f"intensity_min{ending}"] = np.minimum.reduceat(values[order], starts)
-        columns[f"intensity_max{ending}"] = np.maximum.reduceat(values[order], starts)
+        columns[f"intensity_min{ending}"] = np.minimum.reduceat(values, starts)
+        columns[f"intensity_max{ending}"] = np.maximum.reduceat(values, starts)
     return columns
+
+
+def position_columns(layout: Layout) -> dict[int, str]:
+    """The column of a spot's position along each axis."""
+    return frame_names(layout) | dict(zip(layout.axes[::-1], "xyz", strict=False))
 
 
 def joined(frames: Sequence[Columns]) -> pd.DataFrame:
