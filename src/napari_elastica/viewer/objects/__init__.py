@@ -1,0 +1,1 @@
+"""Objects and spots in the widget: their layers, their controls and their table."""
