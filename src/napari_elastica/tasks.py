@@ -23,6 +23,8 @@ class Task(NamedTuple):
     """The parameters that matter most, which the widget shows first."""
     parameters: Parameters = Parameters()
     """Values for parameters that the user leaves unset."""
+    finds: str = ""
+    """What the widget then finds and counts: "objects" or "spots"."""
 
 
 AUTOMATIC = "automatic"
@@ -44,8 +46,9 @@ TASKS = {
     "segment": Task(
         MICROGRAPHS,
         "flatten and denoise to segment",
-        "Evenly lit objects with sharp edges and no noise (structure), ready for one threshold.",
+        "Labelled objects with their table, from an evenly lit image without noise (structure).",
         ("structure",),
+        finds="objects",
     ),
     "measure": Task(
         MICROGRAPHS,
@@ -57,10 +60,11 @@ TASKS = {
     "spots": Task(
         MICROGRAPHS,
         "find spots",
-        "Small spots without the haze around them: detect in structure, measure in foreground.",
+        "A point for each small spot, with their table, and the spots without the haze around them.",
         ("structure", "foreground"),
         {"preset": "spots"},
         ("noise_level", "shading_size"),
+        finds="spots",
     ),
     "denoise": Task(
         MICROGRAPHS,
@@ -113,3 +117,8 @@ TASKS = {
         ("weakest_edge", "shading_size"),
     ),
 }
+
+
+def finds(task: str | None) -> str:
+    """What a task finds, or "" for nothing."""
+    return TASKS[task].finds if task else ""

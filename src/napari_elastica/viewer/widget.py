@@ -12,6 +12,7 @@ from napari_elastica.viewer.decomposition.solved import Solved
 from napari_elastica.viewer.decomposition.source import Source
 from napari_elastica.viewer.layers import marks
 from napari_elastica.viewer.layers.opengl import guard_context
+from napari_elastica.viewer.objects.section import Finder
 from napari_elastica.viewer.panels.compare import ComparePanel
 from napari_elastica.viewer.panels.file_buttons import FilesPanel
 from napari_elastica.viewer.panels.guide import GuideLink
@@ -50,8 +51,11 @@ class ElasticaWidget(Container[Any]):
             "Files": section("Save and batch", self.files.form),
             "Advanced": section("Advanced", self.form.advanced),
         }
-        forms = self.input.form, self.form.plain, self.actions.form, self.messages.form
-        self.scroll = scrolling(self, *forms, *self.sections.values(), self.guide)
+        self.finder = Finder(context)
+        forms = self.input.form, self.form.plain, self.actions.form, self.finder.panel.form
+        self.scroll = scrolling(
+            self, *forms, self.messages.form, *self.sections.values(), self.guide
+        )
 
         self.runner, self.planes = context.runner, PlaneSolver()
         self.display = Display(context, self.compare)
@@ -66,11 +70,12 @@ class ElasticaWidget(Container[Any]):
         self._cancelling = Soon(self.native, self.cancel)
         self._pending = (
             *(self._cancelling, self.display.catching_up),
-            *(self.profile.reading, self._outcome.updating),
+            *(self.profile.reading, self._outcome.updating, self.finder.updating),
         )
         self._lanes = (
             *(self.runner.lane, self.previewer.lane, self.previewer.compiler),
             *(self.planes.lane, self.profile.lane, self._variants.scorer, self.mixer.lane),
+            self.finder.lane,
         )
         self._end_of_life = EndOfLife(self.native, self._shut_down)
         self._connect()
@@ -99,6 +104,7 @@ class ElasticaWidget(Container[Any]):
         self.runner.cancel()
         self.planes.cancel()
         self.mixer.stop()
+        self.finder.stop()
         more = " Solving goes on when you move a slider or the view." if was_lazy else ""
         self.actions.say(f"Cancelled.{more}", self.input.layers)
 
@@ -154,6 +160,7 @@ class ElasticaWidget(Container[Any]):
         for lane in self._lanes:
             lane.cancel()
         self._cancelling.is_due = self._outcome.updating.is_due = False
+        self.finder.updating.is_due = False
         self.mixer.close()
         self._context.follower.close()
         self._context.edits.close()

@@ -21,6 +21,7 @@ from napari_elastica.pipeline.plan import Plan
 from napari_elastica.pipeline.running import fits_in_memory, run
 from napari_elastica.pipeline.solving import Progress
 from napari_elastica.result import Decomposition
+from napari_elastica.tasks import finds
 from napari_elastica.viewer.decomposition.lazy import lazy_levels, show_lazily
 from napari_elastica.viewer.decomposition.solved import Level, Report, Solved, ready_to_show
 from napari_elastica.viewer.decomposition.source import Source
@@ -103,7 +104,8 @@ def _finished(
     arrays = {name: settings.part_of(parts, name) for name in settings.parts}
     # A mix needs neither of these parts, so their memory is given back.
     unused = np.zeros((), np.float32)
-    kept = replace(parts, residual=unused, foreground=unused, _find_warnings=tuple)
+    foreground = parts.foreground if finds(settings.task) else unused
+    kept = replace(parts, residual=unused, foreground=foreground, _find_warnings=tuple)
     return replace(
         ready_to_show(source, plan, index, arrays),
         num_iter=parts.num_iter,

@@ -6,10 +6,10 @@ from magicgui.widgets import CheckBox, LineEdit, Slider
 from psygnal import Signal
 
 from napari_elastica.numbers import plain
-from napari_elastica.parameters import BOUNDS
+from napari_elastica.parameters import BOUNDS, Bounds
 from napari_elastica.viewer.panels.pieces import row
 
-_STEPS_PER_DOUBLING = 12
+STEPS_PER_DOUBLING = 12
 
 
 class Field:
@@ -18,8 +18,8 @@ class Field:
     changed = Signal()
     refused = Signal(object)
 
-    def __init__(self, name: str, tooltip: str) -> None:
-        self.name = name
+    def __init__(self, name: str, tooltip: str, bounds: Bounds | None = None) -> None:
+        self.name, self._bounds = name, bounds
         self._value: float | None = None
         self.text = LineEdit(tooltip=tooltip)
         self.text.native.editingFinished.connect(self._read_text)
@@ -49,7 +49,7 @@ class Field:
         self.text.value = self._shown()
 
     def _read_text(self) -> None:
-        text, bounds = self.text.value.strip(), BOUNDS[self.name]
+        text, bounds = self.text.value.strip(), self._bounds or BOUNDS[self.name]
         if text == self._shown():
             return
         try:
@@ -75,12 +75,14 @@ class Field:
 class Control(Field):
     """A field with a logarithmic slider, which stands at the automatic value until it is moved."""
 
-    def __init__(self, name: str, tooltip: str, doublings: int) -> None:
-        steps = doublings * _STEPS_PER_DOUBLING
+    def __init__(
+        self, name: str, tooltip: str, doublings: int, bounds: Bounds | None = None
+    ) -> None:
+        steps = doublings * STEPS_PER_DOUBLING
         self.slider = Slider(min=-steps, max=steps, value=0, readout=False, tooltip=tooltip)
         self.auto = CheckBox(value=True, text="auto", tooltip="Choose this from the image.")
         self._middle = self._automatic = 1.0
-        super().__init__(name, tooltip)
+        super().__init__(name, tooltip, bounds)
         self.text.native.setFixedWidth(62)
         self.row = row(self.slider, self.text, self.auto)
         self.row.tooltip = tooltip
@@ -105,14 +107,14 @@ class Control(Field):
 
     def _place_slider(self) -> None:
         shown = self._automatic if self._value is None else self._value
-        step = round(_STEPS_PER_DOUBLING * math.log2(max(shown / self._middle, 1e-9)))
+        step = round(STEPS_PER_DOUBLING * math.log2(max(shown / self._middle, 1e-9)))
         if self._value and abs(step) > self.slider.max:
             self._middle, step = self._value, 0
         with self.slider.changed.blocked():
             self.slider.value = int(min(max(step, self.slider.min), self.slider.max))
 
     def _read_slider(self, step: int) -> None:
-        self.value = float(f"{self._middle * 2 ** (step / _STEPS_PER_DOUBLING):.3g}")
+        self.value = float(f"{self._middle * 2 ** (step / STEPS_PER_DOUBLING):.3g}")
 
     def _read_auto(self, is_automatic: bool) -> None:
         self.value = None if is_automatic else float(f"{self._automatic or self._middle:.3g}")
