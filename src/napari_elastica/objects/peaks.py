@@ -69,6 +69,8 @@ class Peaks:
         # Noise of few photons has a long tail. This is Cornish and Fisher's correction for it.
         least_ratio += _skewness(detail, sigmas) * (least_ratio**2 - 1) / 6
         usual = float(np.median(pooled([noise[~missing]])))
+        # Where rounding or clipping has left an image flat, a step of one gray value is no spot.
+        noise = np.maximum(noise, usual)
         return cls(pixels, positions, heights, heights / noise[at], least_ratio, usual)
 
 
@@ -79,6 +81,7 @@ def crowd_height(frames: Sequence[Peaks]) -> float:
     heights, clarity = heights[clarity > 1], clarity[clarity > 1]
     if not heights.size:
         return 0.0
+    heights = np.minimum(heights, np.sort(heights)[-3:][0])  # a bead or two must not decide
     limit = _FAINT * float(np.quantile(heights, 0.5, weights=heights, method="inverted_cdf"))
     is_crowded = np.sum((heights < limit) & (clarity < 2)) > _CROWD * np.sum(heights >= limit)
     return limit if is_crowded else 0.0

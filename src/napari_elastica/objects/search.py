@@ -54,9 +54,11 @@ class Search:
             ) from None
         return cls(given.get("threshold"), given.get("diameter"), int(channel))
 
-    def run(self, frames: Frames, pixel_size: Sequence[float] | None, pause: Pause) -> Found:
-        """Find spots if the decomposition has lifted them, and otherwise objects."""
-        if frames.spot_width is not None:
+    def run(
+        self, frames: Frames, kind: str, pixel_size: Sequence[float] | None, pause: Pause
+    ) -> Found:
+        """Find ``OBJECTS`` or ``SPOTS``."""
+        if kind == SPOTS:
             return Found(SPOTS, *spots_in(frames, self.threshold, pixel_size, pause))
         found = objects_in(frames, self.threshold, self.diameter, pixel_size, pause)
         values = found.threshold, found._background, found.diameter

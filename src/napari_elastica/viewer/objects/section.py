@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from napari.layers import Image, Labels, Layer
+from qtpy.QtCore import Qt
 
 from napari_elastica.files.writers.table import write_csv
 from napari_elastica.objects.finding import count_spots
@@ -164,7 +165,7 @@ class Finder:
         return [source.layer for source in sources] if is_one and is_plain else []
 
     def _start(self, runs: list[LastRun], search: Search) -> None:
-        self._refusal, composite = "", list[LastRun]()
+        self._refusal, kind, composite = "", self._kind, list[LastRun]()
         is_alike = len({str(run.solved.index) for run in runs}) == 1
         if is_alike and [run.source.layer for run in runs] == self._composite():
             runs, composite = [runs[search.channel]], runs
@@ -177,7 +178,9 @@ class Finder:
             return
 
         def work(ticket: Ticket) -> list[Found]:
-            return [search.run(s.frames, s.pixel_size, ticket.check) for s in subjects.values()]
+            return [
+                search.run(s.frames, kind, s.pixel_size, ticket.check) for s in subjects.values()
+            ]
 
         def show(results: list[Found]) -> None:
             for (source, subject), found in zip(subjects.items(), results, strict=True):
@@ -247,7 +250,10 @@ class Finder:
         viewer: Any = self._context.viewer
         viewer.layers.selection.active = self._chosen()[0].layer
         if hasattr(viewer, "window"):
-            viewer.window.add_plugin_dock_widget("napari", "Features table widget")
+            dock = viewer.window.add_plugin_dock_widget("napari", "Features table widget")[0]
+            if not dock.isFloating():  # below the widget it would have room for a few cells only
+                dock.parent().addDockWidget(Qt.DockWidgetArea.BottomDockWidgetArea, dock)
+            dock.show()
 
     def _fail(self, error: Exception) -> None:
         self.stop()
