@@ -99,16 +99,23 @@ def overview(reader: Reader, shoot: Shoot) -> None:
 
 def micrograph(reader: Reader, shoot: Shoot) -> None:
     """Flatten and denoise to segment."""
-    reader.start("vignetted", "flatten and denoise to segment")
-    exec(guide_scripts()[0], {"viewer": reader.viewer})
-    reader.viewer.layers.selection.active = reader.viewer.layers["vignetted"]
-    shoot(lambda: reader.side_by_side("vignetted", "vignetted structure", "stained"))
+    panel = reader.widget.finder.panel
+    reader.start("channels", "flatten and denoise to segment")
+    answer = str(reader.folder / "nuclei.csv"), ""
+    with mock.patch.object(QFileDialog, "getSaveFileName", lambda *_: answer):
+        reader.click(panel.save)
+    shoot(lambda: (reader.click(panel.show), reader.viewer.reset_view()))
 
 
 def channels(reader: Reader, shoot: Shoot) -> None:
     """Measure brightness."""
     widget = reader.widget
-    reader.start("channels", "measure brightness")
+    layers = reader.viewer.layers
+    if "nuclei" not in layers:
+        reader.viewer.open_sample("napari-elastica", "channels")
+    layers.selection = [layers[name] for name in ("nuclei", "membranes", "spots")]
+    reader.choose(widget.form.task, "measure brightness")
+    reader.click(widget.actions.run)
     reader.toggle("Compare")
     for box in (widget.compare.wipe, widget.compare.profile):
         reader.click(box)
@@ -121,7 +128,7 @@ def channels(reader: Reader, shoot: Shoot) -> None:
 def spots(reader: Reader, shoot: Shoot) -> None:
     """Find spots."""
     reader.start("spots", "find spots")
-    shoot(lambda: reader.click(reader.widget.actions.grid))
+    shoot(lambda: None)
 
 
 def photo(reader: Reader, shoot: Shoot) -> None:

@@ -56,6 +56,7 @@ def test_the_guides_tasks_work_in_order_in_one_window(qtbot, tmp_path, notices, 
     assert decode(last) == Settings.of("shared")
     assert made["overview"] == {"structure", "smooth", "oscillatory", "mixed"}
     assert (made["channels"], made["stripes"]) == ({"corrected"}, {"corrected", "stripes"})
+    assert len((tmp_path / "nuclei.csv").read_text("utf-8").splitlines()) == 1 + 20
     assert (tmp_path / "astronaut.jpg").exists()
     assert not notices
 
@@ -114,3 +115,9 @@ def test_the_shared_shading_example():
     scope = {}
     exec(code("shared-shading.md", "python")[0], scope)
     assert scope["flat_and_clean"][0].std() < 0.02 * scope["flat"][0].mean()
+
+
+def test_the_objects_example():
+    scope = {}
+    exec(code("objects.md", "python")[0], scope)
+    assert scope["labels"].max() == len(scope["table"]) == 24
