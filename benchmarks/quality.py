@@ -127,7 +127,7 @@ if __name__ == "__main__":
     )
     names = ("camera", "astronaut", "coffee", "chelsea", "rocket", "immunohistochemistry", "brick")
     pictures = photos(parser.parse_args().folder, names)
-    drawn = [draw() for draw in scenes.PLANE_SCENES.values()]
+    drawn = [scenes.cross(), scenes.ellipses(), scenes.globe(), scenes.square_ring()]
     assert decompose(drawn[0].noisy()).denoised.size  # loads the kernels
     print(machine())
     head = [

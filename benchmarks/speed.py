@@ -14,7 +14,7 @@ from skimage.restoration import denoise_nl_means
 from benchmarks import transcription
 from benchmarks.common import Array, machine, ratio, side_by_side, table, with_noise
 from napari_elastica import Parameters, decompose, scenes
-from napari_elastica.models.elastica.scheme import Scheme, Weights
+from napari_elastica.models.elastica.schedule import Scheme, Weights
 from napari_elastica.models.elastica.solver import solve
 from napari_elastica.models.problem import Problem
 

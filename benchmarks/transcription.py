@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_elastica.models.elastica.scheme import Weights
+from napari_elastica.models.elastica.schedule import Weights
 
 Array = NDArray[Any]
 

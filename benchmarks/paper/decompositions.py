@@ -40,7 +40,7 @@ def regularisers(lab: Lab) -> None:
 
 def general(lab: Lab) -> None:
     """Section 5.1: drawn scenes and photos with noise 20."""
-    drawn = {name: scenes.PLANE_SCENES[name]().clean for name in ("cross", "ellipses", "globe")}
+    drawn = {name: getattr(scenes, name)().clean for name in ("cross", "ellipses", "globe")}
     for title, images, alphas, published in (
         ("scenes", drawn, (2e-2, 0.1, 80, 1e-5), ("43.60", "35.87", "36.44")),
         ("photos", dict(list(lab.photos.items())[:2]), (2e-3, 0.5, 50, 0.1), ("28.50", "30.57")),

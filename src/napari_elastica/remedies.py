@@ -1,4 +1,4 @@
-"""Find values that end a warning, by trying some on the planes that were checked."""
+"""Find parameter values that remove a warning, by trying them on the planes that were checked."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -28,7 +28,7 @@ def find_cure(
     workers: int,
     report: Callable[[float], object],
 ) -> Parameters | None:
-    """The least change of the parameters that ends a warning on some planes and adds no other."""
+    """The smallest change of parameters that removes a warning on some planes, and adds none."""
     assert warning.remedy is not None and warning.remedy.parameter is not None
     name, is_larger, tried = warning.remedy.parameter, warning.remedy.is_larger, 0
 
@@ -59,16 +59,16 @@ def find_cure(
 
 
 def _candidates(plan: Plan, channel: int, name: str, is_larger: bool) -> Iterator[dict[str, Any]]:
-    """First the automatic values in place of the user's, then ever larger or smaller ones."""
+    """Values to try: first automatic ones in place of the user's, then larger or smaller ones."""
     given = plan.settings.parameters
     users = (given.channels[channel].changes() if given.channels else {}) | given.changes()
     causes = _SMOOTHING if name == "noise_level" else (name, "shading_strength")
     if automatic := {cause: None for cause in causes if cause in users}:
         yield automatic
     value, length = getattr(plan.chosen[channel], name) or 0.0, max(plan.layout.lengths)
-    if name == "shading_size" and is_larger:  # at 8 lengths, nothing is taken out
+    if name == "shading_size" and is_larger:  # 8 times the image's length removes nothing
         factor = max((8 * length / value) ** (1 / _TRIES), 2)
-    elif name == "shading_size":  # the automatic size may be right, but be applied only in part
+    elif name == "shading_size":  # try the same size first: its strength may be too low
         value, factor = 2 * min(value, length), 0.5
     elif name in WEIGHT_OF.values() or name == "alpha_n":
         factor = 10 if is_larger else 0.1

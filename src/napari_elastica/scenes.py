@@ -1,6 +1,5 @@
 """Synthetic test images like the paper's: flat shapes and smooth shading, with ground truth."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -56,9 +55,8 @@ def globe(size: int = 256) -> Scene:
     y, x = _grid(size)
     ball = np.hypot(x, y) < 0.8
     land = np.sin(5 * x + 2 * np.sin(4 * y)) * np.cos(4 * y - np.sin(3 * x)) > 0.3
-    return Scene(
-        ball * (0.25 + 0.25 * land), 0.5 * np.exp(-((x + 0.4) ** 2 + (y + 0.4) ** 2) / 0.9)
-    )
+    illumination = 0.5 * np.exp(-((x + 0.4) ** 2 + (y + 0.4) ** 2) / 0.9)
+    return Scene(ball * (0.25 + 0.25 * land), illumination)
 
 
 def square_ring(size: int = 256, illumination: float = 0.5, waves: float = 1) -> Scene:
@@ -92,11 +90,3 @@ def solids(size: int = 64) -> Scene:
     shapes += 0.3 * (((x - 0.45) / 0.3) ** 2 + ((y + 0.3) / 0.45) ** 2 + (z / 0.7) ** 2 < 1)
     shapes += 0.4 * ((abs(x) < 0.6) & (abs(y - 0.55) < 0.2) & (abs(z - 0.1) < 0.45))
     return Scene(shapes, 0.45 * np.exp(-((x - 0.3) ** 2 + y**2 + (z + 0.3) ** 2) / 1.5))
-
-
-PLANE_SCENES: dict[str, Callable[..., Scene]] = {
-    "cross": cross,
-    "ellipses": ellipses,
-    "globe": globe,
-    "square ring": square_ring,
-}

@@ -10,7 +10,7 @@ from skimage import data
 
 from napari_elastica import Parameters, decompose, decompose_lazy, scenes
 from napari_elastica.api import make_settings
-from napari_elastica.blocks import cache, tasks
+from napari_elastica.blocks import cache, graph
 from napari_elastica.blocks.graph import lazy_parts
 from napari_elastica.blocks.tiling import Tiling
 from napari_elastica.job.layout import Layout
@@ -64,8 +64,8 @@ def test_measuring_on_a_cartoon_is_warned_of():
 
 
 def test_checking_a_batchs_result_solves_nothing_twice_and_keeps_nothing(monkeypatch):
-    solves, solve = [], tasks.solve_whole
-    monkeypatch.setattr(tasks, "solve_whole", lambda *args: solves.append(1) or solve(*args))
+    solves, solve = [], graph._solve_whole
+    monkeypatch.setattr(graph, "_solve_whole", lambda *args: solves.append(1) or solve(*args))
     before = set(cache._results)
     parts = lazy_parts(TISSUE, *planned(TISSUE, make_settings(BLURRING)), remember=False)
     assert parts.warnings

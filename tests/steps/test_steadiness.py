@@ -6,6 +6,7 @@ from scipy import ndimage
 from skimage import data
 
 from napari_elastica import decompose
+from napari_elastica.models.planes import halved
 from napari_elastica.models.problem import drain
 from napari_elastica.steps.texture import denoising as texture
 from napari_elastica.steps.texture.step import FILTER
@@ -28,7 +29,7 @@ def nudged(values, size=1e-7):
 
 def merged(movie):
     known = np.ones(movie.shape[1:], bool)
-    variance = texture.halved(np.full(known.shape, NOISE**2, np.float32))
+    variance = halved(np.full(known.shape, NOISE**2, np.float32))
     planes = [
         Plane.of(frame[None], ndimage.gaussian_filter(frame, 1.5)[None], variance, known)
         for frame in movie

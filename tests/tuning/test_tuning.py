@@ -70,9 +70,9 @@ def test_a_clean_drawing_keeps_its_edges():
     assert chosen(scene.shapes).noise_level == 0
 
 
-@pytest.mark.parametrize("name", scenes.PLANE_SCENES)
+@pytest.mark.parametrize("name", ["cross", "ellipses", "globe", "square_ring"])
 def test_defaults_find_the_parts_of_drawn_scenes(name):
-    scene = scenes.PLANE_SCENES[name]()
+    scene = getattr(scenes, name)()
     parts = decompose(scene.noisy(20))
     assert psnr(parts.reconstructed, scene.clean) > 36
     assert psnr_up_to_a_constant(parts.structure, scene.shapes) > 30

@@ -24,7 +24,8 @@ _CURRENT_PLANES = 4
 class Key(NamedTuple):
     """The plane or volume that a result belongs to, and the result's name within it."""
 
-    plane: Hashable
+    plane: tuple[str, Hashable]
+    """The token of its graph, and its position."""
     name: Hashable
 
 
@@ -59,9 +60,7 @@ def remembered(key: Key | None, function: Callable[..., Any], *arguments: Any) -
 def forget(token: str) -> None:
     """Drop all cached results of the graph that has this token."""
     with _lock:
-        for key in [
-            key for key in _sizes if isinstance(key.plane, tuple) and key.plane[0] == token
-        ]:
+        for key in [key for key in _sizes if key.plane[0] == token]:
             del _sizes[key], _results[key]
 
 

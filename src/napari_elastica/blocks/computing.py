@@ -45,10 +45,9 @@ def compute_here(workers: int, collections: Sequence[Any], report: Report) -> Se
 
     callbacks = [(None, None, None, after_task, None)]
     with ThreadPoolExecutor(workers, thread_name_prefix="elastica") as pool:
-        results: Sequence[Any] = compute(
+        return compute(
             *collections, scheduler="threads", pool=pool, callbacks=callbacks, optimize_graph=False
         )
-    return results
 
 
 def _compute_on(client: Any, collections: Sequence[Any], report: Report) -> Sequence[Any]:
@@ -61,48 +60,27 @@ def _compute_on(client: Any, collections: Sequence[Any], report: Report) -> Sequ
             if future.status != "finished":
                 future.result()
             report(count / len(futures))
-        results: Sequence[Any] = client.compute(held, sync=True)
+        return client.compute(held, sync=True)
     finally:
         client.cancel(futures)
-    return results
 
 
 def as_dask(data: ArrayLike, chunks: Any) -> da.Array:
     """Wrap an array for dask. Unlike ``from_array``, this does not copy one that is in memory."""
     if isinstance(data, da.Array):
         return data
-    lazy: da.Array = da.map_blocks(
+    return da.map_blocks(
         partial(_read, data),
         chunks=da.core.normalize_chunks(chunks, data.shape, dtype=data.dtype),
         meta=np.empty((0,) * len(data.shape), data.dtype),
         name=f"read-{uuid.uuid4().hex}",
     )
-    return lazy
 
 
 def _read(data: ArrayLike, block_info: Any = None) -> Any:
-    return load(data[_place(block_info[None])])
+    return load(data[place_of(block_info[None])])
 
 
-def _place(info: dict[str, Any]) -> tuple[slice, ...]:
+def place_of(info: dict[str, Any]) -> tuple[slice, ...]:
+    """The index of a block, from its entry in dask's ``block_info``."""
     return tuple(slice(*ends) for ends in info["array-location"])
-
-
-def storing(array: da.Array, write: Callable[[tuple[slice, ...], Any], int]) -> Any:
-    """Write each block as it is computed, and keep only the count that ``write`` returns."""
-    return array.map_blocks(
-        partial(_write, write),
-        chunks=(1,) * array.ndim,
-        meta=np.empty((0,) * array.ndim, np.int64),
-        name=f"write-{uuid.uuid4().hex}",
-    )
-
-
-def _write(write: Callable[..., int], block: Any, block_info: Any = None) -> Any:
-    return np.full((1,) * block.ndim, write(_place(block_info[0]), block), np.int64)
-
-
-def thinned(array: da.Array, index: Any) -> da.Array:
-    """Slice an array and copy the blocks, so that the whole blocks can be freed."""
-    cut: da.Array = array[index].map_blocks(np.array)
-    return cut

@@ -1,4 +1,4 @@
-"""Build the dask graph of a plan."""
+"""Build the dask graph of a plan. Each of its tasks takes the plan of one plane or volume."""
 
 import uuid
 import weakref
@@ -16,20 +16,23 @@ from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import Task, TaskRef
 
-from napari_elastica.blocks import tasks
 from napari_elastica.blocks.cache import Key, forget, own_copy, remembered
 from napari_elastica.blocks.computing import as_dask
-from napari_elastica.blocks.reading import Grid, Input
+from napari_elastica.blocks.reading import Grid, Input, Read
 from napari_elastica.blocks.steps import lazy_step, lazy_step_after, picked
 from napari_elastica.blocks.tiling import Position, Tiling
 from napari_elastica.job.arrays import ArrayLike
-from napari_elastica.job.layout import Index
+from napari_elastica.job.layout import Box, Index, shape_of, whole_of
 from napari_elastica.job.piece import Overlays, float_pixels
+from napari_elastica.models.dtypes import Floats, Values
+from napari_elastica.models.problem import Parts, drain
 from napari_elastica.notes import Notes
+from napari_elastica.pipeline import solving
 from napari_elastica.pipeline.checking import check_piece, check_tiles, checked_indices, gathered
-from napari_elastica.pipeline.outputs import STORED, assemble
+from napari_elastica.pipeline.outputs import STORED, Outputs, assemble, write_piece
 from napari_elastica.pipeline.plan import Plan
 from napari_elastica.result import Decomposition
+from napari_elastica.smooth.model import Overview
 from napari_elastica.steps.step import When
 
 
@@ -99,19 +102,16 @@ class _Graph:
             add(plane, is_checked=plane in checked)
         graph = HighLevelGraph.from_collections(name, self.tasks, self.image.dependencies)
         pick = own_copy if self.remember else getitem
-        arrays = {
-            part: picked(graph, name, self.blocks, self.grid, pick, part, dtype)
-            for part, dtype in STORED.items()
-        }
+        select = partial(picked, graph, name, self.blocks, self.grid, pick)
+        arrays = {part: select(part, dtype) for part, dtype in STORED.items()}
         checks = (self.checks[channel] for channel in sorted(self.checks))
         return arrays, [Delayed(check.key, graph, layer=name) for check in checks]
 
     def add_whole(self, plane: Index, is_checked: bool) -> None:
         inputs = (self.plan.piece(plane), self.workers, *self._read(plane))
         at = self._chunk(plane)
-        self.blocks[at] = self._task(
-            "solve", at, tasks.solve_whole, *inputs, plane=self._memo(at, is_checked)
-        )
+        memo = self._memo(at, is_checked)
+        self.blocks[at] = self._task("solve", at, _solve_whole, *inputs, plane=memo)
         if is_checked:
             self._add_check(plane, check_piece, self.blocks[at])
 
@@ -124,21 +124,19 @@ class _Graph:
             block = self.plan.layout.within(plane, tiling.block(position))
             at = self._chunk(block)
             is_needed = all(0 <= m - k <= 1 for m, k in zip(middle, position, strict=True))
-            tiles[position] = self._task(
-                *("solve", at, tasks.solve_tile, plan, self.workers, tiling, position),
-                *self._read(self.plan.layout.within(plane, tiling.solved(position))),
-                overview,
-                plane=self._memo(origin, is_checked and is_needed),
-            )
+            read = self._read(self.plan.layout.within(plane, tiling.solved(position)))
+            inputs = plan, self.workers, tiling, position, *read, overview
+            memo = self._memo(origin, is_checked and is_needed)
+            tiles[position] = self._task("solve", at, _solve_tile, *inputs, plane=memo)
             tails = []
             for back in list(product((0, 1), repeat=len(position)))[1:]:
                 before = tuple(k - step for k, step in zip(position, back, strict=True))
                 if before in tiles:
                     steps = zip(back, tiling.size, strict=True)
                     box = tuple(slice(size, None) if step else slice(size) for step, size in steps)
-                    tails.append(self._task("tail", at + back, tasks.cut_tail, tiles[before], box))
-            inputs = (plan, *self._read(block), overview, tiles[position], *tails)
-            self.blocks[at] = self._task("join", at, tasks.join_block, *inputs)
+                    tails.append(self._task("tail", at + back, _cut_tail, tiles[before], box))
+            joined = (plan, *self._read(block), overview, tiles[position], *tails)
+            self.blocks[at] = self._task("join", at, _join_block, *joined)
             if is_checked and position == middle:
                 self._add_check(plane, check_tiles, overview, self.blocks[at])
 
@@ -161,17 +159,13 @@ class _Graph:
         origin, bins = self._chunk(plane), plan.models[0].overview_bins(plan.setups[0])
         sizes = zip(self.tiling.size, bins, strict=True)
         grid = Tiling(self.tiling.pixels, tuple(-(-size // k) * k for size, k in sizes))
-        pieces = [
-            self._task(
-                *("bin", origin + position, tasks.bin_piece, plan, bins),
-                *self._read(self.plan.layout.within(plane, grid.block(position))),
-                plane=memo,
-            )
-            for position in grid.positions()
-        ]
-        return self._task(
-            "overview", origin, tasks.join_overview, plan, grid.counts, *pieces, plane=memo
-        )
+        pieces = []
+        for position in grid.positions():
+            at = origin + position
+            read = self._read(self.plan.layout.within(plane, grid.block(position)))
+            pieces.append(self._task("bin", at, _bin_piece, plan, bins, *read, plane=memo))
+        inputs = plan, grid.counts, *pieces
+        return self._task("overview", origin, _join_overview, *inputs, plane=memo)
 
     def _task(
         self, kind: str, at: Position, function: Callable[..., Any], *inputs: Any, plane: Any = None
@@ -193,3 +187,58 @@ class _Graph:
 
 def _warnings(plan: Plan, checks: list[Delayed], compute: Callable[..., Sequence[Any]]) -> Notes:
     return gathered(plan, compute(*checks))
+
+
+def _solve_whole(plan: Plan, workers: int, read: Read, index: Index) -> Outputs:
+    """Decompose a plane or volume that is not tiled."""
+    return drain(solving.solve_whole(plan, read(index), workers))[0]
+
+
+def _bin_piece(plan: Plan, bins: tuple[int, ...], read: Read, index: Index) -> Values:
+    """Bin one piece of the overview."""
+    return read(index).binned(plan.layout, bins)
+
+
+def _join_overview(plan: Plan, counts: tuple[int, ...], *pieces: Values) -> Overview:
+    """Join the binned pieces of a plane or volume, given in C order, and solve the overview."""
+    joined = list(pieces)
+    for axis, count in reversed(list(enumerate(counts, start=1))):
+        joined = [np.concatenate(joined[i : i + count], axis) for i in range(0, len(joined), count)]
+    return drain(solving.solve_overview(plan, joined[0], 1))
+
+
+def _solve_tile(
+    plan: Plan,
+    workers: int,
+    tiling: Tiling,
+    position: Position,
+    read: Read,
+    index: Index,
+    overview: Overview,
+) -> Floats:
+    """Solve a tile. Returns v, w and n, stacked, without the halo and weighted for blending."""
+    solved, kept = tiling.solved(position), tiling.kept(position)
+    piece = read(index).illuminated(plan.layout, overview.illumination, solved)
+    model, setup = plan.alone
+    parts = drain(model.solve(setup, piece, workers, overview.mean))
+    tile = overview.align(parts, solved, kept, tiling.size)
+    for weight in tiling.weights(position):
+        tile *= weight
+    return tile
+
+
+def _cut_tail(tile: Floats, box: Box) -> Floats:
+    """Copy a tile's overlap with the next block, so that the tile can be freed."""
+    return tile[:, :, *box].copy()
+
+
+def _join_block(
+    plan: Plan, read: Read, index: Index, overview: Overview, tile: Floats, *tails: Floats
+) -> Outputs:
+    """Blend a block's parts from its own tile and the overlaps of the tiles before it."""
+    box = tuple(index[axis] for axis in plan.layout.axes)
+    total = _cut_tail(tile, whole_of(shape_of(box)))
+    for tail in tails:
+        total[tuple(map(slice, tail.shape))] += tail
+    piece = read(index).illuminated(plan.layout, overview.illumination, box)
+    return drain(write_piece(plan, piece, Parts(*total), 1, overview.centre))

@@ -58,15 +58,14 @@ def lazy_step(
     dependencies = [array for source in inputs for array in source.dependencies]
     graph = HighLevelGraph.from_collections(name, tasks, dependencies=dependencies)
     blocks = {position: TaskRef((name, *position)) for position in grid.positions()}
-    return [
-        picked(graph, name, blocks, grid, getitem, k, np.float32) for k in range(step.num_found)
-    ]
+    items = range(step.num_found)
+    return [picked(graph, name, blocks, grid, getitem, item, np.float32) for item in items]
 
 
 def lazy_step_after(
     step: Step, plan: Plan, token: str | None, parts: Decomposition[da.Array], *_: object
 ) -> list[da.Array]:
-    """``lazy_step`` for a step that reads the parts. It serves as a ``Finder`` too."""
+    """``lazy_step`` for a step that reads the parts. It also runs steps on request."""
     grid = Grid(parts.smooth.chunks)
     inputs = [Input(array, Overlays(), grid, by_chunks=True) for array in inputs_of(parts)]
     return lazy_step(step, plan, inputs, grid, token)

@@ -14,8 +14,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from napari_elastica.job.layout import Box, Layout
+from napari_elastica.job.layout import Box, Layout, widened
 from napari_elastica.models.dtypes import Floats
+from napari_elastica.models.thresholds import fade_in
 
 Position = tuple[int, ...]
 
@@ -61,9 +62,7 @@ class Tiling:
     @property
     def counts(self) -> tuple[int, ...]:
         """The number of tiles along each axis."""
-        return tuple(
-            -(-length // size) for length, size in zip(self.pixels, self.size, strict=True)
-        )
+        return tuple(map(math.ceil, np.divide(self.pixels, self.size)))
 
     def positions(self) -> Iterator[Position]:
         """The positions of all tiles."""
@@ -71,42 +70,31 @@ class Tiling:
 
     def block(self, position: Position) -> Box:
         """The pixels of a block."""
-        return self._box(position, [0] * len(position), 0)
+        spans = zip(position, self.size, self.pixels, strict=True)
+        return tuple(slice(k * size, min((k + 1) * size, end)) for k, size, end in spans)
 
     def kept(self, position: Position) -> Box:
         """The block with its tails."""
-        return self._box(position, [0] * len(position), 1)
+        spans = enumerate(zip(self.block(position), self.pixels, strict=True))
+        return tuple(slice(c.start, min(c.stop + self._fade(a), end)) for a, (c, end) in spans)
 
     def solved(self, position: Position) -> Box:
         """The block with its tails and its halo."""
-        return self._box(position, halos(self.pixels, self.margin), 1)
+        halo = dict(enumerate(halos(self.pixels, self.margin)))
+        return widened(self.kept(position), halo, self.pixels)
 
     def weights(self, position: Position) -> Iterator[Floats]:
         """A tile's blending weights along each axis, shaped to broadcast over ``kept``."""
         for axis, cut in enumerate(self.kept(position)):
             steps = np.arange(cut.stop - cut.start) + 0.5
-            rise = _ramp(steps / self._fade(axis)) if cut.start else 1
-            share = rise - _ramp((steps - self.size[axis]) / self._fade(axis))
+            rise = fade_in(steps / self._fade(axis)) if cut.start else 1
+            share = rise - fade_in((steps - self.size[axis]) / self._fade(axis))
             yield share.astype(np.float32).reshape(-1, *[1] * (len(self.pixels) - axis - 1))
 
     def _fade(self, axis: int) -> int:
         return min(2 * HALO[len(self.pixels)], self.size[axis])
 
-    def _box(self, position: Position, widths: Sequence[int], tails: int) -> Box:
-        return tuple(
-            slice(
-                max(k * size - halo, 0), min((k + 1) * size + tails * self._fade(axis) + halo, end)
-            )
-            for axis, (k, size, end, halo) in enumerate(
-                zip(position, self.size, self.pixels, widths, strict=True)
-            )
-        )
-
 
 def halos(pixels: Sized, margin: Sequence[int]) -> list[int]:
     """How many more pixels are solved to each side of a piece, along each axis."""
     return [max(HALO[len(pixels)], least) for least in margin or [0] * len(pixels)]
-
-
-def _ramp(steps: Any) -> Any:
-    return np.sin(np.pi / 2 * np.clip(steps, 0, 1)) ** 2

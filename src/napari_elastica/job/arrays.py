@@ -34,11 +34,6 @@ def as_source(image: Any) -> ArrayLike:
     return image
 
 
-def in_memory(source: ArrayLike) -> bool:
-    """Whether reading a piece costs no more than a copy."""
-    return isinstance(source, np.ndarray) and not isinstance(source, np.memmap)
-
-
 def load(piece: ArrayLike, alone: bool = False) -> NDArray[Any]:
     """Load an array-like, keeping its mask. Inside a dask task, ``alone`` avoids threads."""
     if hasattr(piece, "compute"):

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from napari_elastica.job.arrays import ArrayLike, load
@@ -43,7 +42,7 @@ class FieldSample:
         cuts = layout.position(layout.outer_axes, index[1].start, int(share * count))
         cuts |= dict(zip(layout.axes, index[2:], strict=False))
         values = layout.view(load(data[layout.index(cuts)]))
-        return (np.moveaxis(values, 0, -1) if layout.rgb else values[0])[np.newaxis, np.newaxis]
+        return self.layout.unview(values)
 
     def _pick(self, most: int) -> list[tuple[int, float]]:
         """Pick evenly spaced images, each with the relative position of a plane within it."""

@@ -148,9 +148,8 @@ class Layout:
 
     def unview(self, values: NDArray[Any]) -> NDArray[Any]:
         """Give an array of (colours, *pixels) all of the image's axes."""
-        return np.expand_dims(
-            np.moveaxis(values, 0, -1) if self.rgb else values[0], self.outer_axes
-        )
+        inner = np.moveaxis(values, 0, -1) if self.rgb else values[0]
+        return np.expand_dims(inner, self.outer_axes)
 
     def by_planes(self) -> Self:
         """The layout that treats each plane of a volume separately."""
@@ -165,6 +164,11 @@ class Layout:
 def whole_of(shape: Sequence[int]) -> Index:
     """The index that takes all of an array."""
     return tuple(slice(0, length) for length in shape)
+
+
+def centre_of(shape: Sequence[int], side: int) -> Index:
+    """The index that takes the central pixels, up to this many along each axis."""
+    return tuple(slice(max(length - side, 0) // 2, (length + side) // 2) for length in shape)
 
 
 def shape_of(index: Index) -> tuple[int, ...]:

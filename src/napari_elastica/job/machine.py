@@ -21,10 +21,8 @@ _MEBIBYTE = 2**20
 def count_cores() -> int:
     """The cores that this process may keep busy."""
     affinity = getattr(os, "sched_getaffinity", None)
-    limits = [
-        len(affinity(0)) if affinity else os.cpu_count() or 1,
-        _setting("SLURM_CPUS_PER_TASK"),
-    ]
+    allowed = len(affinity(0)) if affinity else os.cpu_count() or 1
+    limits = [allowed, _setting("SLURM_CPUS_PER_TASK")]
     for group in _groups("cpu"):
         quota = _words(group / "cpu.max")
         quota = quota or _words(group / "cpu.cfs_quota_us") + _words(group / "cpu.cfs_period_us")

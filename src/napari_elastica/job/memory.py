@@ -2,7 +2,9 @@
 
 import math
 
-from napari_elastica.job.arrays import ArrayLike, in_memory
+import numpy as np
+
+from napari_elastica.job.arrays import ArrayLike
 from napari_elastica.job.layout import Layout
 from napari_elastica.job.machine import available_bytes as available_bytes
 
@@ -15,7 +17,8 @@ def needed_bytes(source: ArrayLike, layout: Layout, workers: int, of_steps: int 
 
     ``of_steps`` is what the steps need for each value.
     """
-    loading = 0 if in_memory(source) else source.dtype.itemsize
+    is_loaded = isinstance(source, np.ndarray) and not isinstance(source, np.memmap)
+    loading = 0 if is_loaded else source.dtype.itemsize
     solving = min(workers, layout.num_solves) * layout.colours * math.prod(layout.pixels)
     return math.prod(layout.shape) * (_RESULT_BYTES + of_steps + loading) + solving * _SOLVER_BYTES
 

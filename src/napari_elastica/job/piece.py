@@ -7,11 +7,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_elastica.job.arrays import as_floats
+from napari_elastica.job.arrays import ArrayLike, as_floats, load
 from napari_elastica.job.layout import Index, Layout, whole_of
 from napari_elastica.job.overlay import Overlay
 from napari_elastica.models.binning import binned
-from napari_elastica.models.dtypes import Flags, Floats, Values
+from napari_elastica.models.dtypes import Doubles, Flags, Floats, Values
 from napari_elastica.models.illumination.fitting import Illumination
 
 _SLAB_VALUES = 2**22
@@ -49,8 +49,12 @@ class Overlays:
             corrected = np.where(outside, exact_floats(pixels), corrected)
         return Piece(corrected, outside, (np.ones_like(gain), offset), divided_by=gain)
 
+    def read(self, source: ArrayLike, layout: Layout, index: Index) -> Doubles:
+        """Read a piece of an image as (colours, *pixels), with NaN where pixels do not count."""
+        return as_floats(layout.view(self.piece(load(source[index]), index).counted), np.float64)
+
     def _changed(self, change: Callable[[Overlay], Overlay]) -> Self:
-        mask, gain, offset = (one and change(one) for one in (self.mask, self.gain, self.offset))
+        mask, gain, offset = (old and change(old) for old in (self.mask, self.gain, self.offset))
         return replace(self, mask=mask, gain=gain, offset=offset)
 
 

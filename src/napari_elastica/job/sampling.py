@@ -3,12 +3,13 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_elastica.job.arrays import ArrayLike, as_floats, load
+from napari_elastica.job.arrays import ArrayLike, load
 from napari_elastica.job.layout import Index, Layout, shape_of
 from napari_elastica.job.overlay import as_field, as_mask
 from napari_elastica.job.piece import Overlays
@@ -66,11 +67,7 @@ def sample_channels(
 
 
 def _sample(source: ArrayLike, layout: Layout, overlays: Overlays, channel: int) -> Sample:
-    def read(index: Index) -> NDArray[np.float64]:
-        return as_floats(
-            layout.view(overlays.piece(load(source[index]), index).counted), np.float64
-        )
-
+    read = partial(overlays.read, source, layout)
     indices, thumbnails = list(_indices(layout, channel)), []
     for index in indices:
         part = replace(layout, shape=shape_of(index))
@@ -80,7 +77,7 @@ def _sample(source: ArrayLike, layout: Layout, overlays: Overlays, channel: int)
         has_border = part.pixels == layout.pixels and overlays.gain is None
         thumbnails.append(Thumbnail(values, (part.pixels, part.spacing), factors, has_border))
     measurements = with_border = measure_windows(read, layout, channel)
-    if borders := [one.border.bins for one in thumbnails if one.border is not None]:
+    if borders := [small.border.bins for small in thumbnails if small.border is not None]:
         border = grown(np.logical_or.reduce(borders), 2)
 
         def read_inside(index: Index) -> NDArray[np.float64]:
@@ -95,8 +92,8 @@ def _sample(source: ArrayLike, layout: Layout, overlays: Overlays, channel: int)
 def _indices(layout: Layout, channel: int) -> Iterator[Index]:
     """A few evenly spaced planes or volumes of a channel, or the centre of a very large one."""
     sides = list(layout.pixels)
-    lengths = [layout.shape[axis] for axis in layout.outer_axes if axis != layout.channel_axis]
-    count = min(math.prod(lengths), _MAX_PLANES, _FEW_PIXELS // math.prod(sides)) or 1
+    planes = layout.num_solves // layout.channels
+    count = min(planes, _MAX_PLANES, _FEW_PIXELS // math.prod(sides)) or 1
     most = _MIDDLE_PIXELS if math.prod(sides) > _MAX_PIXELS else _MAX_PIXELS
     while math.prod(sides) > most:
         sides[sides.index(max(sides))] = int(0.9 * max(sides))
@@ -105,7 +102,7 @@ def _indices(layout: Layout, channel: int) -> Iterator[Index]:
         for axis, length, side in zip(layout.axes, layout.pixels, sides, strict=True)
     }
     for k in range(count):
-        number = int((k + 0.5) * math.prod(lengths) / count)
+        number = int((k + 0.5) * planes / count)
         yield layout.index(layout.position(layout.outer_axes, channel, number) | box)
 
 

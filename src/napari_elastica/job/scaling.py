@@ -1,7 +1,6 @@
 """Convert between an image's units and the scaled intensities that the models work on."""
 
 import math
-from collections.abc import Generator
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from napari_elastica.models.chosen import Chosen
 from napari_elastica.models.colour import to_opponent
 from napari_elastica.models.dtypes import Floats
 from napari_elastica.models.filling import fill_missing
-from napari_elastica.models.problem import Problem
+from napari_elastica.models.problem import Problem, Staged
 from napari_elastica.models.threads import Stages, in_slabs
 from napari_elastica.parameters import Parameters
 
@@ -53,12 +52,11 @@ class Scaling:
         with np.errstate(over="ignore"):
             values -= self.low
             values /= self.span
-        scaled: Floats = np.clip(values, -LIMIT, LIMIT, out=values).astype(np.float32, copy=False)
-        return scaled
+        return np.clip(values, -LIMIT, LIMIT, out=values).astype(np.float32, copy=False)
 
     def problem(
         self, pixels: NDArray[Any], spacing: tuple[float, ...], workers: int
-    ) -> Generator[None, None, Problem]:
+    ) -> Staged[Problem]:
         """Prepare the solver's input from an array of shape (colours, *pixels), in stages."""
         p, image = self.parameters, np.empty(pixels.shape, np.float32)
         missing = np.empty(pixels.shape[1:], bool)
@@ -117,10 +115,8 @@ class Scaling:
             table = np.clip(np.hypot(noise, p.noise_floor / self.span) / p.working_noise, 0.1, 50)
             steps = np.clip((brightness + 0.5) * 511.5 + 0.5, 0, 1023).astype(np.uint16)
             return np.asarray(table.astype(np.float32)[steps])
-        noise = p.noise_at(brightness)
-        level = np.sqrt(
-            noise.astype(np.float32) ** 2 + np.float32(min(p.noise_floor / self.span, 1e3)) ** 2
-        )
+        floor = np.float32(min(p.noise_floor / self.span, 1e3))
+        level = np.sqrt(p.noise_at(brightness).astype(np.float32) ** 2 + floor**2)
         return np.clip(level / np.float32(p.working_noise), 0.05, 50)
 
     def _logarithm(self, linear: Floats) -> Floats:
@@ -130,11 +126,9 @@ class Scaling:
     def from_logarithm(self, values: Floats) -> Floats:
         """Map the models' intensities for multiplicative shading back to those of ``linear``."""
         angle = np.clip(values / np.float32(self._slope) + np.float32(self._origin), -30, 30)
-        linear: Floats = np.sinh(angle) * np.float32(self._knee) - np.float32(self.low / self.span)
-        return linear
+        return np.sinh(angle) * np.float32(self._knee) - np.float32(self.low / self.span)
 
     def gain(self, smooth: Floats) -> Floats:
         """The gain that a smooth part of mean 0 stands for, up to a factor."""
         log_gain = smooth * np.float32(self._sign / self._slope)
-        gain: Floats = np.exp(np.clip(log_gain, -_MAX_LOG_GAIN, _MAX_LOG_GAIN))
-        return gain
+        return np.exp(np.clip(log_gain, -_MAX_LOG_GAIN, _MAX_LOG_GAIN))

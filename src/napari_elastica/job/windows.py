@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator
 from itertools import product
 
 import numpy as np
-from numpy.typing import NDArray
 
 from napari_elastica.job.layout import Index, Layout
+from napari_elastica.models.dtypes import Doubles
 from napari_elastica.tuning.measurements import Measurements
 
 _SIDE = 256
@@ -21,7 +21,7 @@ GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 def measure_windows(
-    fetch: Callable[[Index], NDArray[np.float64]], layout: Layout, channel: int
+    fetch: Callable[[Index], Doubles], layout: Layout, channel: int
 ) -> Measurements:
     """Read windows from all over a channel's planes, ready to be measured."""
     *depth, down, across = layout.axes
@@ -29,13 +29,10 @@ def measure_windows(
     planes = math.prod(layout.shape[axis] for axis in stacked) // layout.channels
     height, width = layout.pixels[-2:]
 
-    def read(plane: int, corner: tuple[int, int], size: tuple[int, int]) -> NDArray[np.float64]:
-        y, x = corner
-        cuts = layout.position(stacked, channel, plane)
-        cuts |= {
-            down: slice(y, min(y + size[0], height)),
-            across: slice(x, min(x + size[1], width)),
-        }
+    def read(plane: int, corner: tuple[int, int], size: tuple[int, int]) -> Doubles:
+        (y, x), cuts = corner, layout.position(stacked, channel, plane)
+        cuts[down] = slice(y, min(y + size[0], height))
+        cuts[across] = slice(x, min(x + size[1], width))
         window = fetch(layout.index(cuts))
         return window.reshape(layout.colours, *window.shape[-2:])
 
@@ -46,9 +43,8 @@ def measure_windows(
     count = min(count, planes * len(corners))
     # The planes go in order and the positions are shuffled, so that the two are uncorrelated.
     order = np.argsort(np.arange(len(corners)) * GOLDEN % 1)
-    places = [
-        (int((k + 0.5) * planes / count), corners[order[k % len(corners)]]) for k in range(count)
-    ]
+    plane_numbers = (int((k + 0.5) * planes / count) for k in range(count))
+    places = [(plane, corners[order[k % len(corners)]]) for k, plane in enumerate(plane_numbers)]
     windows = [read(plane, corner, size) for plane, corner in places]
     if any(_varies(window) for window in windows):
         # Planes are counted along the last axis that has several, so neighbours lie along that.
@@ -84,5 +80,5 @@ def _corners(shape: tuple[int, int], size: tuple[int, int], most: int) -> Iterat
     return product(starts[0], starts[1])
 
 
-def _varies(window: NDArray[np.float64]) -> bool:
+def _varies(window: Doubles) -> bool:
     return bool(np.fmax.reduce(window, axis=None) > np.fmin.reduce(window, axis=None))

@@ -18,7 +18,6 @@ def binned(values: NDArray[Any], factors: Sequence[int]) -> NDArray[Any]:
     """Bin the last axes by these factors. NaN is ignored, and a bin with nothing else is NaN."""
     if max(factors) == 1:
         return values
-    lengths = values.shape[-len(factors) :]
     total = _summed(values, factors)
     if np.isnan(total).any():
         known = ~np.isnan(values)
@@ -26,9 +25,8 @@ def binned(values: NDArray[Any], factors: Sequence[int]) -> NDArray[Any]:
         count = _summed(known.astype(total.dtype), factors)
         count[count == 0] = np.nan
     else:
-        sides = (
-            np.minimum(k, n - np.arange(0, n, k)) for n, k in zip(lengths, factors, strict=True)
-        )
+        pairs = zip(values.shape[-len(factors) :], factors, strict=True)
+        sides = (np.minimum(k, n - np.arange(0, n, k)) for n, k in pairs)
         count = reduce(np.multiply.outer, sides).astype(total.dtype)
     total /= count
     return total

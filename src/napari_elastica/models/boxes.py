@@ -28,18 +28,13 @@ def box_mean(
         if side > 1 and mean.size:
             shape = math.prod(mean.shape[:axis]), mean.shape[axis], -1
             lines, mean = mean.reshape(shape), np.empty_like(mean)
-            indices, weights = _extension(shape[1], int(side), mirror)
+            indices, weights = extension(shape[1], int(side), mirror)
             _slide(lines, indices, weights, np.empty(lines.shape[2]), mean.reshape(shape))
     return mean.copy() if mean is source else mean
 
 
-def mirrored_indices(length: int, side: int) -> Indices:
-    """The indices that extend a line by mirroring, by half a box of this side at each end."""
-    return _extension(length, side, True)[0]
-
-
 @lru_cache(maxsize=32)
-def _extension(length: int, side: int, mirror: bool) -> tuple[Indices, Doubles]:
+def extension(length: int, side: int, mirror: bool) -> tuple[Indices, Doubles]:
     """Extend a line by half a box at each end: the index of each value, and its weight, 1 or 0."""
     position = np.arange(length + side) - side // 2
     periodic = position % (2 * length)

@@ -111,5 +111,4 @@ def _from_details(
         name: change(band) if "d" in name else _from_details(band, change, levels - 1)
         for name, band in pywt.dwtn(image, WAVELET, "periodization", axes).items()
     }
-    rebuilt: Floats = pywt.idwtn(bands, WAVELET, "periodization", axes)
-    return rebuilt
+    return pywt.idwtn(bands, WAVELET, "periodization", axes)

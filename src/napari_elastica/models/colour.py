@@ -1,9 +1,8 @@
 """The opponent colour space: brightness and two colour differences."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from napari_elastica.models.dtypes import Floats
+from napari_elastica.models.dtypes import Doubles, Floats
 
 # The rows are orthogonal, so that white noise stays white and equally strong in each.
 _OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[9], [6], [18]])
@@ -19,8 +18,7 @@ def from_opponent(image: Floats) -> Floats:
     return _mixed(3 * _OPPONENT.T, image)
 
 
-def _mixed(matrix: NDArray[np.float64], image: Floats) -> Floats:
+def _mixed(matrix: Doubles, image: Floats) -> Floats:
     if len(image) == 1:
         return image
-    mixed: Floats = np.einsum("ij,j...->i...", matrix.astype(np.float32), image)
-    return mixed
+    return np.einsum("ij,j...->i...", matrix.astype(np.float32), image)

@@ -4,12 +4,11 @@ Each function changes a plane in place. What it takes out ends up in the oscilla
 """
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import fft, special
 
 from napari_elastica.models.compiling import kernel
 from napari_elastica.models.cosine import laplacian_symbol
-from napari_elastica.models.dtypes import Floats
+from napari_elastica.models.dtypes import Doubles, Flags, Floats
 
 # The four nearest pixels hold more than this share of any spot that optics have formed.
 _LEAST_SPREAD = 0.15
@@ -30,7 +29,7 @@ _AROUND = 7
 _DEEPEST, _CLIPPED, _FURTHEST = 8, 1e-3, 1.2
 
 
-def remove_outliers(plane: Floats, knots: NDArray[np.float64], limits: NDArray[np.float64]) -> None:
+def remove_outliers(plane: Floats, knots: Doubles, limits: Doubles) -> None:
     """Replace single pixels that differ greatly from all their neighbours by the median of those.
 
     ``limits`` says how far, at the brightnesses ``knots``.
@@ -55,7 +54,7 @@ def remove_outliers(plane: Floats, knots: NDArray[np.float64], limits: NDArray[n
 
 
 @kernel
-def _lone_peaks(padded: Floats, least: np.float32, found: NDArray[np.bool_]) -> None:
+def _lone_peaks(padded: Floats, least: np.float32, found: Flags) -> None:
     """Mark the pixels that lie further outside their neighbours' range than that range is wide."""
     height, width = found.shape
     for y in range(height):

@@ -1,12 +1,11 @@
 """A first guess for missing pixels."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from napari_elastica.models.dtypes import Floats
+from napari_elastica.models.dtypes import Flags, Floats
 
 
-def fill_missing(image: Floats, missing: NDArray[np.bool_]) -> Floats:
+def fill_missing(image: Floats, missing: Flags) -> Floats:
     """Fill each missing pixel with the mean of the smallest pyramid block that has known ones."""
     if not missing.any():
         return image

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from napari_elastica.models.boxes import Indices, box_mean, mirrored_indices
+from napari_elastica.models.boxes import Indices, box_mean, extension
 from napari_elastica.models.compiling import kernel
 from napari_elastica.models.dtypes import Floats
 
@@ -29,7 +29,7 @@ def blurred(
             taps = np.exp(-0.5 * (np.arange(-radius, radius + 1) / width) ** 2)
             shape = math.prod(found.shape[:axis]), found.shape[axis], -1
             lines, found = found.reshape(shape), np.empty_like(found)
-            indices = mirrored_indices(shape[1], len(taps))
+            indices = extension(shape[1], len(taps), mirror=True)[0]
             taps, line = (taps / taps.sum()).astype(np.float32), np.empty(len(indices), np.float32)
             _correlate(lines, indices, taps, line, found.reshape(len(lines), -1))
     return found.copy() if found is source else found
@@ -85,5 +85,4 @@ def odd_sides(length: float, spacing: Sequence[float], shape: Sequence[int]) -> 
 
 def dot(first: Floats, second: Floats) -> Floats:
     """At each pixel, the scalar product over the colours."""
-    product: Floats = np.einsum("c...,c...->...", first, second)
-    return product
+    return np.einsum("c...,c...->...", first, second)

@@ -53,8 +53,7 @@ class Hklm(Splitting):
         """Firm thresholding."""
         step, a = self.weights.beta_1 / self.penalty, self.weights.concavity
         soft = np.maximum(length - Real(step * math.sqrt(2 * a)), 0)
-        firm: Floats = np.minimum(length, soft / Real(1 - step * a))
-        return firm
+        return np.minimum(length, soft / Real(1 - step * a))
 
     def fit(self, edges: Floats) -> None:
         """Solve for v, w and n together."""

@@ -6,10 +6,7 @@ from contextlib import closing
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
-import numpy as np
-from numpy.typing import NDArray
-
-from napari_elastica.models.dtypes import Floats
+from napari_elastica.models.dtypes import Flags, Floats
 
 
 @dataclass(frozen=True)
@@ -20,7 +17,7 @@ class Problem:
     """Shape (channels, *pixels). Further channels hold colour differences."""
     spacing: tuple[float, ...]
     """The pixel size along each axis, where the finest is 1."""
-    missing: NDArray[np.bool_] | None = None
+    missing: Flags | None = None
     """Pixels to leave out of the fit. The image holds a first guess there."""
     level: Floats | None = None
     """The noise at each pixel relative to the image's noise level, if it varies."""
@@ -57,6 +54,9 @@ _Result = TypeVar("_Result")
 _Step = TypeVar("_Step")
 _Other = TypeVar("_Other")
 
+Staged = Generator[None, None, _Result]
+"""Work that yields between its stages, so that it can be cancelled, and returns its result."""
+
 
 def drain(steps: Generator[Any, None, _Result]) -> _Result:
     """Run a generator to its end, and return its result."""
@@ -64,8 +64,7 @@ def drain(steps: Generator[Any, None, _Result]) -> _Result:
         while True:
             next(steps)
     except StopIteration as stop:
-        result: _Result = stop.value
-        return result
+        return stop.value
 
 
 def relay(
@@ -77,6 +76,5 @@ def relay(
             try:
                 step = next(steps)
             except StopIteration as stop:
-                result: _Result = stop.value
-                return result
+                return stop.value
             yield convert(step)

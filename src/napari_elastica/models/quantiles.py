@@ -42,8 +42,7 @@ def sampled_quantiles(values: NDArray[Any], *shares: float) -> list[float]:
     at = np.multiply(shares, count - 1)
     below = at.astype(int)
     low, high = sample[below].astype(float), sample[np.minimum(below + 1, count - 1)]
-    results: list[float] = (low + (at - below) * (high - low)).tolist()
-    return results
+    return (low + (at - below) * (high - low)).tolist()
 
 
 def sampled_median(values: NDArray[Any]) -> float:

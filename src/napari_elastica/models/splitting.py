@@ -91,17 +91,11 @@ class Splitting(ABC):
 
     def forward(self, image: Floats) -> Floats:
         """The cosine transform."""
-        spectrum: Floats = fft.dctn(
-            image, axes=self.axes, norm="ortho", workers=self.problem.workers
-        )
-        return spectrum
+        return fft.dctn(image, axes=self.axes, norm="ortho", workers=self.problem.workers)
 
     def backward(self, spectrum: Floats) -> Floats:
         """The inverse transform."""
-        image: Floats = fft.idctn(
-            spectrum, axes=self.axes, norm="ortho", workers=self.problem.workers
-        )
-        return image
+        return fft.idctn(spectrum, axes=self.axes, norm="ortho", workers=self.problem.workers)
 
     def gradient(self, image: Floats) -> Floats:
         """Forward differences, 0 on the far faces, along a new first axis."""
@@ -124,5 +118,4 @@ class Splitting(ABC):
 
 def lengths(field: Floats) -> Floats:
     """The length of a vector field, over its components and its channels."""
-    length: Floats = np.sqrt(np.einsum("ac...,ac...->...", field, field))
-    return length
+    return np.sqrt(np.einsum("ac...,ac...->...", field, field))

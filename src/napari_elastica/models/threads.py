@@ -8,7 +8,7 @@ from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
 from itertools import islice, pairwise
-from typing import Any, NamedTuple, Self, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 Band = tuple[int, int]
 Task = Callable[[int, int], None]
@@ -32,19 +32,13 @@ class Stage(NamedTuple):
     before_stop: int = 0
 
 
-class Team:
+class Team(ThreadPoolExecutor):
     """A thread pool that includes the calling thread, and lasts for one solve."""
 
     def __init__(self, workers: int, size: int) -> None:
         self._size = size
         self._workers = max(1, min(workers, size // _MIN_SHARE))
-        self._pool = ThreadPoolExecutor(self._workers, thread_name_prefix="elastica")
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._pool.shutdown()
+        super().__init__(self._workers, thread_name_prefix="elastica")
 
     def split(self, length: int, multiple: int, least: int = 1) -> list[Band]:
         """Cut an axis into bands of about ``least`` or more that start at multiples of a number.
@@ -64,7 +58,7 @@ class Team:
             for start, stop in waiting:
                 task(start, stop)
 
-        helpers = [self._pool.submit(work) for _ in range(min(self._workers, len(bands)) - 1)]
+        helpers = [self.submit(work) for _ in range(min(self._workers, len(bands)) - 1)]
         work()
         for helper in helpers:
             if not helper.cancel():  # one that has not woken yet has nothing left to do

@@ -2,6 +2,10 @@
 
 import math
 
+import numpy as np
+
+from napari_elastica.models.dtypes import Doubles
+
 # Keeps a ratio of powers finite, and is far below the rounding of any image in [0, 1].
 TINY = 1e-20
 
@@ -20,3 +24,8 @@ def ramp(value: float, none: float, full: float) -> float:
     """A soft threshold from 0 at ``none`` to 1 at ``full``, linear in the value's logarithm."""
     low, high = sorted((none, full))
     return math.log(min(max(value, low), high) / none) / math.log(full / none)
+
+
+def fade_in(shares: Doubles) -> Doubles:
+    """A smooth step from 0 at a share of 0 to 1 at a share of 1, for blending."""
+    return np.sin(np.pi / 2 * np.clip(shares, 0, 1)) ** 2

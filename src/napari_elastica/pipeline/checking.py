@@ -16,11 +16,9 @@ Arrays = Mapping[str, NDArray[Any]]
 
 
 def checked_indices(layout: Layout) -> list[Index]:
-    """The indices to check: the middle plane or volume of each channel stands for the rest."""
+    """The indices to check. Only the middle plane or volume of each channel is checked."""
     middle = layout.num_solves // layout.channels // 2
-    places = (
-        layout.position(layout.outer_axes, channel, middle) for channel in range(layout.channels)
-    )
+    places = (layout.position(layout.outer_axes, k, middle) for k in range(layout.channels))
     return list(map(layout.index, places))
 
 
@@ -34,7 +32,7 @@ def check_arrays(plan: Plan, outputs: Arrays) -> Notes:
 
 
 def gathered(plan: Plan, of_channels: Iterable[Notes]) -> Notes:
-    """Merge the warnings of all channels, and add those of models that are not for measuring."""
+    """Merge all channels' warnings, and warn if a part to measure on is from an unsuited model."""
     is_measured = not {"corrected", "foreground"}.isdisjoint(plan.settings.parts)
     cautions = {model.caution for model in plan.models if model.caution and is_measured}
     return by_channel(list(of_channels)) + tuple(sorted(cautions))
@@ -60,12 +58,10 @@ def check_tiles(plan: Plan, overview: Overview, block: Arrays) -> Notes:
     setup = plan.setups[0]
     if LOST_DETAIL not in setup.checks:
         return overview.warnings
+    oscillatory, span = plan.layout.view(block["oscillatory"]), Scaling(setup.parameters).span
+    spacing, outside = plan.layout.spacing, _outside(plan, block)
     return overview.warnings + check_detail(
-        plan.layout.view(block["oscillatory"]),
-        Scaling(setup.parameters).span,
-        spacing=plan.layout.spacing,
-        parameters=setup.parameters,
-        outside=_outside(plan, block),
+        oscillatory, span, spacing=spacing, parameters=setup.parameters, outside=outside
     )
 
 

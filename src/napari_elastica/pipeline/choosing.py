@@ -22,8 +22,7 @@ from napari_elastica.tuning.presets import preset_named, with_preset
 
 def model_named(name: str) -> SmoothModel:
     """One of the catalogue's smooth models."""
-    model: SmoothModel = resolve_name(SMOOTH_MODELS[name])()
-    return model
+    return resolve_name(SMOOTH_MODELS[name])()
 
 
 def steps_asked_for(settings: Settings, layout: Layout) -> list[Step]:
@@ -35,22 +34,17 @@ def choose_all(
     layout: Layout, settings: Settings, samples: Sequence[Sample], source: ArrayLike
 ) -> tuple[list[Channel], list[SmoothModel], bool]:
     """Each channel with complete parameters, its model, and whether the shading is a gain."""
-    resolved = [
-        _resolve(Channel(number, source, layout, settings, sample, given))
-        for number, (sample, given) in enumerate(
-            zip(samples, _given(layout, settings), strict=True)
-        )
-    ]
+    of_channels = enumerate(zip(samples, _given(layout, settings), strict=True))
+    resolved = [_resolve(Channel(k, source, layout, settings, *known)) for k, known in of_channels]
     models, channels = [model for model, _ in resolved], [channel for _, channel in resolved]
     for step in _all_steps():
         channels = list(map(step.choose, channels)) if step.when is When.BEFORE else channels
-    # The kind of shading is one for all channels, so they are weighed together.
+    # All channels share one kind of shading, so their evidence is combined.
     shading = settings.shading
     if shading == "auto":
         wishes = [model.automatic_shading([c.sample for c in channels]) for model in models]
-        shading = min(
-            filter(None, [preset_named(settings.preset).shading, *wishes]), default=shading
-        )
+        wishes.append(preset_named(settings.preset).shading)
+        shading = min(filter(None, wishes), default=shading)
     is_used = [model.uses_illumination for model in models]
     channels, multiplicative = choose_illumination(channels, is_used, shading)
     channels = [model.choose(channel) for model, channel in zip(models, channels, strict=True)]
@@ -66,7 +60,7 @@ def _all_steps() -> list[Step]:
 
 
 def _given(layout: Layout, settings: Settings) -> list[Parameters]:
-    """Each channel's values: its own, those for all channels, and the preset's."""
+    """Merge the values given for each channel, for all channels, and by the preset."""
     of_channels = settings.parameters.channels or (Parameters(),) * layout.channels
     if len(of_channels) != layout.channels:
         raise ValueError(

@@ -59,7 +59,7 @@ def write_piece(
         smooth = model.smooth(setup, slab, w, centre)
         background = w if model.smooth_is_background else None
         for name, values in _stored(plan, scaling, slab, v + w, n, smooth, background).items():
-            # Colour by colour, or NumPy would copy three values at a time.
+            # Copy each colour separately: NumPy is slow with an innermost axis of 3 values.
             values = np.broadcast_to(values, v.shape)  # a gray smooth part has one channel
             for out, colour in zip(layout.view(outputs[name])[:, rows], values, strict=True):
                 out[...] = colour
@@ -101,9 +101,8 @@ def _stored(
     take_out = np.divide if plan.multiplicative else np.subtract
     shaded = reconstructed if piece.field is None else reconstructed - view(piece.field[1])
     if background is None:
-        foreground = take_out(shaded + oscillatory, smooth) - piece.illumination.level.astype(
-            np.float32
-        )
+        level = piece.illumination.level.astype(np.float32)
+        foreground = take_out(shaded + oscillatory, smooth) - level
     else:
         under = scaling.from_logarithm(background) if scaling.multiplicative else background
         foreground = (u - under) * span + oscillatory

@@ -96,7 +96,7 @@ class Plan:
 
     @cached_property
     def setups(self) -> tuple[Setup, ...]:
-        """What the models and the steps are told, for each channel."""
+        """For each channel, the ``Setup`` that its model and the steps work with."""
         setups = []
         for model, chosen in zip(self.models, self.chosen, strict=True):
             checks = model.checks - preset_named(self.preset).unchecked
@@ -137,9 +137,8 @@ class Plan:
     def reduced(self, shape: tuple[int, ...], factors: Sequence[float]) -> "Plan":
         """The plan for a copy of this shape, reduced by these factors along the solved axes."""
         layout, factor = self.layout.reduced(shape, factors)
-        chosen = [
-            model.reduced(p, factor) for model, p in zip(self.models, self.chosen, strict=True)
-        ]
+        pairs = zip(self.models, self.chosen, strict=True)
+        chosen = [model.reduced(parameters, factor) for model, parameters in pairs]
         for step in self.steps:
             chosen = [step.reduced(parameters, factor) for parameters in chosen]
         overlays = self.overlays.coarser(dict(zip(layout.axes, factors, strict=True)))

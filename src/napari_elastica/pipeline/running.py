@@ -24,7 +24,7 @@ from napari_elastica.steps.step import Step, When
 
 Run = Generator[Progress, None, Decomposition[Floats]]
 Solver = Callable[[Plan, NDArray[Any], Index, int], Solving]
-"""Takes a plan and pixels, the index among those whose parts are wanted, and the workers."""
+"""Takes a plan, its pixels, the index within them to solve, and the number of workers."""
 
 
 def run(
@@ -37,9 +37,9 @@ def run(
 ) -> Run:
     """Decompose the image, or the pixels at an index, with all that the steps need around them.
 
-    By default the index takes whole planes or volumes. The preview passes a solver for less, and
-    the ``context`` that it needs around what it solves. Closing the generator stops the work within
-    an iteration.
+    By default the index must cover whole planes or volumes. The preview passes a solver for smaller
+    boxes, and a ``context`` that widens a box to what that solver reads. Closing the generator
+    stops the work within an iteration.
     """
     index = index or plan.layout.index({})
     boxes = boxes_after(plan, index)
@@ -81,7 +81,7 @@ def fits_in_memory(plan: Plan, source: ArrayLike, workers: int, index: Index) ->
 
 
 def boxes_after(plan: Plan, index: Index) -> list[Index]:
-    """What is solved for an index, and then what is left after each step. The last is the index."""
+    """The box to solve for an index, then the smaller box after each step, ending in the index."""
     boxes = [index]
     for step in reversed(plan.steps_at(When.AFTER)):
         boxes.insert(0, reach(step, plan, boxes[0]))
@@ -106,7 +106,7 @@ def read_corrected(
 
 
 def _cropped(values: NDArray[Any], outer: Index, index: Index) -> NDArray[Any]:
-    """The values at an index, from those at one that holds it. A copy lets the rest be freed."""
+    """Crop values that cover ``outer`` to an index within it. A copy lets the rest be freed."""
     return values if values.shape == shape_of(index) else values[relative(index, outer)].copy()
 
 

@@ -57,14 +57,14 @@ def solve_whole(plan: Plan, piece: Piece, workers: int, outputs: Outputs | None 
 
 
 def solve_planes(plan: Plan, image: NDArray[Any], index: Index, workers: int) -> Solving:
-    """Solve an image. Several planes go one to a thread, which scales better than sharing each."""
+    """Solve an image. Each plane of a stack gets one thread, which is faster than splitting it."""
     if plan.layout.num_solves == 1:
         return (yield from solve_whole(plan, plan.overlays.piece(image, index), workers))
     planes, outputs = list(plan.layout.indices(index)), allocate(image.shape)
     threads, each, counts = min(workers, len(planes)), plan.max_num_iter, list[int]()
 
     def solve(plane: Index) -> Generator[tuple[int, float], None, int]:
-        """Yields the iterations since the last step. Only the first plane tells its change."""
+        """Yield the number of new iterations, and for the first plane its relative change."""
         done = 0
 
         def advance(step: Progress) -> tuple[int, float]:

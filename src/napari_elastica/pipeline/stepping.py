@@ -48,7 +48,7 @@ def run_step(
 
     def find(setup: Setup, patch: Patch, reads: list[Callable[[], Any]]) -> Any:
         prepared: list[Any] = []
-        for get in reversed(reads):  # the last is the one that no earlier patch is preparing
+        for get in reversed(reads):  # newest first: other threads are preparing the rest
             prepared.insert(0, get())
             yield
         return patch.crop((yield from step.find(setup, patch, prepared)))
@@ -57,7 +57,7 @@ def run_step(
         return step.prepare(setup, *read(index))
 
     def tasks() -> Iterator[Any]:
-        # Only the last patch's reads are kept, so only the frames around it are held.
+        # Keep only the latest patch's reads, so that memory holds just the frames around it.
         shared: dict[object, Callable[[], Any]] = {}
         for setup, patch in work:
             shared = {
@@ -92,7 +92,7 @@ def inputs_of(parts: Decomposition[Any]) -> list[Any]:
 
 
 def as_pieces(*arrays: NDArray[Any]) -> list[Piece]:
-    """Give each of the cropped ``inputs_of`` the mask that came with them."""
+    """Turn crops of the arrays from ``inputs_of`` into pieces. The last array is their mask."""
     return [Piece(pixels, arrays[-1]) for pixels in arrays[:-1]]
 
 
@@ -105,7 +105,7 @@ def reader_of(parts: Decomposition[Floats], index: Index) -> Read:
 def run_on_request(
     step: Step, plan: Plan, workers: int, parts: Decomposition[Floats], pause: Callable[[], object]
 ) -> list[Floats]:
-    """A ``Finder`` for parts in memory, given the plan for just those parts."""
+    """Run a step on parts in memory, given the plan for just those. ``pause`` may cancel it."""
     whole = plan.layout.index({})
     running = run_step(step, plan, reader_of(parts, whole), whole, workers)
     return drain(relay(running, lambda _: pause()))

@@ -7,13 +7,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy import ndimage
 
-from napari_elastica.job.layout import Box, relative
+from napari_elastica.job.arrays import as_floats
+from napari_elastica.job.layout import Box, Layout, relative
 from napari_elastica.job.piece import Piece
 from napari_elastica.job.sampling import Sample
 from napari_elastica.job.scaling import Scaling
 from napari_elastica.job.setup import Channel, Setup
 from napari_elastica.models.binning import enlarged
-from napari_elastica.models.dtypes import Floats, Values
+from napari_elastica.models.dtypes import Doubles, Flags, Floats, Values
 from napari_elastica.models.illumination.fitting import Illumination, fit_illumination
 from napari_elastica.models.illumination.thumbnail import (
     IlluminationSettings,
@@ -21,7 +22,7 @@ from napari_elastica.models.illumination.thumbnail import (
     thumbnail_factors,
 )
 from napari_elastica.models.methods import start_solver
-from napari_elastica.models.problem import STAGE, Iterate, Parts, Problem, Solve, relay
+from napari_elastica.models.problem import STAGE, Iterate, Parts, Problem, Solve, Staged, relay
 from napari_elastica.notes import CHECKS, Note, Notes
 from napari_elastica.parameters import Parameters, schedule_of
 from napari_elastica.tuning.choosing import choose
@@ -117,9 +118,8 @@ class SmoothModel(ABC):
         measured = sample.measurements if schedule_of(given).finds_border else sample.with_border
         is_volume = len(channel.layout.axes) == 3
         chosen = choose(given, measured, settings.preset, settings.method, is_volume)
-        return replace(channel, parameters=chosen).with_choice(
-            *noise_notes(given, chosen, measured)
-        )
+        notes = noise_notes(given, chosen, measured)
+        return replace(channel, parameters=chosen).with_choice(*notes)
 
     def reduced(self, parameters: Parameters, factor: float) -> Parameters:
         """Parameters that find the same parts in a copy whose pixels are larger by a factor."""
@@ -182,9 +182,7 @@ class SmoothModel(ABC):
         """What tiles share, from values that are binned by ``overview_bins``."""
 
     @abstractmethod
-    def centre(
-        self, setup: Setup, piece: Piece, parts: Parts, workers: int
-    ) -> Generator[None, None, Centre]:
+    def centre(self, setup: Setup, piece: Piece, parts: Parts, workers: int) -> Staged[Centre]:
         """The constants that give the smooth part of a whole plane or volume its mean of 0 or 1."""
 
     @abstractmethod
@@ -207,3 +205,24 @@ def thumbnail_of(
     if setup.thumbnail is not None and setup.thumbnail.factors == tuple(bins):
         return setup.thumbnail
     return Thumbnail(binning(), (setup.layout.pixels, setup.layout.spacing), bins, has_border)
+
+
+def known_in(piece: Piece, layout: Layout) -> Flags | bool:
+    """The pixels that are neither missing nor masked, or True if that is all of them."""
+    if piece.pixels.dtype.kind != "f" and not np.ma.is_masked(piece.counted):
+        return True
+    holes = np.isnan(as_floats(layout.view(piece.counted), np.float32))
+    return ~holes if holes.any() else True
+
+
+def totals(values: Floats, known: Flags | bool) -> Doubles:
+    """For each colour, the sum and the number of the known values."""
+    axes = tuple(range(1, values.ndim))
+    count = values[0].size if known is True else np.sum(known, axes, keepdims=True)
+    return np.array(np.broadcast_arrays(values.sum(axes, float, keepdims=True, where=known), count))
+
+
+def mean_of(sums: Doubles, default: float) -> Floats:
+    """The mean that ``totals`` stand for, or a default if nothing was counted."""
+    total, count = sums
+    return np.where(count, total / np.maximum(count, 1), default).astype(np.float32)

@@ -1,11 +1,11 @@
-"""The interface of a step: work before or after the solve that looks only so far around a pixel.
+"""The interface of a step: work before or after the solve that reads a limited neighbourhood.
 
 A step says which patches give the result for a box, and what it finds in one patch. Whole, tiled
 and preview runs differ only in the boxes that they ask for.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Generator, Iterable, Sequence
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
@@ -37,7 +37,7 @@ class Patch(NamedTuple):
     read: Index
     kept: Index
     frames: tuple[Index, ...] = ()
-    """What is read in this frame and in those around it, if the step compares frames."""
+    """The indices to read in this frame and those around it, if the step compares frames."""
 
     @property
     def reads(self) -> tuple[Index, ...]:
@@ -51,7 +51,7 @@ class Patch(NamedTuple):
 
 
 class Step(ABC):
-    """It has no state, and pickles for dask. Indices and layouts are those of the whole image."""
+    """A step has no state, and pickles for dask. Indices and layouts are the whole image's."""
 
     when: When
     num_found = 1
@@ -86,7 +86,7 @@ class Step(ABC):
         return [Patch(widened(box, self.halo(layout), layout.shape), box)]
 
     def prepare(self, setup: Setup, *pieces: Piece) -> Any:
-        """Do the work on one read that all patches share. The pieces are as ``when`` says."""
+        """Prepare what was read, once for all patches that use it. ``When`` lists the pieces."""
         return pieces
 
     @abstractmethod
@@ -95,16 +95,12 @@ class Step(ABC):
 
     def remove(self, image: Array, *found: Array) -> Array:
         """Before the solve: the image without what was found. The arrays may be lazy."""
-        rest: Array = image - found[0]
-        return rest
+        return image - found[0]
 
     @abstractmethod
     def add(self, parts: Decomposition[Array], *found: Any) -> Decomposition[Array]:
         """Put what was found into the parts, which may be lazy.
 
-        A step that runs on request is given a ``Finder`` instead.
+        A step that runs on request is given a function instead, which runs it on some parts. That
+        function calls its second argument now and then, which may raise to cancel it.
         """
-
-
-Finder = Callable[[Decomposition[Array], Callable[[], object]], Sequence[Array]]
-"""Runs a step on some parts. It calls its second argument now and then, which may raise."""

@@ -74,13 +74,11 @@ def choose(
         given, preset = _completed(given, noise_floor=grain, **_STROKES), "document"
     chosen = _with_noise(given, measurements)
     noise, span = _scale(chosen)
-    level, floor = (
-        (one or 0) / measurements.span for one in (chosen.noise_level, chosen.noise_floor)
-    )
+    level = (chosen.noise_level or 0) / measurements.span
+    floor = (chosen.noise_floor or 0) / measurements.span
     best_blur = measurements.best_blur(level, floor)
-    recipe = presets.recipe_for(
-        preset, method, measurements, best_blur, size * has_texture, recipes
-    )
+    period = size * has_texture
+    recipe = presets.recipe_for(preset, method, measurements, best_blur, period, recipes)
     if is_volume and not has_texture:
         recipe = scaled(recipe, **recipes.values("volume"))
     values = for_noise(recipe, noise, span)
@@ -91,7 +89,8 @@ def choose(
         values["ramp_num_iter"] = min(values["ramp_num_iter"], given.max_num_iter)
     elif given.ramp_num_iter is not None:
         values["max_num_iter"] = max(values["max_num_iter"], given.ramp_num_iter)
-    mirrors = presets.mirrors_for(preset, method, has_texture)
+    mirrors = 2 if has_texture else presets.preset_named(preset).mirrors
+    mirrors = 1 if method in presets.RIVALS else mirrors
     values |= {"texture_size": size, "polarity": 0, "mirrors": mirrors}
     return with_matching_controls(_completed(chosen, **values))
 
@@ -145,10 +144,8 @@ def _for_texture(given: Parameters, measurements: Measurements) -> Parameters:
 
 def _as_published(given: Parameters, measurements: Measurements) -> Parameters:
     """Use the paper's constants, and the rule of its section 5.5 for weights that are unset."""
-    noise = measurements.paper_noise
-    chosen = _completed(
-        given, data_range=measurements.whole_range, noise_level=noise, noise_floor=0.0, **NO_MARKS
-    )
+    whole, noise = measurements.whole_range, measurements.paper_noise
+    chosen = _completed(given, data_range=whole, noise_level=noise, noise_floor=0.0, **NO_MARKS)
     gray_levels = _GRAY_LEVELS * _scale(chosen)[0]
     rule = {"alpha_n": next(value for below, value in _ALPHA_N if gray_levels < below)}
     for control, weight in (

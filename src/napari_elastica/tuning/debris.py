@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from napari_elastica.models.boxes import box_mean
-from napari_elastica.models.dtypes import Doubles
+from napari_elastica.models.dtypes import Doubles, Flags
 from napari_elastica.models.quantiles import quantile
 from napari_elastica.models.spectrum import SIDE
 
@@ -31,9 +30,8 @@ def without_debris(windows: Sequence[Doubles]) -> Sequence[Doubles]:
     lows, highs = np.sort(tiles[:, ::2, ::2].reshape(len(tiles), -1))[:, [1, -2]].T
     low, high = quantile(lows, _RARE), quantile(highs, 1 - _RARE)
     margin = 2 * (high - low)
-    far = [
-        (gray > (low + high) / 2 + margin) | (gray < (low + high) / 2 - margin) for gray in grays
-    ]
+    middle = (low + high) / 2
+    far = [(gray > middle + margin) | (gray < middle - margin) for gray in grays]
     if low == high or not any(mask.any() for mask in far):
         return windows
     runs = sum(tiles[..., k::_SQUARES] for k in range(_SQUARES)) / _SQUARES
@@ -50,10 +48,10 @@ def _tiles(gray: Doubles) -> Doubles:
     return whole.swapaxes(1, 2).reshape(-1, _TILE, _TILE)
 
 
-def _with_glow(mask: NDArray[np.bool_]) -> NDArray[np.bool_]:
+def _with_glow(mask: Flags) -> Flags:
     """Dilate regions wider than a pixel by half a block, to cover their glow."""
     wide = mask[1:, 1:] & mask[:-1, 1:] & mask[1:, :-1] & mask[:-1, :-1]
     if not wide.any():
         return mask
-    glow: NDArray[np.bool_] = box_mean(np.pad(wide, (1, 0)), SIDE) > 0
+    glow: Flags = box_mean(np.pad(wide, (1, 0)), SIDE) > 0
     return mask | glow

@@ -61,15 +61,13 @@ def _sensor(given: Parameters, chosen: Parameters) -> Iterator[Note]:
     if given.noise_spectrum is None:
         for name, row in zip(("noise", "colour noise"), chosen.noise_spectrum or (), strict=False):
             if row[1] > _NOTABLE * row[-1]:
-                yield _note(
-                    f"The {name} is correlated: it is stronger in coarse grain than in fine."
-                )
+                meaning = "it is stronger in coarse grain than in fine"
+                yield _note(f"The {name} is correlated: {meaning}.")
     if given.clipped_at is None and chosen.clipped_at:
         places = " and ".join(["{}"] * len(chosen.clipped_at))
-        sentence = (
-            f"The noise is clipped at {places}, where pixels pile up. Their mean is restored."
-        )
-        yield note("noise", sentence, *(f"{end:g}" for end in chosen.clipped_at))
+        sentence = f"The noise is clipped at {places}, where pixels pile up."
+        ends_as_text = (f"{end:g}" for end in chosen.clipped_at)
+        yield note("noise", f"{sentence} Their mean is restored.", *ends_as_text)
     if given.line_noise is None:
         for name, sigma in zip(("Rows", "Columns"), chosen.line_noise or (), strict=False):
             if sigma:

@@ -56,11 +56,6 @@ def with_preset(given: Parameters, preset: str | None) -> Parameters:
     return given
 
 
-def mirrors_for(preset: str | None, method: str, has_texture: bool) -> int:
-    """How many mirror images are averaged."""
-    return 1 if method in RIVALS else 2 if has_texture else preset_named(preset).mirrors
-
-
 def recipe_for(
     preset: str | None,
     method: str,
@@ -79,8 +74,5 @@ def recipe_for(
     if texture_size:
         return recipes.recipe("texture", min(texture_size, 128) / _REFERENCE_SIZE)
     recipe = recipes.mix(measurements.shares if kind is None else {kind: 1}, best_blur)
-    return (
-        scaled(recipe, **recipes.values("colour", best_blur))
-        if measurements.colours > 1
-        else recipe
-    )
+    factors = recipes.values("colour", best_blur)
+    return scaled(recipe, **factors) if measurements.colours > 1 else recipe

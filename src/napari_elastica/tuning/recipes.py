@@ -107,6 +107,5 @@ class RecipeTable:
         return recipe
 
 
-RECIPES = RecipeTable(
-    json.loads((files(__package__) / "recipes.json").read_text("utf-8"))["sections"]
-)
+_STORED = json.loads((files(__package__) / "recipes.json").read_text("utf-8"))
+RECIPES = RecipeTable(_STORED["sections"])

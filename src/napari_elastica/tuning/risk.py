@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Self
 
 import numpy as np
@@ -38,10 +39,8 @@ def _cut(planes: Sequence[Floats]) -> Floats:
     if anywhere.any() and not anywhere.all():
         (box,) = ndimage.find_objects(anywhere.view(np.uint8))
         planes = [plane[box] for plane in planes]
-    down, across = map(starts, planes[0].shape)
-    patches = np.stack(
-        [plane[y : y + _PATCH, x : x + _PATCH] for plane in planes for y in down for x in across]
-    )
+    corners = product(planes, *map(starts, planes[0].shape))
+    patches = np.stack([plane[y : y + _PATCH, x : x + _PATCH] for plane, y, x in corners])
     if np.isfinite(patches).all():
         return patches
     known = np.isfinite(patches).mean(axis=(1, 2))
@@ -74,9 +73,8 @@ class Patches:
         held = min(level, self._level) ** 2
         white = held * self._mean_factor
         signal = self._power.astype(float) - white * self._shape
-        down, across = (
-            np.exp(-(np.outer(_WIDTHS, np.pi * np.arange(n) / n) ** 2) / 2) for n in signal.shape
-        )
+        frequencies = (np.pi * np.arange(n) / n for n in signal.shape)
+        down, across = (np.exp(-(np.outer(_WIDTHS, along) ** 2) / 2) for along in frequencies)
         # The sum of (1 - gain)² signal + gain² noise, where the gain is a product of two factors.
         kept = ((down @ signal) * across).sum(axis=1)
         passed = (down**2 @ (signal + white + level**2 - held + floor**2)) * across**2
@@ -123,18 +121,15 @@ class Trial:
         # Take the sign from the image's skewness, so that an inverted image gives the same result.
         centred = strip - strip.mean()
         sign = np.float32(np.copysign(1, np.mean(centred**2 * centred)))
-        shaped, white = sign * np.random.default_rng(0).standard_normal(
-            (2, *strip.shape), np.float32
-        )
+        rng = np.random.default_rng(0)
+        shaped, white = sign * rng.standard_normal((2, *strip.shape), np.float32)
         if noise.spectrum:
             shaped = fft.idctn(shaped * _shape(noise, strip.shape), norm="ortho")
         sigma = noise.at(box_mean(strip, 2 * _SEAM - 1))
-        return cls(
-            strip + ADDED * sigma * shaped + np.float32(floor) * white,
-            strip - sigma * shaped / ADDED,
-            (weights / weights.sum() / len(strip)).astype(np.float32),
-            np.sqrt((1 + ADDED**2) * sigma**2 + np.float32(floor) ** 2),
-        )
+        image = strip + ADDED * sigma * shaped + np.float32(floor) * white
+        target = strip - sigma * shaped / ADDED
+        total = np.sqrt((1 + ADDED**2) * sigma**2 + np.float32(floor) ** 2)
+        return cls(image, target, (weights / weights.sum() / len(strip)).astype(np.float32), total)
 
     def risk(self, denoised: Floats) -> float:
         """The squared error of a denoised ``image`` up to a constant, in noise variances."""

@@ -255,9 +255,9 @@ def test_dim_planes_of_a_fading_stack_keep_their_contrast(axes):
     assert height_kept(structure[-1], fading[-1] * truth) == pytest.approx(1, abs=0.1)
 
 
-@pytest.mark.parametrize("name", scenes.PLANE_SCENES)
+@pytest.mark.parametrize("name", ["cross", "ellipses", "globe", "square_ring"])
 def test_drawn_scenes(name):
-    scene = scenes.PLANE_SCENES[name]()
+    scene = getattr(scenes, name)()
     structure = decompose(scene.noisy()).structure
     assert psnr(structure - structure.mean(), scene.shapes - scene.shapes.mean()) > 35
 

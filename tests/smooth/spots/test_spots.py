@@ -47,8 +47,8 @@ class Scene:
         return np.median(abs(wrong[self.at]) / true[self.at])
 
 
-def background_of(image, size=9.0, spacing=(1, 1), **options):
-    return drain(spot_background(image[None], spacing, size, **options))[0]
+def background_of(image, size=9.0, spacing=(1, 1), polarity=1, missing=None):
+    return drain(spot_background(image[None], spacing, size, polarity, missing))[0]
 
 
 def sigma_of(image, spacing=(1, 1), **options):

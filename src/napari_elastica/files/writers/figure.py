@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, ImageDraw, ImageFont, PngImagePlugin
 
-from napari_elastica.blocks.computing import thinned
 from napari_elastica.display import contrast_limits
 from napari_elastica.files.settings import RECORD_KEY
 from napari_elastica.files.writers.output import Output, Record, Run
@@ -31,11 +30,14 @@ def lay_out_figure(
     """A figure with a column for each of the arrays, and a row for each channel."""
 
     def finish(results: Sequence[Any], _: Run) -> int:
-        shown = dict(zip(panels, results, strict=True))
-        _draw(path, layout, shown, record, multiplicative, inverted)
+        figure = _draw(layout, dict(zip(panels, results, strict=True)), multiplicative, inverted)
+        notes = PngImagePlugin.PngInfo()
+        notes.add_text(RECORD_KEY, json.dumps(record))
+        figure.save(path, "PNG", pnginfo=notes)
         return 0
 
-    return Output([thinned(panel, _shown_index(layout)) for panel in panels.values()], finish)
+    index = _shown_index(layout)  # what is shown is copied, so that whole blocks can be freed
+    return Output([panel[index].map_blocks(np.array) for panel in panels.values()], finish)
 
 
 def _shown_index(layout: Layout) -> Index:
@@ -45,19 +47,13 @@ def _shown_index(layout: Layout) -> Index:
     if layout.channel_axis is not None:
         cuts[layout.channel_axis] = slice(0, min(layout.channels, _MAX_CHANNELS))
     step = max(1, max(layout.pixels[-2:]) // (2 * _SIDE))
-    return layout.index(
-        cuts | {axis: slice(0, layout.shape[axis], step) for axis in layout.axes[-2:]}
-    )
+    cuts |= {axis: slice(0, layout.shape[axis], step) for axis in layout.axes[-2:]}
+    return layout.index(cuts)
 
 
 def _draw(
-    path: Path,
-    layout: Layout,
-    panels: Mapping[str, NDArray[Any]],
-    record: Record,
-    multiplicative: bool,
-    inverted: Sequence[bool],
-) -> None:
+    layout: Layout, panels: dict[str, NDArray[Any]], multiplicative: bool, inverted: Sequence[bool]
+) -> Image.Image:
     scale = _SIDE / max(layout.pixels[-2:])
     height, width = (max(1, round(scale * length)) for length in layout.pixels[-2:])
     rows, pitch = min(layout.channels, _MAX_CHANNELS), max(width, 260) + _GAP
@@ -66,8 +62,7 @@ def _draw(
     for column, (name, panel) in enumerate(panels.items()):
         for row in range(rows):
             unit = panel if layout.channel_axis is None else panel.take([row], layout.channel_axis)
-            plane = layout.view(unit)
-            plane = np.ma.filled(plane.astype(float), np.nan)
+            plane = np.ma.filled(layout.view(unit).astype(float), np.nan)
             plane = plane.reshape(layout.colours, *plane.shape[-2:])
             low, high = contrast_limits(plane, name, multiplicative)
             shares = np.clip((plane - low) / (high - low), 0, 1)
@@ -78,6 +73,4 @@ def _draw(
             picture = Image.fromarray(pixels.astype(np.uint8)).resize((width, height))
             figure.paste(picture, (x, y + _CAPTION))
             draw.text((x + 2, y + 4), f"{name}  ({low:.3g} to {high:.3g})", "black", font)
-    notes = PngImagePlugin.PngInfo()
-    notes.add_text(RECORD_KEY, json.dumps(record))
-    figure.save(path, "PNG", pnginfo=notes)
+    return figure

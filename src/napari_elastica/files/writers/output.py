@@ -1,5 +1,6 @@
 """What all writers share: a file that is created first and filled with pixels afterwards."""
 
+import uuid
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -9,9 +10,8 @@ import dask.array as da
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_elastica.blocks.computing import storing
+from napari_elastica.blocks.computing import place_of
 from napari_elastica.files.image import ImageFile
-from napari_elastica.job.layout import Index
 from napari_elastica.result import SIGNED_PARTS
 from napari_elastica.storage.locks import patiently
 
@@ -71,10 +71,15 @@ def fit(values: NDArray[Any], dtype: np.dtype[Any]) -> tuple[NDArray[Any], int]:
 
 def filling(array: da.Array, target: Any) -> Any:
     """Dask work that converts blocks and writes them to an array. Its sum counts clipped values."""
-    return storing(array, partial(_store, target))
+    return array.map_blocks(
+        partial(_store, target),
+        chunks=(1,) * array.ndim,
+        meta=np.empty((0,) * array.ndim, np.int64),
+        name=f"write-{uuid.uuid4().hex}",
+    )
 
 
-def _store(target: Any, index: Index, block: NDArray[Any]) -> int:
+def _store(target: Any, block: NDArray[Any], block_info: Any = None) -> NDArray[np.int64]:
     values, clipped = fit(block, target.dtype)
-    patiently(partial(target.__setitem__, index, values), "the result")
-    return clipped
+    patiently(partial(target.__setitem__, place_of(block_info[0]), values), "the result")
+    return np.full((1,) * block.ndim, clipped, np.int64)

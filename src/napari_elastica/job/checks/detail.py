@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from napari_elastica.job.checks.subsampling import pick, spread_places
 from napari_elastica.models.dtypes import Flags, Floats
+from napari_elastica.models.planes import halved
 
 # The number and side of the blocks that are measured: half of a plane of 512².
 _BLOCKS, _SIDE = 128, 32
@@ -37,16 +38,16 @@ def lost_detail(
         blocks[~known] = 0
     # The clipping keeps a few wild pixels from deciding.
     blocks = (blocks.clip(-span, span) / span).astype(np.float32, copy=False)
-    halved = _halved(blocks)
+    half = halved(blocks)
     # What white noise would leave in the 4 × 4 means, judged by each of the two finer scales.
-    white = (_power(blocks) - _power(halved)) / 12
-    correlated = _CORRELATED * (_power(halved) - _power(_halved(halved))) / 3
+    white = (_power(blocks) - _power(half)) / 12
+    correlated = _CORRELATED * (_power(half) - _power(halved(half))) / 3
     # A sensor's rows and columns have offsets of their own, which are noise though they are lines.
-    halved -= np.einsum("nyx->ny", halved)[:, :, None] / halved.shape[2]
-    halved -= np.einsum("nyx->nx", halved)[:, None] / halved.shape[1]
-    coarse = _power(_halved(halved)) / (1 - 4 / _SIDE) ** 2
+    half -= np.einsum("nyx->ny", half)[:, :, None] / half.shape[2]
+    half -= np.einsum("nyx->nx", half)[:, None] / half.shape[1]
+    coarse = _power(halved(half)) / (1 - 4 / _SIDE) ** 2
     error = _COHERENCE_ERROR * math.sqrt(_SIDE**2 * len(oscillatory) / count)
-    has_lines = _coherence(halved) > _MAX_NOISE_COHERENCE + 3 * error
+    has_lines = _coherence(half) > _MAX_NOISE_COHERENCE + 3 * error
     noise = white if has_lines else max(white, correlated)
     return math.sqrt(max(coarse - noise, 0) * blocks.size / count)
 
@@ -68,11 +69,6 @@ def _blocks(values: NDArray[Any], spacing: Sequence[float], outside: Flags | Non
     return pick(grid, index, outside).reshape(-1, _SIDE, _SIDE)
 
 
-def _halved(blocks: Floats) -> Floats:
-    rows = blocks[:, ::2] + blocks[:, 1::2]
-    return np.multiply(rows[..., ::2] + rows[..., 1::2], 0.25)
-
-
 def _power(values: Floats) -> float:
     return float(np.vdot(values, values)) / values.size
 
@@ -83,6 +79,6 @@ def _coherence(blocks: Floats) -> float:
     down, across = np.diff(inner, axis=1), np.diff(inner, axis=2)
     y, x = down[:, :, 1:] + down[:, :, :-1], across[:, 1:] + across[:, :-1]
     # A scanner may smear its noise along one axis, all over the image.
-    y, x = (one / np.float32(math.sqrt(_power(one)) or 1) for one in (y, x))
-    yy, xx, yx = (_halved(_halved(one)) for one in (y * y, x * x, y * x))
+    y, x = (slope / np.float32(math.sqrt(_power(slope)) or 1) for slope in (y, x))
+    yy, xx, yx = (halved(halved(product)) for product in (y * y, x * x, y * x))
     return float(np.hypot(yy - xx, 2 * yx).sum()) / (float((yy + xx).sum()) or 1)

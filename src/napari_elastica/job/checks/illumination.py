@@ -74,9 +74,8 @@ def leaked_objects(taken: Floats, after: Floats, known: Flags, spacing: Sequence
     # Shot noise rises with true haze, so only what is rougher than noise counts.
     roughness = np.maximum(roughness - _PLAIN * quantile(roughness[known], _PLAINEST), 0)
     # A leak leaves a trace of the same sign in the brightness. Rough objects may have either sign.
-    match = max(
-        correlation(fine, bends(near(brightness))), abs(correlation(fine, bends(roughness)))
-    )
+    with_brightness = correlation(fine, bends(near(brightness)))
+    match = max(with_brightness, abs(correlation(fine, bends(roughness))))
     return match * _beyond_quadratic(taken, known)
 
 

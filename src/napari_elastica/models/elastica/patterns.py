@@ -4,7 +4,6 @@ A pattern's local power extends over several periods in every direction, so it s
 morphological opening. The power of a contour, a line or an eye does not.
 """
 
-from collections.abc import Generator
 from dataclasses import replace
 
 import numpy as np
@@ -12,11 +11,9 @@ from scipy import ndimage
 
 from napari_elastica.models.boxes import box_mean
 from napari_elastica.models.dtypes import Floats
-from napari_elastica.models.elastica.scheme import Pattern
+from napari_elastica.models.elastica.schedule import Pattern
 from napari_elastica.models.filters import blurred, odd_sides
-from napari_elastica.models.problem import Parts, Problem
-
-Stages = Generator[None, None, Floats]
+from napari_elastica.models.problem import Parts, Problem, Staged
 
 # In periods: the box that averages the power within a pattern, and a pattern's smallest width.
 _EVEN, _EXTENT = 0.6, 2.0
@@ -29,7 +26,7 @@ _CHUNK = 50_000
 
 def _pattern_power(
     problem: Problem, pattern: Pattern, longest: float, shortest: float = 0
-) -> Stages:
+) -> Staged[Floats]:
     """The power of the image's patterns between two periods, at each pixel."""
     even, extent = (_sides(problem, k * max(longest, 2.5)) for k in (_EVEN, _EXTENT))
     band = _blurred(problem, shortest)
@@ -41,7 +38,7 @@ def _pattern_power(
     return ndimage.maximum_filter(power, [a + b - 1 for a, b in zip(extent, even, strict=True)])
 
 
-def with_pattern_as_noise(problem: Problem, pattern: Pattern) -> Generator[None, None, Problem]:
+def with_pattern_as_noise(problem: Problem, pattern: Pattern) -> Staged[Problem]:
     """Raise the local noise level with a pattern's amplitude, so that it is not kept as edges.
 
     Only the longest octave of periods is measured. Shorter ones are damped enough anyway.
@@ -51,15 +48,12 @@ def with_pattern_as_noise(problem: Problem, pattern: Pattern) -> Generator[None,
     return replace(problem, level=np.sqrt(level**2 + power * np.float32(pattern.weight**2)))
 
 
-def finish_contours(
-    problem: Problem, pattern: Pattern, parts: Parts
-) -> Generator[None, None, None]:
+def finish_contours(problem: Problem, pattern: Pattern, parts: Parts) -> Staged[None]:
     """Smooth the jags that a pattern leaves on contours, and move isolated features back to v."""
     v, w, n = parts
     # Measured again, since keeping it would raise the solve's peak of memory.
-    power = _BAND * (
-        yield from _pattern_power(problem, pattern, pattern.period, pattern.period / 2)
-    )
+    power = yield from _pattern_power(problem, pattern, pattern.period, pattern.period / 2)
+    power = _BAND * power
     # A finer pattern needs less room to show that it repeats.
     fine = _FINE * (yield from _pattern_power(problem, pattern, pattern.period / 2))
     power = np.maximum(power, fine, out=fine)
@@ -73,7 +67,7 @@ def finish_contours(
     n -= share * n
 
 
-def _jag_correction(problem: Problem, pattern: Pattern, v: Floats) -> Stages:
+def _jag_correction(problem: Problem, pattern: Pattern, v: Floats) -> Staged[Floats]:
     """The correction that removes jags: a step of curvature flow, where it alternates in sign.
 
     A median filter makes that step and keeps edges sharp. At a true corner the change has one sign,
@@ -84,9 +78,8 @@ def _jag_correction(problem: Problem, pattern: Pattern, v: Floats) -> Stages:
     box = _sides(problem, 1.2 * pattern.period)
     slope = sum(abs(np.diff(v, axis=a, append=v.take([-1], a))) for a in (-2, -1))
     is_steep = np.max(slope, axis=0) > 3 * pattern.least
-    *planes, y, x = np.nonzero(
-        ndimage.maximum_filter(is_steep, np.multiply(steps, 2) + 1, axes=(-2, -1))
-    )
+    is_near = ndimage.maximum_filter(is_steep, np.multiply(steps, 2) + 1, axes=(-2, -1))
+    *planes, y, x = np.nonzero(is_near)
     change = np.zeros_like(v)
     for start in range(0, len(y), _CHUNK):
         yield
@@ -94,9 +87,9 @@ def _jag_correction(problem: Problem, pattern: Pattern, v: Floats) -> Stages:
         rows = np.clip(down[:, None] + dy, 0, v.shape[-2] - 1)
         columns = np.clip(across[:, None] + dx, 0, v.shape[-1] - 1)
         for colour, out in zip(v, change, strict=True):
-            around = np.sort(colour[*(one[:, None] for one in z), rows, columns])
+            around = np.sort(colour[*(at[:, None] for at in z), rows, columns])
             out[*z, down, across] = around[:, len(dy) // 2] - colour[*z, down, across]
-    net, whole = (abs(box_mean(one, [1, *box])).sum(axis=0) for one in (change, abs(change)))
+    net, whole = (abs(box_mean(shift, [1, *box])).sum(axis=0) for shift in (change, abs(change)))
     yield
     return change * np.clip(2 - 2.5 * net / (whole + np.float32(1e-9)), 0, 1)
 

@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from napari_elastica.models.elastica import patterns
-from napari_elastica.models.elastica.scheme import Scheme
+from napari_elastica.models.elastica.schedule import Scheme
 from napari_elastica.models.elastica.state import State
 from napari_elastica.models.problem import Iterate, Parts, Problem, Solve, relay
 from napari_elastica.models.threads import Team

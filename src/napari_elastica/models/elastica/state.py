@@ -21,7 +21,7 @@ from napari_elastica.models.compiling import aligned_zeros
 from napari_elastica.models.dtypes import Floats, Real
 from napari_elastica.models.elastica import kernels
 from napari_elastica.models.elastica.kernels import MARGIN
-from napari_elastica.models.elastica.scheme import Weights
+from napari_elastica.models.elastica.schedule import Weights
 from napari_elastica.models.problem import Parts, Problem
 from napari_elastica.models.threads import Stage, Task, Team
 
@@ -69,15 +69,7 @@ class State:
 
         self.rate = (1 / np.array(problem.spacing)).astype(Real)
         index = np.arange(rows, dtype=np.uint32).reshape(outer)
-        self.ahead, self.behind = (
-            np.stack(
-                [
-                    index.take(np.arange(n) + step, a, mode="clip").ravel()
-                    for a, n in enumerate(outer)
-                ]
-            )
-            for step in (1, -1)
-        )
+        self.ahead, self.behind = _neighbours(index, 1), _neighbours(index, -1)
         *across, along = map(cosine.laplacian_symbol, self.shape, problem.spacing)
         self.row_symbol = reduce(np.add.outer, across).astype(Real).ravel()
         self.column_symbol = along.astype(Real)
@@ -148,21 +140,16 @@ class State:
 
     def turn_and_project(self, weights: Weights) -> Stage:
         """Step 2 for the normals, then step 3: make gradient and normal agree."""
-        task = self._task(
-            kernels.turn_and_project,
-            *(self.work, self.normal, self.level, self.scale, self.bending),
-            *(self.ahead, self.rate, Real(weights.gamma_1), self.shape[-1]),
-        )
+        arrays = self.work, self.normal, self.level, self.scale, self.bending, self.ahead, self.rate
+        task = self._task(kernels.turn_and_project, *arrays, Real(weights.gamma_1), self.shape[-1])
         return Stage(task, 0, 2 * self.stride)
 
     def find_edges(self, *steps: Stage) -> None:
         """Bring v to pixels, run the pointwise steps, and pass their edges on to step 4."""
 
         def gather(start: int, stop: int) -> None:
-            kernels.negative_divergence(
-                *(self.normal, self.scale, self.work, self.behind, self.rate),
-                *(self.shape[-1], start, stop),
-            )
+            arrays = self.normal, self.scale, self.work, self.behind, self.rate
+            kernels.negative_divergence(*arrays, self.shape[-1], start, stop)
             self._transform_rows(self.work, False, start, stop)
 
         to_pixels = Stage(partial(self._transform_rows, self.work, True))
@@ -295,3 +282,9 @@ def _allocate(shape: tuple[int, ...], width: int) -> Floats:
     A row is an odd number of lines long, so that a column's values do not evict each other.
     """
     return aligned_zeros(*shape, MARGIN * ((width // MARGIN + 2) | 1))
+
+
+def _neighbours(rows: kernels.Rows, step: int) -> kernels.Rows:
+    """Along each axis, the row that lies a step from each row, or the row itself on a face."""
+    moved = (rows.take(np.arange(n) + step, axis, mode="clip") for axis, n in enumerate(rows.shape))
+    return np.stack([neighbours.ravel() for neighbours in moved])

@@ -52,8 +52,7 @@ class Border:
     def pixels(self, brightness: Values, factors: Sequence[int], box: Sequence[slice]) -> Flags:
         """Which pixels of a box lie outside. Near the rim, each one's brightness decides."""
         sure, near = (repeated(flags, factors, box) for flags in (self.bins, grown(self.bins, 1)))
-        outside: Flags = sure | (near & (brightness >= self.low) & (brightness <= self.high))
-        return outside
+        return sure | (near & (brightness >= self.low) & (brightness <= self.high))
 
 
 def find_border(brightness: Values) -> Border | None:

@@ -6,10 +6,9 @@ from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from napari_elastica.models.binning import binned, enlarged
-from napari_elastica.models.dtypes import Floats, Real
+from napari_elastica.models.dtypes import Doubles, Floats, Real
 from napari_elastica.models.illumination.border import Border
 from napari_elastica.models.illumination.surfaces import FLOOR, resized
 from napari_elastica.models.illumination.thumbnail import IlluminationSettings, Thumbnail
@@ -30,7 +29,7 @@ class Illumination:
 
     smooth: Floats
     factors: tuple[float, ...]
-    level: NDArray[np.float64]
+    level: Doubles
     """For each colour, the brightness of the background once the smooth part is taken out."""
     border: Border | None
     border_factors: tuple[int, ...]
@@ -75,17 +74,12 @@ def fit_illumination(thumbnail: Thumbnail, settings: IlluminationSettings) -> Il
     level = _background_level(corrected, settings.sign) * thumbnail.unit + thumbnail.origin
     factors = surfaces.sides / thumbnail.spacing / smooth.shape[1:]
     corner = np.multiply([cut.start for cut in thumbnail.box], thumbnail.factors) / factors
-    return Illumination(
-        smooth.astype(Real),
-        tuple(factors.tolist()),
-        level.reshape(each),
-        thumbnail.border,
-        thumbnail.factors,
-        corner=tuple(corner.tolist()),
-    )
+    sides, border = tuple(factors.tolist()), (thumbnail.border, thumbnail.factors)
+    smooth, level = smooth.astype(Real), level.reshape(each)
+    return Illumination(smooth, sides, level, *border, corner=tuple(corner.tolist()))
 
 
-def _background_level(values: NDArray[np.float64], sign: int) -> NDArray[np.float64]:
+def _background_level(values: Doubles, sign: int) -> Doubles:
     """The mode of (colours, bins) that lies nearest to the background's side, by mean shift."""
     brightness = values.mean(axis=0)
     # Most neighbours differ by noise alone, and twice their median difference spans it.

@@ -156,8 +156,7 @@ class Pairs:
     def _loss(self, surface: Floats, tints: Floats) -> Floats:
         hues = self._hue_steps - tints[:, None, None] * self._differences(surface)
         squares = self._differences(self.brightness - surface) ** 2 + _HUE * np.mean(hues**2, 0)
-        logs: Floats = np.log(squares + self.floor**2 + self._partners(self.floor**2))
-        return logs
+        return np.log(squares + self.floor**2 + self._partners(self.floor**2))
 
     def _solve(self, basis: Basis, weights: Floats, values: Floats, start: Floats) -> Floats:
         """The best surface for each set of weights."""
@@ -174,23 +173,20 @@ class Pairs:
             steps = [step * (along == axis) for along, step in self._moves[: weights.shape[1]]]
             responses.append(np.minimum((rates * steps) ** 2, 2) @ typical)
         response = reduce(np.add.outer, responses) if responses else typical.sum()
-        return basis.fit(
-            normal, values, np.tile(start, (len(weights), 1)), np.asarray(response, Real)
-        )
+        starts = np.tile(start, (len(weights), 1))
+        return basis.fit(normal, values, starts, np.asarray(response, Real))
 
     def _partners(self, values: NDArray[Any]) -> NDArray[Any]:
         """The value at the far end of each pair, as (..., moves, bins)."""
-        partners = np.empty(
-            (*values.shape[:-1], len(self._offsets), values.shape[-1]), values.dtype
-        )
+        *outer, bins = values.shape
+        partners = np.empty((*outer, len(self._offsets), bins), values.dtype)
         for number, offset in enumerate(self._offsets):
             partners[..., number, :-offset] = values[..., offset:]
             partners[..., number, -offset:] = values[..., -offset:]
         return partners
 
     def _differences(self, values: Floats) -> Floats:
-        steps: Floats = self._partners(values) - values[..., np.newaxis, :]
-        return steps
+        return self._partners(values) - values[..., np.newaxis, :]
 
 
 @kernel
@@ -214,12 +210,8 @@ def _weigh(
 ) -> None:
     """Geman and McClure's weights, which fall with the fourth power of a large misfit."""
     for move, offset in enumerate(offsets[: len(out)]):
-        far, far_variance, hue, weight = (
-            values[offset:],
-            variance[offset:],
-            hue_misfit[move],
-            out[move],
-        )
+        far, far_variance = values[offset:], variance[offset:]
+        hue, weight = hue_misfit[move], out[move]
         for i in range(len(far)):
             expected = variance[i] + far_variance[i]
             scatter = expected + (far[i] - values[i]) ** 2 + hue[i]

@@ -7,9 +7,8 @@ from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from napari_elastica.models.dtypes import Floats, Real
+from napari_elastica.models.dtypes import Doubles, Floats, Real
 
 # A spline's penalty grows with this power of the frequency. Quadratics have no penalty.
 _ORDER = 8
@@ -30,7 +29,7 @@ class Basis(NamedTuple):
     matrices: Sequence[Floats]
     stiffness: Floats = np.zeros((), Real)
     """The penalty on each coefficient, relative to its weight in the data term."""
-    frequencies: Sequence[NDArray[np.float64]] = ()
+    frequencies: Sequence[Doubles] = ()
     """The frequency of each matrix's columns, in radians per bin. Polynomials have none."""
 
     def fit(
@@ -55,9 +54,8 @@ class Basis(NamedTuple):
                 break
             effect = transformed(normal(transformed(direction, back)), self.matrices)
             effect += cost * direction
-            length = (
-                is_open * power / np.maximum(_dot(direction, effect), _NEGLIGIBLE * power + TINY)
-            )
+            curvature = np.maximum(_dot(direction, effect), _NEGLIGIBLE * power + TINY)
+            length = is_open * power / curvature
             solution += length * direction
             gradient -= length * effect
             power, before = _dot(gradient, gradient * inverse), power
@@ -96,7 +94,7 @@ def splines(shape: Sequence[int], spacing: Sequence[float], size: float) -> Basi
 
 
 @lru_cache
-def beam_modes(length: int, count: int, degree: int = 1) -> tuple[Floats, NDArray[np.float64]]:
+def beam_modes(length: int, count: int, degree: int = 1) -> tuple[Floats, Doubles]:
     """An orthonormal basis of polynomials and free-beam modes, with their frequencies.
 
     Cosines would bend every slope flat at the border, which is where a vignette is steepest.
@@ -119,5 +117,4 @@ def transformed(rows: Floats, matrices: Sequence[Floats]) -> Floats:
 
 
 def _dot(first: Floats, second: Floats) -> Floats:
-    products: Floats = (first[:, np.newaxis] @ second[..., np.newaxis])[:, 0]
-    return products
+    return (first[:, np.newaxis] @ second[..., np.newaxis])[:, 0]

@@ -7,12 +7,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 
 from napari_elastica.models.binning import grown
 from napari_elastica.models.boxes import box_mean
-from napari_elastica.models.dtypes import Floats
+from napari_elastica.models.dtypes import Doubles, Floats
 from napari_elastica.models.filters import blurred
 from napari_elastica.models.illumination.spline import TINY
 from napari_elastica.models.quantiles import sampled_median, sampled_quantiles
@@ -46,7 +45,7 @@ class Strokes(NamedTuple):
     """Their mean width, relative to the widest that is looked for."""
 
 
-def fill_strokes(values: Floats, widths: NDArray[np.float64]) -> Floats:
+def fill_strokes(values: Floats, widths: Doubles) -> Floats:
     """Apply a morphological closing with a box of these widths, after a slight denoising blur."""
     pairs = zip(widths.tolist(), values.shape[1:], strict=True)
     sides = [1, *(min(round(width), length) | 1 for width, length in pairs)]
@@ -91,13 +90,10 @@ def measure_strokes(plane: Floats) -> Strokes | None:
     marks, count = ndimage.label(is_ink, ndimage.generate_binary_structure(2, 2))
     sides = (abs(steps[steps != 0]) for steps in (np.diff(marks, axis=axis) for axis in (0, 1)))
     # A line of any direction has 4/π as many pixel sides on its outline as it is long.
-    outlines = sum(np.bincount(one, minlength=count + 1) for one in sides) * np.pi / 4
+    outlines = sum(np.bincount(labels, minlength=count + 1) for labels in sides) * np.pi / 4
     area = np.count_nonzero(is_ink)
     width, cover = 2 * area / max(np.sum(outlines), 1), area / known.sum()
-    return Strokes(
-        width,
-        np.count_nonzero(abs(depths) < _GRAIN * depth) / known.sum(),
-        sampled_quantiles(abs(filled - smooth), _UNCLUTTERED)[0] / (depth * math.sqrt(cover)),
-        float(np.vdot(outlines, outlines) / (4 * area)),
-        width / side,
-    )
+    paper = np.count_nonzero(abs(depths) < _GRAIN * depth) / known.sum()
+    clutter = sampled_quantiles(abs(filled - smooth), _UNCLUTTERED)[0] / (depth * math.sqrt(cover))
+    elongation = float(np.vdot(outlines, outlines) / (4 * area))
+    return Strokes(width, paper, clutter, elongation, width / side)

@@ -10,10 +10,9 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from napari_elastica.models.binning import enlarged
-from napari_elastica.models.dtypes import Flags, Floats, Real
+from napari_elastica.models.dtypes import Doubles, Flags, Floats, Real
 from napari_elastica.models.illumination.pairs import Fit, Pairs, Test
 from napari_elastica.models.illumination.spline import TINY, polynomials, splines, transformed
 from napari_elastica.models.quantiles import RANGE, weighted_median
@@ -59,11 +58,7 @@ class Surfaces:
     """
 
     def __init__(
-        self,
-        values: Floats,
-        widths: Sequence[NDArray[np.float64]],
-        zero: float | None = None,
-        ink: float = 0.0,
+        self, values: Floats, widths: Sequence[Doubles], zero: float | None = None, ink: float = 0.0
     ) -> None:
         self._values, self._widths, self._zero, self._ink = values, widths, zero, ink
         self.sides = np.array([width.sum() for width in widths])
@@ -181,9 +176,8 @@ class Surfaces:
                 black = max(_BLACK * abs(high - self._zero), FLOOR**2)
                 intensity = values.astype(float) - self._zero
                 # On a page the floor is the paper's, or else dark pictures would have no edges.
-                floor = floor / np.hypot(
-                    high - self._zero if self._ink else intensity.mean(0), black
-                )
+                level = high - self._zero if self._ink else intensity.mean(0)
+                floor = floor / np.hypot(level, black)
                 values = np.arcsinh(intensity / black)
                 values = (values - values.mean(where=known)).astype(Real)
             distances = [round(share * _BINS[len(grid)]) for share in _DISTANCES]
@@ -199,7 +193,7 @@ def resized(surface: Floats, grid: Sequence[int]) -> Floats:
     return enlarged(surface, factors, [slice(0, length) for length in grid])
 
 
-def _overlaps(widths: NDArray[np.float64], count: int) -> Floats:
+def _overlaps(widths: Doubles, count: int) -> Floats:
     """The share that each pixel has in each of ``count`` equal bins."""
     ends = np.r_[0, widths.cumsum()] * (count / widths.sum())
     return np.diff(np.clip(ends[:, np.newaxis] - np.arange(count), 0, 1), axis=0).astype(Real)

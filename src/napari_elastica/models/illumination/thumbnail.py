@@ -102,22 +102,19 @@ class Thumbnail:
         if key not in self._surfaces:
             values, ink = self.inside, 0.0
             if stroke_width:
-                filled = fill_strokes(
-                    values, stroke_width / np.multiply(self.spacing, self.factors)
-                )
+                bin_sizes = np.multiply(self.spacing, self.factors)
+                filled = fill_strokes(values, stroke_width / bin_sizes)
                 # Filling in widens the holes, which may leave nothing.
                 if not np.isnan(filled).all():
                     values, ink = filled, ink_depth(filled, values)
+            axes = zip(self.pixels, self.spacing, self.factors, self.box, strict=True)
             widths = [
                 step * np.minimum(k, length - k * np.arange(cut.start, cut.stop, dtype=float))
-                for length, step, k, cut in zip(
-                    self.pixels, self.spacing, self.factors, self.box, strict=True
-                )
+                for length, step, k, cut in axes
             ]
             values = np.zeros_like(values) if self.is_empty else values
-            self._surfaces[key] = Surfaces(
-                values, widths, self.zero if multiplicative else None, ink
-            )
+            zero = self.zero if multiplicative else None
+            self._surfaces[key] = Surfaces(values, widths, zero, ink)
         return self._surfaces[key]
 
 

@@ -1,12 +1,12 @@
 """The smooth model for a ``Shading`` that was given. It wraps the model that solves the rest."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 from napari_elastica.job.piece import Piece
 from napari_elastica.job.setup import Setup
 from napari_elastica.models.dtypes import Floats
-from napari_elastica.models.problem import Parts, Solve
+from napari_elastica.models.problem import Parts, Solve, Staged
 from napari_elastica.notes import LOST_DETAIL
 from napari_elastica.parameters import Parameters
 from napari_elastica.smooth.illumination.model import FittedIllumination
@@ -18,7 +18,7 @@ class GivenShading(FittedIllumination):
 
     def __init__(self, inner: SmoothModel) -> None:
         self._inner = inner
-        self.checks = inner.checks & {LOST_DETAIL}  # a given shading cannot be adjusted
+        self.checks = inner.checks & {LOST_DETAIL}  # no remedy could change a given shading
         self.caution, self.solves_binned = inner.caution, inner.solves_binned
         self.has_fine_shading = inner.has_fine_shading
         self.smooth_is_background = inner.smooth_is_background
@@ -38,9 +38,7 @@ class GivenShading(FittedIllumination):
     def solve(self, setup: Setup, piece: Piece, workers: int, mean: Floats | None = None) -> Solve:
         return self._inner.solve(replace(setup, multiplicative=False), piece, workers, mean)
 
-    def centre(
-        self, setup: Setup, piece: Piece, parts: Parts, workers: int
-    ) -> Generator[None, None, Centre]:
+    def centre(self, setup: Setup, piece: Piece, parts: Parts, workers: int) -> Staged[Centre]:
         yield from ()
         return Centre()
 

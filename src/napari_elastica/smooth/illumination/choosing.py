@@ -14,12 +14,12 @@ from napari_elastica.parameters import Parameters
 from napari_elastica.smooth.illumination import specimen
 from napari_elastica.smooth.illumination.shading_size import like_a_vignette, weigh
 
-# Presets that say that the image is no photo, with the sign of their objects.
+# The presets for micrographs and pages, with their objects' sign: 1 if bright, -1 if dark.
 _SIGNS = {"fluorescence": 1, "brightfield": -1, "document": -1}
 # With those presets, evidence for uneven illumination is multiplied by this.
 _BOLDNESS = 3.0
-# The prior log odds that shading is multiplicative. Dark objects absorb, so they get these odds,
-# and bright ones their negative. A vignette's shape adds the second number, which just tips them.
+# The prior log odds of multiplicative shading: positive for dark objects, which absorb light, and
+# negative for bright ones. A vignette's shape adds the second number, which just outweighs that.
 _PRIOR_ODDS, _ODDS_OF_VIGNETTE = 5.0, 5.5
 # A page's shading size, in stroke widths. Nothing finer is left once strokes are filled in.
 _PAGE_SIZE = 1.5
@@ -132,7 +132,7 @@ def _with_size(content: _Content, multiplicative: bool, boldness: float) -> tupl
                 certainty = [plain(support.certainty, 2)]
         strength = share if strength is None else strength
         if not strength and given.shading_strength is None:
-            # Express this by the size alone, so that changing it in these parameters has an effect.
+            # Turn it off by the size, not the strength, so that editing the size has an effect.
             none = replace(given, shading_size=EVEN * length, shading_strength=1)
             return none, note("illumination", "No uneven illumination found.")
     strength = 1.0 if strength is None else strength

@@ -13,15 +13,14 @@ from napari_elastica.models.colour import to_opponent
 from napari_elastica.models.dtypes import Floats, Values
 from napari_elastica.models.illumination.fitting import Illumination
 from napari_elastica.models.illumination.thumbnail import IlluminationSettings
-from napari_elastica.models.problem import Iterate, Parts
+from napari_elastica.models.problem import Iterate, Parts, Staged
 from napari_elastica.models.threads import in_slabs
 from napari_elastica.notes import LEAK
-from napari_elastica.smooth.means import known_in, mean_of, totals
-from napari_elastica.smooth.model import Centre, Overview, SmoothModel
+from napari_elastica.smooth.model import Centre, Overview, SmoothModel, known_in, mean_of, totals
 
 
 class FittedIllumination(SmoothModel):
-    """The solver's v + w is the reconstruction, and the illumination is taken out of that."""
+    """The solver's v + w is the reconstruction. Without the illumination, that is the structure."""
 
     uses_illumination = True
 
@@ -52,10 +51,8 @@ class FittedIllumination(SmoothModel):
         )
         return Overview(illumination, mean, warnings=warnings)
 
-    def centre(
-        self, setup: Setup, piece: Piece, parts: Parts, workers: int
-    ) -> Generator[None, None, Centre]:
-        """The fit normalised its bins, but the mean over the known pixels may differ."""
+    def centre(self, setup: Setup, piece: Piece, parts: Parts, workers: int) -> Staged[Centre]:
+        """Measure the mean over the known pixels, which may differ from that of the fit's bins."""
         of_slabs = {}
 
         def add(rows: slice) -> None:

@@ -17,8 +17,8 @@ from napari_elastica.models.illumination.surfaces import EVEN, HAZE, VIGNETTE, S
 from napari_elastica.models.illumination.thumbnail import Thumbnail
 from napari_elastica.models.thresholds import ramp
 
-# The evidence at which none of a fit is removed, and all of it. Evenly lit images seldom pass the
-# first value, and an obvious vignette or haze passes the second.
+# Below the first evidence none of a fit is removed, and above the second all of it. Evenly lit
+# images seldom pass the first, and an obvious vignette or haze passes the second.
 _FOR_QUADRATIC, _FOR_SPLINE = (6.0, 15.0), (4.0, 10.0)
 # Lenses darken the corners, so the evidence for a quadratic of that shape counts this much more.
 _FOR_VIGNETTE = 3.0
@@ -45,22 +45,18 @@ def weigh(
     thumbnails: Sequence[Thumbnail], width: float, multiplicative: bool, boldness: float
 ) -> Support:
     """Weigh the median evidence of some planes, multiplied by ``boldness``."""
-    evidence = [_evidence(one, width, multiplicative) for one in thumbnails]
+    evidence = [_evidence(thumbnail, width, multiplicative) for thumbnail in thumbnails]
     quadratic, spline, added, *certainties = np.median(evidence, axis=0).tolist()
-    strength = max(
-        ramp(boldness * quadratic, *_FOR_QUADRATIC), ramp(boldness * spline, *_FOR_SPLINE)
-    )
+    of_quadratic = ramp(boldness * quadratic, *_FOR_QUADRATIC)
+    strength = max(of_quadratic, ramp(boldness * spline, *_FOR_SPLINE))
     fineness = min(ramp(boldness * added, *_FOR_SPLINE) / (strength + TINY), 1)
     return Support(strength, fineness, certainties[fineness > 0])
 
 
 def like_a_vignette(surfaces: Surfaces, surface: Floats) -> float:
-    """The share of a surface that is a round quadratic, as far as that darkens the corners."""
-    known = surfaces.bins.known
-    rest, whole = (
-        float(one.mean(axis=0).var(where=known))
-        for one in (surface - surfaces.of_step(VIGNETTE), surface)
-    )
+    """How much a surface looks like a vignette, a round quadratic with dark corners: 0 to 1."""
+    both = surface - surfaces.of_step(VIGNETTE), surface
+    rest, whole = (float(values.mean(axis=0).var(where=surfaces.bins.known)) for values in both)
     return _darkens_corners(surfaces) * max(1 - rest / (whole + TINY), 0)
 
 
@@ -75,9 +71,9 @@ def _evidence(thumbnail: Thumbnail, width: float, multiplicative: bool) -> tuple
     """The evidence for the quadratic, the spline and the spline's excess; then both certainties."""
     surfaces = thumbnail.surfaces(width, multiplicative)
     broad, fine = surfaces.certainty(VIGNETTE), surfaces.certainty(HAZE)
-    # Three terms cannot follow a specimen far, so a quadratic needs little gain: a fourth root.
+    # A quadratic can hardly fit the specimen, so its gain matters little: take the fourth root.
     quadratic = broad * math.sqrt(math.sqrt(surfaces.gain(VIGNETTE, surfaces.bins.known)))
-    # A spline can, so it gets no credit for what it explains inside objects.
+    # A spline can fit the specimen, so its gain is measured on the background only.
     broad_gain, fine_gain = (surfaces.gain(step, surfaces.background) for step in (VIGNETTE, HAZE))
     spline = fine * math.sqrt(fine_gain) * (1 - _follows_texture(thumbnail.surfaces(width)))
     added = spline * max(1 - broad_gain / (fine_gain + TINY), 0)

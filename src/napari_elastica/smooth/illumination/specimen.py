@@ -14,14 +14,14 @@ from napari_elastica.models.illumination.thumbnail import Thumbnail
 from napari_elastica.models.quantiles import RANGE, weighted_median
 from napari_elastica.models.thresholds import ramp
 
-# For each measure of the strokes, the values at which an image is surely not and surely a page.
+# For each measure of the strokes: a value that rules a page out, and one that is typical of pages.
 _LIKE_A_PAGE = {
-    "paper": (0.58, 0.65),  # stained tissue leaves less
-    "clutter": (0.11, 0.09),  # photos have more
+    "paper": (0.58, 0.65),  # stained tissue has less plain background
+    "clutter": (0.11, 0.09),  # photos have more detail between their lines
     "elongation": (4.0, 7.0),  # small cells are dots
     "breadth": (0.4, 0.3),  # large ones and worms are broader than writing
 }
-# Strokes are filled in up to this many times their mean width, which holds their crossings.
+# Strokes are filled in up to this many times their mean width, which covers their crossings.
 _WIDEST_STROKE = 4.5
 # The contrast of the objects is read in this many blocks along each axis of the plane.
 _BLOCKS = 8
@@ -29,7 +29,7 @@ _BLOCKS = 8
 _HOLDS_OBJECTS = 0.4
 # This many blocks count as one observation, since neighbours share objects and their glow.
 _BLOCKS_AN_OBSERVATION = 3
-# A background below this share of the highest peaks is mostly their glow, and shows no gain.
+# A background below this share of the highest peaks is mostly their glow, so it cannot be a gain.
 _DIM = 0.05
 
 
@@ -67,11 +67,10 @@ def gain_evidence(thumbnail: Thumbnail, surface: Floats) -> float:
     heights = abs(heights)
     heights = (heights * (heights == ndimage.maximum_filter(heights, 3)))[known]
     order = np.argsort(-heights)
-    peaks = order[
-        np.unique(block_numbers(known.shape, _BLOCKS)[known][order], return_index=True)[1]
-    ]
+    blocks = block_numbers(known.shape, _BLOCKS)[known]
+    peaks = order[np.unique(blocks[order], return_index=True)[1]]
     contrast = heights[peaks].astype(float) + TINY
-    # Weighted by itself, the median is that of the objects even if most blocks are empty.
+    # Weighting by contrast gives the objects' median, even if most blocks are empty.
     usual = weighted_median(contrast, contrast)
     weights = np.minimum(contrast / (_HOLDS_OBJECTS * usual), 1) ** 4
     as_haze, as_gain = (

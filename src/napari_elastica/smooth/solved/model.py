@@ -13,9 +13,8 @@ from napari_elastica.models.colour import from_opponent, to_opponent
 from napari_elastica.models.dtypes import Flags, Floats, Values
 from napari_elastica.models.illumination.fitting import Illumination
 from napari_elastica.models.illumination.thumbnail import IlluminationSettings
-from napari_elastica.models.problem import Iterate, Parts
-from napari_elastica.smooth.means import known_in, mean_of, totals
-from napari_elastica.smooth.model import Centre, Overview, SmoothModel
+from napari_elastica.models.problem import Iterate, Parts, Staged
+from napari_elastica.smooth.model import Centre, Overview, SmoothModel, known_in, mean_of, totals
 
 # The overview's smallest bin, for a plane and for a volume.
 _LEAST_BIN = {2: 4, 3: 2}
@@ -46,14 +45,12 @@ class SolvedSmooth(SmoothModel):
         parts = yield from self.solve(small, Piece(image), workers)
         centre = self._centre_of(small, parts, ~np.isnan(values))
         mean = np.sum(parts, axis=0).reshape(len(values), -1).mean(axis=1)
-        if self.smooth_is_background:  # that is local, so tiles need no help with it
+        if self.smooth_is_background:  # w depends only on nearby pixels, so tiles agree on it
             return Overview(illumination, mean, centre)
         smooth = parts.smooth - to_opponent(centre.offset)
         return Overview(illumination, mean, Centre(gain=centre.gain), smooth, bins)
 
-    def centre(
-        self, setup: Setup, piece: Piece, parts: Parts, workers: int
-    ) -> Generator[None, None, Centre]:
+    def centre(self, setup: Setup, piece: Piece, parts: Parts, workers: int) -> Staged[Centre]:
         yield from ()
         return self._centre_of(setup, parts, known_in(piece, setup.layout))
 

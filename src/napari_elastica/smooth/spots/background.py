@@ -4,7 +4,7 @@ An opening shows which pixels belong to spots. The background is a smooth surfac
 pixels, so noise does not bias it. At sharp borders, which no smooth surface can follow, it is the
 opening itself, moved to the level of those pixels.
 
-Means with weights are the normalized convolution of [1]_.
+Weighted local means are the normalized convolution of [1]_.
 
 References
 ----------
@@ -12,15 +12,15 @@ References
 """
 
 import math
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
-from napari_elastica.models.dtypes import Floats
+from napari_elastica.models.dtypes import Doubles, Flags, Floats
 from napari_elastica.models.filters import box_blurred
 from napari_elastica.models.morphology import erosion, opening
+from napari_elastica.models.problem import Staged
 
 SIZE_IN_SIGMAS = 7.0
 """The shading size for Gaussian spots. This width holds all but 0.2 % of a spot's brightness."""
@@ -28,20 +28,20 @@ SIZE_IN_SIGMAS = 7.0
 # Lengths, in sigmas of a spot.
 _NOISE_BLUR = 0.6  # suppresses noise, and widens a spot by only a sixth
 _MARGIN = 1.0  # around a spot, where its tail is hidden in the noise
-_SURFACE_BLUR = 2.0  # the least that bridges the gap which a spot leaves
+_SURFACE_BLUR = 2.0  # the smallest blur that bridges the gap under a spot
 _NOISE_WINDOW = 4.0  # holds some background even around a cluster
 
 # Noise alone rarely rises above the opening by more than this many times its mean height.
 _SPOT_HEIGHT = 2.5
 # The opening follows the noise too, so even without a border it fits up to this many times better.
 _BORDER_MISFIT = 2.5
-# The weight of the first guess in a local mean. It decides only where no background is near.
+# The weight of the first guess in a local mean. It matters only far from any background pixel.
 _GUESS_WEIGHT = 0.02
 # Each fit is made twice, so that the second is not biased by the spots that the first found.
 _PASSES = 2
 # In shading sizes. Pixels farther away move the background by a small fraction of the noise.
 _TILE_MARGIN = 3.0
-# Larger images go by slabs, because the work needs a dozen arrays.
+# Larger images are processed in slabs, because the work needs a dozen arrays.
 _SLAB_PIXELS = 2**21
 
 
@@ -51,12 +51,8 @@ def spot_margin(size: float, spacing: Sequence[float]) -> tuple[int, ...]:
 
 
 def spot_background(
-    image: Floats,
-    spacing: Sequence[float],
-    size: float,
-    polarity: float = 1,
-    missing: NDArray[np.bool_] | None = None,
-) -> Generator[None, None, Floats]:
+    image: Floats, spacing: Sequence[float], size: float, polarity: float, missing: Flags | None
+) -> Staged[Floats]:
     """Estimate the background: anything wider than the spots, in the image's shape and units.
 
     Parameters
@@ -95,9 +91,7 @@ def _slabs(shape: Sequence[int], margins: Sequence[int]) -> Iterator[list[tuple[
         yield [(*[slice(None)] * axis, cut) for cut in cuts]
 
 
-def _under_bright_spots(
-    image: Floats, known: NDArray[np.bool_], sigmas: NDArray[np.float64]
-) -> Generator[None, None, Floats]:
+def _under_bright_spots(image: Floats, known: Flags, sigmas: Doubles) -> Staged[Floats]:
     def blurred(values: Floats, length: float = _SURFACE_BLUR) -> Floats:
         return box_blurred(values, (length * sigmas).tolist())
 
@@ -124,8 +118,8 @@ def _under_bright_spots(
 
 
 def _background_weights(
-    height: Floats, known: NDArray[np.bool_], sigmas: NDArray[np.float64]
-) -> Generator[None, None, tuple[Floats, Floats]]:
+    height: Floats, known: Flags, sigmas: Doubles
+) -> Staged[tuple[Floats, Floats]]:
     """Weights from 0 on spots to 1 between them, and the noise's mean height above the opening.
 
     That height is measured around each pixel, so shot noise and correlated noise need no model.
@@ -133,7 +127,7 @@ def _background_weights(
     window = (_NOISE_WINDOW * sigmas).tolist()
 
     def mean_height(weights: Floats) -> Floats:
-        # The floor stands above the rounding errors of the running sums.
+        # The lower limit exceeds the rounding errors of the running sums.
         total = np.maximum(box_blurred(weights, window), np.float32(1e-6))
         return np.divide(box_blurred(weights * height, window), total, out=total)
 

@@ -1,7 +1,7 @@
 """The size and the sign of the spots in an image.
 
 Spots are the maxima, over position and scale, of the curvature of the blurred image [1]_. Only the
-weaker of the two principal curvatures counts, so borders and filaments are no spots. Each maximum
+weaker of the two principal curvatures counts, which excludes edges and filaments. Each maximum
 votes for its scale, with a weight that grows smoothly as it stands out from the noise.
 
 References
@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 from scipy import fft, special
 
 from napari_elastica.models.boxes import box_mean
-from napari_elastica.models.dtypes import Floats
+from napari_elastica.models.dtypes import Floats, Real
 from napari_elastica.models.filling import fill_missing
 from napari_elastica.models.morphology import erosion
 from napari_elastica.smooth.spots.background import SIZE_IN_SIGMAS
@@ -28,7 +28,7 @@ from napari_elastica.smooth.spots.background import SIZE_IN_SIGMAS
 # The sigmas of the blurs that are tried. The first and the last only serve as neighbours.
 _SCALE_STEP = math.sqrt(2)
 _SCALES = [0.5 * _SCALE_STEP**step for step in range(10)]
-# The sigma of a point under a microscope whose pixels suit its resolution. It has one vote.
+# The sigma of a well-sampled point spread function. It is the prior, and counts as one vote.
 _USUAL_SIGMA = 1.5
 # A maximum of this many standard deviations has half a vote. Noise gives about one in a megapixel.
 _HALF_VOTE = 5.0
@@ -36,7 +36,7 @@ _HALF_VOTE = 5.0
 _NOISE_RADIUS = 8
 # Noise is taken to be at least this share of the range, for images without any.
 _LEAST_NOISE = 1e-3
-# Gaps between bright spots pass for dark ones. So dark spots must outweigh the bright ones by this
+# Gaps between bright spots look like dark ones. So dark spots must outweigh the bright ones by this
 # factor, and have more than this many votes.
 _DARK_MAJORITY = 2.0
 # To bound the time, about so many pixels are looked at, in windows of at most this side.
@@ -54,7 +54,7 @@ class Spots(NamedTuple):
     polarity: int
     """1 if they are bright, and -1 if they are dark."""
     votes: float
-    """About how many clear spots the size rests on. Below 1 it is mostly the usual size."""
+    """About how many clear spots were measured. Below 1, the size is mostly the prior's."""
 
 
 class _Level(NamedTuple):
@@ -84,9 +84,8 @@ def find_spots(
         polarity = -1 if outweighs and dark[1].sum() > _DARK_MAJORITY else 1
     log_sigmas, votes, _ = dark if polarity < 0 else bright
     log_sigma = _interquartile_mean(np.r_[log_sigmas, math.log(_USUAL_SIGMA)], np.r_[votes, 1])
-    return Spots(
-        SIZE_IN_SIGMAS * math.exp(log_sigma), -1 if polarity < 0 else 1, float(votes.sum())
-    )
+    size = SIZE_IN_SIGMAS * math.exp(log_sigma)
+    return Spots(size, -1 if polarity < 0 else 1, float(votes.sum()))
 
 
 def _windows(samples: Sequence[NDArray[Any]], axes: Sequence[int]) -> Iterator[NDArray[np.float64]]:
@@ -100,7 +99,7 @@ def _windows(samples: Sequence[NDArray[Any]], axes: Sequence[int]) -> Iterator[N
         height, width = (n // count for n, count in zip(planes.shape[-2:], cuts, strict=True))
         grid = (*planes.shape[1:-2], *cuts)
         total = math.prod(grid)
-        # A few times more than can be looked at, since many may be empty.
+        # Read several times more windows than are measured, since many may be empty.
         count = min(total, math.ceil(8 * _MAX_PIXELS / (len(samples) * height * width)))
         for place in range(count):
             *at, y, x = map(int, np.unravel_index(int((place + 0.5) * total / count), grid))
@@ -131,10 +130,9 @@ def _maxima(window: NDArray[np.float64], steps: Sequence[float]) -> Iterator[tup
         noise = _local_noise(middle, known, steps)
         for sign in (1, -1):
             depth = -sign * middle.mean
-            at = np.flatnonzero(
-                (-depth > middle.half_gap) & (depth <= erosion(depth, (1, 1))) & known
-            )
-            rows = np.array([sign * one.mean.take(at) for one in levels], float)
+            is_peak = (-depth > middle.half_gap) & (depth <= erosion(depth, (1, 1)))
+            at = np.flatnonzero(is_peak & known)
+            rows = np.array([sign * blur.mean.take(at) for blur in levels], float)
             is_best_scale = (rows[1] > rows[0]) & (rows[1] >= rows[2])
             at, (finer, peak, coarser) = at[is_best_scale], rows[:, is_best_scale]
             vertex = (coarser - finer) / (2 * (2 * peak - finer - coarser))
@@ -148,13 +146,11 @@ def _maxima(window: NDArray[np.float64], steps: Sequence[float]) -> Iterator[tup
 def _levels(window: Floats, steps: Sequence[float]) -> Iterator[_Level]:
     """The curvatures inside the frame, times the scale squared, so that scales can be compared."""
     spectrum = fft.dctn(window)
-    frequencies = [
-        np.pi * np.arange(length, dtype=np.float32) / np.float32(length * step)
-        for length, step in zip(window.shape, steps, strict=True)
-    ]
+    axes = zip(window.shape, steps, strict=True)
+    frequencies = [np.pi * np.arange(n, dtype=Real) / Real(n * step) for n, step in axes]
     for scale in _SCALES:
         # The bound keeps out subnormal numbers, which are slow.
-        gains = [np.exp(np.maximum(-((scale * one) ** 2) / 2, -20)) for one in frequencies]
+        gains = [np.exp(np.maximum(-((scale * along) ** 2) / 2, -20)) for along in frequencies]
         f = fft.idctn(spectrum * np.outer(*gains))
         y, x = (np.float32(scale / step) for step in steps)
         twice = 2 * f[1:-1, 1:-1]

@@ -34,14 +34,6 @@ class Stripes:
     """The standard deviation of one stripe's profile."""
     multiplicative: bool = False
 
-    def __post_init__(self) -> None:
-        if not math.isfinite(self.angle):
-            raise ValueError(f"the stripes' angle must be a number of degrees, not {self.angle!r}")
-        for name in ("strength", "length", "width"):
-            value = getattr(self, name)
-            if not 0 <= value < math.inf:
-                raise ValueError(f"the stripes' {name} must be 0 or more and finite, not {value!r}")
-
 
 def orientation(angle: float) -> tuple[bool, float]:
     """Whether to transpose a plane so that its stripes run down it, and then their slope.

@@ -6,11 +6,13 @@ that faint stripes on a flat background count as much as a bright object.
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import fft
 
+from napari_elastica.job.layout import centre_of
 from napari_elastica.models.dtypes import Floats
 from napari_elastica.models.quantiles import median
 from napari_elastica.steps.stripes import shearing
@@ -20,8 +22,11 @@ from napari_elastica.steps.stripes.uneven import bad_columns
 _STEEPEST = math.tan(math.radians(10))
 # Differences are summed over this many rows of the frame.
 _SEGMENT = 24
-# Sums along lines of this slope show what chance alone gives.
+# Sums along lines of this slope serve as the baseline without stripes.
 _SLANT = 0.25
+# Stripes are obvious above this coherence, or with this many defective lines in one window.
+_OBVIOUS, _BAD_LINES = 1.4, 2
+_MOST_PIXELS, _MOST_SIDE = 2 * 256**2, 384
 
 
 class Direction(NamedTuple):
@@ -46,18 +51,32 @@ def find_direction(planes: Sequence[Floats], angle: float | None = None) -> Dire
         steps = [_normalised_steps(frame) for frame in aligned]
         lines = max(len(bad_columns(frame)[0]) for frame in aligned)
         slope = _find_slope(steps)
-        coherence = _coherence([shearing.roughly_sheared(one, slope) for one in steps])
-        directions.append(
-            Direction(coherence, angle_of(orientation(axis)[0], slope), 0 if slope else lines)
-        )
+        coherence = _coherence([shearing.roughly_sheared(sample, slope) for sample in steps])
+        tilted = angle_of(orientation(axis)[0], slope)
+        directions.append(Direction(coherence, tilted, 0 if slope else lines))
         axes.append(Direction(1.0 if slope else coherence, axis, lines))
-    return max(directions + axes, key=lambda one: one.coherence + min(one.bad_lines, 4) / 4)
+    return max(directions + axes, key=lambda found: found.coherence + min(found.bad_lines, 4) / 4)
+
+
+def notice_stripes(windows: Sequence[NDArray[Any]]) -> float | None:
+    """The angle of any obvious stripes in windows of shape (colours, height, width).
+
+    It reads a bounded part of the windows, in a few milliseconds.
+    """
+    middles = [window[:, *centre_of(window.shape[1:], _MOST_SIDE)] for window in windows]
+    count = int(np.clip(_MOST_PIXELS // middles[0][0].size, 1, len(middles)))
+    picked = [middles[int((k + 0.5) * len(middles) / count)] for k in range(count)]
+    planes = shearing.normalised([window.mean(axis=0, keepdims=True) for window in picked])[0]
+    if not planes:
+        return None
+    coherence, angle, bad_lines = find_direction(planes)
+    return angle if coherence > _OBVIOUS or bad_lines >= _BAD_LINES else None
 
 
 def _normalised_steps(frame: Floats) -> Floats:
     """Differences over 2 columns, scaled to a local mean square of about 1; 0 where unknown."""
     steps, known = shearing.differences(frame, 2)
-    power = shearing.local_power(steps, known)
+    power = shearing.power_meter(known)(steps)
     return steps / np.sqrt(power + np.float32(1e-4 * shearing.typical(power) + 1e-10))
 
 
@@ -65,12 +84,11 @@ def _find_slope(steps: Sequence[Floats]) -> float:
     """Stripes put their power on a line through the origin of the Fourier plane. Find its slope."""
     height, width = steps[0].shape
     rows, columns = fft.next_fast_len(3 * height), fft.next_fast_len(width, real=True)
-    power = np.sum(
-        [abs(fft.fft(fft.rfft(sample, columns), rows, axis=0)) ** 2 for sample in steps], 0
-    )
+    spectra = (fft.fft(fft.rfft(sample, columns), rows, axis=0) for sample in steps)
+    power = np.sum([abs(spectrum) ** 2 for spectrum in spectra], 0)
     usual = power.mean(axis=0) + 1e-20
-    power = usual * np.log1p(power / usual)  # so that one periodic pattern does not decide
-    # From one slope to the next, the line's far end moves by one sample.
+    power = usual * np.log1p(power / usual)  # so that no periodic pattern dominates
+    # Slopes are spaced so that the line's far end moves by one frequency bin.
     spacing = 2 / (rows * shearing.BIN)
     most = math.ceil(_STEEPEST / spacing)
     across = np.arange(power.shape[1])

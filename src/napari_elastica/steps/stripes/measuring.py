@@ -19,38 +19,27 @@ from napari_elastica.steps.stripes.uneven import bad_columns
 # Between these two values of the coherence, the strength rises from 0 to all that was measured.
 _DOUBTFUL, _CERTAIN = 1.17, 1.37
 _DISTANCES = (1, 2, 4, 8)
-# In rows of the frame. At the first lag, little is left of the image's own correlation.
+# Lags along the stripes, in rows of the frame. Even at the first, the content hardly correlates.
 _LAGS = (4, 5, 6, 8, 12, 16, 24, 32, 48, 64, 96)
 _LENGTHS = np.geomspace(32, 8192, 33).round()
 _WIDTHS = np.geomspace(0.15, 9.6, 25).round(2)
 # Defective lines are removed at any strength above 0. If there are no other stripes, the strength
 # is this share of their height.
 _LINE_SHARE = 1e-3
-# A smaller relative change in brightness along a stripe may be the stripe's own start or end.
+# Smaller relative changes of brightness along a stripe are ignored: it may just start or end there.
 _OWN_CHANGE = 0.15
 # A squared difference of this many times the roughness floor, about 5 sigma, is an edge.
 _EDGE = 200
 
 
-def measure_stripes(
-    samples: Sequence[NDArray[Any]],
-    angle: float | None = None,
-    strength: float | None = None,
-    length: float | None = None,
-    width: float | None = None,
-    multiplicative: bool | None = None,
-) -> Stripes:
+def measure_stripes(samples: Sequence[NDArray[Any]], **given: Any) -> Stripes:
     """Describe the stripes in samples of shape (colours, height, width), which may have NaN holes.
 
-    Numbers that are given are kept, and the others are measured to suit them. A strength that is
-    given is in the image's units, unless ``multiplicative`` is given as True.
+    Fields of ``Stripes`` that are given are kept, and the others are measured to suit them. A given
+    strength is in the image's units, unless ``multiplicative`` is given as True.
     """
-    if strength is not None:
-        multiplicative = bool(multiplicative)
-    numbers = {"angle": angle, "strength": strength, "length": length, "width": width}
-    given: dict[str, Any] = {name: float(n) for name, n in numbers.items() if n is not None}
-    if multiplicative is not None:
-        given["multiplicative"] = bool(multiplicative)
+    if (strength := given.get("strength")) is not None:
+        given.setdefault("multiplicative", False)
     stripes = Stripes(**given)
     if len(given) == 5 or strength == 0:
         return stripes
@@ -58,20 +47,19 @@ def measure_stripes(
     if not planes:
         return stripes
 
-    direction = find_direction(planes, angle)
+    direction = find_direction(planes, given.get("angle"))
     share = float(np.clip((direction.coherence - _DOUBTFUL) / (_CERTAIN - _DOUBTFUL), 0, 1)) ** 2
     if not (share or direction.bad_lines or strength):
         return stripes
     aligned = shearing.along(planes, direction.angle)
-    if multiplicative is None:
+    if (multiplicative := given.get("multiplicative")) is None:
         multiplicative = _growth(aligned, zero / unit) > 0.5
     if multiplicative:
-        aligned, unit = (
-            [shearing.logarithm(frame + np.float32(zero / unit)) for frame in aligned],
-            1.0,
-        )
-    lengths = _LENGTHS if length is None else np.array([length])
-    size, length, width = _fit(aligned, lengths, _WIDTHS if width is None else np.array([width]))
+        aligned = [shearing.logarithm(frame + np.float32(zero / unit)) for frame in aligned]
+        unit = 1.0
+    lengths = np.array([stripes.length]) if "length" in given else _LENGTHS
+    widths = np.array([stripes.width]) if "width" in given else _WIDTHS
+    size, length, width = _fit(aligned, lengths, widths)
     lines = max(float(bad_columns(frame)[1].max(initial=0)) for frame in aligned)
     size = max(share * size, _LINE_SHARE * lines)
     return replace(Stripes(direction.angle, size * unit, length, width, multiplicative), **given)
@@ -94,8 +82,8 @@ def _growth(aligned: Sequence[Floats], zero: float) -> float:
         brightness = np.nan_to_num(frame[:, 2:] + frame[:, :-2]) / 2 + np.float32(zero)
         if np.count_nonzero(brightness * known < 0) > 0.1 * known.sum():
             return 0.0
-        # Changes down the columns tell how rough the image is, whatever the stripes' size.
-        roughness = shearing.local_power(np.diff(steps, axis=0, prepend=steps[1:2]), known)
+        # Differences down the columns measure the image's roughness, unaffected by the stripes.
+        roughness = shearing.power_meter(known)(np.diff(steps, axis=0, prepend=steps[1:2]))
         floor = np.float32(0.3 * shearing.typical(steps[known > 0] ** 2) + 1e-10)
         # A difference that is too large for either kind of stripe is an edge, and is ignored.
         darker = np.nan_to_num(np.minimum(frame[:, 2:], frame[:, :-2])) + np.float32(zero)
@@ -143,5 +131,5 @@ def _fit(
 def _weighted_steps(frame: Floats, distance: int) -> tuple[Floats, Floats]:
     """The steps between columns, and weights that fall where they are larger than usual."""
     steps, known = shearing.differences(frame, distance)
-    power = shearing.local_power(steps, known)
+    power = shearing.power_meter(known)(steps)
     return steps, known / (power + np.float32(shearing.typical(power[power > 0]) + 1e-10))

@@ -21,10 +21,10 @@ from napari_elastica.steps.stripes.description import orientation
 
 BIN = 4
 """The number of the plane's rows in one row of the frame."""
-# Smaller samples hold no evidence.
+# Samples with a shorter side are too small to show stripes.
 _LEAST_SIDE = 32
 _LOBES = 3  # of Lanczos' kernel
-# An area counts as clipped if it holds a square of this side at the plane's least or most value.
+# An area counts as clipped if it holds a square of this side at the plane's minimum or maximum.
 _CLIPPED_SIDE = 7
 # Values further than this many units from the median are debris, whose squares would overflow.
 _LIMIT = 1e6
@@ -61,8 +61,6 @@ def normalised(samples: Sequence[NDArray[Any]]) -> tuple[list[Floats], float, fl
 
     There are no planes if the samples are too small or too flat to show stripes.
     """
-    if not samples or any(sample.ndim != 3 for sample in samples):
-        raise ValueError("stripes are measured on one or more arrays of (colours, height, width)")
     height, width = np.min([sample.shape[1:] for sample in samples], axis=0)
     planes = [plane for sample in samples for plane in as_planes(sample[:, :height, :width])]
     planes = [plane for plane in planes if not np.isnan(plane).all()]
@@ -153,13 +151,8 @@ def differences(frame: Floats, distance: int) -> tuple[Floats, Floats]:
     return steps, (~unknown).astype(np.float32)
 
 
-def local_power(values: Floats, known: Floats) -> Floats:
-    """The mean square of the known values around each one."""
-    return power_meter(known)(values)
-
-
 def power_meter(known: Floats) -> Callable[[Floats], Floats]:
-    """``local_power`` for many arrays that are known in the same places."""
+    """A function that gives the mean square of the known values around each value."""
     sides = (3, 5)
     cover = None if known.all() else np.maximum(box_mean(known, sides), 0.01)
 

@@ -17,7 +17,6 @@ References
    applications to microscopy imaging", IEEE Transactions on Image Processing 21(10), 2012.
 """
 
-from collections.abc import Generator
 from typing import Any
 
 import numpy as np
@@ -26,15 +25,12 @@ from scipy import fft
 
 from napari_elastica.models.cosine import laplacian_symbol
 from napari_elastica.models.dtypes import Floats
-from napari_elastica.steps.stripes import shearing
-from napari_elastica.steps.stripes.description import (
-    Stripes,
-    orientation,
-    spectrum_across,
-    spectrum_along,
-    step_power,
-)
+from napari_elastica.models.problem import Staged
+from napari_elastica.steps.stripes import description, shearing
+from napari_elastica.steps.stripes.description import Stripes, orientation, step_power
 from napari_elastica.steps.stripes.uneven import bad_lines, local_strength
+
+ByDistance = dict[int, Floats]
 
 # Each distance d and its factor c_d. Near columns see fine stripes between edges, and far ones see
 # broad stripes through noise.
@@ -44,16 +40,16 @@ _FLOORS = (0.3, 0.15, 0.1, 0.07)
 _ITERATIONS = 8
 # Steps of more than this many times the usual size are edges or fibres, however straight.
 _EDGE = 6
-# Changes across the stripes that are slower than this, in radians per pixel, are the image's own.
+# Frequencies across the stripes below this, in radians per pixel, belong to the image's content.
 _SLOWEST = 0.01
 # The stripes are solved with this many rows per stripe length. A row spans at most 32 pixels.
 _ROWS_PER_LENGTH, _MOST_PIXELS = 8, 32
-# Stripes that multiply change no pixel by more than e to this power.
+# Multiplicative stripes change no pixel by a factor above exp of this.
 _MOST_GAIN = 3.0
 
 
-def find_stripes(image: NDArray[Any], stripes: Stripes) -> Generator[None, None, Floats]:
-    """What to subtract from a plane of shape (colours, height, width) to free it of its stripes.
+def find_stripes(image: NDArray[Any], stripes: Stripes) -> Staged[Floats]:
+    """The stripes of a plane of shape (colours, height, width), as values to subtract from it.
 
     Pixels that are masked or not finite are left out of the fit, and get 0, as do clipped areas.
     """
@@ -67,9 +63,7 @@ def find_stripes(image: NDArray[Any], stripes: Stripes) -> Generator[None, None,
     return estimate
 
 
-def _find_vertical(
-    plane: NDArray[Any], slope: float, stripes: Stripes
-) -> Generator[None, None, NDArray[Any]]:
+def _find_vertical(plane: NDArray[Any], slope: float, stripes: Stripes) -> Staged[NDArray[Any]]:
     level = shearing.typical(abs(plane) if stripes.multiplicative else plane)
     if stripes.multiplicative:
         frame = shearing.to_frame(shearing.scaled(plane, 0, level or 1), slope)
@@ -88,11 +82,11 @@ def _find_vertical(
     return np.where(np.isnan(plane), 0, estimate)
 
 
-def _solve(frame: Floats, group: int, stripes: Stripes) -> Generator[None, None, Floats]:
+def _solve(frame: Floats, group: int, stripes: Stripes) -> Staged[Floats]:
     """The stripes of a frame, in units of their strength. Groups of rows are solved as one."""
     height, width = frame.shape
-    shape = -(-len(frame) // group), fft.next_fast_len(frame.shape[1], real=True)
-    extra = (0, shape[0] * group - len(frame)), (0, shape[1] - frame.shape[1])
+    shape = -(-height // group), fft.next_fast_len(width, real=True)
+    extra = (0, shape[0] * group - height), (0, shape[1] - width)
     frame = np.pad(frame, extra, constant_values=np.nan)
     steps = {d: shearing.differences(frame, d) for d in _DISTANCES if d < shape[1]}
     amplitude = _amplitude(shape, group * shearing.BIN, stripes)
@@ -105,9 +99,8 @@ def _solve(frame: Floats, group: int, stripes: Stripes) -> Generator[None, None,
     factors, noise = {}, shearing.typical(powers[1]) if steps else 0.0
     for d, (_, known) in steps.items():
         expected = np.float32(step_power(stripes.width, [d])[0]) * variance[:, d:]
-        factors[d] = _DISTANCES[d] * _off_edges(
-            powers[d], known, np.maximum(expected, noise + 1e-6)
-        )
+        usual = np.maximum(expected, noise + 1e-6)
+        factors[d] = _DISTANCES[d] * _off_edges(powers[d], known, usual)
     for number, floor in enumerate(_FLOORS):
         weights, target = {}, np.zeros(shape, np.float32)
         for d, (step, known) in steps.items():
@@ -131,18 +124,14 @@ def _off_edges(power: Floats, known: Floats, usual: Floats) -> Floats:
 def _amplitude(shape: tuple[int, int], spacing: int, stripes: Stripes) -> Floats:
     """The square root of the stripes' spectrum P."""
     symbol = laplacian_symbol(shape[1])
-    across = spectrum_across(shape[1], stripes.width) * symbol / (symbol + _SLOWEST**2)
-    power = np.outer(spectrum_along(shape[0], spacing, stripes.length), across)
+    across = description.spectrum_across(shape[1], stripes.width) * symbol / (symbol + _SLOWEST**2)
+    power = np.outer(description.spectrum_along(shape[0], spacing, stripes.length), across)
     # The floor keeps float32 away from subnormal numbers, which are slow.
     return np.sqrt(np.where(power > 1e-12, power, 0)).astype(np.float32)
 
 
 def _conjugate_gradients(
-    coefficients: Floats,
-    amplitude: Floats,
-    local: Floats,
-    weights: dict[int, Floats],
-    target: Floats,
+    coefficients: Floats, amplitude: Floats, local: Floats, weights: ByDistance, target: Floats
 ) -> None:
     """Improve ŝ / √P in place, for (Σ D_dᵀ weights D_d + 1 / P) s = target."""
 

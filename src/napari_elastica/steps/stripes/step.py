@@ -1,4 +1,4 @@
-"""Take stripes out before the solve, and give them to the oscillatory part afterwards."""
+"""Remove stripes before the solve, and add them to the oscillatory part afterwards."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -17,9 +17,10 @@ from napari_elastica.parameters import Parameters, schedule_of
 from napari_elastica.result import Array, Decomposition
 from napari_elastica.steps.step import Finding, Patch, Step, When
 from napari_elastica.steps.stripes.description import Stripes
-from napari_elastica.steps.stripes.noticing import notice_stripes, without_stripes
+from napari_elastica.steps.stripes.direction import notice_stripes
+from napari_elastica.steps.stripes.measuring import measure_stripes
 from napari_elastica.steps.stripes.solver import find_stripes
-from napari_elastica.steps.stripes.windows import measure_channel, spans
+from napari_elastica.steps.stripes.windows import blending, measure_channel, spans
 from napari_elastica.tuning.measurements import Measurements
 
 _NUMBERS = ("angle", "strength", "length", "width")
@@ -41,20 +42,14 @@ class RemoveStripes(Step):
         return bool(parameters.stripe_strength)
 
     def reduced(self, parameters: Parameters, factor: float) -> Parameters:
-        length, width = parameters.stripe_length, parameters.stripe_width
-        return replace(
-            parameters,
-            stripe_length=length and max(length / factor, 1),
-            stripe_width=width and width / factor,
-        )
+        length = parameters.stripe_length and max(parameters.stripe_length / factor, 1)
+        width = parameters.stripe_width and parameters.stripe_width / factor
+        return replace(parameters, stripe_length=length, stripe_width=width)
 
     def patches(self, layout: Layout, box: Index) -> Iterator[Patch]:
         """The blocks are the same for any box, so that whole, tiled and preview runs agree."""
         layout = layout.by_planes()
-        touching = [
-            [span for span in spans(layout.shape[axis]) if span.touches(box[axis])]
-            for axis in layout.axes
-        ]
+        touching = [spans(layout.shape[axis], box[axis]) for axis in layout.axes]
         for plane, block in product(layout.indices(box), product(*touching)):
             read = layout.within(plane, [span.solved for span in block])
             yield Patch(read, layout.within(plane, [span.kept for span in block]))
@@ -64,12 +59,7 @@ class RemoveStripes(Step):
         found, stripes = np.zeros(piece.pixels.shape, np.float32), _given(setup.parameters)
         pixels = layout.view(piece.counted)
         layout.view(found)[...] = yield from find_stripes(pixels, Stripes(**stripes))
-        weights = (
-            span.weights()
-            for axis in layout.axes
-            for span in spans(layout.shape[axis])
-            if span.kept == patch.kept[axis]
-        )
+        weights = (blending(layout.shape[axis], patch.kept[axis]) for axis in layout.axes)
         layout.view(found[relative(patch.kept, patch.read)])[...] *= np.outer(*weights)
         return [found]
 
@@ -95,16 +85,13 @@ def _measure(channel: Channel) -> Channel:
     if not stripes.strength:
         return channel.with_choice(note("stripes", "No stripes found."))
     percent, unit = (100, " %") if stripes.multiplicative else (1, "")
-    found = note(
-        "stripes",
+    sentence = (
         f"Stripes at {{}}° were taken out: {kind}, with a strength of {{}}{unit} and a length of "
-        "about {} pixels.",
-        f"{stripes.angle:.1f}",
-        plain(percent * stripes.strength, 2),
-        plain(stripes.length, 2),
+        "about {} pixels."
     )
-    windows = channel.sample.measurements.as_read
-    measured = Measurements([window - drain(find_stripes(window, stripes)) for window in windows])
+    strength, length = plain(percent * stripes.strength, 2), plain(stripes.length, 2)
+    found = note("stripes", sentence, f"{stripes.angle:.1f}", strength, length)
+    measured = _without(stripes, channel.sample.measurements)
     sample = replace(channel.sample, measurements=measured, with_border=measured)
     return replace(channel, sample=sample).with_choice(found)
 
@@ -116,14 +103,18 @@ def _notice(channel: Channel) -> Channel:
     if (angle := None if is_skipped else notice_stripes(measured.as_read)) is None:
         return channel
     if given.line_noise is None and not given.texture_size:
-        channel = channel.with_choice(
-            line_noise=[sigma * measured.span for sigma in measured.lines]
-        )
+        line_noise = [sigma * measured.span for sigma in measured.lines]
+        channel = channel.with_choice(line_noise=line_noise)
     sentence = "The image seems to have stripes at {}°."
     advice = " To take them out, tick Stripes, or use stripes=True or --stripes."
     remedy, degrees = Remedy(option="stripes"), str(round(angle))
     offer = note("stripes", sentence + advice, degrees, remedy=remedy, in_widget=sentence)
-    measured = Measurements(without_stripes(measured.as_read, angle))
-    return replace(channel, sample=replace(channel.sample, measurements=measured)).with_choice(
-        offer
-    )
+    stripes = measure_stripes(measured.as_read[:: -(-len(measured.as_read) // 4)], angle=angle)
+    sample = replace(channel.sample, measurements=_without(stripes, measured))
+    return replace(channel, sample=sample).with_choice(offer)
+
+
+def _without(stripes: Stripes, measured: Measurements) -> Measurements:
+    """Subtract the stripes from the windows, so that they are not measured as noise."""
+    windows = measured.as_read
+    return Measurements([window - drain(find_stripes(window, stripes)) for window in windows])

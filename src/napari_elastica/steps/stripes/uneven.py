@@ -19,11 +19,11 @@ _LEAST_ROWS, _LEAST_COLUMNS = 16, 32
 _OUTSTANDING = 4
 # A patch is judged at every 8th row, over 33 rows or more and 31 columns of the frame.
 _SPACING, _PATCH_ROWS, _PATCH_COLUMNS = 8, 33, 31
-# Straightness is the correlation of rows this far apart, from bent to fully straight.
+# Straightness is the correlation of rows this far apart. Then its values for bent and for straight.
 _LAG, _BENT, _STRAIGHT = 6, 0.3, 0.5
 # Uniform stripes reach this multiple of their mean power by chance.
 _CHANCE = 3
-# With this limit, what is taken out goes to 0 with the strength.
+# The local factor is capped, so that a strength near 0 removes nearly nothing.
 _MOST_FACTOR = 16
 
 
@@ -41,7 +41,7 @@ def bad_columns(frame: Floats) -> tuple[NDArray[np.intp], Floats]:
     usual = np.maximum(ndimage.percentile_filter(steps, 60, 13, mode="mirror"), steps.mean() / 2)
     # The steps beside a line are small, while a fibre has flanks.
     flanks = np.sort(np.nan_to_num(np.minimum(abs(a - b), abs(c - d))), axis=0)[len(rows) // 2]
-    # A rule between two unlike areas, such as the frame of a data bar, is no bad line either.
+    # Nor is a drawn line between two different areas, such as the frame of a data bar, a bad line.
     sides = np.sort(np.nan_to_num(abs(a - d)), axis=0)[len(rows) // 2]
     is_bad = heights > np.maximum(_OUTSTANDING * np.maximum(usual, flanks), 1.5 * sides)
     return np.flatnonzero(is_bad) + 2, heights[is_bad]
@@ -67,7 +67,7 @@ def local_strength(frame: Floats, group: int, stripes: Stripes) -> Floats:
     shape = len(frame) // group, frame.shape[1]
     if len(frame) < _LEAST_ROWS or frame.shape[1] < _LEAST_COLUMNS:
         return np.ones(shape, np.float32)
-    # Second differences, since a slope of the image is as straight as a stripe.
+    # Use second differences, since a brightness gradient would look as straight as a stripe.
     bends = np.nan_to_num(frame[:, 4:] - 2 * frame[:, 2:-2] + frame[:, :-4])
     expected = float(step_power(stripes.width, [2, 4]) @ [4, -1])
     above, below = bends[:-_LAG], bends[_LAG:]
@@ -84,7 +84,5 @@ def local_strength(frame: Floats, group: int, stripes: Stripes) -> Floats:
     straight = (across(shared / (abs(power) + 1e-6)) - _BENT) / (_STRAIGHT - _BENT)
     excess = straight.clip(0, 1) * across(shared) / np.float32(expected) - _CHANCE
     # Medians shrink a patch, so grow it again.
-    factor = box_mean(
-        ndimage.maximum_filter(np.log1p(excess.clip(0, _MOST_FACTOR**2)) / 2, (3, 17)), (3, 17)
-    )
-    return shearing.stretch_rows(np.exp(factor), _SPACING / group, shape[0])
+    grown = ndimage.maximum_filter(np.log1p(excess.clip(0, _MOST_FACTOR**2)) / 2, (3, 17))
+    return shearing.stretch_rows(np.exp(box_mean(grown, (3, 17))), _SPACING / group, shape[0])

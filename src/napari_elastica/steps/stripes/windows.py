@@ -5,17 +5,16 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from napari_elastica.job.arrays import as_floats, load
 from napari_elastica.job.layout import Index, Layout
 from napari_elastica.job.piece import Overlays
 from napari_elastica.job.setup import Channel
 from napari_elastica.models.dtypes import Floats
+from napari_elastica.models.thresholds import fade_in
 from napari_elastica.steps.stripes.description import Stripes
 from napari_elastica.steps.stripes.measuring import measure_stripes
 
-# An axis that is longer than the first number is cut into blocks of at most the second.
+# An axis longer than ``_MOST_WHOLE`` is cut into blocks of at most ``_BLOCK`` pixels.
 _MOST_WHOLE, _BLOCK = 2560, 1536
 # The overlap over which a block fades into the next, and the margin solved around both.
 _FADE, _MARGIN = 128, 128
@@ -27,50 +26,35 @@ _MOST_SAMPLES = 16
 class Span(NamedTuple):
     """One block along one axis."""
 
-    start: int
-    stop: int
-    length: int
-    """The length of the whole axis."""
-
-    @property
-    def kept(self) -> slice:
-        """The block, with the overlap in which it fades into the next."""
-        return slice(self.start, min(self.stop + _FADE, self.length))
-
-    @property
-    def solved(self) -> slice:
-        """The kept range, with its margins."""
-        return slice(max(self.start - _MARGIN, 0), min(self.kept.stop + _MARGIN, self.length))
-
-    def touches(self, cut: slice) -> bool:
-        """Whether the block keeps any of these pixels."""
-        return bool(self.start < cut.stop and self.kept.stop > cut.start)
-
-    def weights(self) -> Floats:
-        """The block's blending weight at each pixel that is kept."""
-        at = np.arange(self.kept.start, self.kept.stop) + 0.5
-        rise, fall = (
-            np.sin(np.pi / 2 * np.clip((at - end) / _FADE, 0, 1)) ** 2
-            for end in (self.start, self.stop)
-        )
-        return ((rise if self.start else 1) - fall).astype(np.float32)
+    kept: slice
+    """The block, with the overlap in which it fades into the next."""
+    solved: slice
+    """The kept range, with its margins."""
 
 
-def spans(length: int) -> list[Span]:
-    """The blocks along an axis."""
+def spans(length: int, cut: slice) -> Iterator[Span]:
+    """The blocks along an axis that keep any of these pixels."""
     count = 1 if length <= _MOST_WHOLE else -(-length // _BLOCK)
-    return [Span(k * length // count, (k + 1) * length // count, length) for k in range(count)]
+    for k in range(count):
+        start, stop = k * length // count, min((k + 1) * length // count + _FADE, length)
+        if start < cut.stop and stop > cut.start:
+            solved = slice(max(start - _MARGIN, 0), min(stop + _MARGIN, length))
+            yield Span(slice(start, stop), solved)
+
+
+def blending(length: int, kept: slice) -> Floats:
+    """A block's weight at each pixel that it keeps, along an axis of this length."""
+    at = np.arange(kept.start, kept.stop) + 0.5
+    rise = fade_in((at - kept.start) / _FADE) if kept.start else np.ones_like(at)
+    fall = fade_in((at - kept.stop + _FADE) / _FADE) if kept.stop < length else 0
+    return (rise - fall).astype(np.float32)
 
 
 def measure_channel(channel: Channel, **given: Any) -> Stripes:
     """The stripes of a channel, from a bounded sample. ``given`` goes to ``measure_stripes``."""
     layout, mask = channel.layout.by_planes(), Overlays(channel.sample.overlays.mask)
-
-    def read(index: Index) -> NDArray[Any]:
-        piece = mask.piece(load(channel.source[index]), index)
-        return as_floats(layout.view(piece.counted), np.float64)
-
-    return measure_stripes(list(map(read, _sample_indices(layout, channel.number))), **given)
+    indices = _sample_indices(layout, channel.number)
+    return measure_stripes([mask.read(channel.source, layout, at) for at in indices], **given)
 
 
 def _sample_indices(layout: Layout, channel: int) -> Iterator[Index]:

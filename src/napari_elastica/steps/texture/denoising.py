@@ -16,28 +16,30 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft
 
 from napari_elastica.models.boxes import box_mean
 from napari_elastica.models.dtypes import Floats, Real
-from napari_elastica.models.filters import blurred
+from napari_elastica.models.planes import box, doubled, halved
 from napari_elastica.models.spectrum import resampled
 from napari_elastica.steps.texture.kernels import shrink
 from napari_elastica.steps.texture.matching import SIDE, Places, match
+
+Spectra = Sequence[Sequence[float]]
 
 _STEP = 4
 _LEVELS = 3
 # The search radius for similar blocks: in a single plane, and in each nearby plane of a volume.
 _RADIUS, _RADIUS_IN_VOLUME = 8, 4
-# The same place in the next planes is likely to be alike, so its error counts for this much.
+# The same position in nearby planes is likely to match, so its error is multiplied by this.
 _STRAIGHT = 0.7
 _MARGIN = _RADIUS + SIDE
-# A volume's reconstruction is better than a plane's, so its texture must have this amplitude
-# against the noise's. Where a wide area has this many times that energy, all is kept.
+# A volume's reconstruction is better than a plane's, so its texture needs this amplitude relative
+# to the noise. Where a wide area has the second number times that energy, all texture is kept.
 _FAINT_IN_VOLUME, _BEYOND_DOUBT = 0.18, 2.0
-# The side of a wide area, and the most energy that one pixel adds to it, against the noise's.
+# The side of a wide area, and the most energy that one pixel adds to it, relative to the noise.
 _WIDE, _SPECK = 25, 0.5
-# From this energy on, texture needs no wide area.
+# Texture of at least this energy is kept, however small its area.
 _STRONG = 4.0
 
 MARGIN = 32
@@ -46,14 +48,12 @@ DEPTH = 3
 """How many planes to each side are searched."""
 
 _COSINE = fft.dct(np.eye(SIDE), norm="ortho", axis=0)
-_HAAR = np.array(
-    [np.full(SIDE, SIDE**-0.5)]
-    + [
-        np.kron(one, np.repeat([1, -1], half)) / (2 * half) ** 0.5
-        for half in (4, 2, 1)
-        for one in np.eye(SIDE // (2 * half))
-    ]
-)
+_WAVELETS = [
+    np.kron(place, np.repeat([1, -1], half)) / (2 * half) ** 0.5
+    for half in (4, 2, 1)
+    for place in np.eye(SIDE // (2 * half))
+]
+_HAAR = np.array([np.full(SIDE, SIDE**-0.5), *_WAVELETS])
 
 
 @dataclass(frozen=True)
@@ -61,11 +61,11 @@ class Filter:
     """The filter's constants."""
 
     matched: float
-    """The reconstruction's share in the picture on which blocks are compared."""
+    """The reconstruction's share in the image on which blocks are matched."""
     threshold: float
-    """In standard deviations of the noise."""
+    """The hard threshold, in standard deviations of the noise."""
     guiding: float
-    """The reconstruction's share in the guide."""
+    """The reconstruction's share in the Wiener filter's guide."""
     wary: float
     """How fast that share falls as thresholding finds texture, relative to the noise's variance."""
     at_itself: float
@@ -76,8 +76,8 @@ class Filter:
     broad: float
     """The weight of a binned copy's result, at the frequencies that the copy holds."""
     least: float
-    """Correlated noise is taken to have this share of its level's power at any frequency: cameras
-    and codecs take fine noise from flat areas, where it is measured, and leave it in others."""
+    """Correlated noise gets at least this share of its level's power at every frequency. Cameras
+    and codecs remove fine noise from flat areas, where it is measured, but leave it elsewhere."""
     patchy: float
     """For the same reason, the factor on the power of correlated noise in a colour image."""
     blotches: float
@@ -85,16 +85,11 @@ class Filter:
 
 
 def denoise(
-    image: Floats,
-    guess: Floats,
-    variance: Floats,
-    spectra: Sequence[Sequence[float]],
-    faint: float,
-    k: Filter,
+    image: Floats, guess: Floats, variance: Floats, spectra: Spectra, faint: float, k: Filter
 ) -> Floats:
     """Denoise (channels, planes, height, width), given a guess and each pixel's variance.
 
-    Of texture whose amplitude is ``faint`` times the noise's, half is kept.
+    Texture whose amplitude is ``faint`` times that of the noise is half kept.
     """
     texture = _denoise_level(image, guess, variance, spectra, k, 0) - guess
     if image.shape[1] > 1:
@@ -106,40 +101,34 @@ def denoise(
 def _firm_in_volume(texture: Floats, variance: Floats, faint: float) -> Floats:
     """Apply a stricter test in volumes, whose reconstruction has less noise than the filter.
 
-    That noise comes as faint specks that differ from plane to plane. So texture is kept as far as
-    it lasts three planes, is strong, or covers a wide area.
+    The filter's noise is faint specks that differ from plane to plane. So texture is kept only if
+    it extends over three planes, is strong, or covers a wide area.
     """
     doubt = Real(faint**2 + _FAINT_IN_VOLUME**2)
     lasting = box_mean(texture, 3, axes=(1,))
     passing: Floats = texture - lasting
     energy = passing * passing / variance
-    near = box_mean(np.minimum(energy, 1e4), 3, axes=(-2, -1)) / Real(_STRONG)
+    near = box(np.minimum(energy, 1e4), 3) / Real(_STRONG)
     dropped = lasting * (doubt / (doubt + _energy(lasting) / variance))
     dropped += passing * (doubt / (doubt + _wide(energy)) / (1 + near * near))
     evidence = _wide(texture * texture / variance) / (Real(_BEYOND_DOUBT) * doubt)
-    kept: Floats = texture - dropped / (1 + np.square(evidence * evidence))
-    return kept
+    return texture - dropped / (1 + np.square(evidence * evidence))
 
 
 def _wide(energy: Floats) -> Floats:
     """The mean energy over a wide area, to which lone specks add little."""
-    return box_mean(np.minimum(energy, _SPECK), _WIDE, axes=(-2, -1)).clip(0)
+    return box(np.minimum(energy, _SPECK), _WIDE).clip(0)
 
 
 def _denoise_level(
-    image: Floats,
-    guess: Floats,
-    variance: Floats,
-    spectra: Sequence[Sequence[float]],
-    k: Filter,
-    level: int,
+    image: Floats, guess: Floats, variance: Floats, spectra: Spectra, k: Filter, level: int
 ) -> Floats:
     pads = [(0, 0), (0, 0), (_MARGIN, _MARGIN), (_MARGIN, _MARGIN)]
     noisy, clean = (np.pad(a, pads, "symmetric") for a in (image, guess))
     shape = noisy.shape
     noisy, clean = (a.reshape(len(a), -1) for a in (noisy, clean))
     padded = np.pad(variance, pads[1:], "symmetric")
-    in_blocks = np.roll(box_mean(padded, SIDE, (-2, -1)), -SIDE // 2, (-2, -1)).ravel()
+    in_blocks = np.roll(box(padded, SIDE), -SIDE // 2, (-2, -1)).ravel()
     places = _groups(noisy[0] + Real(k.matched) * (clean[0] - noisy[0]), shape[1:])
     powers = noise_powers(spectra, len(image), level, k)
 
@@ -147,23 +136,14 @@ def _denoise_level(
         turn = (_HAAR @ _COSINE.T) ** 2 if is_haar else np.eye(SIDE)
         channel_powers = (turn @ powers @ turn.T).reshape(len(powers), -1).astype(Real)
         noise = in_blocks.clip(variance.min())
-        return shrink(
-            noisy,
-            guide,
-            noise,
-            shape[-1],
-            places,
-            channel_powers,
-            _shared(is_haar),
-            np.array(weights, Real),
-        )
+        shared, factors = _shared(is_haar), np.array(weights, Real)
+        return shrink(noisy, guide, noise, shape[-1], places, channel_powers, shared, factors)
 
     bold = filtered(clean, True, k.threshold**2)
     lacking = (bold - clean).reshape(shape)
     share = Real(k.guiding) / (1 + Real(k.wary) * _energy(lacking) / padded)
-    denoised = filtered(
-        bold - (share * lacking).reshape(bold.shape), False, k.at_itself, k.beside, k.busy
-    )
+    guide = bold - (share * lacking).reshape(bold.shape)
+    denoised = filtered(guide, False, k.at_itself, k.beside, k.busy)
     denoised = denoised.reshape(shape)[..., _MARGIN:-_MARGIN, _MARGIN:-_MARGIN]
     if level + 1 < _LEVELS and min(image.shape[-2:]) >= 2 * SIDE:
         reduced = (halved(image), halved(guess), halved(variance) / Real(4))
@@ -186,16 +166,13 @@ def _groups(guide: Floats, shape: tuple[int, ...]) -> Places:
     groups = []
     for z in range(planes):
         starts, inside = (z * height + rows) * width + first, (z + dz >= 0) & (z + dz < planes)
-        groups.append(
-            match(guide, width, starts, len(columns), _STEP, shifts[inside], prices[inside])
-        )
+        found = match(guide, width, starts, len(columns), _STEP, shifts[inside], prices[inside])
+        groups.append(found)
     return np.concatenate(groups)
 
 
-def noise_powers(
-    spectra: Sequence[Sequence[float]], channels: int, level: int, k: Filter
-) -> Floats:
-    """The noise's power at a block's frequencies, in a copy binned by 2 ``level`` times."""
+def noise_powers(spectra: Spectra, channels: int, level: int, k: Filter) -> Floats:
+    """The noise's power at a block's frequencies, in a copy that was halved ``level`` times."""
     powers = np.ones((channels, SIDE, SIDE), Real)
     for channel in range(channels if spectra else 0):
         spectrum = spectra[min(channel, len(spectra) - 1)]
@@ -217,22 +194,4 @@ def _shared(is_haar: bool) -> Floats:
 
 
 def _energy(planes: Floats) -> Floats:
-    return box_mean(planes * planes, SIDE + 1, axes=(-2, -1)).clip(0)
-
-
-def halved(planes: Floats) -> Floats:
-    """The means of 2×2 pixels."""
-    if planes.shape[-2] % 2 or planes.shape[-1] % 2:
-        odd = [(0, 0)] * (planes.ndim - 2) + [(0, length % 2) for length in planes.shape[-2:]]
-        planes = np.pad(planes, odd, "edge")
-    rows = planes[..., ::2, :] + planes[..., 1::2, :]
-    means: Floats = (rows[..., ::2] + rows[..., 1::2]) * Real(0.25)
-    return means
-
-
-def doubled(planes: Floats, shape: tuple[int, ...]) -> Floats:
-    """Upsample by 2 with a slight blur, which drops the highest frequencies."""
-    planes = blurred(planes, 0.6, truncate=4)
-    for axis in (-2, -1):
-        planes = ndimage.convolve1d(planes.repeat(2, axis), [0.25, 0.5, 0.25], axis)
-    return planes[..., : shape[-2], : shape[-1]]
+    return box(planes * planes, SIDE + 1).clip(0)

@@ -49,7 +49,7 @@ _WOVEN = [
     ir.VectorType(ir.IntType(32), SIDE)([first + k // 2 + k % 2 * SIDE for k in range(SIDE)])
     for first in (0, SIDE // 2)
 ]
-# The weights of the four frequencies beside each. At the border one stands in for its opposite.
+# The weights of a frequency's four neighbours. At the border, a missing one's goes to its opposite.
 _UP, _DOWN, _LEFT, _RIGHT = (
     ((index != end) * (1 + (index == SIDE - 1 - end)) / 4).astype(Real)
     for index in np.indices((SIDE, SIDE, _LANES)).reshape(3, -1)[:2]
@@ -145,9 +145,8 @@ def _unhaar(*q: _Vector) -> Sequence[_Vector]:
     """Undo ``_haar``."""
     left, right = _C4 * (q[0] + q[1]), _C4 * (q[0] - q[1])
     q2, q3 = 0.5 * q[2], 0.5 * q[3]
-    pairs = zip(
-        (left + q2, left - q2, right + q3, right - q3), (_H * fine for fine in q[4:]), strict=True
-    )
+    means = left + q2, left - q2, right + q3, right - q3
+    pairs = zip(means, (_H * fine for fine in q[4:]), strict=True)
     return [value for mean, detail in pairs for value in (mean + detail, mean - detail)]
 
 
@@ -169,8 +168,8 @@ def _transpose(
                 for k in (first, first + 1)
             )
             at = (builder.load(builder.gep(places, [_WORD(k)])) for k in range(SIDE))
-            moved = (builder.gep(array, [builder.add(one, values[first + 2])]) for one in at)
-            return [builder.bitcast(one, _RUN.as_pointer()) for one in moved]
+            moved = (builder.gep(array, [builder.add(place, values[first + 2])]) for place in at)
+            return [builder.bitcast(pointer, _RUN.as_pointer()) for pointer in moved]
 
         rows, targets = [builder.load(run, align=4) for run in runs(0)], runs(3)
         for _ in range(3):  # three perfect shuffles of 8 rows transpose them
@@ -254,8 +253,8 @@ def _variances(
 ) -> None:
     """White noise's variance at each frequency: in the members' mean, and in their differences.
 
-    Members that overlap have noise in common, by ``shared[dy, dx]`` at each frequency. ``ys``,
-    ``xs`` and ``common`` are scratch space.
+    The noise of overlapping members has the correlation ``shared[dy, dx]`` at each frequency.
+    ``ys``, ``xs`` and ``common`` are scratch space.
     """
     for n in range(_LANES):
         local = Real(0)
@@ -281,23 +280,23 @@ def _threshold(cube: Floats, noise: Floats, limit: Real, passed: Floats) -> None
     Adds the power of the noise that is left to ``passed``.
     """
     for m in range(len(cube) // _MEMBER):
-        at, own = U(m * _MEMBER), noise[U(m > 0)]
+        at, power = U(m * _MEMBER), noise[U(m > 0)]
         for k in range(U(_MEMBER)):
-            above = cube[at + k] * cube[at + k] / (Real(_RAMP) * limit * own[k])
+            above = cube[at + k] * cube[at + k] / (Real(_RAMP) * limit * power[k])
             gain = min(max(above - Real(1 / _RAMP - 0.5), Real(at + k < _LANES)), Real(1))
             cube[at + k] *= gain
-            passed[k] += gain * own[k]
+            passed[k] += gain * power[k]
 
 
 @inlined
 def _total_power(cube: Floats, noise: Floats, out: Floats) -> None:
-    """The sum over a group's members of their power against the noise's, capped at ``_CAP``."""
+    """The sum over a group's members of their power divided by the noise's, capped at ``_CAP``."""
     for k in range(U(_MEMBER)):
         out[k] = 0
     for m in range(len(cube) // _MEMBER):
-        at, own = U(m * _MEMBER), noise[U(m > 0)]
+        at, power = U(m * _MEMBER), noise[U(m > 0)]
         for k in range(U(_MEMBER)):
-            out[k] += min(cube[at + k] * cube[at + k] / own[k], Real(_CAP))
+            out[k] += min(cube[at + k] * cube[at + k] / power[k], Real(_CAP))
 
 
 @inlined
@@ -317,9 +316,9 @@ def _wiener(
     """
     at_itself, beside = weights[0], weights[1]
     for m in range(len(cube) // _MEMBER):
-        at, own = U(m * _MEMBER), noise[U(m > 0)]
+        at, power = U(m * _MEMBER), noise[U(m > 0)]
         for k in range(U(_MEMBER)):
-            work[U(_ROW) + k] = min(guide[at + k] * guide[at + k] / own[k], Real(1e12))
+            work[U(_ROW) + k] = min(guide[at + k] * guide[at + k] / power[k], Real(1e12))
         if m == 0:
             for n in range(_LANES):
                 work[_ROW + n] = 0  # the mean says nothing about its neighbours
@@ -329,7 +328,7 @@ def _wiener(
             ratio = at_itself * work[U(_ROW) + k] + beside * near + excess[k]
             gain = Real(1) if at + k < _LANES else ratio / (ratio + Real(1))
             cube[at + k] *= gain
-            passed[k] += gain * gain * own[k]
+            passed[k] += gain * gain * power[k]
 
 
 def shrink(
@@ -349,13 +348,10 @@ def shrink(
     is the ``variance`` at its corner times its channel's ``powers``.
     """
     total, shares = np.zeros(image.shape, Real), np.zeros(image.shape, Real)
-    _filter(
-        *(image, guide, variance, width, places, powers.repeat(_LANES, axis=1), shared, weights),
-        aligned_zeros(2, _CUBE),
-        aligned_zeros(8, _MEMBER + 2 * _ROW),
-        np.empty((SIDE + 2, _LANES), np.int64),
-        *(total, shares),
-    )
+    cubes, rows = aligned_zeros(2, _CUBE), aligned_zeros(8, _MEMBER + 2 * _ROW)
+    scratch = cubes, rows, np.empty((SIDE + 2, _LANES), np.int64)
+    powers = powers.repeat(_LANES, axis=1)
+    _filter(image, guide, variance, width, places, powers, shared, weights, *scratch, total, shares)
     along = np.zeros(image.shape[1] + (SIDE - 1) * width, Real)
     for c in range(len(image)):
         _divide(total[c], shares[c], width, along)
@@ -415,12 +411,12 @@ def _filter(
                     excess[n] = weights[2] * max(mean - Real(_CAPPED), Real(0))
                 _repeat_lanes(excess)
                 _wiener(cube, cubes[1], noise, weights, excess, work, passed)
-            # The less of its noise a group has kept, the larger its share in the average.
+            # A group with less noise left gets more weight in the average.
             _sum_lanes(passed)
             for n in range(_LANES):
-                own = white[0, n] + Real(SIDE - 1) * white[1, n]
+                before = white[0, n] + Real(SIDE - 1) * white[1, n]
                 group = n * batches + batch
-                passed[n] = own / passed[n] * places[group, SIDE] if group < len(places) else 0
+                passed[n] = before / passed[n] * places[group, SIDE] if group < len(places) else 0
                 for m in range(len(corners)):
                     shares[c, corners[m, n]] += passed[n]
             _repeat_lanes(passed)

@@ -1,10 +1,9 @@
-"""Find the rows or columns that a scanner lost, and wrote a dark value for."""
+"""Find the rows or columns that a scanner dropped and filled with a dark value."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 
-from napari_elastica.models.dtypes import Floats
+from napari_elastica.models.dtypes import Flags, Floats
 
 # More blank lines in a row than this are padding, or a part of the scene.
 _THICKEST = 3
@@ -15,21 +14,19 @@ _SCORE = 5.0
 _ROUNDING = 1e-3
 
 
-def lost_lines(image: Floats) -> NDArray[np.bool_]:
-    """The pixels of (colours, planes, height, width) that lie on lost lines, without colours."""
+def lost_lines(image: Floats) -> Flags:
+    """A mask of the lost lines in (colours, planes, height, width). It has no colour axis."""
     brightness = image.mean(axis=0)
     rows, columns = _lost_rows(brightness), _lost_rows(brightness.swapaxes(-1, -2))
     return rows[:, :, None] | columns[:, None, :]
 
 
-def _lost_rows(planes: Floats) -> NDArray[np.bool_]:
+def _lost_rows(planes: Floats) -> Flags:
     mean, spread = planes.mean(axis=-1, dtype=float), planes.std(axis=-1, dtype=float)
     side = 2 * _THICKEST + 1
     is_blank = spread <= _ROUNDING * ndimage.maximum_filter1d(spread, side)
     is_thick = ndimage.binary_opening(is_blank, np.ones((1, _THICKEST + 1), bool))
-    mean_beside, spread_beside, share = ndimage.uniform_filter1d(
-        np.array([mean, spread, np.ones_like(mean)]) * ~is_blank, side
-    )
+    not_blank = np.array([mean, spread, np.ones_like(mean)]) * ~is_blank
+    mean_beside, spread_beside, share = ndimage.uniform_filter1d(not_blank, side)
     is_dark = (mean_beside - share * mean) * planes.shape[-1] ** 0.5 > _SCORE * spread_beside
-    is_lost: NDArray[np.bool_] = is_blank & ~is_thick & is_dark
-    return is_lost
+    return is_blank & ~is_thick & is_dark

@@ -10,19 +10,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_elastica.models.compiling import aligned_zeros, fused
-from napari_elastica.models.dtypes import Floats
+from napari_elastica.models.dtypes import Floats, Real
 
-Real, Index = np.float32, np.uint64  # numba checks signed indices, which stops SIMD
+Index = np.uint64  # numba checks signed indices, which stops SIMD
 Places = NDArray[np.int64]
 
 SIDE = MEMBERS = 8
 
-# A weight is stored with the corners, as a whole number up to this.
+# A group's weight is stored after its corners, as an integer up to this.
 _FULL = 2**16
-# A group's weight falls to 0 as two errors that decide it come closer than this share of them.
+# A group's weight falls to 0 when two errors that decide its members differ by under this share.
 _NEAR_TIE = 1e-3
-# Mirrored borders and drawings are full of exact ties. To settle them, each shift costs up to this
-# share more, in a sequence whose steps of the golden ratio keep most pairs apart.
+# Mirrored borders and drawings give many exact ties. To break them, each shift's error is raised by
+# up to this share. Steps of the golden ratio give most pairs of shifts clearly different factors.
 _TILT, _GOLDEN = 0.01, (5**0.5 - 1) / 2
 
 
@@ -36,8 +36,8 @@ def match(
     ``shifts``. The squared error of a shift is multiplied by its entry in ``prices``.
     A block comes first in its own group, and the others follow by their errors.
 
-    The weight all but vanishes where the group is about to change, so the filter's result does not
-    jump when rounding decides between two blocks.
+    The weight is nearly 0 where two candidates nearly tie, so the filter's result does not jump
+    when rounding decides between them.
     """
     places = np.empty((len(starts), count, MEMBERS + 1), np.int64)
     prices = (prices * (1 + _TILT * (np.arange(len(prices)) * _GOLDEN % 1))).astype(Real)

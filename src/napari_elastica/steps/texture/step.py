@@ -78,31 +78,26 @@ def as_planes(layout: Layout, array: Any) -> Any:
 
 def strips(box: Index, axes: Sequence[int]) -> Iterator[Patch]:
     """Cut a box along the planes and rows among these axes. No strip reads beyond the box."""
-    cuts = [[(cut, cut)] for cut in box]
+    kept, read = [[cut] for cut in box], [[cut] for cut in box]
     sizes = (_ROWS, denoising.MARGIN), (_PLANES, denoising.DEPTH)
     for axis, (size, halo) in zip(axes[-2::-1], sizes, strict=False):
         start, stop = box[axis].start, box[axis].stop
-        cuts[axis] = [
-            (slice(max(k - halo, start), min(k + size + halo, stop)), slice(k, min(k + size, stop)))
-            for k in range(start, stop, size)
-        ]
-    for pairs in product(*cuts):
-        yield Patch(tuple(read for read, _ in pairs), tuple(kept for _, kept in pairs))
+        firsts = range(start, stop, size)
+        kept[axis] = [slice(k, min(k + size, stop)) for k in firsts]
+        read[axis] = [slice(max(k - halo, start), min(k + size + halo, stop)) for k in firsts]
+    return map(Patch, product(*read), product(*kept))
 
 
 def texture_of(scaling: Scaling, planes: Planes, constants: denoising.Filter = FILTER) -> Floats:
     """The texture in the oscillatory part. Pixels that were left out of the fit get none."""
     image, guess = scaled(scaling, planes)
-    p = scaling.parameters
     if has_noise(scaling):
         variance = noise_variance(scaling, guess.mean(axis=0), len(image))
         if image.shape[1] > 1:
             _fill_lost_lines(image, guess)
         pair = to_opponent(image), to_opponent(guess)
-        denoised = denoising.denoise(
-            *pair, variance, p.noise_spectrum, p.faintest_texture, constants
-        )
-        image = from_opponent(denoised)
+        spectra, faint = scaling.parameters.noise_spectrum, scaling.parameters.faintest_texture
+        image = from_opponent(denoising.denoise(*pair, variance, spectra, faint, constants))
     detail = (image - guess) * np.float32(scaling.span) * planes.known
     return np.where(np.isfinite(planes.reconstructed), detail, np.nan)
 

@@ -4,18 +4,18 @@ import numpy as np
 
 from napari_elastica.models.dtypes import Floats, Real
 from napari_elastica.models.filters import blurred
-from napari_elastica.steps.time.plane_filters import box
+from napari_elastica.models.planes import box
 
 # The reconstruction receives the filter's detail, blurred by a Gaussian of this width and limited
 # to about this many standard deviations of the noise. Stronger detail was removed on purpose.
 _BLUR, _HIDDEN = 1.0, 1.5
-# Energies are means over a square of this side, in units of the noise's variance. These are added
-# to the texture's and to that of the reconstruction's detail, so that flat areas keep texture.
+# Energies are mean squares in a box of this side, in units of the noise's variance. The floors are
+# added to those of the texture and of the reconstruction's detail, so that flat areas keep texture.
 _SIDE, _TEXTURE_FLOOR, _DETAIL_FLOOR = 5, 0.01, 0.003
-# The cap on the energy of the reconstruction's detail, since with little noise it omits much that
-# is real. For flat shapes it omits little, so their cap is higher.
+# The energy of the reconstruction's detail is capped, since at low noise the reconstruction omits
+# much real detail. For flat shapes it omits little, so their cap is higher.
 _CAP, _CAP_IF_FLAT = 0.5, 50.0
-# Half of the texture is kept where it has this many times the energy of that detail.
+# Texture with this many times the energy of the reconstruction's detail is half kept.
 _MARGIN = 2.1
 # Texture of this energy in 3 × 3 pixels, as at a corner, counts twice.
 _STRONG = 4.0
@@ -30,8 +30,7 @@ def hidden(found: Floats, variance: Floats, share: Floats) -> Floats:
     frame's noise, and ``share`` is the share of it that is left in the average.
     """
     broad = blurred(found, _BLUR) * (1 - share)
-    faint: Floats = broad / (1 + broad * broad / (Real(_HIDDEN**2) * variance))
-    return faint
+    return broad / (1 + broad * broad / (Real(_HIDDEN**2) * variance))
 
 
 def worth_adding(
@@ -50,5 +49,4 @@ def worth_adding(
     detail = np.minimum(np.square(guess - blurred(guess, _BLUR)) / variance, cap)
     trust = Real(_MARGIN) * np.sqrt(1 - share + flatness)
     doubt = trust * (box(detail, _SIDE) + Real(_DETAIL_FLOOR)) / strength
-    kept: Floats = texture / (1 + doubt * doubt * doubt)
-    return kept
+    return texture / (1 + doubt * doubt * doubt)

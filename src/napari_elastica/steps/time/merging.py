@@ -17,12 +17,10 @@ from itertools import pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from napari_elastica.models.dtypes import Floats, Real
-from napari_elastica.steps.texture.denoising import halved
-from napari_elastica.steps.time import changes, events, motion
-from napari_elastica.steps.time.plane_filters import box, repeated
+from napari_elastica.models.dtypes import Flags, Floats, Real
+from napari_elastica.models.planes import box, halved, repeated
+from napari_elastica.steps.time import changes, motion
 
 FRAMES = 6
 """How many frames to each side are used."""
@@ -30,11 +28,11 @@ FRAMES = 6
 _INSIDE = np.s_[..., motion.MARGIN : -motion.MARGIN, motion.MARGIN : -motion.MARGIN]
 # Blocks are matched on the image, blurred by (1, 2, 1) / 4, with this share of its reconstruction.
 _MATCHED = 0.2
-# The share of the noise's variance that is left in that picture.
+# The share of the noise's variance that is left in the image on which blocks are matched.
 _LEFT = (6 / 16) ** 2 * (1 - 0.8 * _MATCHED) ** 2
-# At half size, changes of brightness count for more beside the noise, and must not pass for motion.
+# Binning lowers the noise but not flicker, which must not look like motion, so allow more there.
 _LENIENT = 1.3
-# The side of the square, at half size, in which noise is checked for being new in each frame.
+# The window's side, at half size, in which the frames' noise is tested for independence.
 _FRESH_SIDE = 25
 # A plane's own weight where it has no measurement: it keeps its value only if no neighbour has one.
 _UNKNOWN = 0.01
@@ -48,8 +46,8 @@ class Plane:
     """One plane of a frame, ready to be compared with others."""
 
     padded: Floats
-    """The image's channels, then the reconstruction's. If some pixels don't count, one more layer
-    is 1 at those that do."""
+    """The image's channels, then the reconstruction's. If some pixels are excluded, a last layer
+    holds the mask of the included ones."""
     channels: int
     guides: tuple[Floats, Floats]
     """The padded picture on which blocks are matched, at full size and at half."""
@@ -57,7 +55,7 @@ class Plane:
     """The noise's variance, at half size."""
 
     @classmethod
-    def of(cls, image: Floats, guess: Floats, variance: Floats, known: NDArray[np.bool_]) -> Self:
+    def of(cls, image: Floats, guess: Floats, variance: Floats, known: Flags) -> Self:
         """From an image and its reconstruction, as finite (channels, height, width)."""
         layers = [image, guess] if known.all() else [image, guess, known[None]]
         guides = _guide(image[0], guess[0]), _guide(halved(image[0]), halved(guess[0]))
@@ -91,28 +89,28 @@ class Merged(NamedTuple):
 class _Sums:
     """Sums over a plane's neighbours. The plane itself has weight 1 at the pixels that count."""
 
-    def __init__(self, own: Plane, powers: Floats) -> None:
-        self.own, self.powers, self.count = own, powers, 0
-        self.layers = np.ascontiguousarray(own.layers)
-        self.differences = np.zeros_like(self.layers[: 2 * own.channels])
+    def __init__(self, centre: Plane, powers: Floats) -> None:
+        self.centre, self.powers, self.count = centre, powers, 0
+        self.layers = np.ascontiguousarray(centre.layers)
+        self.differences = np.zeros_like(self.layers[: 2 * centre.channels])
         self.weights, self.squared_weights = np.ones((2, *self.layers.shape[1:]), Real)
-        self.known = _known(self.layers, own.channels)
+        self.known = _known(self.layers, centre.channels)
         for known in self.known:
             self.weights[known == 0], self.squared_weights[known == 0] = _UNKNOWN, _UNKNOWN**2
-        # These are at half size.
-        self.unweighted = np.zeros((own.channels, *own.variance.shape), Real)
+        # The remaining sums are at half size.
+        self.unweighted = np.zeros((centre.channels, *centre.variance.shape), Real)
         self.sides = np.zeros((2, *self.unweighted.shape), Real)
         self.tapers: tuple[list[float], list[float]] = [], []
-        self.variances, self.jumps, self.spread = np.zeros((3, *own.variance.shape), Real)
+        self.variances, self.jumps, self.spread = np.zeros((3, *centre.variance.shape), Real)
 
     def add(self, other: Plane, shifts: Floats, before: Plane, side: int) -> None:
         """Add the next neighbour of the past (``side`` 0) or of the future (1).
 
-        ``before`` is the plane next to it, on the way from this one.
+        ``before`` is the plane that is one frame nearer to the centre.
         """
-        n, powers, shape = self.own.channels, self.powers, self.weights.shape
+        n, powers, shape = self.centre.channels, self.powers, self.weights.shape
         moved, its_variance = other.moved(shifts)
-        variance, its_known = its_variance + self.own.variance, _known(moved, n)
+        variance, its_known = its_variance + self.centre.variance, _known(moved, n)
         compared = difference = moved[: 2 * n] - self.layers[: 2 * n]
         for known in (*self.known, *its_known):
             compared = compared * known
@@ -120,7 +118,8 @@ class _Sums:
         for layers in (difference,) if compared is difference else (difference, compared):
             layers.reshape(2, n, *shape)[...] -= flicker
         small, energy = halved(compared[:n]), halved(compared * compared) / variance
-        roughness = _at_half_size(box(motion.roughness(shifts), 3), variance.shape)
+        of_blocks = box(motion.roughness(shifts), 3)  # it holds around each block's centre
+        roughness = repeated(of_blocks, motion.STEP // 2, variance.shape, motion.STEP // 4)
         agreement = changes.agreement(energy, small, roughness, variance, powers)
         weight = repeated(agreement, 2, shape)
         for known in its_known:
@@ -140,23 +139,23 @@ class _Sums:
         self.spread += np.minimum(energy[0] / powers[0, 0], 16)
 
     def merged(self) -> Merged:
-        """The average."""
-        n, count = self.own.channels, max(self.count, 1)
+        """The weighted average of the plane and the neighbours that were added."""
+        n, count = self.centre.channels, max(self.count, 1)
         step, share = self.differences / self.weights, self.squared_weights / self.weights**2
         mean, lost = self.layers[: 2 * n] + step, -step
         for known in self.known:
             lost *= known
-        restored = events.restored(lost[:n], lost[n:], self._scores(lost[:n], share), self.powers)
+        events = changes.restored(lost[:n], lost[n:], self._scores(lost[:n], share), self.powers)
         share /= repeated(_fresh_share(self.jumps / count, self.spread / count), 2, share.shape)
-        return Merged(mean[:n], mean[n:], np.minimum(share, 1), restored)
+        return Merged(mean[:n], mean[n:], np.minimum(share, 1), events)
 
     def _scores(self, lost: Floats, share: Floats) -> Floats:
-        """The three differences that ``events.restored`` takes, each over its noise."""
-        count, own = Real(max(self.count, 1)), self.own.variance
+        """The three differences that ``changes.restored`` takes, each divided by its noise."""
+        count, variance = Real(max(self.count, 1)), self.centre.variance
         others, scores = self.variances / count, np.zeros((3, *self.unweighted.shape), Real)
         left = 1 + share - 2 / np.maximum(self.weights, 1)
-        scores[0] = halved(lost) / np.sqrt(halved(left.clip(1e-4)) * own)
-        scores[1] = self.unweighted / count / np.sqrt(own + others / count)
+        scores[0] = halved(lost) / np.sqrt(halved(left.clip(1e-4)) * variance)
+        scores[1] = self.unweighted / count / np.sqrt(variance + others / count)
         if all(self.tapers):
             past, future = (self.sides[k] / Real(sum(self.tapers[k])) for k in range(2))
             both = sum(np.square(taper).sum() / sum(taper) ** 2 for taper in self.tapers)
@@ -169,10 +168,10 @@ def merge(planes: Sequence[Plane], at: int, powers: Floats) -> Generator[None, N
 
     ``powers`` describes the noise, as in ``changes``.
     """
-    own, sums = planes[at], _Sums(planes[at], powers)
-    noises = [_block_noise(own, level) * powers[level + 1, 0, 0, 0] for level in range(2)]
+    centre, sums = planes[at], _Sums(planes[at], powers)
+    noises = [_block_noise(centre, level) * powers[level + 1, 0, 0, 0] for level in range(2)]
     for way, side in enumerate((planes[at::-1], planes[at:])):
-        tracker = motion.Tracker(own.guides, noises)
+        tracker = motion.Tracker(centre.guides, noises)
         for before, other in pairwise(side[: FRAMES + 1]):
             sums.add(other, tracker.follow(other.guides), before, way)
             yield
@@ -205,8 +204,7 @@ def _block_noise(plane: Plane, level: int) -> Floats:
     lengths = (length - 2 * motion.MARGIN for length in plane.guides[level].shape)
     centres = np.ix_(*(motion.block_centres(length) >> (1 - level) for length in lengths))
     around = np.maximum(box(plane.variance, motion.STEP << level), plane.variance / 256)
-    noise: Floats = around[centres] * Real(2 * _LEFT * (_LENIENT / 4) ** level)
-    return noise
+    return around[centres] * Real(2 * _LEFT * (_LENIENT / 4) ** level)
 
 
 def _fresh_share(jumps: Floats, spread: Floats) -> Floats:
@@ -216,10 +214,4 @@ def _fresh_share(jumps: Floats, spread: Floats) -> Floats:
     the differences from the middle one. Independent noise makes both 1.
     """
     ratio = box(jumps, _FRESH_SIDE) / box(spread, _FRESH_SIDE).clip(0.05, 1)
-    share: Floats = (ratio / Real(0.8)).clip(1e-3, 1)
-    return share
-
-
-def _at_half_size(blocks: Floats, shape: Sequence[int]) -> Floats:
-    """Upsample a value per block to the pixels around each block's centre."""
-    return repeated(blocks, motion.STEP // 2, shape, motion.STEP // 4)
+    return (ratio / Real(0.8)).clip(1e-3, 1)

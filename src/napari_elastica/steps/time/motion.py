@@ -43,7 +43,7 @@ _WINDOW = np.outer(_TAPER, _TAPER).ravel()
 class Tracker:
     """The blocks of one plane, followed frame by frame in one direction of time.
 
-    They are first followed in a halved copy, where they see four times the area and less noise.
+    They are first tracked at half size, where a block covers four times the area, with less noise.
     """
 
     def __init__(self, guides: Sequence[Floats], noises: Sequence[Floats]) -> None:
@@ -66,13 +66,12 @@ class Tracker:
             expected = np.ascontiguousarray(expected.clip(1 - FARTHEST, FARTHEST - 1))
             predicted = expected if self._distance == 1 else predicted
         pair = self._guide.ravel(), guides[0].ravel(), self._guide.shape[1]
-        # A block that was not found twice in a row has gone, and is not worth a wide search.
+        # A block that was missed in two frames in a row has vanished, so skip its wide search.
         is_worth_seeking = self._misses < 2
         scratch = np.zeros((2, *expected.shape), np.int64), np.empty_like(_WIDE)
         self._shifts, costs = expected.copy(), np.empty(self._noise.shape, Real)
-        _search(
-            *pair, self._noise, expected, predicted, is_worth_seeking, *scratch, self._shifts, costs
-        )
+        guesses = expected, predicted, is_worth_seeking
+        _search(*pair, self._noise, *guesses, *scratch, self._shifts, costs)
         self._misses = np.where(costs > _POOR, self._misses + 1, 0)
         return self._shifts
 
@@ -85,24 +84,19 @@ def block_centres(length: int) -> NDArray[np.int64]:
 def roughness(shifts: Floats) -> Floats:
     """From 0 to 1, how much each block's shift differs from those of the blocks that it touches.
 
-    Things move as a whole, whereas chance matches point in all directions.
+    The blocks of one object move together, whereas chance matches point in all directions.
     """
     total = np.zeros(shifts.shape[:2], Real)
-    for own, out in ((shifts, total), (shifts.swapaxes(0, 1), total.T)):
-        steps = np.minimum(np.square(own[2:] - own[:-2]).sum(axis=-1) / Real(4**2), 1) / 4
+    for along, out in ((shifts, total), (shifts.swapaxes(0, 1), total.T)):
+        steps = np.minimum(np.square(along[2:] - along[:-2]).sum(axis=-1) / Real(4**2), 1) / 4
         out[2:] += steps
         out[:-2] += steps
     return total
 
 
 @inlined
-def _corner(row: int, column: int, width: int) -> int:
-    return (MARGIN + (row - 1) * STEP) * width + MARGIN + (column - 1) * STEP
-
-
-@inlined
 def _inside(row: int, column: int, height: int, width: int) -> int:
-    """The corner at which a block is compared: the nearest to its own that is within the plane.
+    """The index of a block's corner for matching, moved so that the block lies inside the plane.
 
     A block across the mirrored border would fit a shift and its opposite equally well.
     """
@@ -111,12 +105,12 @@ def _inside(row: int, column: int, height: int, width: int) -> int:
 
 
 @inlined
-def _error(own: Floats, other: Floats, here: int, there: int, width: int) -> Real:
+def _error(guide: Floats, other: Floats, here: int, there: int, width: int) -> Real:
     """The mean squared difference of two blocks. A difference in brightness counts less."""
     total = squares = Real(0)
     for j in range(Index(SIDE)):  # as the outer loop, this one compiles to SIMD code
         for i in range(0, SIDE, 2):
-            difference = own[Index(here + i * width) + j] - other[Index(there + i * width) + j]
+            difference = guide[Index(here + i * width) + j] - other[Index(there + i * width) + j]
             total += difference
             squares += difference * difference
     return (squares - Real(0.8 / _SAMPLES) * total * total) / Real(_SAMPLES)
@@ -124,7 +118,7 @@ def _error(own: Floats, other: Floats, here: int, there: int, width: int) -> Rea
 
 @fused
 def _search(
-    own: Floats,
+    guide: Floats,
     other: Floats,
     width: int,
     noise: Floats,
@@ -146,12 +140,12 @@ def _search(
     for sweep in range(2):
         for r in range(rows):
             for c in range(columns):
-                here, scale = _inside(r, c, len(own) // width, width), Real(1) / noise[r, c]
+                here, scale = _inside(r, c, len(guide) // width, width), Real(1) / noise[r, c]
                 ey, ex = round(expected[r, c, 0]), round(expected[r, c, 1])
                 py, px = predicted[r, c, 0], predicted[r, c, 1]
                 if not sweep:
                     found[0, r, c, 0], found[0, r, c, 1] = ey, ex
-                    costs[r, c] = _error(own, other, here, here + ey * width + ex, width) * scale
+                    costs[r, c] = _error(guide, other, here, here + ey * width + ex, width) * scale
                 best, y, x = costs[r, c], found[0, r, c, 0], found[0, r, c, 1]
                 if best < 1 + _LEAVING and y == ey and x == ex:
                     continue
@@ -177,7 +171,7 @@ def _search(
                     for n in range(count):
                         v, u = tries[n, 0], tries[n, 1]
                         if max(abs(v), abs(u)) < FARTHEST and (v != y or u != x):
-                            cost = _error(own, other, here, here + v * width + u, width) * scale
+                            cost = _error(guide, other, here, here + v * width + u, width) * scale
                             cost *= 1 + _TILTS[0] * v + _TILTS[1] * u
                             distance = np.sqrt((v - py) ** 2 + (u - px) ** 2)
                             cost += _LEAVING + _STRAYING * np.sqrt(distance)
@@ -187,19 +181,19 @@ def _search(
                         break
                 costs[r, c], found[sweep, r, c, 0], found[sweep, r, c, 1] = best, y, x
                 if sweep:
-                    dy, dx = _between_pixels(own, other, here, y * width + x, width, noise[r, c])
+                    dy, dx = _between_pixels(guide, other, here, y * width + x, width, noise[r, c])
                     shifts[r, c, 0], shifts[r, c, 1] = y + dy, x + dx
 
 
 @inlined
 def _between_pixels(
-    own: Floats, other: Floats, here: int, shift: int, width: int, noise: Real
+    guide: Floats, other: Floats, here: int, shift: int, width: int, noise: Real
 ) -> tuple[float, float]:
     """Refine shifts to subpixel precision by fitting parabolas. Noise shrinks the result."""
-    middle, dy, dx = _error(own, other, here, here + shift, width), 0.0, 0.0
+    middle, dy, dx = _error(guide, other, here, here + shift, width), 0.0, 0.0
     for step in (width, 1):
-        before = _error(own, other, here, here + shift - step, width)
-        after = _error(own, other, here, here + shift + step, width)
+        before = _error(guide, other, here, here + shift - step, width)
+        after = _error(guide, other, here, here + shift + step, width)
         bend = max(before + after - 2 * middle, Real(0)) + noise / 2
         dy, dx = dx, min(max(np.float64((before - after) / (2 * bend)), -0.5), 0.5)
     return dy, dx
@@ -239,7 +233,7 @@ def _warp(
                 y, x = int(np.floor(dy)), int(np.floor(dx))
                 v0, v1, v2, v3 = _cubic(dy - Real(y))
                 u0, u1, u2, u3 = _cubic(dx - Real(x))
-                here = _corner(r, c, width)
+                here = (MARGIN + (r - 1) * STEP) * width + MARGIN + (c - 1) * STEP
                 for i in range(SIDE + 3):
                     at = Index(here + (y + i - 1) * width + x - 1)
                     for j in range(side):

@@ -17,6 +17,7 @@ from napari_elastica.job.settings import Settings
 from napari_elastica.job.setup import Channel, Setup
 from napari_elastica.models.colour import from_opponent, to_opponent
 from napari_elastica.models.dtypes import Floats
+from napari_elastica.models.planes import halved
 from napari_elastica.notes import note
 from napari_elastica.result import Array, Decomposition
 from napari_elastica.steps.step import Finding, Patch, Step, When
@@ -34,7 +35,7 @@ _GRID = 16
 
 
 class Frame(NamedTuple):
-    """A frame's parts, and its planes ready to be compared. It has none if it has no noise."""
+    """A frame's parts, and its planes ready to be compared. Without noise, there are no planes."""
 
     reconstructed: Piece
     oscillatory: Piece
@@ -42,7 +43,7 @@ class Frame(NamedTuple):
 
 
 class UseNeighbouringFrames(Step):
-    """It finds a better ``reconstructed``, and the texture on top of that."""
+    """Find a better ``reconstructed`` from the neighbouring frames, and the texture beyond it."""
 
     when, num_found, cost, bytes_per_value = When.AFTER, 2, 2, 28
 
@@ -64,9 +65,8 @@ class UseNeighbouringFrames(Step):
         for axis in layout.axes[-2:]:
             clip[axis] = slice(clip[axis].start // _GRID * _GRID, clip[axis].stop)
         frames = tuple(layout.indices(tuple(clip)))
-        return [
-            Patch(frames[box[layout.time_axis].start - clip[layout.time_axis].start], box, frames)
-        ]
+        current = box[layout.time_axis].start - clip[layout.time_axis].start
+        return [Patch(frames[current], box, frames)]
 
     def prepare(self, setup: Setup, *pieces: Piece) -> Frame:
         scaling, parts = Scaling(setup.parameters), still.Planes.of(setup.layout, *pieces)
@@ -75,18 +75,13 @@ class UseNeighbouringFrames(Step):
         image, guess = still.scaled(scaling, parts)
         counts = parts.known.any(axis=0) & ~lost_lines(image)
         image, guess = to_opponent(image), to_opponent(guess)
-        variance = still.noise_variance(scaling, denoising.halved(guess[0]), len(image))
-        planes = [
-            Plane.of(image[:, z], guess[:, z], variance[z], counts[z]) for z in range(len(counts))
-        ]
+        variance = still.noise_variance(scaling, halved(guess[0]), len(image))
+        planes = list(map(Plane.of, image.swapaxes(0, 1), guess.swapaxes(0, 1), variance, counts))
         return Frame(pieces[0], pieces[1], planes)
 
     def find(self, setup: Setup, patch: Patch, prepared: Sequence[Frame]) -> Finding:
-        layout, scaling, at = (
-            setup.layout,
-            Scaling(setup.parameters),
-            patch.frames.index(patch.read),
-        )
+        layout, scaling = setup.layout, Scaling(setup.parameters)
+        at = patch.frames.index(patch.read)
         current = prepared[at]
         parts = still.Planes.of(layout, current.reconstructed, current.oscillatory)
         better = current.reconstructed.pixels.copy()
@@ -132,11 +127,8 @@ def _split(scaling: Scaling, merged: Merged) -> tuple[Floats, Floats]:
     """The reconstruction and the texture of an average over time."""
     p, (image, guess, share, events) = scaling.parameters, merged
     variance = still.noise_variance(scaling, guess[0], len(guess))
-    left = variance * share
-    detail = denoising.denoise(
-        image, guess, left, p.noise_spectrum, p.faintest_texture, still.FILTER
-    )
-    detail -= guess
+    noise = variance * share, p.noise_spectrum, p.faintest_texture
+    detail = denoising.denoise(image, guess, *noise, still.FILTER) - guess
     if p.texture_size:
         return guess + events, detail
     broad = hidden(detail, variance, share)
