@@ -17,11 +17,12 @@ from PIL import Image
 
 from napari_elastica import Parameters, decompose, decompose_lazy
 from napari_elastica.cli import main
-from napari_elastica.files.formats import read_image, read_record
+from napari_elastica.files.formats import read_image
 from napari_elastica.files.raw import RawArray
 from napari_elastica.files.settings import decode, decode_parameters, save_settings
 from napari_elastica.job.settings import Settings
 from napari_elastica.result import MAIN_PARTS
+from napari_elastica.storage.records import read_record
 from tests.files.test_files import FORMS, HYPERSTACKS, STACK, pixels
 
 

@@ -14,10 +14,11 @@ from PIL import Image
 
 from napari_elastica import decompose
 from napari_elastica.cli import main
-from napari_elastica.files.formats import read_image, read_record
+from napari_elastica.files.formats import read_image
 from napari_elastica.files.raw import RawArray
 from napari_elastica.files.settings import decode, decode_parameters
 from napari_elastica.job.settings import Settings
+from napari_elastica.storage.records import read_record
 from tests import makers
 from tests.files.test_multi_image_files import SET
 from tests.makers import planes

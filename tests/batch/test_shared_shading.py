@@ -13,11 +13,11 @@ from napari_elastica.batch.inputs import find_inputs
 from napari_elastica.batch.loop import run_batch
 from napari_elastica.batch.options import Batch
 from napari_elastica.cli import main
-from napari_elastica.files.formats import read_record
 from napari_elastica.files.image import Channel, ImageFile
 from napari_elastica.files.settings import decode_parameters
 from napari_elastica.job.settings import Settings
 from napari_elastica.storage import shading_file
+from napari_elastica.storage.records import read_record
 from tests import drawing, makers
 from tests.test_cli import listing
 

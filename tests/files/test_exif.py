@@ -14,9 +14,10 @@ from PIL.TiffImagePlugin import IFDRational
 
 from napari_elastica.cli import main
 from napari_elastica.files import exif
-from napari_elastica.files.formats import read_image, read_record
+from napari_elastica.files.formats import read_image
 from napari_elastica.files.writers import tiff
 from napari_elastica.files.writers.results import FORMATS, write_result
+from napari_elastica.storage.records import read_record
 from tests.makers import planes
 
 PICTURE = {"part": "structure"}

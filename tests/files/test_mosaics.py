@@ -125,7 +125,7 @@ def test_one_channel_of_a_mosaic_is_a_mosaic():
     makers.czi(Path("a.czi"), blocks)
     mosaic = read_image(Path("a.czi")).mosaic.channel(1)
     assert (mosaic.axes, mosaic.shape, mosaic.tile_shape) == ("ZYX", (3, 24, 70), (24, 40))
-    np.testing.assert_array_equal(mosaic.fields()[0][...], tiles[:, :, 1])
+    np.testing.assert_array_equal(mosaic.tiles[...], tiles[:, :, 1])
 
 
 def test_blocks_of_several_sizes_are_not_a_cameras_frames():

@@ -12,12 +12,13 @@ from hypothesis import strategies as st
 from ome_zarr_models import open_ome_zarr
 from PIL import Image, ImageCms
 
-from napari_elastica.files.formats import read_image, read_record
+from napari_elastica.files.formats import read_image
 from napari_elastica.files.image import Channel, ImageFile
 from napari_elastica.files.units import convert
 from napari_elastica.files.writers import tiff
 from napari_elastica.files.writers.output import fit
 from napari_elastica.files.writers.results import FORMATS, write_result
+from napari_elastica.storage.records import read_record
 from tests.makers import planes
 
 PICTURE, SIGNED = {"part": "structure"}, {"part": "oscillatory"}

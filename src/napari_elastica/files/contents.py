@@ -14,6 +14,8 @@ from napari_elastica.files.image import OTHER, RGB_CHANNELS, Channel, ImageFile,
 from napari_elastica.files.lazy import Planes, Position, Rearranged
 from napari_elastica.job.layout import Index
 
+Readers = Mapping[Position, Callable[[Index], NDArray[Any]]]
+
 
 @dataclass(frozen=True)
 class Scene:
@@ -49,11 +51,7 @@ def leniently(describe: Callable[..., ImageFile], image: ImageFile, *more: Any) 
         return replace(image, notes=(*image.notes, note))
 
 
-def from_planes(
-    described: ImageFile,
-    dtype: DTypeLike,
-    planes: Mapping[Position, Callable[[Index], NDArray[Any]]],
-) -> ImageFile:
+def from_planes(described: ImageFile, dtype: DTypeLike, planes: Readers) -> ImageFile:
     """Fill an outline with pixels, given a read function for each plane that exists.
 
     Each axis is cropped to the range that has planes, and channels without any are dropped. Planes
@@ -84,8 +82,9 @@ def from_planes(
     return replace(described, data=data, channels=channels, origin=origin, notes=notes)
 
 
-def squeezed(image: ImageFile) -> ImageFile:
-    """The image without those axes of length 1 that come before its planes."""
+def filled(described: ImageFile, dtype: DTypeLike, planes: Readers) -> ImageFile:
+    """``from_planes``, without those axes of length 1 that come before the planes."""
+    image = from_planes(described, dtype, planes)
     first = min(image.axes.index("Y"), image.axes.index("X"))
     shape = image.data.shape
     kept = [axis for axis in range(len(shape)) if axis >= first or shape[axis] > 1]
@@ -98,8 +97,8 @@ def samples_as_channels(image: ImageFile, is_rgb: bool) -> ImageFile:
     if "C" in image.axes:
         return replace(image, axes=image.axes.replace("S", OTHER))
     channels = RGB_CHANNELS + (Channel(),) * (image.length("S") - 3) if is_rgb else image.channels
-    own = image.channels if len(image.channels) == image.length("S") else channels
-    return replace(image, axes=image.axes.replace("S", "C"), channels=own)
+    kept = image.channels if len(image.channels) == image.length("S") else channels
+    return replace(image, axes=image.axes.replace("S", "C"), channels=kept)
 
 
 def listed(names: Sequence[object], most: int = 8) -> str:

@@ -43,6 +43,7 @@ _SELF_CONTAINED = re.compile(
     rb"Apple iOS\0|Nikon\0\x02|FUJIFILM|GENERALE|OLYMPUS\0|OM SYSTEM\0|PENTAX \0|RICOH\0(II|MM)"
     rb"|MOT\0|LEICA0|LEICA\0[\x01\x04-\x07\x10\x1a]\0|RECONYX|\x01\xf1|[ -~\t\r\n]+\0*\Z"
 )
+_JPEG = b"\xff\xd8\xff"  # the start of a preview
 # These tags are stored as plain bytes, but what they hold follows the file's byte order.
 _COMMENTS, _UNICODE = (27, 28, 37510), b"UNICODE\0"
 _CFA_PATTERN, _ORDERED_TABLES = 41730, (34856, 41484, 41995, 42082, 50341)
@@ -74,18 +75,13 @@ def read_exif(file: IO[bytes], orientation: object, without: Collection[int] = (
     tags = _Reader(file).first(_DESCRIPTIVE - set(without))
     if isinstance(photo := tags.get(EXIF_DIRECTORY), dict):
         note = photo.get(_MAKER_NOTE)
-        if isinstance(note, Tag) and not _can_be_carried(note.data):
+        if isinstance(note, Tag) and (_JPEG in note.data or not _SELF_CONTAINED.match(note.data)):
             del photo[_MAKER_NOTE]
         for code in _SUBJECT_PLACES if orientation in range(2, 9) else ():
             photo.pop(code, None)
         if orientation in range(5, 9):
             tags[EXIF_DIRECTORY] = {_FOCAL_PLANE_AXES.get(k, k): tag for k, tag in photo.items()}
     return tags
-
-
-def _can_be_carried(maker_note: bytes) -> bool:
-    has_preview = b"\xff\xd8\xff" in maker_note
-    return bool(_SELF_CONTAINED.match(maker_note)) and not has_preview
 
 
 def _as_little_endian(code: int, data: bytes) -> bytes:
@@ -113,9 +109,8 @@ def from_block(block: bytes, orientation: object = 1) -> Directory:
 
 def orientation_in(block: bytes) -> int | None:
     """The Orientation tag of a block, if it has one."""
-    tag = (
-        _Reader(io.BytesIO(block.removeprefix(JPEG_PREFIX))).first([_ORIENTATION]).get(_ORIENTATION)
-    )
+    reader = _Reader(io.BytesIO(block.removeprefix(JPEG_PREFIX)))
+    tag = reader.first([_ORIENTATION]).get(_ORIENTATION)
     return int.from_bytes(tag.data, "little") if isinstance(tag, Tag) else None
 
 
@@ -127,7 +122,7 @@ def as_block(tags: Directory) -> bytes | None:
 def shortened(block: bytes, room: int) -> bytes:
     """Drop a block's longest tags until it fits into ``room`` bytes."""
     tags = from_block(block)
-    directories = [tags, *(one for one in tags.values() if isinstance(one, dict))]
+    directories = [tags, *(entry for entry in tags.values() if isinstance(entry, dict))]
     while len(block) > room:
         sizes = {
             (number, code): len(tag.data)

@@ -20,10 +20,10 @@ from napari_elastica.files.image import ImageFile
 from napari_elastica.files.lazy import LazyArray
 from napari_elastica.files.limits import check_counts
 from napari_elastica.files.raw import TRUNCATED
+from napari_elastica.files.readers.bare import read_npy
 from napari_elastica.files.readers.czi.scenes import list_czi
 from napari_elastica.files.readers.lif import list_lif
 from napari_elastica.files.readers.nd2 import list_nd2
-from napari_elastica.files.readers.npy import read_npy
 from napari_elastica.files.readers.omezarr import is_zarr, list_zarr
 from napari_elastica.files.readers.pictures import read_picture
 from napari_elastica.files.readers.tiff.series import list_tiff
@@ -31,7 +31,6 @@ from napari_elastica.files.readers.vendors import MissingExtra
 from napari_elastica.job.arrays import as_source
 from napari_elastica.job.layout import Index
 from napari_elastica.storage.logs import quietly
-from napari_elastica.storage.records import read_record as read_record
 
 _MAX_NAME = 60
 # A Path keeps only one of the slashes. A single letter would be a drive.
@@ -131,13 +130,12 @@ def _explained() -> Iterator[None]:
 def _names(scenes: list[Scene], path: Path) -> Iterator[str]:
     sharing = Counter(scene.files[0] for scene in scenes)
     words = [re.sub(r"[^\w.+-]+", "_", scene.name)[-_MAX_NAME:].strip("._") for scene in scenes]
-    repeats = Counter(
-        (scene.files[0], word.casefold()) for scene, word in zip(scenes, words, strict=True)
-    )
-    for number, (scene, word) in enumerate(zip(scenes, words, strict=True), start=1):
-        if sharing[scene.files[0]] == 1 and path not in scene.files[0].parents:
+    keys = [(scene.files[0], word.casefold()) for scene, word in zip(scenes, words, strict=True)]
+    repeats = Counter(keys)
+    for number, ((file, folded), word) in enumerate(zip(keys, words, strict=True), start=1):
+        if sharing[file] == 1 and path not in file.parents:
             yield ""
-        elif word and repeats[scene.files[0], word.casefold()] == 1:
+        elif word and repeats[file, folded] == 1:
             yield word
         else:
             yield f"{word}_scene{number}".removeprefix("_")

@@ -47,10 +47,8 @@ class Channel(NamedTuple):
 
     def colours(self) -> tuple["Channel", ...]:
         """Split an RGB channel into red, green and blue channels that keep its name."""
-        return tuple(
-            Channel(f"{self.name} {one.name}" if self.name else one.name, one.colour)
-            for one in RGB_CHANNELS
-        )
+        prefix = f"{self.name} " if self.name else ""
+        return tuple(Channel(f"{prefix}{name}", colour) for name, colour in RGB_CHANNELS)
 
 
 RGB_CHANNELS = (
@@ -120,10 +118,8 @@ class ImageFile:
         letters = [self.axes[axis] for axis in solved]
         # Pixel sizes are comparable only if all are known. Otherwise a step in depth counts as one
         # pixel.
-        steps = {
-            letter: convert(letter, self.sizes[letter]) if letter in self.sizes else (1, "unknown")
-            for letter in letters
-        }
+        known = {letter: convert(letter, size) for letter, size in self.sizes.items()}
+        steps = {letter: known.get(letter, (1, "unknown")) for letter in letters}
         compare = len({unit for _, unit in steps.values()}) == 1
         flat = steps["Y"][1] == steps["X"][1]
         spacing = [steps[a if compare or (flat and a == "Y") else "X"][0] for a in letters]

@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from napari_elastica.job.arrays import ArrayLike
-from napari_elastica.job.layout import Index
+from napari_elastica.job.layout import Index, overlap, relative
 
 Position = tuple[int, ...]
+ReadPlane = Callable[[Position, Index], NDArray[Any] | None]
 
 
 class LazyArray(ABC):
@@ -50,11 +51,7 @@ class Planes(LazyArray):
     """A stack of planes, each read by a function that returns None if the plane is missing."""
 
     def __init__(
-        self,
-        outer: Sequence[int],
-        inner: Sequence[int],
-        dtype: DTypeLike,
-        read_plane: Callable[[Position, Index], NDArray[Any] | None],
+        self, outer: Sequence[int], inner: Sequence[int], dtype: DTypeLike, read_plane: ReadPlane
     ) -> None:
         super().__init__((*outer, *inner), dtype)
         self._outer, self._read_plane = len(outer), read_plane
@@ -121,9 +118,6 @@ class Converted(LazyArray):
 
 def paste(piece: NDArray[Any], corner: Iterable[int], values: NDArray[Any], box: Index) -> None:
     """Copy a piece, which starts at a given corner, into a box where the two overlap."""
-    source, target = [], []
-    for start, length, cut in zip(corner, piece.shape, box, strict=True):
-        first, last = max(start, cut.start), min(start + length, cut.stop)
-        source.append(slice(first - start, last - start))
-        target.append(slice(first - cut.start, last - cut.start))
-    values[tuple(target)] = piece[tuple(source)]
+    place = tuple(slice(start, start + n) for start, n in zip(corner, piece.shape, strict=True))
+    if both := overlap(place, box):
+        values[relative(both, box)] = piece[relative(both, place)]

@@ -3,8 +3,11 @@
 Gaps and empty chunks take no room, so a tiny file could otherwise keep a batch busy for days.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Sequence
+from itertools import chain
 from pathlib import Path
+
+from napari_elastica.storage.staging import files_in
 
 # Up to these counts anything goes. A header may promise more than an image has in the end, since
 # an acquisition can be stopped early.
@@ -18,9 +21,8 @@ def check_header(planes: int, files: Iterable[Path]) -> None:
         _check(planes, "planes", _BYTES_A_PLANE, files)
 
 
-def check_counts(planes: int, channels: int, files: Iterable[Path]) -> None:
+def check_counts(planes: int, channels: int, files: Sequence[Path]) -> None:
     """Check the planes and channels that would be solved."""
-    files = list(files)
     if channels > _FREE_CHANNELS:
         _check(channels, "channels", _BYTES_A_CHANNEL, files)
     if planes > _FREE_PLANES:
@@ -29,16 +31,10 @@ def check_counts(planes: int, channels: int, files: Iterable[Path]) -> None:
 
 def _check(count: int, what: str, least: int, files: Iterable[Path]) -> None:
     stored = 0
-    for size in _sizes(files):
-        if (stored := stored + size) >= count * least:
+    for file in chain.from_iterable(map(files_in, files)):
+        if (stored := stored + file.stat().st_size) >= count * least:
             return
     raise ValueError(
         f"its header declares {count:,} {what}, but it holds only {stored:,} bytes; "
         f"for so many, the limit is one in {least} bytes"
     )
-
-
-def _sizes(files: Iterable[Path]) -> Iterator[int]:
-    for path in files:
-        members = path.rglob("*") if path.is_dir() else [path]
-        yield from (member.stat().st_size for member in members if member.is_file())

@@ -1,7 +1,7 @@
 """The tiles of a mosaic. The instrument's shading applies to each tile, not to the whole."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -33,7 +33,7 @@ class Mosaic:
         """The rows and columns of a tile."""
         return self.tiles.shape[self.corners.ndim - 1 :][:2]
 
-    def channel(self, number: int) -> Self:
+    def channel(self, number: int) -> "Mosaic":
         """The mosaic of one channel, without the channel axis."""
         if "C" not in self.axes:
             return self
@@ -43,20 +43,15 @@ class Mosaic:
             return self.tiles[*at[: axis + 1], number, *at[axis + 1 :], *box]
 
         corners = np.moveaxis(self.corners, axis + 1, 0)[number]
-        return replace(
-            self,
-            axes=self.axes.replace("C", ""),
-            shape=self.shape[:axis] + self.shape[axis + 1 :],
-            tiles=Planes(corners.shape[:-1], self.tiles.shape[outer:], self.tiles.dtype, read),
-            corners=corners,
-        )
+        tiles = Planes(corners.shape[:-1], self.tiles.shape[outer:], self.tiles.dtype, read)
+        shape = self.shape[:axis] + self.shape[axis + 1 :]
+        return Mosaic(self.axes.replace("C", ""), shape, tiles, corners)
 
-    def fields(self, mask: Any = None, layout: Layout | None = None) -> tuple[ArrayLike, Layout]:
+    def fields(self, mask: Any, layout: Layout) -> tuple[ArrayLike, Layout]:
         """The tiles as fields of view for ``estimate_shading``, masked where a mask is 0.
 
         The mask is for the joined image or for one tile. ``layout`` is the joined image's.
         """
-        layout = layout or self._layout()
         channel_axis = None if layout.channel_axis is None else layout.channel_axis + 1
         axes = tuple(axis + 1 for axis in layout.axes)
         stacked = replace(layout, shape=self.tiles.shape, axes=axes, channel_axis=channel_axis)
@@ -71,12 +66,12 @@ class Mosaic:
         """
         if self.has_joined_size(shading.gain.shape):
             return shading
-        gain, offset = as_field(shading, self._of_tile(self._layout()))
-        return MosaicShading(
-            shading,
-            _Joined(gain, self, self.shape, np.float32, fill=1),
-            _Joined(offset, self, self.shape, np.float32, fill=0),
-        )
+        channel_axis = self.axes.index("C") if "C" in self.axes else None
+        solved = [self.axes.index(letter) for letter in "YX"]
+        layout = Layout.of(self.shape, "S" in self.axes, channel_axis, solved)
+        gain, offset = as_field(shading, self._of_tile(layout))
+        gains = _Joined(gain, self, self.shape, np.float32, fill=1)
+        return MosaicShading(shading, gains, _Joined(offset, self, self.shape, np.float32, fill=0))
 
     def joined_mask(self, mask: Any, layout: Layout) -> Any:
         """A mask for the joined image. One of a tile's size is repeated in each tile."""
@@ -89,11 +84,6 @@ class Mosaic:
         """Whether the gain or offset of a shading is for whole planes, not for tiles."""
         plane = shape[:2] if "S" in self.axes else shape[-2:]
         return plane == self.shape[self.axes.index("Y") :][:2]
-
-    def _layout(self) -> Layout:
-        channel_axis = self.axes.index("C") if "C" in self.axes else None
-        solved = [self.axes.index(letter) for letter in "YX"]
-        return Layout.of(self.shape, "S" in self.axes, channel_axis, solved)
 
     def _of_tile(self, layout: Layout) -> Layout:
         return replace(layout, shape=self.tiles.shape[1:])

@@ -66,11 +66,11 @@ def unit_name(letter: str, spelling: object) -> str | None:
 
 def convert(letter: str, quantity: tuple[float, object], unit: str | None = None) -> Quantity:
     """Convert a quantity, by default to micrometres or seconds. An unknown unit is left as is."""
-    value, own = quantity[0], unit_name(letter, quantity[1])
-    if own is None:
+    value, known = quantity[0], unit_name(letter, quantity[1])
+    if known is None:
         return value, None
     unit = unit or (SECOND if letter == "T" else MICROMETRE)
-    return value * (_units(letter)[own][0] / _units(letter)[unit][0]), unit
+    return value * (_units(letter)[known][0] / _units(letter)[unit][0]), unit
 
 
 def sizes_of(found: Mapping[str, tuple[Any, object]]) -> dict[str, Quantity]:
@@ -82,9 +82,7 @@ def sizes_of(found: Mapping[str, tuple[Any, object]]) -> dict[str, Quantity]:
 def origin_of(found: Mapping[str, tuple[Any, object]]) -> dict[str, Quantity]:
     """Keep a header's valid coordinates, converted to micrometres and seconds."""
     places = {letter: (number(value), unit) for letter, (value, unit) in found.items()}
-    return {
-        axis: convert(axis, (at, unit)) for axis, (at, unit) in places.items() if at is not None
-    }
+    return {a: convert(a, (at, unit)) for a, (at, unit) in places.items() if at is not None}
 
 
 def _units(letter: str) -> dict[str, tuple[float, str]]:

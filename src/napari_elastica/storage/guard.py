@@ -5,7 +5,9 @@ A ``Guard`` adds the sources that its caller knows of.
 """
 
 import os
-from collections.abc import Iterable, Iterator
+import unicodedata
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
@@ -15,7 +17,6 @@ import zarr
 
 from napari_elastica.storage.digests import holds_pixels
 from napari_elastica.storage.logs import quietly
-from napari_elastica.storage.places import Places
 from napari_elastica.storage.records import RECORD_KEY, is_ours
 from napari_elastica.storage.stores import ZARR_METADATA, is_store
 
@@ -32,10 +33,10 @@ class Guard:
 
     def __init__(self, digests: Iterable[str] = ()) -> None:
         self._digests = set(digests)
-        self._sources = Places()
-        self._holders = Places()
+        self._sources = _Places()
+        self._holders = _Places()
         """The folders that contain a source, at any depth."""
-        self._closed = Places()
+        self._closed = _Places()
         """The folders that must not be written into."""
 
     def protect(self, paths: Iterable[Path], close_folders: bool = False) -> None:
@@ -89,11 +90,12 @@ def check_replaceable(target: Path) -> None:
     for guard in _in_force.get():
         guard.check(target)
     for place in _spellings(target):
-        if place.name in ZARR_METADATA or any(map(_is_array, place.parents)):
+        nodes = map(_node, filter(is_store, place.parents))
+        if place.name in ZARR_METADATA or any(isinstance(node, zarr.Array) for node in nodes):
             raise ValueError(f"{target} is a part of a zarr store; choose another place")
     if not os.path.isdir(target):
         return
-    attributes = _attributes(target)
+    attributes = dict(node.attrs) if isinstance(node := _node(target), zarr.Group) else {}
     if RECORD_KEY not in attributes:
         raise FileExistsError(
             f"{target} is a folder that napari-elastica did not write, so it is not replaced; "
@@ -111,10 +113,6 @@ def _spellings(path: Path) -> list[Path]:
     return [real] if ".." in path.parts else list(dict.fromkeys([real, path.absolute()]))
 
 
-def _is_array(folder: Path) -> bool:
-    return is_store(folder) and isinstance(_node(folder), zarr.Array)
-
-
 def _node(folder: Path) -> Any:
     try:
         return zarr.open(folder, mode="r")
@@ -122,17 +120,12 @@ def _node(folder: Path) -> Any:
         return None
 
 
-def _attributes(folder: Path) -> dict[str, Any]:
-    node = _node(folder)
-    return dict(node.attrs) if isinstance(node, zarr.Group) else {}
-
-
 def _additions(store: Path, attributes: dict[str, Any]) -> Iterator[str]:
     """What one of our OME-Zarr images holds besides its metadata and the chunks of its levels."""
     ome = attributes.get("ome", attributes)
     for key in sorted({*attributes, *ome} - _OWN_ATTRIBUTES - {"version"}):
         yield f"the attribute {key!r}"
-    levels = {level["path"] for one in ome.get("multiscales", [])[:1] for level in one["datasets"]}
+    levels = {level["path"] for im in ome.get("multiscales", [])[:1] for level in im["datasets"]}
     for folder, folders, files in os.walk(store, onerror=_raise):
         within = Path(folder).relative_to(store)
         depth = len(within.parts)
@@ -145,3 +138,53 @@ def _additions(store: Path, attributes: dict[str, Any]) -> Iterator[str]:
 
 def _raise(error: OSError) -> None:
     raise error
+
+
+class _Places:
+    """A set of absolute paths, which also contains other ways to reach them.
+
+    Inode numbers alone do not tell: some network drives have none or keep changing them, and a
+    program that saves a file again gives it a new one. So they only count as they are now.
+    """
+
+    def __init__(self) -> None:
+        self._paths: set[Path] = set()
+        self._alike: defaultdict[Hashable, list[Path]] = defaultdict(list)
+
+    def add(self, paths: Iterable[Path]) -> None:
+        """Add paths, which need not exist."""
+        for path in set(paths) - self._paths:
+            self._paths.add(path)
+            for key in _keys(path):
+                self._alike[key].append(path)
+
+    def __contains__(self, path: Path) -> bool:
+        alike = (other for key in _keys(path) for other in self._alike.get(key, ()))
+        return path in self._paths or any(_is_same(path, other) for other in alike)
+
+
+def _keys(path: Path) -> list[Hashable]:
+    """What another path to the same place shares with this one: its name, or its inode."""
+    try:
+        stat = path.stat()
+    except OSError:
+        return [_folded(path.name)]
+    return [_folded(path.name), *[(stat.st_dev, stat.st_ino)] * bool(stat.st_ino)]
+
+
+def _is_same(path: Path, other: Path) -> bool:
+    try:
+        first, second, again = path.stat(), other.stat(), path.stat()
+    except OSError:
+        return False
+    is_steady = first.st_ino != 0 and os.path.samestat(first, again)
+    if is_steady and os.path.samestat(first, second):
+        return True
+    # A drive may ignore case and number each spelling anew, and one share may be mounted twice.
+    is_respelled = _folded(str(path)) == _folded(str(other))
+    is_twin = (first.st_size, first.st_mtime_ns) == (second.st_size, second.st_mtime_ns)
+    return is_twin and (is_respelled or not is_steady or first.st_dev != second.st_dev)
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()

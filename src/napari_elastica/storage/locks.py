@@ -9,7 +9,7 @@ from typing import TypeVar
 _Value = TypeVar("_Value")
 
 # The seconds between attempts, 4.3 in all.
-_PAUSES = (0.01, 0.04, 0.1, 0.15, *[0.5] * 8)
+PAUSES = (0.01, 0.04, 0.1, 0.15, *[0.5] * 8)
 
 
 class Locked(OSError):
@@ -18,17 +18,12 @@ class Locked(OSError):
 
 def patiently(action: Callable[[], _Value], file: Path | str) -> _Value:
     """Do something to a file, and try again for a few seconds while it is refused."""
-    pauses = new_pauses()
+    pauses = iter(PAUSES)
     while True:
         try:
             return action()
         except OSError as error:
             time.sleep(next_pause(pauses, error, file))
-
-
-def new_pauses() -> Iterator[float]:
-    """The pauses that one action may take."""
-    return iter(_PAUSES)
 
 
 def next_pause(pauses: Iterator[float], error: OSError, file: Path | str) -> float:

@@ -24,12 +24,11 @@ def write_shading(
     """Write a stack of each channel's gain, and then of each one's offset."""
     is_rgb = _is_rgb(gain.shape)
     fields = [gain, np.broadcast_to(offset, gain.shape)]
-    planes = np.stack([np.moveaxis(one, -1, 0) if is_rgb else one for one in fields])
+    planes = np.stack([np.moveaxis(field, -1, 0) if is_rgb else field for field in fields])
     planes = planes.reshape(-1, *planes.shape[-2:]).astype(np.float32)
     count = len(planes) // 2
-    names = (
-        [" red", " green", " blue"] if is_rgb else [f" {k + 1}" * (count > 1) for k in range(count)]
-    )
+    numbers = [f" {k + 1}" * (count > 1) for k in range(count)]
+    names = [" red", " green", " blue"] if is_rgb else numbers
     record = {
         "version": SHADING_VERSION,
         "package_version": __version__,
@@ -66,7 +65,7 @@ def read_shading(path: Path) -> tuple[NDArray[Any], NDArray[Any]]:
         with quietly():
             shape, fields = tuple(record["shape"]), np.split(tifffile.imread(path), 2)
         if _is_rgb(shape):
-            fields = [np.moveaxis(one, 0, -1) for one in fields]
+            fields = [np.moveaxis(field, 0, -1) for field in fields]
         return fields[0].reshape(shape), fields[1].reshape(shape)
     except Exception as error:  # decoders raise all kinds on damaged files
         raise ValueError(f"it is truncated or damaged ({error})") from error

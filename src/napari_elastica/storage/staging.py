@@ -62,6 +62,11 @@ def remove_leftovers(folder: Path) -> None:
             _remove(path)
 
 
+def files_in(path: Path) -> Iterator[Path]:
+    """A file itself, or the files at any depth of a folder."""
+    return filter(Path.is_file, path.rglob("*") if path.is_dir() else [path])
+
+
 def _beside(temporary: Path, word: str) -> Path:
     start, _, process = temporary.name.rpartition("-")
     return temporary.with_name(f"{start}-{word}-{process}")
@@ -111,10 +116,9 @@ def _keep(hidden: Path, target: Path, age: str = "new") -> str:
 
 def _flush(path: Path) -> None:
     """Write the data to disk before the rename, so that a full disk is noticed in time."""
-    for file in path.rglob("*") if path.is_dir() else [path]:
-        if file.is_file():
-            with file.open("r+b") as stream:
-                os.fsync(stream.fileno())
+    for file in files_in(path):
+        with file.open("r+b") as stream:
+            os.fsync(stream.fileno())
 
 
 def _remove(path: Path) -> None:

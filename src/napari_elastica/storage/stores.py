@@ -10,7 +10,7 @@ from typing import Any
 from zarr.core.buffer import Buffer
 from zarr.storage import LocalStore
 
-from napari_elastica.storage.locks import new_pauses, next_pause
+from napari_elastica.storage.locks import PAUSES, next_pause
 
 ZARR_METADATA = ("zarr.json", ".zarray", ".zgroup", ".zattrs")
 
@@ -46,7 +46,7 @@ class CarefulStore(LocalStore):
         await self._patiently(partial(super().set_if_not_exists, key, value), key)
 
     async def _patiently(self, write: Callable[[], Awaitable[None]], key: str) -> None:
-        pauses = new_pauses()
+        pauses = iter(PAUSES)
         while True:
             try:
                 return await write()

@@ -16,13 +16,15 @@ from xml.etree.ElementTree import Element
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_elastica.files.contents import Contents, Scene, from_planes, listed, outline, squeezed
+from napari_elastica.files.contents import Contents, Scene, filled, listed, outline
 from napari_elastica.files.image import OTHER, Channel, ImageFile
 from napari_elastica.files.limits import check_counts, check_header
 from napari_elastica.files.raw import TRUNCATED
 from napari_elastica.files.readers.vendors import library
 from napari_elastica.files.units import origin_of, sizes_of
 from napari_elastica.job.layout import Index
+
+_Sample = tuple[int, np.dtype[Any]]
 
 # By DimID. 5 and 9 are the wavelengths of emission and excitation, 6 is a rotation, 10 a tile.
 _LETTERS = {"1": "X", "2": "Y", "3": "Z", "4": "T", "5": "E", "6": "A", "9": "E", "10": "M"}
@@ -76,11 +78,11 @@ def _walk(element: Element, name: str = "") -> Iterator[tuple[str, Element]]:
 def _axes(element: Element) -> list[_Axis]:
     """The axes longer than 1, the slowest first."""
     axes = []
-    for one in element.findall(f"{_DESCRIPTION}/Dimensions/*"):
-        if (length := int(one.attrib["NumberOfElements"])) > 1:
-            step = float(one.get("Length", 0)) / (length - 1), one.get("Unit", "")
-            letter = _LETTERS.get(one.attrib["DimID"], OTHER)
-            axes.append(_Axis(letter, length, int(one.attrib["BytesInc"]), step))
+    for dimension in element.findall(f"{_DESCRIPTION}/Dimensions/*"):
+        if (length := int(dimension.attrib["NumberOfElements"])) > 1:
+            step = float(dimension.get("Length", 0)) / (length - 1), dimension.get("Unit", "")
+            letter = _LETTERS.get(dimension.attrib["DimID"], OTHER)
+            axes.append(_Axis(letter, length, int(dimension.attrib["BytesInc"]), step))
     return sorted(axes, key=lambda axis: -axis.stride)
 
 
@@ -91,20 +93,20 @@ def _open(path: Path, element: Element, block: tuple[int, int] | None, tile: int
     axes, notes = _with_rows([axis for axis in _axes(element) if axis.letter != "M"])
     outer, plane = axes[:-2], axes[-2:]
     channels = element.findall(f"{_DESCRIPTION}/Channels/*")
-    channels.sort(key=lambda one: (one.get("ChannelTag"), int(one.attrib["BytesInc"])))
-    is_rgb = [one.get("ChannelTag") for one in channels] == _RGB_TAGS
-    groups = [channels] if is_rgb else [[one] for one in channels]
+    channels.sort(key=lambda channel: (channel.get("ChannelTag"), int(channel.attrib["BytesInc"])))
+    is_rgb = [channel.get("ChannelTag") for channel in channels] == _RGB_TAGS
+    groups = [channels] if is_rgb else [[channel] for channel in channels]
     check_header(math.prod(axis.length for axis in outer) * len(groups), [path])
     planes = {}
     extent = sum((axis.length - 1) * axis.stride for axis in plane)
     for at, number in product(np.ndindex(*(axis.length for axis in outer)), range(len(groups))):
         corner = start + sum(k * axis.stride for k, axis in zip(at, outer, strict=True))
-        samples = [(corner + int(one.attrib["BytesInc"]), _dtype(one)) for one in groups[number]]
+        samples = [(corner + int(c.attrib["BytesInc"]), _dtype(c)) for c in groups[number]]
         if all(offset + extent + dtype.itemsize <= block[1] for offset, dtype in samples):
             planes[*at, number] = partial(_read, path, block, plane, samples)
     letters = "".join(axis.letter for axis in outer) + "CYX" + "S" * is_rgb
     shape = [*(axis.length for axis in outer), len(groups), *(axis.length for axis in plane), 3]
-    inverted = tuple(one.get("IsLUTInverted") == "1" for one in channels)
+    inverted = tuple(channel.get("IsLUTInverted") == "1" for channel in channels)
     image = replace(
         outline(letters, shape[: len(letters)]),
         sizes=sizes_of({axis.letter: axis.step for axis in axes if axis.letter in "TZYX"}),
@@ -113,7 +115,7 @@ def _open(path: Path, element: Element, block: tuple[int, int] | None, tile: int
         notes=notes,
         inverted=inverted if any(inverted) and not is_rgb else (),
     )
-    return squeezed(from_planes(image, np.result_type(*map(_dtype, channels)), planes))
+    return filled(image, np.result_type(*map(_dtype, channels)), planes)
 
 
 def _with_rows(axes: list[_Axis]) -> tuple[list[_Axis], tuple[str, ...]]:
@@ -135,11 +137,7 @@ def _dtype(channel: Element) -> np.dtype[Any]:
 
 
 def _read(
-    path: Path,
-    block: tuple[int, int],
-    plane: list[_Axis],
-    samples: list[tuple[int, np.dtype[Any]]],
-    box: Index,
+    path: Path, block: tuple[int, int], plane: list[_Axis], samples: list[_Sample], box: Index
 ) -> NDArray[Any]:
     mapped = np.memmap(path, np.uint8, "r", block[0], (block[1],))
     shape, strides = [axis.length for axis in plane], [axis.stride for axis in plane]
@@ -151,25 +149,23 @@ def _stage(element: Element, tile: int) -> dict[str, tuple[Any, object]]:
     tiles = element.findall("Data/Image/Attachment[@Name='TileScanInfo']/Tile")
     if tile < len(tiles):
         return {letter: (tiles[tile].get(f"Pos{letter}"), "m") for letter in "ZYX"}
-    said = {key: value for one in element.findall(_SETTINGS) for key, value in one.items()}
+    said = {key: value for tag in element.findall(_SETTINGS) for key, value in tag.items()}
     names = {"Z": "ZPosition", "Y": "StagePosY", "X": "StagePosX"}
     return {letter: (said.get(name), "m") for letter, name in names.items()}
 
 
 def _channels(element: Element, channels: list[Element]) -> tuple[Channel, ...]:
     """The dye of each channel, or else of the detectors in use, and its table's colour."""
-    dyes = [one.findtext("ChannelProperty[Key='DyeName']/Value") for one in channels]
+    dyes = [tag.findtext("ChannelProperty[Key='DyeName']/Value") for tag in channels]
     for scans in (_SETTINGS, f"{_SETTINGS}/LDM_Block_Sequential_List/*"):
         used = [dye for scan in element.findall(scans) for dye in _dyes_in_use(scan)]
         if not any(dyes) and len(used) == len(channels):
             dyes = used
-    tables = [one.get("LUTName", "").lower() for one in channels]
-    return tuple(
-        Channel.of((dye or "").removeprefix("Leica/"), _TINTS.get(table))
-        for dye, table in zip(dyes, tables, strict=True)
-    )
+    colours = (_TINTS.get(channel.get("LUTName", "").lower()) for channel in channels)
+    names = ((dye or "").removeprefix("Leica/") for dye in dyes)
+    return tuple(map(Channel.of, names, colours))
 
 
 def _dyes_in_use(scan: Element) -> list[str | None]:
     dyes = {band.get("Channel"): band.get("DyeName") for band in scan.findall("*/MultiBand")}
-    return [dyes.get(one.get("Channel")) for one in scan.findall("*/Detector[@IsActive='1']")]
+    return [dyes.get(tag.get("Channel")) for tag in scan.findall("*/Detector[@IsActive='1']")]

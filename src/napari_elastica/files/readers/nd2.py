@@ -12,14 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
-from napari_elastica.files.contents import (
-    Contents,
-    Scene,
-    from_planes,
-    leniently,
-    outline,
-    squeezed,
-)
+from napari_elastica.files.contents import Contents, Scene, filled, leniently, outline
 from napari_elastica.files.image import OTHER, Channel, ImageFile
 from napari_elastica.files.limits import check_header
 from napari_elastica.files.readers.vendors import Shared, library
@@ -58,9 +51,8 @@ def _open(shared: Shared, position: int) -> ImageFile:
         counts = _sample_counts(file, channels, samples)
         groups = _groups(counts)
         inner = (*frame[1:3], len(groups[0]))[: 3 if len(groups[0]) > 1 else 2]
-        image = outline(
-            f"{axes}CYXS"[: len(axes) + 1 + len(inner)], (*numbers.shape, len(groups), *inner)
-        )
+        shape = (*numbers.shape, len(groups), *inner)
+        image = outline(f"{axes}CYXS"[: len(shape)], shape)
         planes = {
             (*at, channel): partial(_read, shared, int(numbers[at]), frame, group)
             for at, (channel, group) in product(np.ndindex(numbers.shape), enumerate(groups))
@@ -68,7 +60,7 @@ def _open(shared: Shared, position: int) -> ImageFile:
         }
         image = leniently(_described, image, file, counts)
         image = leniently(_placed, image, file, int(numbers.min()))
-        return squeezed(from_planes(image, file.dtype, planes))
+        return filled(image, file.dtype, planes)
 
 
 def _sample_counts(file: Any, channels: int, samples: int) -> list[int]:
@@ -118,10 +110,10 @@ def _described(image: ImageFile, file: Any, counts: list[int]) -> ImageFile:
     known = channels[0].volume.axesCalibrated if channels else (True,) * 3
     for letter, step, is_known in zip("XYZ", file.voxel_size(), known, strict=True):
         found[letter] = step * is_known, "µm"
-    named = [Channel.of(one.channel.name, bytes(one.channel.color[:3]).hex()) for one in channels]
+    named = [Channel.of(c.channel.name, bytes(c.channel.color[:3]).hex()) for c in channels]
     if set(counts) != {3}:
         pairs = zip(named, counts, strict=False)
-        named = [part for one, count in pairs for part in (one.colours() if count == 3 else [one])]
+        named = [part for c, count in pairs for part in (c.colours() if count == 3 else [c])]
     return replace(image, sizes=sizes_of(found), channels=tuple(named))
 
 

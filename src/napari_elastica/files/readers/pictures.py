@@ -62,9 +62,8 @@ def read_picture(path: Path) -> ImageFile:
         pixels = pixels[..., 0]
     sizes: dict[str, Quantity] = {}
     if all(positive(dots) and round(dots) not in SCREEN_DPI for dots in dpi):
-        sizes = {
-            axis: (25400 / float(dots), MICROMETRE) for axis, dots in zip("XY", dpi, strict=True)
-        }
+        for axis, dots in zip("XY", dpi, strict=True):
+            sizes[axis] = 25400 / float(dots), MICROMETRE
     notes = (f"it is an animation, and only the first of {frames} frames is read",) * (frames > 1)
     image = ImageFile(pixels, "YXS"[: pixels.ndim], sizes, profile=profile, notes=notes)
     image = upright(image, orientation)
@@ -90,8 +89,7 @@ def _xmp_packet(picture: Picture) -> str | bytes | None:
     for _, segment in getattr(picture, "applist", ()):
         if segment.startswith(_JPEG_XMP_PREFIX):
             return bytes(segment[len(_JPEG_XMP_PREFIX) :])
-    text: str | None = picture.info.get("XML:com.adobe.xmp")
-    return text
+    return picture.info.get("XML:com.adobe.xmp")
 
 
 def _orientation_in_xmp(picture: Picture) -> int | None:

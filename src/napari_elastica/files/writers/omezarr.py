@@ -37,16 +37,14 @@ def lay_out_zarr(version: str, result: Result, path: Path) -> Output:
     def finish(counts: Sequence[Any], run: Run) -> int:
         for fine, coarse in pairwise(levels):
             run([filling(_halved(fine, coarse), coarse)])
-        shown = {
-            "omero": {"channels": _channels(image, display_ranges(result, image.axes, levels[-1]))}
-        }
+        channels = _channels(image, display_ranges(result, image.axes, levels[-1]))
         import_module("ome_zarr.writer").write_multiscales_metadata(
             group,
             [_dataset(image, level) for level in range(len(levels))],
             form,
             [_axis(image, letter) for letter in image.axes],
             name=result.record.get("part"),
-            metadata=shown if image.channels or image.inverted else {},
+            metadata={"omero": {"channels": channels}} if image.channels or image.inverted else {},
         )
         group.attrs[RECORD_KEY] = result.record
         for stray in list(path.rglob("*.partial")):  # zarr could neither rename nor delete it
@@ -68,15 +66,13 @@ def _create_levels(
             "chunk_key_encoding": {"name": "v2", "separator": "/"},
             "compressors": {"id": "blosc", "cname": "zstd", "clevel": 3, "shuffle": 1},
         }
-    shape, levels = list(image.data.shape), []
+    shape, levels = tuple(image.data.shape), []
     for level in range(_MAX_LEVELS):
-        sides = tuple(map(min, chunks, shape))
-        levels.append(
-            group.create_array(str(level), shape=tuple(shape), chunks=sides, dtype=dtype, **options)
-        )
+        options["chunks"] = tuple(map(min, chunks, shape))
+        levels.append(group.create_array(str(level), shape=shape, dtype=dtype, **options))
         if (level and max(shape[-2:]) <= _TOP_SIDE) or min(shape[-2:]) < 2:
             break
-        shape[-2:] = shape[-2] // 2, shape[-1] // 2
+        shape = (*shape[:-2], shape[-2] // 2, shape[-1] // 2)
     return levels
 
 

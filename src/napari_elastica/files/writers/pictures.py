@@ -5,7 +5,7 @@ import json
 import math
 import struct
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -28,20 +28,10 @@ _JPEG_SEGMENT_BYTES = 65533
 _JPEG_QUALITY = 95
 
 
-def lay_out_png(result: Result, path: Path) -> Output:
-    """A PNG of 8 or 16 bits."""
-    return _lay_out("PNG", (np.uint8, np.uint16), _write_png, result, path)
-
-
-def lay_out_jpeg(result: Result, path: Path) -> Output:
-    """A JPEG, which has 8 bits and no alpha."""
-    return _lay_out("JPEG", (np.uint8,), _write_jpeg, result, path)
-
-
-def _lay_out(
-    form: str, types: Sequence[type], write: Callable[..., None], result: Result, path: Path
-) -> Output:
-    image = result.image
+def lay_out_picture(form: str, result: Result, path: Path) -> Output:
+    """A PNG of 8 or 16 bits, or a JPEG, which has 8 bits and no alpha."""
+    types = (np.uint8, np.uint16) if form == "PNG" else (np.uint8,)
+    image, write = result.image, _write_png if form == "PNG" else _write_jpeg
     shape = [image.length(letter) for letter in "YXS" if letter in image.axes]
     if (planes := math.prod(image.data.shape) // math.prod(shape)) > 1:
         raise ValueError(f"{form} holds one plane, and this has {planes}; use the format tif")
@@ -91,7 +81,7 @@ def _stretched(
 def _dots_per_metre(image: ImageFile) -> list[int]:
     sizes = [convert(letter, image.sizes.get(letter, (1, None))) for letter in "XY"]
     dots = [round(1e6 / step) for step, unit in sizes if unit == MICROMETRE]
-    return dots if len(dots) == 2 and all(0 < one < 2**31 for one in dots) else []
+    return dots if len(dots) == 2 and all(0 < count < 2**31 for count in dots) else []
 
 
 def _write_png(path: Path, pixels: NDArray[Any], result: Result, record: str) -> None:

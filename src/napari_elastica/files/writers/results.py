@@ -19,7 +19,7 @@ from napari_elastica.files.image import ImageFile
 from napari_elastica.files.sources import SourceGuard, stamp_sources
 from napari_elastica.files.writers.omezarr import lay_out_zarr
 from napari_elastica.files.writers.output import Output, Record, Result, is_picture
-from napari_elastica.files.writers.pictures import lay_out_jpeg, lay_out_png
+from napari_elastica.files.writers.pictures import lay_out_picture
 from napari_elastica.files.writers.tiff import lay_out_imagej, lay_out_tiff
 from napari_elastica.job.machine import count_workers
 from napari_elastica.parameters import check_choice
@@ -45,8 +45,8 @@ class Format(NamedTuple):
 FORMATS = {
     "tif": Format((".tif", ".tiff"), lay_out_tiff, compresses=False),
     "imagej": Format((".tif", ".tiff"), lay_out_imagej, compresses=False),
-    "png": Format((".png",), lay_out_png, has_floats=False),
-    "jpeg": Format((".jpg", ".jpeg"), lay_out_jpeg, has_floats=False),
+    "png": Format((".png",), partial(lay_out_picture, "PNG"), has_floats=False),
+    "jpeg": Format((".jpg", ".jpeg"), partial(lay_out_picture, "JPEG"), has_floats=False),
     "zarr": Format((".ome.zarr", ".zarr"), partial(lay_out_zarr, "0.5")),
     "zarr-0.4": Format((".ome.zarr", ".zarr"), partial(lay_out_zarr, "0.4")),
 }
@@ -100,15 +100,15 @@ def write_together(
         sources.check_stores()
         report(share * _SHARE_OF_BLOCKS)
 
+    def run(more: Sequence[Any]) -> Sequence[Any]:
+        return compute(more, lambda _: report(_SHARE_OF_BLOCKS))
+
     with staged_together(outputs, overwrite) as hidden, sources.checked():
         begun = {path: lay_out(hidden[path]) for path, lay_out in outputs.items()}
-        work = [one for output in begun.values() for one in output.work]
+        work = [collection for output in begun.values() for collection in output.work]
         results = iter(compute(work, after_block))
         return {
-            path: output.finish(
-                list(islice(results, len(output.work))),
-                lambda more: compute(more, lambda _: report(_SHARE_OF_BLOCKS)),
-            )
+            path: output.finish(list(islice(results, len(output.work))), run)
             for path, output in begun.items()
         }
 
@@ -124,8 +124,7 @@ def in_blocks(image: ImageFile) -> da.Array:
     """An image's pixels as a dask array, in blocks that are equal but for the last."""
     if not isinstance(image.data, da.Array):
         return as_dask(image.data, tuple(_BLOCK_SIDE if a in "YXS" else 1 for a in image.axes))
-    even: da.Array = image.data.rechunk(tuple(map(max, image.data.chunks)))
-    return even
+    return image.data.rechunk(tuple(map(max, image.data.chunks)))
 
 
 def check_room(

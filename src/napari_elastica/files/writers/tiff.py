@@ -41,11 +41,8 @@ def lay_out_tiff(result: Result, path: Path) -> Output:
     if any(image.inverted) and result.dtype.name in _IMAGEJ_TYPES and _fits_imagej(image):
         return lay_out_imagej(result, path)
     sizes, origin = _standard(image.sizes, axes), _standard(image.origin, "ZYX")
-    is_ome = (
-        set(axes) <= set("TZCYXS")
-        and axes.rstrip("S").endswith("YX")
-        and result.dtype.name in _OME_TYPES
-    )
+    has_ome_axes = set(axes) <= set("TZCYXS") and axes.rstrip("S").endswith("YX")
+    is_ome = has_ome_axes and result.dtype.name in _OME_TYPES
     metadata: dict[str, Any] = {RECORD_KEY: result.record}
     metadata |= {"inverted": image.inverted} if any(image.inverted) else {}
     texts = XmlTexts()
@@ -53,7 +50,7 @@ def lay_out_tiff(result: Result, path: Path) -> Output:
         if unitless := {letter: size for letter, size in sizes.items() if not size[1]}:
             metadata["steps"] = unitless
         description = json.dumps(metadata).translate(_JSON_ESCAPES)
-        channels = [_ome_channel(one, texts) for one in image.channels]
+        channels = [_ome_channel(channel, texts) for channel in image.channels]
         metadata = {"Description": description, "Channel": channels}
         metadata |= _ome_metadata(image, sizes, origin)
     else:
@@ -65,8 +62,9 @@ def lay_out_tiff(result: Result, path: Path) -> Output:
         options["planarconfig"] = "contig"
     if image.is_premultiplied and image.length("S") == 4:
         options["extrasamples"] = ["assocalpha"]
+    options["metadata"] = metadata | {"axes": axes}
     options |= {"ome": is_ome, "bigtiff": _is_big(image, result.dtype)}
-    output, _ = _lay_out(result, image, result.dtype, path, metadata | {"axes": axes}, options)
+    output, _ = _lay_out(result, image, result.dtype, path, options)
     texts.put_into(path)
     return output
 
@@ -83,15 +81,11 @@ def lay_out_imagej(result: Result, path: Path) -> Output:
     image = arranged(result.image, "TZCYXS" if is_rgb else "TZCYX", "ImageJ")
     sizes = _standard(image.sizes, image.axes)
     metadata: dict[str, Any] = {"axes": image.axes, "Info": json.dumps({RECORD_KEY: result.record})}
-    for letter, step_key, unit_key in (
-        ("X", "", "unit"),
-        ("Y", "", "yunit"),
-        ("Z", "spacing", "zunit"),
-    ):
+    for letter, unit_key in {"X": "unit", "Y": "yunit", "Z": "zunit"}.items():
         step, unit = sizes.get(letter, (1.0, None))
         if letter in image.axes and sizes.keys() & set("ZYX"):
             metadata[unit_key] = "micron" if unit else "pixel"
-            metadata |= {step_key: step} if step_key else {}
+            metadata |= {"spacing": step} if letter == "Z" else {}
         if start := image.start(letter):
             metadata[f"{letter.lower()}origin"] = -start / image.step(letter)
     if "T" in sizes:
@@ -100,19 +94,18 @@ def lay_out_imagej(result: Result, path: Path) -> Output:
         metadata |= _imagej_channels(image)
     options = _resolution([1 / sizes.get(letter, (1.0,))[0] for letter in "XY"], "none")
     # Beyond 4 GB, ImageJ finds the planes by the first one's directory alone.
-    options |= {"imagej": True, "truncate": _is_big(image, dtype)}
+    options |= {"imagej": True, "truncate": _is_big(image, dtype), "metadata": metadata.copy()}
     if image.inverted and all(image.inverted):
         options["photometric"] = "miniswhite"
-    output, written = _lay_out(result, image, dtype, path, metadata.copy(), options)
+    output, written = _lay_out(result, image, dtype, path, options)
 
     def finish(counts: Sequence[Any], run: Run) -> int:
         clipped = output.finish(counts, run)
         if "Ranges" in metadata:  # else ImageJ shows all channels in the range of the first
             shift = 2**15 if dtype == np.int16 else 0
-            ranges = tuple(np.ravel(display_ranges(result, image.axes, written)) + shift)
-            (code, _, _, packed, _), _ = tifffile.imagej_metadata_tag(
-                metadata | {"Ranges": ranges}, "<"
-            )
+            ranges = np.ravel(display_ranges(result, image.axes, written))
+            metadata["Ranges"] = tuple(ranges + shift)
+            (code, _, _, packed, _), _ = tifffile.imagej_metadata_tag(metadata, "<")
             with tifffile.TiffFile(path, mode="r+") as file:
                 file.pages.first.tags[code].overwrite(packed)
         return clipped
@@ -121,7 +114,7 @@ def lay_out_imagej(result: Result, path: Path) -> Output:
 
 
 def _standard(quantities: dict[str, Quantity], letters: str) -> dict[str, Quantity]:
-    return {axis: convert(axis, one) for axis, one in quantities.items() if axis in letters}
+    return {axis: convert(axis, size) for axis, size in quantities.items() if axis in letters}
 
 
 def _is_big(image: ImageFile, dtype: np.dtype[Any]) -> bool:
@@ -131,7 +124,7 @@ def _is_big(image: ImageFile, dtype: np.dtype[Any]) -> bool:
 
 
 def _resolution(dots: Sequence[float], unit: str) -> dict[str, Any]:
-    fits = all(1 / _MAX_RESOLUTION < one < _MAX_RESOLUTION for one in dots)
+    fits = all(1 / _MAX_RESOLUTION < count < _MAX_RESOLUTION for count in dots)
     return {"resolution": tuple(dots), "resolutionunit": unit} if fits else {}
 
 
@@ -177,21 +170,15 @@ def _imagej_channels(image: ImageFile) -> dict[str, Any]:
 def _tables(image: ImageFile) -> list[NDArray[np.uint8]]:
     """Each channel's LUT, from black to its colour, or the other way if it is inverted."""
     count, tables = image.length("C"), []
-    for channel, is_inverted in zip(
-        image.channels or (Channel(),) * count, image.inverted or (False,) * count, strict=False
-    ):
+    channels = image.channels or (Channel(),) * count
+    for channel, is_inverted in zip(channels, image.inverted or (False,) * count, strict=False):
         table = np.outer(channel.colour or (255, 255, 255), range(256)) // 255
         tables.append(table[:, :: -1 if is_inverted else 1].astype(np.uint8))
     return tables
 
 
 def _lay_out(
-    result: Result,
-    image: ImageFile,
-    dtype: np.dtype[Any],
-    path: Path,
-    metadata: dict[str, Any],
-    options: dict[str, Any],
+    result: Result, image: ImageFile, dtype: np.dtype[Any], path: Path, options: dict[str, Any]
 ) -> tuple[Output, RawArray]:
     shape, dtype = tuple(image.data.shape), dtype.newbyteorder("<")
     exif = ExifTags(image.exif)
@@ -202,7 +189,6 @@ def _lay_out(
         dtype=dtype,
         byteorder="<",
         iccprofile=result.profile if ("S" in image.axes) == ("S" in result.image.axes) else None,
-        metadata=metadata,
         returnoffset=True,
         **options,
         **exif.options(),

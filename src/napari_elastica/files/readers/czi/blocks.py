@@ -37,10 +37,8 @@ class Block:
     def of(cls, entry: Any) -> Self:
         """From the entry of either interface."""
         letters = (entry.dims if hasattr(entry, "dims") else entry.axes)[:-1]
-        start, size, stored = (
-            dict(zip(letters, values, strict=False))
-            for values in (entry.start, entry.shape, entry.stored_shape)
-        )
+        rows = entry.start, entry.shape, entry.stored_shape
+        start, size, stored = (dict(zip(letters, row, strict=False)) for row in rows)
         scene: Any = getattr(entry, "scene_index", start.pop("S", 0))
         shape = (stored.pop("Y"), stored.pop("X"), entry.stored_shape[-1])
         if max(stored.values(), default=1) > 1:

@@ -11,26 +11,13 @@ from xml.etree.ElementTree import Element
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_elastica.files.contents import (
-    Contents,
-    Scene,
-    from_planes,
-    leniently,
-    outline,
-    squeezed,
-)
+from napari_elastica.files.contents import Contents, Scene, filled, leniently, outline
 from napari_elastica.files.image import OTHER, Channel, ImageFile, check_size
 from napari_elastica.files.lazy import Position
 from napari_elastica.files.raw import TRUNCATED
+from napari_elastica.files.readers.czi import tiles
 from napari_elastica.files.readers.czi.blocks import Block
-from napari_elastica.files.readers.czi.tiles import (
-    Tile,
-    as_mosaic,
-    finest_scale,
-    read_joined,
-    thinned,
-    without_pyramid,
-)
+from napari_elastica.files.readers.czi.tiles import Tile, finest_scale
 from napari_elastica.files.readers.vendors import Shared, library
 from napari_elastica.files.units import number, origin_of, sizes_of
 
@@ -56,14 +43,13 @@ def list_czi(path: Path) -> Contents:
                 raise ValueError("it is split over several files, which is not read")
             block = Block.of(entry)
             scenes[block.scene].append(block)
-    described = {
-        int(one.get("Index", -1)): one for one in root.iterfind(f"{_DIMENSIONS}/S/Scenes/*")
-    }
+    listed = root.iterfind(f"{_DIMENSIONS}/S/Scenes/*")
+    described = {int(scene.get("Index", -1)): scene for scene in listed}
     images = []
     for index, blocks in sorted(scenes.items()):
         scene, groups = described.get(index, Element("")), _by_sampling(blocks)
         for group in groups:
-            channels = "+".join(map(str, sorted({one.start.get("C", 0) + 1 for one in group})))
+            channels = "+".join(map(str, sorted({block.start.get("C", 0) + 1 for block in group})))
             name = scene.get("Name", "") + (f"_ch{channels}" if len(groups) > 1 else "")
             images.append(Scene(name, partial(_open, shared, group, root, scene)))
     return Contents(images, [_SEPARATED] if len(images) > len(scenes) else [])
@@ -76,43 +62,40 @@ def _by_sampling(blocks: list[Block]) -> list[list[Block]]:
     for block in blocks:
         channels[block.start.get("C", 0)].append(block)
     finest = finest_scale(blocks)
-    for own in channels.values():
-        factors = np.divide(finest, finest_scale(own)).round(1)
-        groups[tuple(factors) if factors.max() > _MAX_REPEATS else ()] += own
+    for of_channel in channels.values():
+        factors = np.divide(finest, finest_scale(of_channel)).round(1)
+        groups[tuple(factors) if factors.max() > _MAX_REPEATS else ()] += of_channel
     return [groups[key] for key in sorted(groups)]
 
 
 def _open(shared: Shared, blocks: list[Block], root: Element, scene: Element) -> ImageFile:
     others = sorted({letter for block in blocks for letter in block.start} - set("TZCYX"))
     stored, steps = _by_plane(blocks, [*others, *"TZC"])
-    planes = {at: without_pyramid(some) for at, some in stored.items()}
+    planes = {at: tiles.without_pyramid(some) for at, some in stored.items()}
     scale = finest_scale([block for some in planes.values() for block in some])
     steps |= {"Y": 1 / scale[0], "X": 1 / scale[1]}
     placed = {at: [Tile.of(block, scale) for block in some] for at, some in planes.items()}
-    tiles = [tile for some in placed.values() for tile in some]
-    origin = np.min([tile.corner for tile in tiles], axis=0).tolist()
+    every = [tile for some in placed.values() for tile in some]
+    origin = np.min([tile.corner for tile in every], axis=0).tolist()
     placed = {at: [tile.moved(origin) for tile in some] for at, some in placed.items()}
-    sides = np.max([np.add(tile.corner, tile.shape) for tile in tiles], axis=0) - origin
-    samples = max(tile.block.shape[2] for tile in tiles)
-    check_size(sides.tolist(), "YX", piece=np.max([tile.shape for tile in tiles], axis=0).tolist())
+    sides = np.max([np.add(tile.corner, tile.shape) for tile in every], axis=0) - origin
+    samples = max(tile.block.shape[2] for tile in every)
+    check_size(sides.tolist(), "YX", piece=np.max([tile.shape for tile in every], axis=0).tolist())
     axes = "".join(_LETTERS.get(letter, OTHER) for letter in others) + "TZCYX" + "S" * (samples > 1)
     image = outline(axes, (*(np.max(list(placed), axis=0) + 1), *sides, samples)[: len(axes)])
-    if any(tile.is_enlarged for tile in tiles):
+    if any(tile.is_enlarged for tile in every):
         image = replace(image, notes=(_ENLARGED,))
-    dtype = np.result_type(*{tile.block.dtype for tile in tiles})
-    readers = {at: partial(read_joined, shared, some, dtype) for at, some in placed.items()}
-    image = squeezed(from_planes(leniently(_described, image, root, scene, steps), dtype, readers))
+    dtype = np.result_type(*{tile.block.dtype for tile in every})
+    readers = {at: partial(tiles.read_joined, shared, some, dtype) for at, some in placed.items()}
+    image = filled(leniently(_described, image, root, scene, steps), dtype, readers)
     by_image = dict(zip(_in_image(np.array(list(placed))), placed.values(), strict=True))
     pyramids = {}
     for place, at in zip(by_image, planes, strict=True):
         finest = set(planes[at])
         smaller = (block for block in stored[at] if block not in finest)
         pyramids[place] = [Tile.of(block, scale).moved(origin) for block in smaller]
-    return replace(
-        image,
-        mosaic=as_mosaic(shared, image, by_image),
-        thinned=partial(thinned, shared, image, by_image, pyramids),
-    )
+    thinned = partial(tiles.thinned, shared, image, by_image, pyramids)
+    return replace(image, mosaic=tiles.as_mosaic(shared, image, by_image), thinned=thinned)
 
 
 def _by_plane(
@@ -121,7 +104,7 @@ def _by_plane(
     """The blocks of each plane, and how many coordinates a step along each axis spans."""
     found = defaultdict(list)
     # Later tiles of a mosaic lie on top.
-    for block in sorted(blocks, key=lambda one: one.tile):
+    for block in sorted(blocks, key=lambda block: block.tile):
         found[tuple(block.start.get(letter, 0) for letter in letters)].append(block)
     places = np.array(list(found))
     places[:, :-1] -= places[:, :-1].min(axis=0)
@@ -149,14 +132,11 @@ def _described(
     stage = dict(zip("XY", scene.findtext("CenterPosition", "").split(","), strict=False))
     for position in scene.findall("Positions/Position")[:1]:
         stage |= position.attrib
-    shown = [one.findtext("Color") for one in root.iterfind("Metadata/DisplaySetting/Channels/*")]
-    channels = root.findall(f"{_DIMENSIONS}/Channels/*")
-    return replace(
-        image,
-        sizes=sizes_of(found),
-        origin=origin_of({letter: (stage.get(letter), "µm") for letter in "ZYX"}),
-        channels=tuple(
-            Channel.of(one.get("Name"), one.findtext("Color") or colour)
-            for one, colour in zip(channels, shown + [None] * len(channels), strict=False)
-        ),
+    shown = [tag.findtext("Color") for tag in root.iterfind("Metadata/DisplaySetting/Channels/*")]
+    listed = root.findall(f"{_DIMENSIONS}/Channels/*")
+    channels = tuple(
+        Channel.of(tag.get("Name"), tag.findtext("Color") or colour)
+        for tag, colour in zip(listed, shown + [None] * len(listed), strict=False)
     )
+    origin = origin_of({letter: (stage.get(letter), "µm") for letter in "ZYX"})
+    return replace(image, sizes=sizes_of(found), origin=origin, channels=channels)

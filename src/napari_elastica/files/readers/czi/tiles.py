@@ -57,11 +57,14 @@ class Tile:
         return pixels
 
 
+ByPlane = Mapping[Position, Sequence[Tile]]
+
+
 def finest_scale(blocks: Sequence[Block]) -> Scale:
     """The finest sampling along each axis. Large blocks are preferred, as sizes are rounded."""
     scale = []
     for axis, letter in enumerate("YX"):
-        best = max(blocks, key=lambda one: (one.shape[axis] - 1) / one.size[letter])
+        best = max(blocks, key=lambda block: (block.shape[axis] - 1) / block.size[letter])
         scale.append(best.shape[axis] / best.size[letter])
     return tuple(scale)
 
@@ -76,11 +79,10 @@ def without_pyramid(blocks: Sequence[Block]) -> list[Block]:
     tiles = [Tile.of(block, scale) for block in blocks]
     fine = [tile for tile in tiles if not tile.is_enlarged]
     centres = np.reshape([np.add(tile.corner, np.divide(tile.shape, 2)) for tile in fine], (-1, 2))
-    for tile in tiles:
-        if tile.is_enlarged:
-            within = centres - tile.corner
-            if ((within >= 0) & (within < tile.shape)).all(axis=1).any():
-                return [tile.block for tile in fine]
+    for tile in (tile for tile in tiles if tile.is_enlarged):
+        within = centres - tile.corner
+        if ((within >= 0) & (within < tile.shape)).all(axis=1).any():
+            return [tile.block for tile in fine]
     return list(blocks)
 
 
@@ -100,11 +102,7 @@ def read_joined(
 
 
 def thinned(
-    shared: Shared,
-    image: ImageFile,
-    planes: Mapping[Position, Sequence[Tile]],
-    pyramids: Mapping[Position, Sequence[Tile]],
-    factor: int,
+    shared: Shared, image: ImageFile, planes: ByPlane, pyramids: ByPlane, factor: int
 ) -> Planes:
     """Every nth row and column of an image, from the file's own pyramid where it has one."""
     first, shape, dtype = image.axes.index("Y"), image.data.shape, image.data.dtype
@@ -117,9 +115,8 @@ def thinned(
         values = np.zeros([cut.stop - cut.start for cut in box], dtype)
         for tile in tiles_at(at):
             target, picks = [], []
-            for cut, start, length, stored in zip(
-                box, tile.corner, tile.shape, tile.block.shape, strict=False
-            ):
+            spans = zip(box, tile.corner, tile.shape, tile.block.shape, strict=False)
+            for cut, start, length, stored in spans:
                 low = max(cut.start, math.ceil(start / factor))
                 high = min(cut.stop, math.ceil((start + length) / factor))
                 target.append(slice(low - cut.start, high - cut.start))
@@ -145,16 +142,13 @@ def _coarsest(tiles: Sequence[Tile], pyramid: Sequence[Tile], factor: int) -> li
     def is_covered(tile: Tile) -> bool:
         sides = np.minimum(ends, np.add(tile.corner, tile.shape)) - np.maximum(corners, tile.corner)
         # A level's sides are rounded to its own pixels.
-        return bool(
-            sides.clip(0).prod(1).sum() >= np.subtract(tile.shape, best or 0).clip(1).prod()
-        )
+        area = np.subtract(tile.shape, best or 0).clip(1).prod()
+        return bool(sides.clip(0).prod(1).sum() >= area)
 
     return [tile for tile in tiles if not is_covered(tile)] + level
 
 
-def as_mosaic(
-    shared: Shared, image: ImageFile, planes: Mapping[Position, Sequence[Tile]]
-) -> Mosaic | None:
+def as_mosaic(shared: Shared, image: ImageFile, planes: ByPlane) -> Mosaic | None:
     """The image's mosaic, if its planes consist of several tiles of one size.
 
     Blocks of several sizes were cut from an image that had been joined already.

@@ -61,9 +61,8 @@ def with_json(image: ImageFile, text: str) -> ImageFile:
     """Add what this package writes as JSON where OME has no place for it."""
     with suppress(ValueError, TypeError, AttributeError):  # it is other text
         said = json.loads(text)
-        channels = tuple(
-            Channel(n, colour and tuple(colour)) for n, colour in said.get("channels", ())
-        )
+        listed = said.get("channels", ())
+        channels = tuple(Channel(name, colour and tuple(colour)) for name, colour in listed)
         return replace(
             image,
             sizes=image.sizes | sizes_of(said.get("steps", {})),

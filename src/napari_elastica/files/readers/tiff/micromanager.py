@@ -1,5 +1,6 @@
-"""Micro-Manager's image stack files, of which each position is one image."""
+"""Micro-Manager's image stack files, with an image for each position, and its NDTiff."""
 
+import json
 from collections import defaultdict
 from contextlib import suppress
 from dataclasses import replace
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from napari_elastica.files.contents import Contents, Scene, from_planes, leniently, listed, squeezed
+from napari_elastica.files.contents import Contents, Scene, filled, leniently, listed
 from napari_elastica.files.image import Channel, ImageFile
 from napari_elastica.files.lazy import Position
 from napari_elastica.files.limits import check_header
@@ -80,18 +81,16 @@ def _open(places: Places, summary: dict[str, Any]) -> ImageFile:
         with tifffile.TiffFile(file) as tiff:
             key = tiff.pages.first
             image = described(key, axes + key.axes, (*outer, *key.shape))
-            tiff.filehandle.seek(
-                min(offset for holder, offset in places.values() if holder == file)
-            )
+            offsets = {plane: start for plane, (holder, start) in places.items() if holder == file}
+            tiff.filehandle.seek(min(offsets.values()))
             first = tifffile.TiffPage(tiff, 0).tags.valueof("MicroManagerMetadata")
-            for plane, (holder, offset) in places.items():
-                if holder == file:
-                    # tifffile's own frames take the length of a directory for granted.
-                    frame = tifffile.TiffFrame(tiff, 0, offset=offset, keyframe=key)
-                    planes[at[plane]] = page_reader(frame, key.shape)
+            for plane, offset in offsets.items():
+                # tifffile's own frames take the length of a directory for granted.
+                frame = tifffile.TiffFrame(tiff, 0, offset=offset, keyframe=key)
+                planes[at[plane]] = page_reader(frame, key.shape)
     image = leniently(with_settings, image, summary | (first if isinstance(first, dict) else {}))
     with reopened(key):
-        return as_shown(squeezed(from_planes(image, np.dtype(key.dtype), planes)), key)
+        return as_shown(filled(image, np.dtype(key.dtype), planes), key)
 
 
 def with_settings(image: ImageFile, said: dict[str, Any]) -> ImageFile:
@@ -106,3 +105,34 @@ def with_settings(image: ImageFile, said: dict[str, Any]) -> ImageFile:
         origin=origin_of({letter: (said.get(f"{letter}PositionUm"), "µm") for letter in "ZYX"}),
         channels=tuple(map(Channel.of, names, colours + [""] * len(names))) or image.channels,
     )
+
+
+def with_ndtiff(image: ImageFile, path: Path) -> ImageFile:
+    """Add an NDTiff's channel names and summary. Pycro-Manager writes this format too."""
+    with path.open("rb") as file:
+        summary = tifffile.read_micromanager_metadata(file, {"Summary"}).get("Summary", {})
+    listed = list(summary.get("ChNames") or ())
+    names = _channel_names(path.parent, listed) or listed
+    colours = dict(zip(listed, summary.get("ChColors") or (), strict=False))
+    said = {"ChNames": names, "ChColors": [colours.get(name) for name in names]}
+    return with_settings(image, summary | said)
+
+
+def _channel_names(folder: Path, listed: list[str]) -> list[Any]:
+    """The names in the order of tifffile's axis: as they first occur, or else by their number.
+
+    Since version 3.2 the index holds names. Before, the summary or each plane's metadata does.
+    """
+    planes: dict[Any, tuple[str, int, int]] = {}
+    for axes, file, *_, offset, size, _ in tifffile.read_ndtiff_index(folder / "NDTiff.index"):
+        if "channel" in axes:
+            planes.setdefault(axes["channel"], (file, offset, size))
+    if all(isinstance(channel, str) for channel in planes):
+        return list(planes)
+    names = dict(enumerate(listed))
+    for channel in planes.keys() - names.keys():
+        file, offset, size = planes[channel]
+        with (folder / file).open("rb") as stream:
+            stream.seek(offset)
+            names[channel] = json.loads(stream.read(size).rstrip(b"\0") or "{}").get("Channel")
+    return [names.get(channel) for channel in range(min(planes), max(planes) + 1)]

@@ -43,21 +43,18 @@ class DataSet:
                 SubElement(planes, "UUID", FileName=described_in.name)
         links = root.findall(".//{*}TiffData/{*}UUID")
         is_renamed = all(link.get("FileName") != path.name for link in links)
+        is_alone = len({link.get("FileName") for link in links}) == 1
         for link in links:
             name = link.get("FileName", described_in.name)
-            if is_renamed and own_id in (link.text, None) and (own_id or _is_alone(links)):
+            if is_renamed and own_id in (link.text, None) and (own_id or is_alone):
                 name = path.name
             elif not (path.parent / name).is_file():
                 name = PureWindowsPath(name).name
             link.text = link.attrib["FileName"] = name
         root.set("UUID", path.name)
-        self.missing += [
-            name
-            for name in dict.fromkeys(link.attrib["FileName"] for link in links)
-            if not (path.parent / name).is_file()
-        ]
-        names = {path.name, *(link.attrib["FileName"] for link in links)}
-        check_header(_declared_planes(root), (path.parent / name for name in names))
+        names = dict.fromkeys(link.attrib["FileName"] for link in links)
+        self.missing += [name for name in names if not (path.parent / name).is_file()]
+        check_header(_declared_planes(root), (path.parent / name for name in {path.name, *names}))
         self.xml = ElementTree.tostring(root, "unicode")
         """The description for tifffile, in which images are named by their number."""
 
@@ -84,21 +81,19 @@ def _restate_modulos(root: Element) -> None:
     holder = root.find("{*}StructuredAnnotations")
     if holder is None:
         return
-    modulos = {one.get("ID"): one for one in holder if one.get("Namespace") == _MODULO_NAMESPACE}
+    modulos = {tag.get("ID"): tag for tag in holder if tag.get("Namespace") == _MODULO_NAMESPACE}
     for index, image in enumerate(root.findall("{*}Image") if modulos else ()):
-        references = [one.get("ID") for one in image.iterfind(".//{*}AnnotationRef")]
-        own, pixels = (
-            [modulos[one] for one in references if one in modulos],
-            image.find("{*}Pixels"),
-        )
-        if not own or pixels is None:
+        references = [link.get("ID") for link in image.iterfind(".//{*}AnnotationRef")]
+        annotations = [modulos[key] for key in references if key in modulos]
+        pixels = image.find("{*}Pixels")
+        if not annotations or pixels is None:
             continue
         name = f"Annotation:restated:{index}"
         image.insert(0, Element("AnnotationRef", ID=name))
         restated = SubElement(holder, "XMLAnnotation", ID=name, Namespace=_MODULO_NAMESPACE)
         axes = SubElement(SubElement(restated, "Value"), "Modulo")
         for letter in "ZCT":
-            if (along := own[0].find(f".//{{*}}ModuloAlong{letter}")) is not None:
+            if (along := annotations[0].find(f".//{{*}}ModuloAlong{letter}")) is not None:
                 count = _modulo_count(along, int(number(pixels.get(f"Size{letter}")) or 1))
                 kind = along.attrib["Type"] if along.get("Type") in _MODULO_TYPES else "other"
                 SubElement(axes, f"ModuloAlong{letter}", Type=kind, Start="1", End=str(count))
@@ -122,10 +117,6 @@ def _description(path: Path) -> Element:
         return ElementTree.fromstring(master.ome_metadata or "")
 
 
-def _is_alone(links: list[Element]) -> bool:
-    return len({link.get("FileName") for link in links}) == 1
-
-
 def with_ome(image: ImageFile, described: Element) -> ImageFile:
     """Add the sizes, position and channels of an Image element."""
     pixels = described.find("{*}Pixels")
@@ -142,12 +133,9 @@ def with_ome(image: ImageFile, described: Element) -> ImageFile:
     for plane in planes[:1]:
         origin |= origin_of({letter: _length(plane, f"Position{letter}") for letter in "ZYX"})
     channels = tuple(map(_channel, pixels.findall("{*}Channel")))
-    return replace(
-        image,
-        sizes=image.sizes | sizes_of(found),
-        origin=origin or image.origin,
-        channels=channels if any(map(any, channels)) else image.channels,
-    )
+    channels = channels if any(map(any, channels)) else image.channels
+    sizes = image.sizes | sizes_of(found)
+    return replace(image, sizes=sizes, origin=origin or image.origin, channels=channels)
 
 
 def _length(element: Element, name: str) -> tuple[object, object]:

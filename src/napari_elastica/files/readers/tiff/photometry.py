@@ -11,14 +11,8 @@ from tifffile import EXTRASAMPLE, PHOTOMETRIC, TiffPage
 from napari_elastica.files.contents import leniently, samples_as_channels
 from napari_elastica.files.image import ImageFile
 from napari_elastica.files.lazy import Converted, Rearranged
-from napari_elastica.files.readers.appearance import (
-    Convert,
-    from_cmyk,
-    from_lab,
-    from_ycbcr,
-    upright,
-    white_of,
-)
+from napari_elastica.files.readers import appearance
+from napari_elastica.files.readers.appearance import Convert, upright, white_of
 from napari_elastica.files.readers.bare import as_rgba
 from napari_elastica.files.readers.tiff.imagej import UNCALIBRATED, calibrated
 from napari_elastica.files.readers.tiff.pages import is_jpeg, is_min_white
@@ -47,9 +41,8 @@ _DOUBTFUL_ALPHA = (
 
 def as_shown(image: ImageFile, page: TiffPage) -> ImageFile:
     """The image in gray with black at 0, in RGB(A), or in channels, and upright."""
-    image = replace(
-        leniently(calibrated, image, page), profile=page.tags.valueof("InterColorProfile")
-    )
+    profile = page.tags.valueof("InterColorProfile")
+    image = replace(leniently(calibrated, image, page), profile=profile)
     convert = _gray_conversion(page)
     if image.length("S") == 2 and _has_alpha(page):
         image = _colours_last(image)
@@ -135,21 +128,21 @@ def _with_samples_settled(image: ImageFile, page: TiffPage) -> ImageFile:
 
 def _colours_last(image: ImageFile) -> ImageFile:
     order = sorted(range(len(image.axes)), key=lambda axis: image.axes[axis] == "S")
-    return replace(
-        image, data=Rearranged(image.data, order), axes=image.axes.replace("S", "") + "S"
-    )
+    axes = image.axes.replace("S", "") + "S"
+    return replace(image, data=Rearranged(image.data, order), axes=axes)
 
 
 def _in_rgb(image: ImageFile, page: TiffPage) -> ImageFile:
     if page.photometric in (PHOTOMETRIC.SEPARATED, PHOTOMETRIC.CIELAB):
-        to_rgb = from_lab() if page.photometric == PHOTOMETRIC.CIELAB else from_cmyk(image.profile)
+        is_lab = page.photometric == PHOTOMETRIC.CIELAB
+        to_rgb = appearance.from_lab() if is_lab else appearance.from_cmyk(image.profile)
         return replace(image, data=Converted(image.data, to_rgb, colours=True), profile=None)
     if page.photometric == PHOTOMETRIC.RGB or is_jpeg(page):
         return image
     white = white_of(image.data.dtype)
     weights = _ratios(page, "YCbCrCoefficients") or _LUMA
     reference = _ratios(page, "ReferenceBlackWhite") or (0, white, *((white + 1) // 2, white) * 2)
-    convert = partial(from_ycbcr, weights, reference)
+    convert = partial(appearance.from_ycbcr, weights, reference)
     return replace(image, data=Converted(image.data, convert, colours=True))
 
 

@@ -7,8 +7,8 @@ end with flyback frames, which were scanned while the focus returned.
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Self
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from tifffile import TiffPage, matlabstr2py
@@ -37,13 +37,8 @@ _NAMES = {
 }
 
 
-class Arrangement(NamedTuple):
-    """The axes that come before those of a page, and the pages in their order."""
-
-    axes: str
-    shape: tuple[int, ...]
-    pages: Sequence[Page | None]
-    notes: list[str]
+Arrangement = tuple[str, tuple[int, ...], Sequence[Page | None], list[str]]
+"""The axes that come before those of a page, their lengths, the pages in order, and any notes."""
 
 
 class _Settings:
@@ -63,34 +58,25 @@ class _Settings:
         return int(positive(self.get(name)) or 0) or default
 
 
-@dataclass(frozen=True)
 class _Scan:
     """What was acquired. Frames are counted as scanned, before they were averaged."""
 
-    channels: int
-    averaged: int
-    slices: int
-    repeats: int
-    flyback: int
-    is_fast: bool
-
-    @classmethod
-    def of(cls, said: _Settings) -> Self:
-        channels = np.size(said.get("channels", ())) or said.count("channel count")
-        mode = said.get("hStackManager.stackMode")
-        is_fast = mode == "fast" if mode else bool(said.get("fast"))
+    def __init__(self, said: _Settings) -> None:
+        self.channels = np.size(said.get("channels", ())) or said.count("channel count")
+        self.averaged = said.count("averaged")
+        self.slices, self.repeats, self.flyback, self.is_fast = 1, 1, 0, False
         # The settings of the last stack stay in the header when stacks are turned off.
         if not said.get("hStackManager.enable", True):
-            return cls(channels, said.count("averaged"), 1, 1, 0, False)
-        slices, repeats = said.count("slices"), said.count("repeats", 0)
-        if not repeats and said.get("repeats") is not None:  # endless, so it never left one slice
-            slices = 1
+            return
+        mode = said.get("hStackManager.stackMode")
+        self.is_fast = mode == "fast" if mode else bool(said.get("fast"))
+        self.repeats = said.count("repeats")
+        is_endless = not said.count("repeats", 0) and said.get("repeats") is not None
+        self.slices = 1 if is_endless else said.count("slices")  # it never left the first
         flyback = said.count("flyback", 0) if said.get("has flyback", True) else 0
         if whole := said.count("hStackManager.numFramesPerVolumeWithFlyback", 0):
-            flyback = max(whole - slices * (repeats or 1), 0)
-        return cls(
-            channels, said.count("averaged"), slices, repeats or 1, flyback * is_fast, is_fast
-        )
+            flyback = max(whole - self.slices * self.repeats, 0)
+        self.flyback = flyback * self.is_fast
 
     @property
     def cycle(self) -> int:
@@ -101,7 +87,7 @@ class _Scan:
 def arrange(key: TiffPage, pages: Sequence[Page]) -> Arrangement:
     """Put a file's pages on their axes. A volume that is not complete lacks some."""
     said = _Settings(key)
-    scan = _Scan.of(said)
+    scan = _Scan(said)
     frames = math.ceil(len(pages) / scan.channels)
     if scan.slices == 1 and not scan.flyback:
         return _squeezed("TC", (frames, scan.channels), pages, [])
@@ -110,10 +96,8 @@ def arrange(key: TiffPage, pages: Sequence[Page]) -> Arrangement:
         return _squeezed(f"{OTHER}C", (frames, scan.channels), pages, [note])
     check_header(scan.cycle * scan.channels, [file_of(key)])
     repeats = scan.repeats // scan.averaged
-    cycle, volume = (
-        scan.cycle // scan.averaged * scan.channels,
-        scan.slices * repeats * scan.channels,
-    )
+    cycle = scan.cycle // scan.averaged * scan.channels
+    volume = scan.slices * repeats * scan.channels
     # An acquisition that is split over files goes on in the middle of a volume.
     is_split = positive(said.get("hScan2D.logFramesPerFile"))
     earlier = (said.count("first frame") - 1) // scan.averaged if is_split else 0
@@ -132,13 +116,13 @@ def _squeezed(
 ) -> Arrangement:
     long = [axis for axis, length in enumerate(shape) if length > 1]
     letters, lengths = "".join(axes[axis] for axis in long), tuple(shape[axis] for axis in long)
-    return Arrangement(letters, lengths, pages, notes)
+    return letters, lengths, pages, notes
 
 
 def with_scanimage(image: ImageFile, key: TiffPage) -> ImageFile:
     """Add the steps in depth and time, and the names of the channels."""
     said = _Settings(key)
-    scan = _Scan.of(said)
+    scan = _Scan(said)
     found: dict[str, tuple[Any, object]] = {}
     if "Z" in image.axes and said.get("hStackManager.stackDefinition") != "arbitrary":
         found["Z"] = said.get("z step"), "µm"

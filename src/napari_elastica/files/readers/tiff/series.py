@@ -19,9 +19,8 @@ from napari_elastica.files.contents import Contents, Scene, from_planes, lenient
 from napari_elastica.files.image import OTHER, ImageFile, check_size
 from napari_elastica.files.limits import check_header
 from napari_elastica.files.raw import TRUNCATED, RawArray
+from napari_elastica.files.readers.tiff import micromanager
 from napari_elastica.files.readers.tiff.description import described, with_exif, with_json
-from napari_elastica.files.readers.tiff.micromanager import list_positions, not_in_index
-from napari_elastica.files.readers.tiff.ndtiff import with_ndtiff
 from napari_elastica.files.readers.tiff.ome import DataSet, with_ome
 from napari_elastica.files.readers.tiff.pages import Page, file_of, page_reader, reopened
 from napari_elastica.files.readers.tiff.photometry import as_shown
@@ -62,7 +61,7 @@ def list_tiff(path: Path) -> Contents:
             raise ValueError("it is truncated or holds no image")
         if tiff.is_mmstack:
             summary = (tiff.micromanager_metadata or {})["Summary"]
-            return list_positions(path, summary, len(tiff.pages))
+            return micromanager.list_positions(path, summary, len(tiff.pages))
         flags = _flags(tiff)
         try:
             data_set = DataSet(path, tiff.ome_metadata or "")
@@ -84,7 +83,7 @@ def list_tiff(path: Path) -> Contents:
         images = [image for image in images if not image.is_extra]
     if data_set and data_set.missing:
         notes.append(f"files of its set are missing: {listed(data_set.missing)}")
-    return Contents([Scene(one.name, partial(_open, one), _files(one)) for one in images], notes)
+    return Contents([Scene(im.name, partial(_open, im), _files(im)) for im in images], notes)
 
 
 def _flags(tiff: TiffFile) -> dict[str, Any]:
@@ -109,7 +108,7 @@ def _find(tiff: TiffFile, data_set: DataSet | None) -> tuple[list[_Image], list[
             return images + _left_over(tiff), notes
         pages = (page for image in images for page in image.pages if page is not None)
         held = sum(file_of(page) == file_of(first) for page in pages) or images[0].count
-        return images, notes + not_in_index(len(tiff.pages) - held)
+        return images, notes + micromanager.not_in_index(len(tiff.pages) - held)
 
 
 def _scanned(tiff: TiffFile) -> tuple[list[_Image], list[str]]:
@@ -155,9 +154,8 @@ def _image(series: TiffPageSeries) -> _Image:
         check_header(series.size // key.size, [file_of(key)])
     is_run = series.kind != "ome" and not series.is_multifile and series.dataoffset
     pages: list[Page | None] = []
-    with suppress(IndexError):  # it has fewer than it declares
-        for page in islice(series, 0 if is_run else series.size // key.size):
-            pages.append(page)
+    with suppress(IndexError):  # it has fewer than it declares, and those before are kept
+        pages.extend(islice(series, 0 if is_run else series.size // key.size))
     if not is_run and series.kind == "shaped" and len(pages) * key.size < series.size:
         raise ValueError(TRUNCATED)
     return _Image("", key, _axes(series), tuple(series.shape), pages, kind=series.kind)
@@ -177,19 +175,18 @@ def _joined(images: list[_Image]) -> list[_Image]:
     first, stored = images[0], images[0].key.parent.pages
     has_time = first.axes[0] == "T"
     forms = {
-        (one.name, one.axes, one.shape[has_time:], one.key.dtype, one.key.photometric, one.is_extra)
-        for one in images
+        (im.name, im.axes, im.shape[has_time:], im.key.dtype, im.key.photometric, im.is_extra)
+        for im in images
     }
     if len(images) < 2 or len(forms) > 1 or not first.key.is_shaped:
         return images
-    if len(stored) != sum(one.count for one in images):
+    if len(stored) != sum(image.count for image in images):
         return images
-    pages = [
-        page
-        for one in images
-        for page in one.pages or [stored.get(one.key.index + k).aspage() for k in range(one.count)]
-    ]
-    length = sum(one.shape[0] if has_time else 1 for one in images)
+    pages: list[Page | None] = []
+    for image in images:
+        following = (stored.get(image.key.index + k).aspage() for k in range(image.count))
+        pages += image.pages or following
+    length = sum(image.shape[0] if has_time else 1 for image in images)
     axes = first.axes if has_time else ("Q" if "T" in first.axes else "T") + first.axes
     return [replace(first, axes=axes, shape=(length, *first.shape[has_time:]), pages=pages)]
 
@@ -211,7 +208,7 @@ def _check_ending(tiff: TiffFile, images: list[_Image]) -> list[str]:
     if is_short and first.is_final:  # ImageJ may write a single directory for all planes
         is_cut = is_cut or tiff.filehandle.size - first.dataoffsets[0] > (found + 1) * first.nbytes
     is_whole = kind in ("ome", "imagej") and all(
-        None not in one.pages and len(one.pages) in (0, one.count) for one in images
+        None not in image.pages and len(image.pages) in (0, image.count) for image in images
     )
     if is_cut and not is_whole:
         if not first.is_micromanager:
@@ -274,20 +271,18 @@ def _open(found: _Image) -> ImageFile:
     if found.ome is not None:
         image = with_json(with_ome(image, found.ome), found.ome.findtext("{*}Description", ""))
     if found.kind == "ndtiff":
-        image = leniently(with_ndtiff, image, file_of(key))
+        image = leniently(micromanager.with_ndtiff, image, file_of(key))
     if found.kind == "scanimage":
         image = leniently(with_scanimage, image, key)
     if found.pages:
         outer = max(k for k in range(len(shape)) if math.prod(shape[k:]) == key.size)
         # np.ndindex would take memory for all that the header declares.
         strides = [(math.prod(shape[axis + 1 : outer]), shape[axis]) for axis in range(outer)]
-        planes = {
-            tuple(number // stride % length for stride, length in strides): page_reader(
-                page, shape[outer:]
-            )
-            for number, page in enumerate(found.pages)
-            if page is not None and any(page.dataoffsets)
-        }
+        planes = {}
+        for number, page in enumerate(found.pages):
+            if page is not None and any(page.dataoffsets):
+                position = tuple(number // stride % length for stride, length in strides)
+                planes[position] = page_reader(page, shape[outer:])
         image = from_planes(image, dtype, planes)
     else:
         image = replace(image, data=RawArray(file_of(key), key.dataoffsets[0], shape, dtype))
