@@ -37,7 +37,7 @@ def test_the_guides_threshold_beats_one_on_the_vignetted_image():
 
 
 def test_the_guides_tasks_work_in_order_in_one_window(qtbot, tmp_path, notices, monkeypatch):
-    monkeypatch.setattr("napari_elastica.viewer.movie_sample._FRAMES", 9)
+    monkeypatch.setattr("napari_elastica.viewer.simulated_samples._FRAMES", 9)
     headings = re.findall("^## (.*)", (DOCS / "guide.md").read_text("utf-8"), re.MULTILINE)
     assert [f"{one}." for one in headings[: len(TASKS)]] == [task.__doc__ for task in TASKS]
     reader, made = Reader(tmp_path, pause=0), {}

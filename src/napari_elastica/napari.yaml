@@ -62,10 +62,10 @@ contributions:
       python_name: napari_elastica.viewer.samples:spots
     - id: napari-elastica.striped
       title: Open the sample striped
-      python_name: napari_elastica.viewer.striped_sample:striped
+      python_name: napari_elastica.viewer.simulated_samples:striped
     - id: napari-elastica.movie
       title: Open the sample movie
-      python_name: napari_elastica.viewer.movie_sample:movie
+      python_name: napari_elastica.viewer.simulated_samples:movie
   readers:
     - command: napari-elastica.read
       filename_patterns: ["*.nd2", "*.czi", "*.lif"]

@@ -15,7 +15,7 @@ from scipy import fft, ndimage
 from benchmarks import transcription as paper
 from napari_elastica import Parameters, decompose, scenes
 from napari_elastica.models.elastica import kernels
-from napari_elastica.models.elastica.scheme import Weights
+from napari_elastica.models.elastica.schedule import Weights
 from napari_elastica.models.elastica.state import State
 from napari_elastica.models.problem import Problem
 from napari_elastica.models.threads import Team

@@ -119,7 +119,7 @@ def test_split_channels_and_duplicates_know_their_file_too(stack, tmp_path):
 def test_the_widget_starts_from_the_files_axes_and_takes_another_choice(desk, stack):
     _, layer = opened(stack, desk.viewer)
     panel = desk.widget.input
-    panel.volume = True
+    panel.ask_for(volume=True, time=False)
     assert panel.note.value == "Solves axes z, y, x: 5 × 24 × 40"
     assert (panel.source.layout.channel_axis, panel.source.layout.spacing) == (1, (5, 1, 1))
     panel.volume, panel.channels.value = False, None

@@ -28,7 +28,7 @@ from napari_elastica.viewer.decomposition.planner import Planner
 from napari_elastica.viewer.decomposition.source import Source
 from napari_elastica.viewer.layers.names import short_name
 from napari_elastica.viewer.panels.scopes import MOVIE, MOVIE_OF_VOLUMES, THIS_FRAME
-from napari_elastica.viewer.striped_sample import striped
+from napari_elastica.viewer.simulated_samples import striped
 from tests import makers
 from tests.job.test_checks import cells, noise, vignette
 

@@ -18,13 +18,8 @@ from napari_elastica.files.formats import VENDORS, own_images
 from napari_elastica.files.image import ImageFile
 from napari_elastica.files.units import convert
 from napari_elastica.files.writers.results import in_blocks
-from napari_elastica.viewer.decomposition.header import (
-    FILE_KEY,
-    HEADER_KEY,
-    Header,
-    file_of,
-    header_of,
-)
+from napari_elastica.viewer.decomposition import header
+from napari_elastica.viewer.decomposition.header import Header, file_of, header_of
 from napari_elastica.viewer.notices import as_text, show_error, show_warning
 
 LayerData = tuple[Any, dict[str, Any], str]
@@ -41,7 +36,7 @@ _WHITE = (255, 255, 255)
 
 def get_reader(path: str | Sequence[str]) -> Callable[[Any], list[LayerData]] | None:
     """napari's reader for ND2, CZI and LIF."""
-    return _read if all(one.suffix.lower() in VENDORS for one in _paths(path)) else None
+    return _read if all(file.suffix.lower() in VENDORS for file in _paths(path)) else None
 
 
 def open_layers(file: Path, max_loaded_bytes: int = 0) -> tuple[list[LayerData], list[str]]:
@@ -50,15 +45,15 @@ def open_layers(file: Path, max_loaded_bytes: int = 0) -> tuple[list[LayerData],
     The others are hidden. All are lazy, unless together they are small enough to be loaded.
     """
     images, notes = _open_images(file)
-    size = sum(math.prod(one.data.shape) * one.data.dtype.itemsize for one in images.values())
+    size = sum(math.prod(im.data.shape) * im.data.dtype.itemsize for im in images.values())
     layers = []
     for number, (name, image) in enumerate(images.items()):
         levels = _levels(image, is_loaded=size <= max_loaded_bytes)
         options = _options(file, image, name)
         options |= {"visible": number == 0, "multiscale": len(levels) > 1}
         metadata: Any = options["metadata"]
-        for channel, own in enumerate(metadata if isinstance(metadata, list) else [metadata]):
-            own[_PLACE_KEY] = number, channel
+        for channel, noted in enumerate(metadata if isinstance(metadata, list) else [metadata]):
+            noted[_PLACE_KEY] = number, channel
         layers.append((levels if len(levels) > 1 else levels[0], options, "image"))
     return layers[::-1], notes
 
@@ -97,8 +92,8 @@ def open_layer(
         viewer.open(path, plugin="napari", layer_type="image")
     elif find() is None:
         for data, options, _ in open_layers(Path(path), MAX_LOADED_BYTES)[0]:
-            own = options["metadata"]
-            if (own[0] if isinstance(own, list) else own)[_PLACE_KEY][0] == scene:
+            noted = options["metadata"]
+            if (noted[0] if isinstance(noted, list) else noted)[_PLACE_KEY][0] == scene:
                 viewer.add_image(data, **options | {"visible": True})
     if (layer := find()) is None:
         raise ValueError(f"{path} holds no such image: scene {scene}, channel {channel}")
@@ -141,11 +136,11 @@ def _read(path: str | Sequence[str]) -> list[LayerData]:
     layers = []
     for file in _paths(path):
         try:
-            own, notes = open_layers(file)
+            opened, notes = open_layers(file)
         except ValueError as error:
             _tell_afterwards(str(error).replace(str(file), file.name, 1))
             raise ValueError(as_text(str(error))) from error.__cause__
-        layers += own
+        layers += opened
         for note in notes:
             show_warning(note)
     return layers
@@ -187,11 +182,11 @@ def _options(file: Path, image: ImageFile, name: str) -> dict[str, Any]:
     options: dict[str, Any] = {"name": name, "metadata": _metadata(file, image, name)}
     if count > 1 and "S" not in image.axes:
         options = {
-            "name": [f"{name} {one.name or k + 1}" for k, one in enumerate(image.channels)],
+            "name": [f"{name} {c.name or k + 1}" for k, c in enumerate(image.channels)],
             "channel_axis": axes.index("C"),
             "metadata": [_metadata(file, _channel(image, k), None) for k in range(count)],
         }
-        if image.inverted or all(one.colour for one in image.channels):
+        if image.inverted or all(channel.colour for channel in image.channels):
             options["colormap"] = [_colormap(_channel(image, k)) for k in range(count)]
         axes = axes.replace("C", "")
     elif image.inverted and all(image.inverted):
@@ -209,8 +204,8 @@ def _metadata(file: Path, image: ImageFile, name: str | None) -> dict[str, Any]:
     """The sizes are left out, since the layer's scale holds them."""
     labels = tuple(image.axes.removesuffix("S").lower())
     described = replace(image, data=None, sizes={}, thinned=None)
-    header = Header(described, tuple(image.data.shape), name=name, labels=labels)
-    return {FILE_KEY: str(file.absolute()), HEADER_KEY: header}
+    stored = Header(described, tuple(image.data.shape), name=name, labels=labels)
+    return {header.FILE_KEY: str(file.absolute()), header.HEADER_KEY: stored}
 
 
 def _channel(image: ImageFile, number: int) -> ImageFile:

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from napari_elastica.steps.stripes.noticing import notice_stripes
 from scipy import ndimage
 
 from napari_elastica import Parameters, decompose_lazy
@@ -20,10 +21,8 @@ from napari_elastica.steps.step import When
 from napari_elastica.steps.stripes import windows as stripe_windows
 from napari_elastica.steps.stripes.description import Stripes, angle_of, orientation
 from napari_elastica.steps.stripes.measuring import measure_stripes
-from napari_elastica.steps.stripes.noticing import notice_stripes, without_stripes
 from napari_elastica.steps.stripes.solver import find_stripes
-from napari_elastica.tuning.measurements import Measurements
-from napari_elastica.viewer.striped_sample import striped
+from napari_elastica.viewer.simulated_samples import striped
 
 blur = ndimage.gaussian_filter
 SHAPE = (256, 240)
@@ -241,15 +240,14 @@ def test_given_numbers_are_kept_and_a_record_repeats():
 )
 def test_a_bad_number_is_named(bad):
     with pytest.raises(ValueError, match=next(iter(bad))):
-        measure_stripes([cells()[None]], **bad)
+        Parameters(**{f"stripe_{name}": value for name, value in bad.items()})
 
 
 def test_stripes_that_are_noticed_are_not_measured_as_noise():
-    windows = [(cells() + 12 * lines(angle=92, width=0.6))[None]]
-    angle = notice_stripes(windows)
-    assert angle == pytest.approx(92, abs=0.5)
-    measurements = Measurements(without_stripes(windows, angle))
-    assert measurements.noise.level * measurements.span == pytest.approx(3, rel=0.25)
+    image = cells() + 12 * lines(angle=92, width=0.6)
+    assert notice_stripes([image[None]]) == pytest.approx(92, abs=0.5)
+    plan = make_plan(image, Layout.of(image.shape), Settings(), None, None)
+    assert plan.parameters.noise_level == pytest.approx(3, rel=0.25)
 
 
 def test_each_channel_of_a_stack_has_one_record():

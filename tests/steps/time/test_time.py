@@ -24,7 +24,7 @@ from napari_elastica.steps.texture.lost_lines import lost_lines
 from napari_elastica.steps.time import motion
 from napari_elastica.steps.time import step as time
 from napari_elastica.steps.time.merging import FRAMES
-from napari_elastica.viewer.movie_sample import movie as sample_movie
+from napari_elastica.viewer.simulated_samples import movie as sample_movie
 from tests.helpers import psnr
 
 TISSUE = 1 - data.immunohistochemistry()[..., 2] / 255

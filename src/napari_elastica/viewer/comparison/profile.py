@@ -45,21 +45,20 @@ class Probe(NamedTuple):
 def add_line(viewer: ViewerModel, source: Image) -> Shapes:
     """A line through the objects of a source that are on screen, ready to be dragged."""
     dims, shape = viewer.dims, np.array(source.level_shapes[0][: source.ndim])
-    own = [to_viewer(viewer, source, corner) for corner in (0 * shape, shape - 1)]
+    bounds = [to_viewer(viewer, source, corner) for corner in (0 * shape, shape - 1)]
     seen = corners_on_screen(viewer)
-    low, high = np.clip([seen.min(0), seen.max(0)], np.min(own, 0), np.max(own, 0))
+    low, high = np.clip([seen.min(0), seen.max(0)], np.min(bounds, 0), np.max(bounds, 0))
     ends = np.array([(low + high) / 2] * 2)
     across = dims.displayed[-1]
     ends[:, across] = np.interp((0.05, 0.95), (0, 1), (low[across], high[across]))
     if dims.ndisplay == 2:
-        down, extent = dims.displayed[0], np.array(own)
-        seen_rows = (np.array([low[down], high[down]]) - extent[0, down]) / (
-            np.diff(extent[:, down]) + 1e-30
-        )
+        down, extent = dims.displayed[0], np.array(bounds)
+        height = np.diff(extent[:, down]) + 1e-30
+        seen_rows = (np.array([low[down], high[down]]) - extent[0, down]) / height
         ends[:, down] = np.interp(_busiest_row(source, *sorted(seen_rows)), (0, 1), extent[:, down])
     # A line of two axes is there on every plane, but only the last two can be had alone.
     ndim = 2 if min(dims.displayed[-2:]) == dims.ndim - 2 else dims.ndim
-    steps = np.array([one.step for one in dims.range[-ndim:]])
+    steps = np.array([axis.step for axis in dims.range[-ndim:]])
     line = viewer.add_shapes(
         [ends[:, -ndim:] / steps],
         shape_type="line",
@@ -100,14 +99,13 @@ def points_along(viewer: ViewerModel, line: Shapes, source: Image) -> tuple[NDAr
     legs = np.linalg.norm(np.diff(to_pixels(viewer, source, corners), axis=0), axis=1)
     reached = np.concatenate([[0], np.cumsum(legs)])
     at = np.linspace(0, reached[-1], min(round(reached[-1]) + 1, _MAX_SAMPLES))
-    return np.transpose([np.interp(at, reached, one) for one in corners.T]), float(reached[-1])
+    return np.transpose([np.interp(at, reached, along) for along in corners.T]), float(reached[-1])
 
 
 def probe(viewer: ViewerModel, layer: Image, points: NDArray[Any]) -> Probe:
     """Where a layer's values at these points lie, in the level that is on screen."""
     level = layer.data_level
-    pixels = (to_pixels(viewer, layer, points) + 0.5) / layer.downsample_factors[level][
-        : layer.ndim
-    ]
+    factors = layer.downsample_factors[level][: layer.ndim]
+    pixels = (to_pixels(viewer, layer, points) + 0.5) / factors
     data = layer.data[level] if layer.multiscale else layer.data
     return Probe(as_source(data), np.floor(pixels).astype(np.intp))

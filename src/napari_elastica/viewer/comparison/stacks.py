@@ -45,9 +45,8 @@ def describe_variant(title: str, solved: Solved, truth: ArrayLike | None) -> Var
     """Label a result with its time and, at full resolution, its scores."""
     label = f"{title}: {solved.seconds:.2f} s"
     if truth is not None and max(solved.factors) == 1:
-        label += (
-            f", {scores(solved.plan.layout, solved.arrays['reconstructed'], truth[solved.index])}"
-        )
+        found = solved.arrays["reconstructed"]
+        label += f", {scores(solved.plan.layout, found, truth[solved.index])}"
     return Variant(label, solved)
 
 
@@ -60,10 +59,10 @@ def show_stacks(
     """
     results.remove_layers(viewer, None, marks.STACK)
     places = {
-        source: with_leading_axes(viewer, geometry(source, one.index, one.factors), axis)
-        for source, ((_, one), *_) in stacks.items()
+        source: with_leading_axes(viewer, geometry(source, first.index, first.factors), axis)
+        for source, ((_, first), *_) in stacks.items()
     }
-    layers = [_put(viewer, one, stacks[one], part, axis, places[one]) for one in stacks]
+    layers = [_put(viewer, source, stacks[source], part, places[source]) for source in stacks]
     for source, layer in zip(stacks, layers, strict=True):
         visibility.show_only(viewer, source.layer, layer)
     visibility.uncover(viewer, [source.layer for source in stacks], marks.STACK)
@@ -77,26 +76,17 @@ def step_of(viewer: ViewerModel, stack: Image) -> int:
 
 
 def _put(
-    viewer: ViewerModel,
-    source: Source,
-    variants: list[Variant],
-    part: str,
-    axis: str,
-    place: dict[str, Any],
+    viewer: ViewerModel, source: Source, variants: list[Variant], part: str, place: dict[str, Any]
 ) -> Image:
     data = np.stack([variant.solved.arrays[part] for variant in variants])
     limits, sliders = zip(*(variant.solved.contrast[part] for variant in variants), strict=True)
-    records = [plan_record(one.plan, part, warnings=list(one.warnings)) for _, one in variants]
-    return results.put_layer(
-        viewer,
-        source,
-        marks.Mark(source.layer.unique_id, marks.STACK, part),
-        np.expand_dims(data, tuple(range(1, len(place["scale"]) - source.layer.ndim))),
-        Contrast(spanning(*limits), spanning(*sliders)),
-        place,
-        f"{part} by {axis}",
-        records[0] | {"labels": [variant.label for variant in variants], "slices": records},
-    )
+    records = [plan_record(run.plan, part, warnings=list(run.warnings)) for _, run in variants]
+    record = records[0] | {"labels": [variant.label for variant in variants], "slices": records}
+    mark = marks.Mark(source.layer.unique_id, marks.STACK, part)
+    data = np.expand_dims(data, tuple(range(1, len(place["scale"]) - source.layer.ndim)))
+    contrast = Contrast(spanning(*limits), spanning(*sliders))
+    title = f"{part} by {place['axis_labels'][0]}"
+    return results.put_layer(viewer, source, mark, data, contrast, place, title, record)
 
 
 def _caption(viewer: ViewerModel, layer: Image, labels: list[str]) -> None:

@@ -26,7 +26,7 @@ HEADER_KEY = "napari_elastica_header"
 _PICTURES = (".png", ".jpg", ".jpeg", ".bmp")
 # Orientations that exchange rows and columns.
 _TRANSPOSING = (5, 6, 7, 8)
-_SAMPLE_STEP = 17
+_SAMPLE = np.s_[::17, ::17]
 _CUT, _INKS = "8 of 16 bits", "CMYK inks"
 REOPEN = "To solve the file's own image, open it with 'napari-elastica view'."
 
@@ -138,9 +138,7 @@ def _original(layer: Layer) -> Layer:
 
 
 def _sample_equals(data: Any, sample: Any) -> bool:
-    return len(data.shape) == sample.ndim and np.array_equal(
-        data[::_SAMPLE_STEP, ::_SAMPLE_STEP], sample
-    )
+    return len(data.shape) == sample.ndim and np.array_equal(data[_SAMPLE], sample)
 
 
 @lru_cache(maxsize=64)
@@ -157,7 +155,7 @@ def _read(file: Path, *_version: int) -> _Stored | None:
         lengths[y], lengths[x] = lengths[x], lengths[y]
         sizes = {{"X": "Y", "Y": "X"}.get(letter, letter): size for letter, size in sizes.items()}
     if orientation != 1 and image.axes.startswith("YX"):
-        sample = np.array(image.data[::_SAMPLE_STEP, ::_SAMPLE_STEP])
+        sample = np.array(image.data[_SAMPLE])
         as_stored = upright(image, {6: 8, 8: 6}.get(orientation, orientation))
         sample = None if _sample_equals(as_stored.data, sample) else sample
     inverted = image.inverted or (True,) * (is_inverted * image.length("C"))
@@ -204,7 +202,7 @@ def _axes_for(stored: _Stored, shape: tuple[int, ...]) -> str:
     is_regrouped = set("TZ") & set(stored.layout[0]) != set("TZ") & set(stored.image.axes)
     letters = ""
     for axis in theirs:
-        if axis not in ours and (alike := [one for one in spare if one[1] == axis[1]]):
+        if axis not in ours and (alike := [other for other in spare if other[1] == axis[1]]):
             spare.remove(axis := alike[0])
         is_mixed = is_regrouped and axis not in ours and axis[0] in "TZ"
         letters += OTHER if is_mixed else axis[0]

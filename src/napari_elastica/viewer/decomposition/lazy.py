@@ -13,14 +13,8 @@ from napari_elastica.job.arrays import ArrayLike
 from napari_elastica.job.layout import Index
 from napari_elastica.pipeline.plan import Plan
 from napari_elastica.pipeline.solving import Progress
-from napari_elastica.viewer.decomposition.solved import (
-    Level,
-    Report,
-    Solved,
-    has_alpha,
-    judged_by,
-    with_alpha,
-)
+from napari_elastica.viewer.decomposition import solved
+from napari_elastica.viewer.decomposition.solved import Level, Report, Solved
 from napari_elastica.viewer.decomposition.source import Source
 
 # napari loads all of a plane that is not multiscale, so larger lazy ones get a pyramid.
@@ -53,8 +47,8 @@ def show_lazily(
             box = (*box[:-2], slice(None), slice(None))
         for name in wanted:
             part = plan.settings.part_of(level.parts, name)
-            if has_alpha(plan):
-                part = with_alpha(part, as_dask(level.pixels, part.chunks)[..., 3:])
+            if solved.has_alpha(plan):
+                part = solved.with_alpha(part, as_dask(level.pixels, part.chunks)[..., 3:])
             needed.append(part[layout.within(shown, box)])
             pyramids[name].append(part[layout.within(index, [slice(None)] * len(box))])
     found = compute_here(workers, needed, lambda share: report(Progress(int(1000 * share), 1000)))
@@ -63,7 +57,7 @@ def show_lazily(
         for name, top in tops.items():  # napari reads this level on the GUI thread
             pyramids[name][-1] = da.from_array(top, pyramids[name][-1].chunks)
     arrays = {name: part if len(levels) > 1 else part[0] for name, part in pyramids.items()}
-    return replace(judged_by(tops, plan, index, arrays), levels=levels)
+    return replace(solved.judged_by(tops, plan, index, arrays), levels=levels)
 
 
 def _pyramid(source: Source) -> list[ArrayLike]:
@@ -78,9 +72,7 @@ def _pyramid(source: Source) -> list[ArrayLike]:
         if all(level.shape[axis] == layout.shape[axis] for axis in layout.outer_axes)
         and all(level.shape[axis] > 1 for axis in layout.axes)
     ]
-    halved = tuple(
-        slice(None, None, 2 if axis in plane else 1) for axis in range(len(layout.shape))
-    )
+    halved = tuple(slice(None, None, 2 if a in plane else 1) for a in range(len(layout.shape)))
     while max(sides := [levels[-1].shape[axis] for axis in plane]) > _TOP_SIDE and min(sides) > 3:
         levels.append(coarser.pop(0) if coarser else as_dask(levels[-1], "auto")[halved])
     return levels

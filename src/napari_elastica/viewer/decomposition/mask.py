@@ -50,9 +50,8 @@ def with_mask(viewer: ViewerModel, source: Source, mask: Any, invert: bool = Fal
     """
     mask = getattr(mask, "__wrapped__", mask)
     if not isinstance(mask, Layer):
-        return replace(
-            source, mask=_inverted(as_source(mask)) if invert and mask is not None else mask
-        )
+        mask = _Inverted(as_source(mask)) if invert and mask is not None else mask
+        return replace(source, mask=mask)
     if not isinstance(mask, Labels | Shapes):
         raise TypeError(f"a mask is an array, Labels or Shapes, not {type(mask).__name__}")
     if _is_empty(mask):
@@ -64,9 +63,8 @@ def with_mask(viewer: ViewerModel, source: Source, mask: Any, invert: bool = Fal
     shape = [n if axis >= ndim - mask.ndim else 1 for axis, n in enumerate(source.layout.shape)]
     make = _from_labels if isinstance(mask, Labels) else _from_shapes
     drawn = make(viewer, source, mask, tuple(shape[:ndim]))
-    return replace(
-        source, mask=_inverted(drawn) if invert else drawn, mask_layer=mask, is_mask_inverted=invert
-    )
+    drawn = _Inverted(drawn) if invert else drawn
+    return replace(source, mask=drawn, mask_layer=mask, is_mask_inverted=invert)
 
 
 def _is_empty(mask: Labels | Shapes) -> bool:
@@ -76,20 +74,14 @@ def _is_empty(mask: Labels | Shapes) -> bool:
     return isinstance(data, np.ndarray) and not data.any()
 
 
-@dataclass(frozen=True)
 class _Inverted:
     """True where a mask is 0."""
 
-    mask: ArrayLike
-    shape: tuple[int, ...]
-    dtype: np.dtype[Any] = np.dtype(bool)  # noqa: RUF009 - it is frozen
+    def __init__(self, mask: ArrayLike) -> None:
+        self.mask, self.shape, self.dtype = mask, tuple(mask.shape), np.dtype(bool)
 
     def __getitem__(self, index: tuple[slice, ...]) -> NDArray[np.bool_]:
         return load(self.mask[index], alone=True) == 0
-
-
-def _inverted(mask: ArrayLike) -> ArrayLike:
-    return _Inverted(mask, tuple(mask.shape))
 
 
 def as_image(
@@ -110,7 +102,7 @@ def _from_labels(
 ) -> ArrayLike:
     data = as_source(labels.data[0] if labels.multiscale else labels.data)
     pixels = (np.eye(len(shape) + 1, len(shape), -1) + 0.5) * source.downsampling - 0.5
-    places = to_pixels(viewer, labels, [to_viewer(viewer, source.layer, one) for one in pixels])
+    places = to_pixels(viewer, labels, [to_viewer(viewer, source.layer, at) for at in pixels])
     return _Drawn(shape, partial(_look_up, data, places[0], (places[1:] - places[0]).round(9)))
 
 
@@ -119,8 +111,8 @@ def _look_up(
 ) -> NDArray[np.bool_]:
     """Whether the nearest pixel has a label. ``steps`` has a row for each axis of the grid."""
     axes, inside, picks = np.ix_(*grid), np.ones(tuple(map(len, grid)), bool), []
-    for start, own, length in zip(origin, steps.T, data.shape, strict=True):
-        exact = start + sum(step * at for step, at in zip(own, axes, strict=True) if step)
+    for start, along, length in zip(origin, steps.T, data.shape, strict=True):
+        exact = start + sum(step * at for step, at in zip(along, axes, strict=True) if step)
         at = np.floor(exact + 0.5 + 1e-6).astype(np.intp)
         inside &= (at >= 0) & (at < length)
         picks.append(at.clip(0, length - 1))
@@ -134,14 +126,11 @@ def _from_shapes(
     plane, outlines = list(source.layout.axes[-2:]), []
     for corners, kind in zip(shapes.data, shapes.shape_type, strict=True):
         if kind not in _OPEN_SHAPES:
-            finest = to_pixels(
-                viewer, source.layer, [to_viewer(viewer, shapes, c) for c in corners]
-            )
-            own = (finest + 0.5) / source.downsampling - 0.5
-            place = tuple(np.delete(np.rint(own[0]), plane).astype(int).tolist())
-            outlines.append(
-                _Outline(place, (_ellipse(own) if kind == "ellipse" else own)[:, plane])
-            )
+            points = [to_viewer(viewer, shapes, corner) for corner in corners]
+            pixels = (to_pixels(viewer, source.layer, points) + 0.5) / source.downsampling - 0.5
+            place = tuple(np.delete(np.rint(pixels[0]), plane).astype(int).tolist())
+            outline = _ellipse(pixels) if kind == "ellipse" else pixels
+            outlines.append(_Outline(place, outline[:, plane]))
     if len({outline.place for outline in outlines}) == 1:
         shape = tuple(n if axis in plane else 1 for axis, n in enumerate(shape))
     return _Drawn(shape, partial(_fill, outlines, plane))
@@ -149,9 +138,8 @@ def _from_shapes(
 
 def _ellipse(box: NDArray[Any]) -> NDArray[Any]:
     angles = np.linspace(0, 2 * np.pi, _ELLIPSE_CORNERS)[:, np.newaxis]
-    return (
-        box.mean(0) + (np.cos(angles) * (box[1] - box[0]) + np.sin(angles) * (box[3] - box[0])) / 2
-    )
+    across = np.cos(angles) * (box[1] - box[0]) + np.sin(angles) * (box[3] - box[0])
+    return box.mean(0) + across / 2
 
 
 def _fill(outlines: list[_Outline], plane: list[int], grid: Grid) -> NDArray[np.bool_]:
@@ -162,11 +150,10 @@ def _fill(outlines: list[_Outline], plane: list[int], grid: Grid) -> NDArray[np.
     filled = np.zeros((*map(len, others), len(rows), len(columns)), bool)
     for index in np.ndindex(filled.shape[:-2]):
         here = [at[k] for at, k in zip(others, index, strict=True)]
-        nearest = min(outlines, key=lambda one: abs(np.subtract(one.place, here)).sum()).place
+        nearest = min(outlines, key=lambda drawn: abs(np.subtract(drawn.place, here)).sum()).place
         picture = Image.new("1", (len(columns), len(rows)))
-        for corners in (one.corners for one in outlines if one.place == nearest):
-            ImageDraw.Draw(picture).polygon(
-                np.rint((corners - first) / step)[:, ::-1].ravel().tolist(), 1
-            )
+        for corners in (drawn.corners for drawn in outlines if drawn.place == nearest):
+            xy = np.rint((corners - first) / step)[:, ::-1]
+            ImageDraw.Draw(picture).polygon(xy.ravel().tolist(), 1)
         filled[index] = np.asarray(picture)
     return np.moveaxis(filled, (-2, -1), plane)

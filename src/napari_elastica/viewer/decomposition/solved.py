@@ -56,16 +56,14 @@ def ready_to_show(source: Source, plan: Plan, index: Index, parts: dict[str, Flo
     arrays = parts
     if has_alpha(plan):
         alpha = load(source.data[index])[..., 3:]
-        arrays = {name: with_alpha(one, _thinned_like(alpha, one)) for name, one in parts.items()}
+        arrays = {name: with_alpha(a, _thinned_like(alpha, a)) for name, a in parts.items()}
     return judged_by(parts, plan, index, arrays)
 
 
 def judged_by(seen: dict[str, Floats], plan: Plan, index: Index, arrays: dict[str, Any]) -> Solved:
     """Wrap arrays with contrast limits that are computed from a sample of them."""
-    colours = {name: one[..., :3] if plan.layout.rgb else one for name, one in seen.items()}
-    contrast = {
-        name: contrast_of_part(one, name, plan.multiplicative) for name, one in colours.items()
-    }
+    colours = {name: part[..., :3] if plan.layout.rgb else part for name, part in seen.items()}
+    contrast = {name: contrast_of_part(colours[name], name, plan.multiplicative) for name in seen}
     empty = tuple(name for name in colours if is_empty(colours[name], name))
     return Solved(plan, index, arrays, contrast, empty)
 
@@ -82,8 +80,6 @@ def with_alpha(part: Any, alpha: Any) -> Any:
 
 
 def _thinned_like(alpha: Any, part: Floats) -> Any:
-    picks = (
-        np.linspace(0, n - 1, m).astype(int)
-        for n, m in zip(alpha.shape[:-1], part.shape, strict=False)
-    )
+    lengths = zip(alpha.shape[:-1], part.shape, strict=False)
+    picks = (np.linspace(0, whole - 1, thinned).astype(int) for whole, thinned in lengths)
     return alpha if alpha.shape[:-1] == part.shape[:-1] else alpha[np.ix_(*picks)]

@@ -196,6 +196,5 @@ def _pixel_sizes(known: Axes, axes: Sequence[int]) -> Any:
     """The pixel size along some axes in one unit. One that does not compare counts as the last."""
     sizes = [abs(step) * unit for step, unit in map(known.step, axes)]
     last = sizes[-1]
-    return np.array(
-        [(one if one.is_compatible_with(last) else last).m_as(last.units) for one in sizes]
-    )
+    comparable = (size if size.is_compatible_with(last) else last for size in sizes)
+    return np.array([size.m_as(last.units) for size in comparable])

@@ -91,7 +91,7 @@ def _body(call: Call, is_live: bool) -> str:
     elif source.mask_layer is not None:
         lines, code["mask"] = _mask_lines(source), "mask"
     if (field := source.field) and field.flat is not None:
-        arrays = ", ".join(f"{name(one)}.data" for one in (field.flat, field.dark) if one)
+        arrays = ", ".join(f"{name(layer)}.data" for layer in (field.flat, field.dark) if layer)
         code["shading"] = f"Shading{'' if field.is_gain else '.from_fields'}({arrays})"
     lines += [
         "parameters = Parameters(",
@@ -125,9 +125,8 @@ def _options(call: Call, is_live: bool) -> dict[str, Any]:
         "level": source.level or None,
     }
     may_have_channels = layout.outer_axes if not is_live else ()
-    if layout.channel_axis is None and (
-        may_have_channels or own_channels(source.layer, layout.axes) is not None
-    ):
+    has_channels = own_channels(source.layer, layout.axes) is not None
+    if layout.channel_axis is None and (may_have_channels or has_channels):
         options["channel_axis"] = False
     if index != layout.index({}):
         options["plane"] = tuple(index[axis].start for axis in layout.outer_axes)

@@ -23,15 +23,8 @@ from napari_elastica.storage.stamps import Stamps
 from napari_elastica.viewer.decomposition.axes import Axes
 from napari_elastica.viewer.decomposition.header import HEADER_KEY, NO_HEADER, file_of, header_of
 from napari_elastica.viewer.export.lookup import find_layer, open_layers
-from napari_elastica.viewer.layers import marks
-from napari_elastica.viewer.layers.origin import (
-    ORIGIN_KEY,
-    as_channel,
-    digests_of,
-    files_of,
-    noted_files,
-    with_layers_channel,
-)
+from napari_elastica.viewer.layers import marks, origin
+from napari_elastica.viewer.layers.origin import ORIGIN_KEY, digests_of, files_of
 from napari_elastica.viewer.notices import as_text
 
 
@@ -66,7 +59,7 @@ class Export:
         ``others`` are the ``open_layers``, for a caller that has found them already.
         """
         data, metadata = as_source(data[0] if state["multiscale"] else data), state["metadata"]
-        origin, record = metadata.get(ORIGIN_KEY, {}), metadata.get(RECORD_KEY, {})
+        noted, record = metadata.get(ORIGIN_KEY, {}), metadata.get(RECORD_KEY, {})
         header = header_of(layer) if layer else metadata.get(HEADER_KEY, NO_HEADER)
         axes = Axes.of_state(header.for_shape(data.shape), state)
         image = replace(axes.described(), data=data, mosaic=None)
@@ -80,23 +73,16 @@ class Export:
             image = replace(image, channels=())
         if layer:
             image = _with_channel(viewer, layer, image)
-        dtype = np.dtype(origin.get("dtype", data.dtype))
+        dtype = np.dtype(noted.get("dtype", data.dtype))
         if record and state["rgb"] and data.shape[-1] == 4:
             image = replace(image, data=_with_stored_alpha(image, record, dtype))
-        file = origin.get("file") or (layer and file_of(layer))
+        file = noted.get("file") or (layer and file_of(layer))
         layers = {*(open_layers(viewer) if others is None else others), *filter(None, [layer])}
-        spared = noted_files(metadata).union(*map(files_of, layers))
-        return cls(
-            state["name"],
-            axes.header.turned(image),
-            record,
-            dtype,
-            axes.translate,
-            Path(file) if file else None,
-            frozenset(spared),
-            frozenset(origin.get("digests", ())).union(*map(digests_of, layers)),
-            None if isinstance(data, np.ndarray) else origin.get("stamps"),
-        )
+        spared = frozenset(origin.noted_files(metadata)).union(*map(files_of, layers))
+        digests = frozenset(noted.get("digests", ())).union(*map(digests_of, layers))
+        stamps = None if isinstance(data, np.ndarray) else noted.get("stamps")
+        name, image, file = state["name"], axes.header.turned(image), Path(file) if file else None
+        return cls(name, image, record, dtype, axes.translate, file, spared, digests, stamps)
 
     def write(
         self,
@@ -129,33 +115,33 @@ def as_files(
     if len(exports) == 1:
         return {path: first}
     kinds = [
-        (one.image.data.shape, one.image.axes, one.image.sizes, one.translate, one.dtype)
-        for one in exports
+        (part.image.data.shape, part.image.axes, part.image.sizes, part.translate, part.dtype)
+        for part in exports
     ]
     is_one = all(kind == kinds[0] for kind in kinds) and not set("CS") & set(first.image.axes)
     if is_one and FORMATS[format].has_floats:
         axes, at = first.image.axes, int(first.image.axes.startswith("T"))
-        named = [as_channel(source, first.image) for source in sources]
-        inverted = tuple(bool(one.inverted) for one in named)
+        named = [origin.as_channel(source, first.image) for source in sources]
+        inverted = tuple(bool(channel.inverted) for channel in named)
         image = replace(
             first.image,
-            data=da.stack([in_blocks(one.image) for one in exports], at),
+            data=da.stack([in_blocks(export.image) for export in exports], at),
             axes=f"{axes[:at]}C{axes[at:]}",
-            channels=tuple(one.channels[0] for one in named),
+            channels=tuple(channel.channels[0] for channel in named),
             inverted=inverted if any(inverted) else (),
         )
-        chosen = {"channels": [one.record["parameters"] for one in exports]}
-        spared = first.spared.union(*(one.spared for one in exports))
+        chosen = {"channels": [export.record["parameters"] for export in exports]}
+        spared = first.spared.union(*(export.spared for export in exports))
         record = first.record | {"parameters": chosen}
         stamps = Stamps.joined(export.stamps for export in exports if export.stamps)
         return {path: replace(first, image=image, record=record, spared=spared, stamps=stamps)}
-    suffix = next(one for one in FORMATS[format].suffixes if path.name.lower().endswith(one))
+    suffix = next(filter(path.name.lower().endswith, FORMATS[format].suffixes))
     files: dict[Path, Export] = {}
-    for number, (one, source) in enumerate(zip(exports, sources, strict=True), start=1):
+    for number, (export, source) in enumerate(zip(exports, sources, strict=True), start=1):
         name = f"{path.name[: -len(suffix)]}_{number}_{file_word(source.name)}{suffix}"
-        if os.path.lexists(own := path.with_name(name)):
-            raise FileExistsError(f"{own} exists; choose another name")
-        files[own] = one
+        if os.path.lexists(target := path.with_name(name)):
+            raise FileExistsError(f"{target} exists; choose another name")
+        files[target] = export
     return files
 
 
@@ -179,18 +165,18 @@ def write_layer(path: str, layers: Sequence[tuple[Any, dict[str, Any], str]]) ->
 
 def _with_channel(viewer: ViewerModel | None, layer: Image, image: ImageFile) -> ImageFile:
     """A result's channel is named as its source is now, unless the user has renamed the result."""
-    origin = layer.metadata.get(ORIGIN_KEY)
-    if origin is None:
-        return with_layers_channel(viewer, layer, header_of(layer), image)
+    noted = layer.metadata.get(ORIGIN_KEY)
+    if noted is None:
+        return origin.with_layers_channel(viewer, layer, header_of(layer), image)
     if layer.rgb or set("CS") & set(image.axes) or not image.channels:
         return image
-    if not layer.name.startswith(origin.get("name", "")):
+    if not layer.name.startswith(noted.get("name", "")):
         name = Channel.of(layer.name).name
         return replace(image, channels=(image.channels[0]._replace(name=name),))
     source = marks.source_of(viewer, layer) if viewer else layer
     if source is layer:
         return image
-    return with_layers_channel(viewer, source, header_of(source), image)
+    return origin.with_layers_channel(viewer, source, header_of(source), image)
 
 
 def _with_colours_last(image: ImageFile) -> ImageFile:

@@ -61,6 +61,5 @@ def with_leading_axes(viewer: ViewerModel, options: dict[str, Any], label: str) 
 
 
 def _shear_matrix(options: dict[str, Any]) -> Any:
-    return CompositeAffine(
-        scale=np.ones(len(options["scale"])), shear=options["shear"]
-    ).linear_matrix
+    ones = np.ones(len(options["scale"]))
+    return CompositeAffine(scale=ones, shear=options["shear"]).linear_matrix

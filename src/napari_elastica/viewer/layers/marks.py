@@ -58,7 +58,8 @@ def mark_of(layer: Layer) -> Mark | None:
 def source_of(viewer: ViewerModel, layer: Layer) -> Layer:
     """The layer that one of ours was made from, while it is there. Any other stands for itself."""
     mark = mark_of(layer)
-    return next((one for one in viewer.layers if mark and one.unique_id == mark.source), layer)
+    sources = (other for other in viewer.layers if mark and other.unique_id == mark.source)
+    return next(sources, layer)
 
 
 def made_from(viewer: ViewerModel, source: Layer | None, *roles: str) -> list[Image]:
@@ -74,7 +75,7 @@ def made_from(viewer: ViewerModel, source: Layer | None, *roles: str) -> list[Im
 
 def own_layers(viewer: ViewerModel, source: Layer, role: str) -> dict[str, Image]:
     """A source's layers in a role, by part."""
-    return {_marks[one.unique_id].part: one for one in made_from(viewer, source, role)}
+    return {_marks[layer.unique_id].part: layer for layer in made_from(viewer, source, role)}
 
 
 def left_behind(viewer: ViewerModel, layer: Layer) -> dict[str, Image]:
@@ -82,8 +83,8 @@ def left_behind(viewer: ViewerModel, layer: Layer) -> dict[str, Image]:
     mark = mark_of(layer)
     if mark is None or mark.role != RESULT or source_of(viewer, layer) is not layer:
         return {}
-    own = ((_marks[one.unique_id], one) for one in made_from(viewer, None, RESULT))
-    return {other.part: one for other, one in own if other.source == mark.source}
+    results = {other: _marks[other.unique_id] for other in made_from(viewer, None, RESULT)}
+    return {its.part: other for other, its in results.items() if its.source == mark.source}
 
 
 def rename(layer: Layer, name: str) -> None:
@@ -94,7 +95,7 @@ def rename(layer: Layer, name: str) -> None:
 
 
 def recast(viewer: ViewerModel, source: Layer, old: str, new: str) -> None:
-    """Give a source's layers in one role another."""
+    """Change the role of a source's layers, as from preview to result."""
     for part, layer in own_layers(viewer, source, old).items():
         _marks[layer.unique_id] = Mark(source.unique_id, new, part)
 

@@ -77,7 +77,7 @@ def digests_of(layer: Layer) -> set[str]:
 def noted_files(metadata: dict[str, Any]) -> set[Path]:
     """The files of a result's source."""
     origin = metadata.get(ORIGIN_KEY, {})
-    return {Path(one) for one in (origin.get("file"), *origin.get("files", ())) if one}
+    return {Path(name) for name in (origin.get("file"), *origin.get("files", ())) if name}
 
 
 def with_layers_channel(
@@ -94,9 +94,8 @@ def with_layers_channel(
     if image.channels and image.channels[0].name:
         if layer.name.partition(" [")[0] == str(header.name).partition(" [")[0]:
             return image
-        return replace(
-            image, channels=(Channel(Channel.of(layer.name).name, image.channels[0][1]),)
-        )
+        name = Channel.of(layer.name).name
+        return replace(image, channels=(image.channels[0]._replace(name=name),))
     return as_channel(layer, image) if viewer and look.is_channel(viewer, layer) else image
 
 
@@ -112,7 +111,7 @@ def as_channel(layer: Image, image: ImageFile) -> ImageFile:
 def _files_behind(layer: Layer) -> set[Path]:
     if _searched.get(layer, (None,))[0] is not layer.data:
         levels = layer.data if getattr(layer, "multiscale", False) else [layer.data]
-        _searched[layer] = layer.data, {file for one in levels for file in files_behind(one)}
+        _searched[layer] = layer.data, {file for data in levels for file in files_behind(data)}
     return _searched[layer][1]
 
 
@@ -129,8 +128,8 @@ def _header(axes: Axes, image: ImageFile, place: dict[str, Any], shape: Sequence
     elif "C" in letters:  # it may hold one of the channels
         at = letters.index("C")
         first = round(translate[at] / place["scale"][at])
-        own = slice(first, first + shape[at])
-        image = replace(image, channels=image.channels[own], inverted=image.inverted[own])
+        held = slice(first, first + shape[at])
+        image = replace(image, channels=image.channels[held], inverted=image.inverted[held])
     elif "C" in axes.letters:
         image = replace(image, channels=(), inverted=())
     return Header(

@@ -47,7 +47,7 @@ def make_room(viewer: ViewerModel, source: Source, index: Index) -> None:
 
     def covers_more(role: str) -> bool:
         layers = marks.made_from(viewer, source.layer, role)
-        return any(one.metadata[ORIGIN_KEY]["share"] > _share(source, index) for one in layers)
+        return any(old.metadata[ORIGIN_KEY]["share"] > _share(source, index) for old in layers)
 
     if not marks.made_from(viewer, source.layer, marks.SET_ASIDE):
         if covers_more(marks.RESULT):
@@ -79,17 +79,11 @@ def put_part(
     has_larger = marks.made_from(viewer, source.layer, marks.SET_ASIDE)
     if role == marks.RESULT and source.shortens and has_larger:
         title = f"{part}, one {'plane' if len(source.layout.axes) == 2 else 'volume'}"
-    layer = put_layer(
-        viewer,
-        source,
-        marks.Mark(source.layer.unique_id, role, part),
-        solved.arrays[part],
-        solved.contrast[part],
-        geometry(source, solved.index, solved.factors),
-        title,
-        plan_record(solved.plan, part, warnings=list(solved.warnings)),
-        into,
-    )
+    mark = marks.Mark(source.layer.unique_id, role, part)
+    data, contrast = solved.arrays[part], solved.contrast[part]
+    place = geometry(source, solved.index, solved.factors)
+    record = plan_record(solved.plan, part, warnings=list(solved.warnings))
+    layer = put_layer(viewer, source, mark, data, contrast, place, title, record, into)
     layer.metadata[ORIGIN_KEY]["share"] = _share(source, solved.index)
     return layer
 
@@ -167,11 +161,9 @@ def _put_field(viewer: ViewerModel, source: Source, plan: Plan) -> None:
             values = overlay.read((*whole[:ndim], *(slice(0, n) for n in colours)))[(0,) * first]
             data = np.broadcast_to(values, layout.shape[first:ndim] + colours)
             mark = marks.Mark(source.layer.unique_id, marks.FIELD, name)
-            place, own = (
-                of_last_axes(geometry(source, whole), ndim - first),
-                contrast_of_part(values, name),
-            )
-            layer = put_layer(viewer, source, mark, data, own, place, name, plan_record(plan, name))
+            place = of_last_axes(geometry(source, whole), ndim - first)
+            contrast, record = contrast_of_part(values, name), plan_record(plan, name)
+            layer = put_layer(viewer, source, mark, data, contrast, place, name, record)
             layer.metadata[ORIGIN_KEY]["dtype"] = "float32"
 
 

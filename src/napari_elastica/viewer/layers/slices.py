@@ -33,16 +33,13 @@ def show_loading(layer: Image, is_loading: bool) -> None:
     layer._slicing_state._set_loaded(not is_loading)
 
 
-@dataclass(frozen=True)
-class Slice:
-    """A slice that has been fetched."""
+Slice = Any
+"""napari's response to a request."""
 
-    response: Any
 
-    @property
-    def pixels(self) -> NDArray[Any]:
-        """What it shows."""
-        return np.asarray(self.response.image.raw)
+def pixels_of(found: Slice) -> NDArray[Any]:
+    """What a slice shows."""
+    return np.asarray(found.image.raw)
 
 
 @dataclass(frozen=True)
@@ -69,7 +66,7 @@ class Request:
         """Get the pixels. Any thread may call this."""
         names = "data_at_data_level", "data_at_thumbnail_level"
         computed = {name: _Computed(getattr(self.request, name), compute) for name in names}
-        return Slice(replace(self.request, **computed)())
+        return replace(self.request, **computed)()
 
 
 def defer(layer: Image, answer: Callable[[Request], Slice | None]) -> None:
@@ -79,9 +76,9 @@ def defer(layer: Image, answer: Callable[[Request], Slice | None]) -> None:
 
     def respond(wish: Any) -> Any:
         asked, found = wish.slice_input, answer(Request(wish))
-        own = replace(asked, ndisplay=min(asked.ndisplay, asked.ndim))
-        nothing = empty(slice_input=own, rgb=wish.rgb, dtype=wish.dtype)
-        return replace(found.response if found else nothing, slice_input=asked)
+        possible = replace(asked, ndisplay=min(asked.ndisplay, asked.ndim))
+        nothing = empty(slice_input=possible, rgb=wish.rgb, dtype=wish.dtype)
+        return replace(found or nothing, slice_input=asked)
 
     def request(**fields: Any) -> Any:
         wish = make(**fields)

@@ -36,9 +36,8 @@ class Forming:
         if not old:
             layers = results.put_parts(viewer, source, solved, marks.FORMING)
             if is_first and not marks.made_from(viewer, source.layer, marks.PREVIEW):
-                self._covered += [
-                    one for one in marks.made_from(viewer, source.layer) if one.visible
-                ]
+                made = marks.made_from(viewer, source.layer)
+                self._covered += [layer for layer in made if layer.visible]
                 shown = layers.get(self._part) or layers.get("reconstructed")
                 visibility.show_only(viewer, source.layer, shown or next(iter(layers.values())))
                 visibility.uncover(viewer, self.sources, marks.FORMING)

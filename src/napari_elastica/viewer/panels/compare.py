@@ -30,9 +30,8 @@ class ComparePanel:
             [], "A clean image to measure PSNR and SSIM against, on the plane shown."
         )
         self.scores = note()
-        self.control = combo(
-            [(control.label, name) for name, control in CONTROLS.items()], "The control to vary."
-        )
+        controls = [(control.label, name) for name, control in CONTROLS.items()]
+        self.control = combo(controls, "The control to vary.")
         self.sweep = PushButton(
             text="Sweep",
             tooltip="Add a stack with seven values of this control, from small to large.",

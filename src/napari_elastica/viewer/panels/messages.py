@@ -104,7 +104,6 @@ class MessagesPanel:
         room = max(_FIRST_NOTES - len(self.messages), 1)
         hidden = len(self.notes[room:])
         write(self._notes, " ".join(self.notes[: None if self._is_open else room]))
-        self.more.text = (
-            "Fewer notes" if self._is_open else f"{hidden} more note{'s' * (hidden > 1)}"
-        )
+        more = f"{hidden} more note{'s' * (hidden > 1)}"
+        self.more.text = "Fewer notes" if self._is_open else more
         self.more.native.setVisible(hidden > 0)

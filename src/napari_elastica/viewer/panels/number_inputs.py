@@ -58,12 +58,9 @@ class Field:
             self._refuse(f"{self.name} must be a number with a decimal point, not {text!r}")
             return
         try:
-            typed = (
-                int(number)
-                if number is not None and bounds.whole and number.is_integer()
-                else number
-            )
-            self.value = None if typed is None else bounds.checked(self.name, typed)
+            if number is not None and bounds.whole and number.is_integer():
+                number = int(number)
+            self.value = None if number is None else bounds.checked(self.name, number)
         except (TypeError, ValueError) as error:
             self._refuse(str(error))
 

@@ -9,15 +9,7 @@ from magicgui.widgets import ComboBox, Container, Label, Widget
 from napari.components import ViewerModel
 from napari.layers import Image
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import (
-    QComboBox,
-    QFormLayout,
-    QFrame,
-    QScrollArea,
-    QSizePolicy,
-    QVBoxLayout,
-    QWidget,
-)
+from qtpy.QtWidgets import QComboBox, QFormLayout, QScrollArea, QSizePolicy, QVBoxLayout, QWidget
 from superqt import QCollapsible
 
 _LONGEST_LABEL = "Weakest edge"
@@ -60,7 +52,7 @@ def set_choices(box: Any, choices: list[tuple[str, Any]], value: Any) -> None:
     with box.changed.blocked():
         box.choices = []
         box.choices = choices
-        box.value = value if any(value == own for _, own in choices) else choices[0][1]
+        box.value = value if any(value == choice for _, choice in choices) else choices[0][1]
 
 
 def list_images(box: ComboBox, viewer: ViewerModel, nothing: str, value: Image | None) -> None:
@@ -162,7 +154,7 @@ def scrolling(container: Container[Any], *panels: QWidget) -> QScrollArea:
         column.add(None, panel)
     area.setWidget(column)
     area.setWidgetResizable(True)
-    area.setFrameShape(QFrame.Shape.NoFrame)
+    area.setFrameShape(QScrollArea.Shape.NoFrame)
     area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
     area.setMinimumWidth(340)
     container.native.setSizePolicy(area.sizePolicy())

@@ -27,6 +27,14 @@ SCOPES = {
 }
 
 
+def scopes_for(long_axes: int, depth_axes: int, is_movie: bool) -> list[str]:
+    """The entries for a layer with so many axes longer than 1, and so many that may be depth."""
+    scopes = [ALL_PLANES] + [THIS_PLANE] * (long_axes > 2) + [MOVIE, THIS_FRAME] * is_movie
+    if depth_axes > 0:
+        scopes += [THIS_VOLUME] + [ALL_VOLUMES] * (long_axes > 3)
+    return scopes + [MOVIE_OF_VOLUMES] * (is_movie and depth_axes > 1)
+
+
 def nearest_scope(scopes: list[str], wanted: Scope) -> str:
     """The entry that comes nearest to a wish. As in a batch, 3-D comes before time."""
-    return min(scopes, key=lambda one: [a != b for a, b in zip(SCOPES[one], wanted, strict=True)])
+    return min(scopes, key=lambda name: [a != b for a, b in zip(SCOPES[name], wanted, strict=True)])

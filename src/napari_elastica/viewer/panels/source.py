@@ -17,19 +17,9 @@ from napari_elastica.viewer.decomposition.shared_shading import SharedField
 from napari_elastica.viewer.decomposition.source import Source, axis_name, depth_axes, frames_axis
 from napari_elastica.viewer.layers.look import is_channel
 from napari_elastica.viewer.layers.marks import source_of
+from napari_elastica.viewer.panels import scopes
 from napari_elastica.viewer.panels.pieces import Form, combo, list_images, note, row, set_choices
-from napari_elastica.viewer.panels.scopes import (
-    ALL_PLANES,
-    ALL_VOLUMES,
-    MOVIE,
-    MOVIE_OF_VOLUMES,
-    SCOPES,
-    THIS_FRAME,
-    THIS_PLANE,
-    THIS_VOLUME,
-    Scope,
-    nearest_scope,
-)
+from napari_elastica.viewer.panels.scopes import ALL_PLANES, MOVIE, SCOPES, THIS_VOLUME, Scope
 
 
 class _Choices(NamedTuple):
@@ -48,7 +38,8 @@ class SourcePanel:
 
     def __init__(self, viewer: ViewerModel) -> None:
         self._viewer = viewer
-        self._shown: Image | None = None
+        self.shown: Image | None = None
+        """The layer that is named under Layer."""
         self._selected: list[Image] = []
         self._before: list[Image] = []
         self._absence = ""
@@ -103,12 +94,7 @@ class SourcePanel:
     @property
     def source(self) -> Source | None:
         """The source that the lists and the automatic values are for."""
-        return next((one for one in self.sources if one.layer is self._shown), None)
-
-    @property
-    def shown(self) -> Image | None:
-        """The layer that is named under Layer."""
-        return self._shown
+        return next((source for source in self.sources if source.layer is self.shown), None)
 
     @property
     def layers(self) -> list[Image]:
@@ -119,10 +105,6 @@ class SourcePanel:
     def volume(self) -> bool:
         """Whether 3-D is chosen. While a layer offers no such choice, a loaded one is kept."""
         return (self._scope if THIS_VOLUME in self.scope.choices else self._wanted).volume
-
-    @volume.setter
-    def volume(self, volume: bool) -> None:
-        self.ask_for(volume, self.time)
 
     @property
     def time(self) -> bool:
@@ -140,7 +122,7 @@ class SourcePanel:
 
     def use_time(self, time: bool) -> None:
         """Use neighbouring frames, or end that. 3-D stays if the layer allows both."""
-        volume = self.volume and (not time or MOVIE_OF_VOLUMES in self.scope.choices)
+        volume = self.volume and (not time or scopes.MOVIE_OF_VOLUMES in self.scope.choices)
         self._wanted = Scope(self._wanted.volume and volume, time)
         self._choose_scope(Scope(volume, time))
 
@@ -149,9 +131,9 @@ class SourcePanel:
         self._choices.clear()
         self._wanted = Scope()
         self._restore(_Choices())
-        for box, value in ((self.mask, None), (self.flat, None), (self.dark, None)):
+        for box in (self.mask, self.flat, self.dark):
             with box.changed.blocked():
-                box.value = value
+                box.value = None
         self.invert.value = False
         self.refresh()
 
@@ -163,7 +145,7 @@ class SourcePanel:
     def mask_for_files(self) -> ImageFile | None:
         """The chosen mask as it lies over the shown layer, for other images of that shape."""
         mask, invert = self.mask.value, self.invert.value
-        return None if mask is None else as_image(self._viewer, self._shown, mask, invert)
+        return None if mask is None else as_image(self._viewer, self.shown, mask, invert)
 
     def follow_settings(self, is_shared: bool) -> None:
         """Follow whether the planes share their shading."""
@@ -184,7 +166,7 @@ class SourcePanel:
         """Take the selected images. Selecting one of our results stands for its source."""
         viewer = self._viewer
         selected = {source_of(viewer, layer) for layer in viewer.layers.selection}
-        images = [one for one in viewer.layers if one in selected and isinstance(one, Image)]
+        images = [im for im in viewer.layers if im in selected and isinstance(im, Image)]
         self._absence = "Select an image layer."
         if selected and not images:
             other = next(iter(selected))
@@ -192,22 +174,22 @@ class SourcePanel:
             kind = type(other).__name__
             self._absence = f"'{other.name}' is a {kind} layer. Select an image layer{more}."
             if selected <= {self.line, self.mask.value}:
-                images = [one for one in self._before if one in viewer.layers]
+                images = [layer for layer in self._before if layer in viewer.layers]
         self._take(images)
 
     def list_layers(self) -> None:
         """Offer the viewer's images, and its masks if it has any."""
-        list_images(self.layer, self._viewer, "", self._shown)
+        list_images(self.layer, self._viewer, "", self.shown)
         list_images(self.flat, self._viewer, "estimate", self.flat.value)
         list_images(self.dark, self._viewer, "none", self.dark.value)
-        masks = [one for one in self._viewer.layers if isinstance(one, Labels | Shapes)]
-        named = [(one.name, one) for one in masks if one is not self.line]
+        masks = [layer for layer in self._viewer.layers if isinstance(layer, Labels | Shapes)]
+        named = [(layer.name, layer) for layer in masks if layer is not self.line]
         set_choices(self.mask, [("none", None), *named], self.mask.value)
         self.form.show_row(self._mask_row, bool(named))
 
     def refresh(self) -> None:
         """Read the layers and the viewer's axes again."""
-        self._offer(self._shown)
+        self._offer(self.shown)
         self.fields.setVisible(self._is_shared)
         self.fields.show_row(self.dark, self.flat.value is not None)
         self.sources, notes = [], []
@@ -227,13 +209,10 @@ class SourcePanel:
     def _source_for(self, layer: Image) -> Source:
         """The lists hold for every layer of the same shape. Others get what comes nearest."""
         level = min(self.level.value, len(layer.level_shapes) - 1)
-        is_alike = self._shown is not None and layer.data.shape == self._shown.data.shape
+        is_alike = self.shown is not None and layer.data.shape == self.shown.data.shape
         channels = self.channels.value if is_alike else Axes.of(layer).channel_axis
-        source = replace(
-            Source.of(self._viewer, layer, level, self.volume, channels, time=self.time),
-            is_channel=is_channel(self._viewer, layer),
-            shortens=True,
-        )
+        source = Source.of(self._viewer, layer, level, self.volume, channels, time=self.time)
+        source = replace(source, is_channel=is_channel(self._viewer, layer), shortens=True)
         if self._is_shared:
             layout = source.layout
             is_one_plane = layout.num_solves == layout.channels and len(layout.axes) == 2
@@ -257,7 +236,7 @@ class SourcePanel:
     def _choose_scope(self, wanted: Scope) -> None:
         if wanted[:2] != self._scope[:2]:
             with self.scope.changed.blocked():
-                self.scope.value = nearest_scope(list(map(str, self.scope.choices)), wanted)
+                self.scope.value = scopes.nearest_scope(list(map(str, self.scope.choices)), wanted)
         self.refresh()
 
     def _restore(self, choices: _Choices) -> None:
@@ -271,17 +250,15 @@ class SourcePanel:
         if images and images == self._selected:
             return
         self._selected, self._before = images, images or self._before
-        if self._shown not in images:
+        if self.shown not in images:
             # napari empties the selection for a moment whenever another layer is clicked.
-            if self._shown is not None:
-                self._last_shown, lists = self._shown, (self.level.value, self.channels.value)
-                self._choices[self._shown.unique_id] = _Choices(
-                    *lists, self._own_channels, self.scope.value
-                )
-            self._shown = (
-                self._last_shown if self._last_shown in images else next(iter(images), None)
-            )
-            self._restore(self._choices.get(self._shown and self._shown.unique_id, _Choices()))
+            if self.shown is not None:
+                self._last_shown = self.shown
+                chosen = self.level.value, self.channels.value, self._own_channels, self.scope.value
+                self._choices[self.shown.unique_id] = _Choices(*chosen)
+            first = next(iter(images), None)
+            self.shown = self._last_shown if self._last_shown in images else first
+            self._restore(self._choices.get(self.shown and self.shown.unique_id, _Choices()))
         self.list_layers()
         self.refresh()
 
@@ -295,22 +272,18 @@ class SourcePanel:
         if layer is not None and len(long) > 2:
             channels += [(f"axis {axis_name(layer, a)} ({shapes[0][a]})", a) for a in long]
         known = None if layer is None else Axes.of(layer)
-        own = known.channel_axis if known else None
-        set_choices(
-            self.channels, channels, self.channels.value if own == self._own_channels else own
-        )
-        self._own_channels = own
+        labelled = known.channel_axis if known else None
+        chosen = self.channels.value if labelled == self._own_channels else labelled
+        set_choices(self.channels, channels, chosen)
+        self._own_channels = labelled
         free = [axis for axis in long if axis != self.channels.value]
         depth = len(depth_axes(known, free)) - 2 if known else 0
-        scopes = [ALL_PLANES, THIS_PLANE] if len(long) > 2 else [ALL_PLANES]
         is_movie = known is not None and frames_axis(known, free[:-2]) is not None
-        scopes += [MOVIE, THIS_FRAME] * is_movie
-        scopes += [THIS_VOLUME] * (depth > 0) + [ALL_VOLUMES] * (depth > 0 and len(long) > 3)
-        scopes += [MOVIE_OF_VOLUMES] * (is_movie and depth > 1)
+        entries = scopes.scopes_for(len(long), depth, is_movie)
         scope, wanted = self.scope.value, self._wanted
         if wanted.volume > self._scope.volume or wanted.time > self._scope.time:
-            nearest = nearest_scope(scopes, wanted)
+            nearest = scopes.nearest_scope(entries, wanted)
             scope = scope if SCOPES[nearest][:2] == self._scope[:2] else nearest
-        set_choices(self.scope, [(one, one) for one in scopes], scope)
+        set_choices(self.scope, [(entry, entry) for entry in entries], scope)
         for box in (self.level, self.channels, self.scope):
             self.form.show_row(box, len(box.choices) > 1)

@@ -49,17 +49,14 @@ class ImageValues:
         panel = self._context.input
         if panel.shown is None:
             return
-        chosen, values, name = (
-            {one.unique_id for one in panel.layers},
-            self._values(),
-            self._owner_name,
-        )
+        chosen = {layer.unique_id for layer in panel.layers}
+        values, name = self._values(), self._owner_name
         before, self._owners, self._owner_name = self._owners, chosen, panel.shown.name
         self._remembered |= dict.fromkeys(before - chosen, values)
         if before and before.isdisjoint(chosen):
-            own, left = self._remembered.get(panel.shown.unique_id, {}), self._left
-            self._put(own)
-            self._left = None if own else (name, values) if values else left
+            earlier, left = self._remembered.get(panel.shown.unique_id, {}), self._left
+            self._put(earlier)
+            self._left = None if earlier else (name, values) if values else left
 
     def _forget(self) -> None:
         self._remembered.clear()

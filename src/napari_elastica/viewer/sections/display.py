@@ -115,15 +115,14 @@ class Display:
         context, actions = self._context, self._context.actions
         previewed = self._previewed()
         show = actions.preview.value and actions.part.value != SOURCE
-        self.previewer.request(
-            context.leading(), context.settings(parts=(actions.last_part,)), show
-        )
+        settings = context.settings(parts=(actions.last_part,))
+        self.previewer.request(context.leading(), settings, show)
         if ended := previewed - self._previewed():
             self._show_for(ended)
 
     def _previewed(self) -> set[Layer]:
         viewer = self._context.viewer
-        return {one for one in viewer.layers if marks.made_from(viewer, one, marks.PREVIEW)}
+        return {layer for layer in viewer.layers if marks.made_from(viewer, layer, marks.PREVIEW)}
 
     def _preview_toggled(self, is_on: bool) -> None:
         if is_on:
@@ -136,22 +135,20 @@ class Display:
         context = self._context
         self.leave_grid()
         self._update_preview()
-        sources = [one for one in context.viewer.layers if marks.made_from(context.viewer, one)]
+        sources = [im for im in context.viewer.layers if marks.made_from(context.viewer, im)]
         self._show_for(sources)
         for layer in context.viewer.layers:
-            if (chosen := context.actions.part.value) in (
-                own := marks.left_behind(context.viewer, layer)
-            ):
-                visibility.set_visible(layer, layer is own[chosen])
+            if chosen := marks.left_behind(context.viewer, layer).get(context.actions.part.value):
+                visibility.set_visible(layer, layer is chosen)
 
     def _show_for(self, sources: Iterable[Image]) -> None:
         """Show the chosen part of some sources, and say so if their results lack it."""
         context = self._context
-        lacking = [one for one in sources if not self._show_chosen(one) and context.results(one)]
+        lacking = [im for im in sources if not self._show_chosen(im) and context.results(im)]
         if context.actions.part.value == MIXED:  # it is on its way
-            lacking = [one for one in lacking if one not in context.input.layers]
+            lacking = [layer for layer in lacking if layer not in context.input.layers]
         if lacking and not context.actions.preview.value and not context.runner.lane.is_busy:
-            part, names = context.actions.part.value, ", ".join(f"'{one.name}'" for one in lacking)
+            part, names = context.actions.part.value, ", ".join(f"'{im.name}'" for im in lacking)
             context.actions.say(f"There is no {part} of {names} yet. Run makes it.", lacking)
             self._told_lack = context.actions.status.value
         elif context.actions.status.value == self._told_lack:
@@ -161,10 +158,11 @@ class Display:
         """Show the source's layer of the chosen part, if it has one."""
         viewer, part = self._context.viewer, self._context.actions.part.value
         roles = marks.PREVIEW, marks.RESULT, marks.FORMING, marks.STACK
-        found = [own for role in roles if (own := marks.own_layers(viewer, source, role).get(part))]
-        if found or part == SOURCE:
-            visibility.show_only(viewer, source, found[0] if found else None)
-        return bool(found) or part == SOURCE
+        by_role = (marks.own_layers(viewer, source, role).get(part) for role in roles)
+        found = next(filter(None, by_role), None)
+        if is_there := found is not None or part == SOURCE:
+            visibility.show_only(viewer, source, found)
+        return is_there
 
     def _favour(self, part: str) -> None:
         self._context.actions.part.value = part

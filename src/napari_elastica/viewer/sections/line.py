@@ -77,11 +77,8 @@ class LineProfile:
 
     def _read(self) -> None:
         """A reading under way is left to finish, or a steady drag would never see one."""
-        viewer, source, plot = (
-            self._context.viewer,
-            self._context.input.source,
-            self._panel.profile_plot,
-        )
+        viewer, source = self._context.viewer, self._context.input.source
+        plot = self._panel.profile_plot
         self._is_stale = self.lane.is_busy
         if self.line is None or self._is_stale:
             return
@@ -89,13 +86,12 @@ class LineProfile:
             plot.show_curves({}, "Draw a line." if source else "Select an image layer.")
             return
         points, length = points_along(viewer, self.line, source.layer)
-        probes = {
-            name: probe(viewer, one, points) for name, one in self._layers(source.layer).items()
-        }
+        layers = self._layers(source.layer)
+        probes = {name: probe(viewer, layer, points) for name, layer in layers.items()}
         caption = f"{length:.0f} pixels of {source.layer.name}"
 
         def work(ticket: Ticket) -> dict[str, NDArray[Any]]:
-            return {name: one.read(ticket.check) for name, one in probes.items()}
+            return {name: found.read(ticket.check) for name, found in probes.items()}
 
         def show(curves: dict[str, NDArray[Any]]) -> None:
             plot.show_curves(curves, caption)

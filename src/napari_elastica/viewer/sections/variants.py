@@ -41,12 +41,9 @@ class Variants:
         context.on_click(panel.sweep, self._sweep)
         context.on_click(panel.compare, self._compare_methods)
         context.on_click(panel.use, self._use)
-        for signal in (
-            panel.reference.changed,
-            context.follower.view_settled,
-            context.input.changed,
-        ):
-            signal.connect(self.score)
+        panel.reference.changed.connect(self.score)
+        context.follower.view_settled.connect(self.score)
+        context.input.changed.connect(self.score)
         context.follower.layers_changed.connect(panel.list_layers)
         context.follower.layer_removed.connect(self._layer_removed)
 
@@ -82,7 +79,7 @@ class Variants:
             context.actions.part.value = part
             axis = CONTROLS[varied].label if varied in CONTROLS else varied
             layer, variants = show_stacks(context.viewer, stacks, part, axis), stacks[sources[0]]
-            self._stack = _Stack(layer, varied, [one.solved.plan.settings for one in variants])
+            self._stack = _Stack(layer, varied, [v.solved.plan.settings for v in variants])
             panel.show_table([variant.label for variant in variants])
             context.actions.say("Move the new slider under the canvas to compare.", [layer])
 

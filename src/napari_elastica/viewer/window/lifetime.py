@@ -36,8 +36,7 @@ class EndOfLife(QObject):
 
     def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:
         """Watch for the loss of the parent."""
-        if watched is not None and event is not None:
-            is_orphaned = event.type() == QEvent.Type.ParentChange and watched.parent() is None
-            if is_orphaned:
-                self._end()
+        is_moved = event is not None and event.type() == QEvent.Type.ParentChange
+        if is_moved and watched is not None and watched.parent() is None:
+            self._end()
         return False

@@ -16,9 +16,8 @@ from napari_elastica.job.arrays import ArrayLike
 from napari_elastica.job.layout import Index
 from napari_elastica.job.machine import count_workers
 from napari_elastica.job.settings import Settings
-from napari_elastica.pipeline.outputs import Outputs
 from napari_elastica.pipeline.plan import Plan
-from napari_elastica.pipeline.solving import Progress
+from napari_elastica.pipeline.solving import Progress, Snapshot
 from napari_elastica.viewer.comparison.stacks import Variant, describe_variant
 from napari_elastica.viewer.decomposition.planner import Planner
 from napari_elastica.viewer.decomposition.solved import Solved, ready_to_show
@@ -31,6 +30,8 @@ from napari_elastica.viewer.workers.lane import Lane, Ticket
 
 Report = Callable[[float], None]
 """Takes the share that is done. It raises when the job is cancelled."""
+Then = Callable[[Any], object]
+"""Takes a job's result, on the GUI thread."""
 
 # Seconds between two redraws of the progress bar, and of the parts as they form.
 _PROGRESS_PERIOD = 0.25
@@ -91,10 +92,7 @@ class Runner:
                 share = (number + step.done / step.total) / len(targets)
                 self._report(ticket, share)
                 if step.snapshot is not None and self._is_forming_due(share):
-                    ready = partial(ready_to_show, source, plan, index)
-                    self._offer(
-                        ticket, partial(forming.show, source), ready, settings, step.snapshot
-                    )
+                    self._offer(ticket, source, plan, index, step.snapshot)
 
             with stamps.checked():
                 plan = self._planner.plan(source, settings, fresh=True)
@@ -105,7 +103,7 @@ class Runner:
             return solved
 
         def work(ticket: Ticket) -> list[tuple[Source, Solved]]:
-            return [(one, solve(ticket, number, one)) for number, one in enumerate(targets)]
+            return [(source, solve(ticket, k, source)) for k, source in enumerate(targets)]
 
         def show(done: list[tuple[Source, Solved]]) -> None:
             forming.finish(done)
@@ -123,15 +121,15 @@ class Runner:
     ) -> None:
         """Solve what is on screen for the variants that the first source's plan gives."""
         viewer, first = self._viewer, sources[0]
-        places = {one: (one.current_index(viewer), one.visible_box(viewer)) for one in sources}
+        places = {s: (s.current_index(viewer), s.visible_box(viewer)) for s in sources}
 
         def work(ticket: Ticket) -> dict[Source, list[Variant]]:
             variants = vary(self._planner.plan(first, settings, fresh=True).piece(places[first][0]))
             done: dict[Source, list[Variant]] = {source: [] for source in sources}
-            for number, (title, own) in enumerate(variants.items()):
+            for number, (title, varied) in enumerate(variants.items()):
                 self._report(ticket, number / len(variants))
                 for source, place in places.items():
-                    scored = replace(own, parts=(*own.parts, "reconstructed"))
+                    scored = replace(varied, parts=(*varied.parts, "reconstructed"))
                     plan = self._planner.plan(source, scored)
                     solved = solve_visible(source, plan, *place, count_workers(None), ticket.check)
                     reference = truth if source is first else None
@@ -141,9 +139,7 @@ class Runner:
         self.abandon()
         self._start("Solving", [source.layer for source in sources], work, then)
 
-    def write(
-        self, doing: str, work: Callable[[Report], Any], then: Callable[[Any], object]
-    ) -> None:
+    def write(self, doing: str, work: Callable[[Report], Any], then: Then) -> None:
         """Do a job that changes no layer by itself."""
         self.abandon()
         self._start(doing, [], lambda ticket: work(partial(self._report, ticket)), then)
@@ -152,7 +148,7 @@ class Runner:
         """Whether the job under way reads this layer or would write to it."""
         mark = marks.mark_of(layer)
         target = mark.source if mark and mark.role in _TARGETS and self._forming else None
-        return any(one is layer or one.unique_id == target for one in self._reads)
+        return any(read is layer or read.unique_id == target for read in self._reads)
 
     def abandon(self) -> None:
         """``cancel`` with no signal, for when the widget is gone."""
@@ -167,11 +163,7 @@ class Runner:
         self.state_changed.emit()
 
     def _start(
-        self,
-        doing: str,
-        reads: list[Image],
-        work: Callable[[Ticket], Any],
-        show: Callable[[Any], object],
+        self, doing: str, reads: list[Image], work: Callable[[Ticket], Any], show: Then
     ) -> None:
         def finish(result: Any) -> None:
             show(result)
@@ -191,9 +183,8 @@ class Runner:
     def _report(self, ticket: Ticket, share: float) -> None:
         ticket.check()
         now = time.perf_counter()
-        if (
-            share > 0 and self._first_step is None
-        ):  # what came before, such as compiling, is no guide
+        # What came before the first step, such as compiling, is no guide.
+        if share > 0 and self._first_step is None:
             self._first_step = now, share
         if now > self._next_progress:
             self._next_progress = now + _PROGRESS_PERIOD
@@ -204,26 +195,21 @@ class Runner:
 
     def _is_forming_due(self, share: float) -> bool:
         now = time.perf_counter()
-        return now > self._next_forming and (
-            (now - self._started) * (1 - share) >= _WORTH_FORMING * share
-        )
+        is_slow = (now - self._started) * (1 - share) >= _WORTH_FORMING * share
+        return is_slow and now > self._next_forming
 
     def _offer(
-        self,
-        ticket: Ticket,
-        show: Callable[[Solved], object],
-        ready: Callable[[Outputs], Solved],
-        settings: Settings,
-        snapshot: Callable[[Callable[..., object]], Outputs],
+        self, ticket: Ticket, source: Source, plan: Plan, index: Index, snapshot: Snapshot
     ) -> None:
         """Show the parts so far. The next time waits until these are drawn."""
         started, self._next_forming = time.perf_counter(), math.inf
         parts = snapshot(ticket.check)
-        wanted = {name: parts[name] for name in settings.parts if name in parts}
-        solved = ready(wanted or {"structure": parts["structure"]})
+        wanted = {name: parts[name] for name in plan.settings.parts if name in parts}
+        solved = ready_to_show(source, plan, index, wanted or {"structure": parts["structure"]})
 
         def draw() -> None:
-            show(solved)
+            assert self._forming is not None  # or the ticket would be cancelled
+            self._forming.show(source, solved)
             now = time.perf_counter()
             self._next_forming = now + max(_FORMING_PERIOD, (now - started) / _FORMING_SHARE)
 

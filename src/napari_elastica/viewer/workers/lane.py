@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -61,14 +62,12 @@ class Lane(QObject):
         ticket = self._ticket = Ticket(self)
 
         def attempt() -> None:
-            try:
+            with suppress(Cancelled):
                 try:
                     outcome = partial(on_done, work(ticket))
                 except Exception as error:  # it is shown to the user
                     outcome = partial(self._on_error, error)
                 ticket.post(self._finish, outcome)
-            except Cancelled:
-                pass
 
         self._threads = [thread for thread in self._threads if thread.is_alive()]
         self._threads.append(threading.Thread(target=attempt, name="elastica-widget"))

@@ -15,7 +15,7 @@ from napari_elastica.display import spanning, widened
 from napari_elastica.files.settings import RECORD_KEY
 from napari_elastica.job import memory
 from napari_elastica.job.machine import count_workers
-from napari_elastica.viewer.layers.slices import Request, Slice, defer, show_loading
+from napari_elastica.viewer.layers.slices import Request, Slice, defer, pixels_of, show_loading
 from napari_elastica.viewer.workers.lane import Lane, Ticket
 
 
@@ -83,9 +83,8 @@ class PlaneSolver:
         if self._wanted and not self.lane.is_busy:
             layer, request = next(iter(self._wanted.items()))
             self.share = 0.0
-            self.lane.start(
-                partial(self._fetch, layer, request), partial(self._show, layer, request)
-            )
+            fetch = partial(self._fetch, layer, request)
+            self.lane.start(fetch, partial(self._show, layer, request))
         self.changed.emit()
 
     def _fetch(self, layer: Image, request: Request, ticket: Ticket) -> Slice | None:
@@ -111,7 +110,7 @@ class PlaneSolver:
         if found is not None and self._wanted.get(layer) is request:
             self._fetched[layer] = _Fetched(request.plane, request.key, found)
             self.forget(layer)
-            wider = widened(found.pixels, layer.contrast_limits_range)
+            wider = widened(pixels_of(found), layer.contrast_limits_range)
             if wider != spanning(layer.contrast_limits_range):
                 layer.contrast_limits_range = wider
             layer.refresh(extent=False)
