@@ -6,8 +6,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from napari_elastica.flatfield.gain_and_offset import separate
+from napari_elastica.flatfield.gain_and_offset import LEAST_FIELDS, Estimate, separate
 from napari_elastica.flatfield.offset_from_noise import measure_patches, offset_from_noise
 from napari_elastica.job.arrays import ArrayLike, as_source
 from napari_elastica.job.field_sample import FieldSample, Images
@@ -65,34 +66,52 @@ def estimate_shading(images: Any, *, rgb: bool = False, channel_axis: int | None
 
 def estimate_from(images: Images) -> Shading:
     """``estimate_shading`` for images that come with their layouts."""
-    fields = FieldSample(images, _MOST_FIELDS, by_plane=True)
-    layout = fields.layout
-    if layout.rgb and layout.channels > 1:
-        raise ValueError("a shading is for colours or for channels, not for both")
-    factors = [math.ceil(length / _BINS) for length in layout.pixels]
-    bins, patches = defaultdict(list), defaultdict(list)
-    for index in layout.indices():
-        pixels = fields[index]
-        planes = zip(layout.view(pixels), Piece(pixels).binned(layout, factors), strict=True)
-        for colour, (plane, binned) in enumerate(planes):
-            bins[layout.channel_of(index), colour].append(binned)
-            patches[layout.channel_of(index), colour].append(measure_patches(plane))
-    estimates = []
-    for key in list(bins):
-        try:
-            guess = offset_from_noise(np.hstack(patches.pop(key)))
-            estimates.append(separate(np.array(bins.pop(key)), guess))
-        except ValueError as error:
-            where = f"in channel {key[0]}, " if layout.channels > 1 else ""
-            raise ValueError(f"{where}{error}") from None
-    box = [slice(0, length) for length in layout.pixels]
-    gain, offset = (
-        enlarged(np.array(a, np.float32), factors, box) for a in zip(*estimates, strict=True)
-    )
-    gain = np.maximum(gain / gain.mean((1, 2), float, keepdims=True), LEAST_GAIN)
-    if layout.rgb:
-        return Shading(np.moveaxis(gain, 0, -1), np.moveaxis(offset, 0, -1))
-    return Shading(gain, offset) if fields.has_channels else Shading(gain[0], offset[0])
+    fields = BinnedFields(images)
+    return fields.shading(np.arange(fields.count))
+
+
+class BinnedFields:
+    """A sample of planes, read once and binned, from any of which a shading can be estimated."""
+
+    def __init__(self, images: Images, most: int = _MOST_FIELDS) -> None:
+        fields = FieldSample(images, most, by_plane=True)
+        layout = self._layout = fields.layout
+        if layout.rgb and layout.channels > 1:
+            raise ValueError("a shading is for colours or for channels, not for both")
+        self.count, self._has_channels = layout.shape[0], fields.has_channels
+        self.factors = [math.ceil(length / _BINS) for length in layout.pixels]
+        bins, patches = defaultdict(list), defaultdict(list)
+        for index in layout.indices():
+            pixels = fields[index]
+            small = Piece(pixels).binned(layout, self.factors)
+            for colour, plane in enumerate(layout.view(pixels)):
+                bins[layout.channel_of(index), colour].append(small[colour])
+                patches[layout.channel_of(index), colour].append(measure_patches(plane))
+        self.bins = [np.array(bins.pop(key)) for key in list(bins)]
+        """For each channel or colour, its planes as (count, height, width)."""
+        self._patches = list(patches.values())
+
+    def estimates(self, chosen: NDArray[np.intp], least: int = LEAST_FIELDS) -> list[Estimate]:
+        """The estimate for each channel or colour, from the planes with these numbers."""
+        estimates = []
+        for channel, (bins, patches) in enumerate(zip(self.bins, self._patches, strict=True)):
+            try:
+                guess = offset_from_noise(np.hstack([patches[number] for number in chosen]))
+                estimates.append(separate(bins[chosen], guess, least))
+            except ValueError as error:
+                where = f"in channel {channel}, " if self._layout.channels > 1 else ""
+                raise ValueError(f"{where}{error}") from None
+        return estimates
+
+    def shading(self, chosen: NDArray[np.intp]) -> Shading:
+        """The shading of the planes with these numbers, at their full size."""
+        *maps, _ = zip(*self.estimates(chosen), strict=True)
+        box = [slice(0, length) for length in self._layout.pixels]
+        gain, offset = (enlarged(np.array(a, np.float32), self.factors, box) for a in maps)
+        gain = np.maximum(gain / gain.mean((1, 2), float, keepdims=True), LEAST_GAIN)
+        if self._layout.rgb:
+            return Shading(np.moveaxis(gain, 0, -1), np.moveaxis(offset, 0, -1))
+        return Shading(gain, offset) if self._has_channels else Shading(gain[0], offset[0])
 
 
 class _Opened(Sequence[tuple[ArrayLike, Layout]]):

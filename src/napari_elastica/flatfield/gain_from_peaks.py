@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import NDArray
-from scipy import ndimage
+from scipy import ndimage, special
 
 from napari_elastica.flatfield.offset_from_noise import Guess
 from napari_elastica.flatfield.shared_background import Planes
@@ -20,8 +20,8 @@ _LEAST_PEAKS = 30
 _MOST_PEAKS = 120
 _DEGREES = (2, 4, 6)
 _DIMMEST = 0.05
-# A more flexible gain must predict held-out fields better by this many standard errors.
-_SURE = 2.5
+# A more flexible gain must predict held-out fields better with this confidence, by Student's test.
+_SURE = 0.99
 
 
 @dataclass(frozen=True)
@@ -68,27 +68,37 @@ class Peaks:
         y, x = np.unravel_index(np.concatenate([at for _, at in used]), gain.shape)
         return cls(fields, (y, x), np.concatenate(logs), np.concatenate(weights))
 
-    def best_gain(self, background: Planes, offset: Guess | None, noise: float) -> Planes:
-        """Choose the background minus a constant, or a polynomial or its exponential; mean 1."""
+    def best_gain(
+        self, background: Planes, offset: Guess | None, noise: float, worth: float
+    ) -> Planes:
+        """Choose the background minus a constant, or a polynomial or its exponential; mean 1.
+
+        ``worth`` is what a field counts for. It is below 1 if the same cells stay for many fields.
+        """
         is_uneven = background.min() > 0 and np.ptp(background) > noise
-        gain = self._less_offset(background, offset) if is_uneven else np.ones_like(background)
+        gain = np.ones_like(background)
+        if is_uneven:
+            gain = self._less_offset(background, offset, worth)
+        if worth < 1:  # a polynomial would follow those cells, and no field could be held out
+            return np.asarray(gain / gain.mean())
         losses = self._losses(self.logs - np.log(gain[self.places]))
         fits = [
             self._fit(terms, log) for terms in _families(background.shape) for log in (False, True)
         ]
         other, held_out = min(fits, key=lambda fit: fit[1].sum())
         better = (losses - held_out) / np.sqrt(losses + held_out + 1e-9)
-        if better.mean() > _SURE * better.std() / np.sqrt(len(better) - 1):
+        degrees = len(better) - 1
+        if better.mean() > special.stdtrit(degrees, _SURE) * better.std() / np.sqrt(degrees):
             gain = other
         return np.asarray(gain / gain.mean())
 
-    def _less_offset(self, background: Planes, guess: Guess | None) -> Planes:
+    def _less_offset(self, background: Planes, guess: Guess | None, worth: float) -> Planes:
         """Subtract the most likely constant offset, given the peaks and any guess."""
         darkest = background.min()
         offsets = darkest - np.geomspace(darkest, min(0.1 * np.ptp(background), darkest), 240)
         losses = self._losses(self.logs - np.log(background[self.places] - offsets[:, np.newaxis]))
         # Peaks of one object are not independent, so they count for less.
-        total = losses.sum(axis=1) / 4
+        total = worth * losses.sum(axis=1) / 4
         if guess is not None:
             # Student's distribution, whose long tails allow for an older, noisier camera.
             total += 4 * np.log1p(((offsets - guess.value) / guess.error) ** 2 / 3)

@@ -4,7 +4,9 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 
+from napari_elastica.models.binning import binned, enlarged
 from napari_elastica.models.illumination.spline import beam_modes, polynomials
 
 Planes = NDArray[np.floating[Any]]
@@ -43,6 +45,7 @@ def shared_background(fields: Planes, noise: float) -> Planes:
     background = _densest(fields)
     background = _filled(np.nan_to_num(background), region)
     fields = np.where(known, fields, 0)
+    background = _without_coincidences(background, fields, known, noise)
     scatter = np.ones(seen.shape, np.float32)
     for _ in range(_ROUNDS):
         excess = fields - background
@@ -80,6 +83,23 @@ def _densest(fields: Planes) -> Planes:
     starts = np.linspace(0, 1 - _CLUSTER, 8)
     widths = [np.nanmean(at(start + _CLUSTER) - at(start)) for start in starts]
     return at(starts[np.argmin(widths)] + _CLUSTER / 2)
+
+
+def _without_coincidences(
+    guess: Planes, fields: Planes, known: NDArray[np.bool_], noise: float
+) -> Planes:
+    """Replace a guess by its surroundings, unless clearly more fields agree with it, as on dust.
+
+    Among a few fields, there are places where most of them happen to have a cell.
+    """
+    coarse = ndimage.median_filter(binned(guess, (4, 4)), 9, mode="nearest")
+    around = enlarged(coarse[np.newaxis], (4, 4), [slice(0, length) for length in guess.shape])[0]
+    left, spreads = _residuals(fields - guess, known, guess, noise)
+    for_guess, for_around = (
+        np.sum(known & (abs(misses) < _OUTLIER / 2 * spreads), axis=0)
+        for misses in (left, left + guess - around)
+    )
+    return np.where(for_guess - for_around > np.median(for_guess) / 2, guess, around)
 
 
 def _residuals(
