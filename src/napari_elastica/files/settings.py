@@ -3,20 +3,21 @@
 import json
 import re
 from collections.abc import Iterable
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from napari_elastica.job.plan import Plan, Settings
+from napari_elastica.job.settings import Settings
 from napari_elastica.mixing import Mix
 from napari_elastica.parameters import Parameters
+from napari_elastica.pipeline.plan import Plan
 from napari_elastica.storage.records import RECORD_KEY as RECORD_KEY
 from napari_elastica.storage.staging import staged
 from napari_elastica.version import __version__
 
 # Each version only adds keys and values, so earlier ones are read as they stand.
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 _MAX_BYTES = 2**20
 
@@ -25,6 +26,7 @@ def encode(settings: Settings) -> dict[str, Any]:
     """Convert settings to JSON's types. Unset parameters are left out."""
     return {
         "version": FORMAT_VERSION,
+        "task": settings.task,
         "preset": settings.preset,
         "method": settings.method,
         "shading": settings.shading,
@@ -57,7 +59,9 @@ def decode(stored: object) -> Settings:
     del values["version"]
     if "mix" in values:
         values["mix"] = Mix(**_known(values["mix"], "mix", [f.name for f in fields(Mix)]))
-    return Settings(decode_parameters(values.pop("parameters", {})), **values)
+    values["parameters"] = decode_parameters(values.get("parameters", {}))
+    # What the file leaves out is as its task has it.
+    return replace(Settings.of(values.get("task")), **values)
 
 
 def decode_parameters(stored: object) -> Parameters:
@@ -99,12 +103,16 @@ def load_settings(path: Path) -> Settings:
     """Read a settings file in UTF-8, UTF-16 or UTF-32. Errors name the file and the cause."""
     try:
         with path.open("rb") as file:
-            content = file.read(_MAX_BYTES)
+            content = file.read(_MAX_BYTES + 1)
+        if len(content) > _MAX_BYTES:
+            raise ValueError(f"it is longer than the limit of {_MAX_BYTES // 2**20} MiB")
         return decode(json.loads(content, object_pairs_hook=_without_repeats))
     except json.JSONDecodeError as error:
         cause = _json_fault(error)
     except UnicodeDecodeError:
         cause = "it is not text in UTF-8 or UTF-16"
+    except OverflowError:
+        cause = "a number in it is too large"
     except OSError as error:
         cause = error.strerror or str(error)
     except (TypeError, ValueError, RecursionError) as error:

@@ -13,6 +13,7 @@ from scipy import ndimage
 from napari_elastica.models.binning import grown
 from napari_elastica.models.boxes import box_mean
 from napari_elastica.models.dtypes import Floats
+from napari_elastica.models.filters import blurred
 from napari_elastica.models.illumination.spline import TINY
 from napari_elastica.models.quantiles import sampled_median, sampled_quantiles
 
@@ -50,9 +51,7 @@ def fill_strokes(values: Floats, widths: NDArray[np.float64]) -> Floats:
     pairs = zip(widths.tolist(), values.shape[1:], strict=True)
     sides = [1, *(min(round(width), length) | 1 for width, length in pairs)]
     holes = np.isnan(values[0])
-    denoised = ndimage.gaussian_filter(
-        np.where(holes, 0, values), _DENOISING_BLUR, radius=1, axes=(-2, -1)
-    )
+    denoised = blurred(np.where(holes, 0, values), _DENOISING_BLUR, truncate=1 / _DENOISING_BLUR)
     holes = grown(holes, 1)
     denoised[:, holes] = -np.inf
     # The box may extend past the image's edge, or it would lift the low end of every slope.
@@ -73,16 +72,16 @@ def measure_strokes(plane: Floats) -> Strokes | None:
     known = ~np.isnan(plane)
     side = 2 * math.ceil(_WIDEST * math.sqrt(known.sum()) / 2) + 1
 
-    def blurred(values: Floats) -> Floats:
+    def local_mean(values: Floats) -> Floats:
         if known.all():
             return box_mean(values, side)
         seen = ~np.isnan(values)
         return box_mean(np.where(seen, values, 0), side) / (box_mean(seen, side) + TINY)
 
-    if min(plane.shape) <= side or sampled_median(plane - blurred(plane)) < 0:
+    if min(plane.shape) <= side or sampled_median(plane - local_mean(plane)) < 0:
         return None
     filled = fill_strokes(plane[np.newaxis], np.full(2, side))[0]
-    smooth = blurred(filled)
+    smooth = local_mean(filled)
     depths = smooth - plane
     depths -= sampled_quantiles(depths, _PAPER)[0]
     depth = sampled_quantiles(depths, _INK)[0]

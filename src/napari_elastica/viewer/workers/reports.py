@@ -1,25 +1,27 @@
 """What the widget tells the user about finished work."""
 
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field, fields, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
+from typing import Any
 
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
 from napari_elastica.batch.outcomes import Outcome, remarks, tally
-from napari_elastica.blocks.tiling import relative
 from napari_elastica.display import has_image_levels
-from napari_elastica.job.layout import Index
-from napari_elastica.job.plan import Settings
+from napari_elastica.job.layout import Index, relative
+from napari_elastica.job.settings import Settings
 from napari_elastica.numbers import plain
 from napari_elastica.parameters import Parameters
 from napari_elastica.result import MIXED
+from napari_elastica.tasks import AUTOMATIC
 from napari_elastica.viewer.comparison.scores import reference_data, scores
 from napari_elastica.viewer.decomposition.solved import Solved
 from napari_elastica.viewer.decomposition.source import Source
 from napari_elastica.viewer.export.script import Call
 from napari_elastica.viewer.layers.names import short_name
+from napari_elastica.viewer.window.edits import Edits, Version
 from napari_elastica.viewer.wording import for_widget, label_of
 
 _MAX_NAMED = 5
@@ -31,10 +33,10 @@ class LastRun:
 
     source: Source
     solved: Solved
+    versions: dict[Layer, Version]
+    """The ``versions_of`` the source when the run began."""
     larger: "LastRun | None" = None
     """The run whose result was set aside for this one, because it covers more."""
-    edited: set[Hashable] = field(default_factory=set)
-    """The layers whose pixels or shapes were changed since."""
 
     @property
     def _shading(self) -> str:
@@ -53,21 +55,26 @@ class LastRun:
         kept = ". The result for all planes is kept, hidden." if self.larger else ""
         return f"{found}, {solved.num_iter} iterations, {solved.seconds:.2f} s{kept}"
 
-    def changes(self, source: Source, settings: Settings, is_mixing: bool) -> list[str]:
+    def changes(
+        self, source: Source, settings: Settings, edits: Edits, is_mixing: bool
+    ) -> list[str]:
         """The labels of all that would make a run of a source differ from this one."""
         old, then = self.source, self.solved.plan.settings
-        edited = {one for one in (old.layer, *_aids(old)) if one and one.unique_id in self.edited}
-        is_preset_free = source.is_automatic and old.is_automatic
+        now, before = versions_of(old, edits), self.versions
+        edited = {layer for layer in now if now[layer].content != before[layer].content}
+        moved = {layer for layer in now if now[layer].place != before[layer].place}
+        is_preset_free = settings.task == then.task == AUTOMATIC
         differs = {
             "the image": old.layer in edited,
-            "Preset": settings.preset != then.preset and not is_preset_free,
+            "Preset": settings.preset != self.solved.plan.preset and not is_preset_free,
             "Shading": settings.shading != then.shading,
             "Stripes": settings.stripes != then.stripes,
             "method": settings.method != then.method,
             "what is solved": (source.level, source.layout) != (old.level, old.layout),
             "Mask": (source.mask_layer, source.is_mask_inverted)
             != (old.mask_layer, old.is_mask_inverted)
-            or old.mask_layer in edited,
+            or old.mask_layer in edited | moved
+            or (old.mask_layer is not None and old.layer in moved),
             "Flat field": _aids(source)[1:] != _aids(old)[1:] or bool(edited & {*_aids(old)[1:]}),
             "Mix": MIXED in then.parts and settings.mix != then.mix and not is_mixing,
         }
@@ -95,8 +102,15 @@ class LastRun:
     def call(self) -> Call:
         """What repeats this run, with every value that was chosen."""
         plan = self.solved.plan
-        settings = replace(plan.settings, parameters=plan.parameters, shading=self._shading)
+        chosen: dict[str, Any] = {"preset": plan.preset, "shading": self._shading, "task": None}
+        settings = replace(plan.settings, parameters=plan.parameters, **chosen)
         return Call(self.source, settings, self.solved.index)
+
+
+def versions_of(source: Source, edits: Edits) -> dict[Layer, Version]:
+    """The state of each layer that a run of a source reads."""
+    layers = (layer for layer in (source.layer, *_aids(source)) if layer is not None)
+    return {layer: edits.version(layer) for layer in layers}
 
 
 def _aids(source: Source) -> tuple[Layer | None, ...]:
@@ -110,9 +124,9 @@ def describe_batch(outcomes: Sequence[Outcome]) -> str:
     short = [one._replace(path=Path(one.path.name)) for one in outcomes]
     failures = [f"{one.name}: {one.cause}" for one in short if one.status == "failed"]
     said = remarks([one._replace(choices=(), warnings=()) for one in short])
-    doubts = [f"Look at {one.name}: {' '.join(one.warnings)}" for one in short if one.warnings]
+    doubts = [f"Look at {one.name}: {for_widget(*one.warnings)}" for one in short if one.warnings]
     lines = [tally(outcomes), *_shortened(failures), *_shortened(said), *_shortened(doubts)]
-    text = for_widget("\n".join(lines))
+    text = "\n".join(lines)
     return text.replace("overwrite with --", "tick --").replace("--overwrite", "Overwrite")
 
 
