@@ -1,0 +1,1 @@
+"""Even out bleaching and flicker over the frames of a movie, or fading with depth."""
