@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from napari_elastica import estimate_shading
+from napari_elastica import decompose, estimate_shading
 from tests.drawing import grid, vignette
 
 SIDE = 160
@@ -61,3 +61,12 @@ def test_cells_that_overlap_by_chance_in_a_few_fields_are_no_shading(seed):
     ]
     shading = estimate_shading(100 + rng.poisson((40 + np.array(wells)) * GAIN))
     assert unevenness(shading, 100 + 40 * GAIN) < 25
+
+
+def test_a_time_lapse_that_never_shows_its_background_is_warned_of(rng):
+    tissue = np.exp(6 * ndimage.gaussian_filter(rng.normal(size=(60, SIDE, SIDE)), (0.7, 3, 3)))
+    frames = rng.poisson(3000 * tissue * GAIN)
+    warnings = decompose(frames[0], shading=estimate_shading(frames)).warnings
+    assert "may hold some of the specimen" in warnings[0]
+    frames = 100 + rng.poisson((150 + colonies(0)) * GAIN)
+    assert not decompose(frames[0], shading=estimate_shading(frames)).warnings

@@ -121,7 +121,7 @@ def find_groups(
     for entry in find_images(inputs):
         pause()
         if isinstance(entry, BatchImage):
-            with suppress(ValueError):  # it is reported when its turn comes
+            with suppress(Exception):  # it is reported when its turn comes
                 image = entry.scene.open()
                 pixels = grouping.fields(image)[1].pixels
                 member = Member(entry.listed_in, entry.number, pixels, entry.scene.files)

@@ -12,8 +12,9 @@ from napari_elastica.batch.images import BatchImage, find_images, fingerprint
 from napari_elastica.batch.inputs import Inputs
 from napari_elastica.batch.options import Batch
 from napari_elastica.batch.outcomes import Outcome
+from napari_elastica.batch.plate import Correction, Plate, chosen_kind, is_for_plate
 from napari_elastica.batch.resuming import FIGURE, doubts, find_work
-from napari_elastica.batch.sharing import Shared, Sharing
+from napari_elastica.batch.sharing import Sharing
 from napari_elastica.blocks.computing import Compute, Report, as_dask, computer
 from napari_elastica.blocks.graph import lazy_parts
 from napari_elastica.blocks.tiling import Tiling
@@ -25,10 +26,14 @@ from napari_elastica.files.sources import SourceGuard, read_carefully
 from napari_elastica.files.writers.figure import lay_out_figure
 from napari_elastica.files.writers.output import Record, Result
 from napari_elastica.files.writers.results import FORMATS, check_room, stored_type, write_together
+from napari_elastica.job.arrays import Pausing
 from napari_elastica.job.machine import count_workers
 from napari_elastica.job.sampling import sample_channels
+from napari_elastica.job.settings import Settings
 from napari_elastica.notes import Notes
+from napari_elastica.parameters import SHARED
 from napari_elastica.pipeline.plan import Plan
+from napari_elastica.shading import Shading
 from napari_elastica.storage.guard import Guard
 from napari_elastica.storage.records import read_record
 from napari_elastica.storage.staging import remove_leftovers
@@ -92,6 +97,8 @@ class _Worker:
         self._mask, mark = _opened_mask(batch.mask)
         is_shared = batch.settings.is_shared
         self._sharing = Sharing(batch, inputs, self._guard, self._mask, mark) if is_shared else None
+        is_plate = is_for_plate(batch)
+        self._plate = Plate(batch, inputs, self._guard, self._mask, mark) if is_plate else None
         self._provenance: Record = {"output": {"format": batch.format, "dtype": batch.dtype}}
         if mark:
             self._provenance["mask"] = mark
@@ -102,11 +109,19 @@ class _Worker:
         self._at_start.check(files)
         provenance = self._provenance | {"source": entry.source() | {"tile": batch.tile}}
         opened = cache(lambda: read_carefully(entry.scene.open()))
-        shared, notes = None, list[str]()
+        settings, given, notes = batch.settings, Correction(), list[str]()
         if self._sharing:
             shared, notes = self._sharing.of(entry.path, opened(), partial(report, 0))
             provenance |= shared.provenance
-        due, kept, earlier_warnings = find_work(batch, targets, provenance)
+            settings, given = (
+                replace(settings, parameters=shared.parameters),
+                Correction(shared.shading),
+            )
+        elif self._plate:
+            given = self._plate.of(entry.path, opened(), partial(report, 0))
+            provenance |= given.provenance
+            settings = replace(settings, shading=SHARED if given.shading else given.kind or "auto")
+        due, kept, earlier_warnings, kind = find_work(batch, targets, provenance)
         sources = Stamps(files if due else (), close=True)
         if due or kept:
             notes += [*opened().notes, *doubts(kept, opened(), is_first=not entry.number)]
@@ -114,11 +129,13 @@ class _Worker:
         if due:
             self._at_start.check(files)  # hashing them, or a shared shading, may have taken long
             try:
-                written = self._write(opened(), sources, due, provenance, shared, report)
+                written = self._write(
+                    opened(), sources, due, provenance, settings, given.shading, report
+                )
             except Exception:
                 self._at_start.check(files)  # this names the cause better than a decoder does
                 raise
-            clipped, choices, warnings = written
+            clipped, choices, warnings, kind = written
             is_asked = batch.settings.time and not batch.settings.task  # a task takes stills too
             if is_asked and opened().layout(batch.settings.volume, True).frames == 1:
                 notes.append("it has no time axis, so each plane was solved alone")
@@ -129,7 +146,8 @@ class _Worker:
             ]
         status: Literal["done", "skipped"] = "done" if due else "skipped"
         versions = frozenset(kept.values())
-        return Outcome(entry.path, status, "", "", tuple(notes), versions, choices, warnings)
+        said = tuple(notes), versions, choices, warnings, kind, given.file or given.kind or ""
+        return Outcome(entry.path, status, "", "", *said)
 
     def _targets(self, entry: BatchImage) -> dict[str, Path]:
         batch = self._batch
@@ -152,10 +170,11 @@ class _Worker:
         sources: Stamps,
         due: dict[str, Path],
         provenance: Record,
-        shared: Shared | None,
+        settings: Settings,
+        shading: Shading | None,
         report: Report,
-    ) -> tuple[dict[Path, int], Notes, Notes]:
-        """Solve and write. Returns each file's count of clipped values, notes and warnings."""
+    ) -> tuple[dict[Path, int], Notes, Notes, str]:
+        """Solve and write. Returns the counts of clipped values, notes, warnings and any kind."""
         batch = self._batch
         layout = image.layout(batch.settings.volume, batch.settings.time)
         source_type = image.data.dtype if batch.dtype == "input" else None
@@ -165,11 +184,8 @@ class _Worker:
         check_room(folder, batch.format, layout.shape, types.values())
         tiling = Tiling.of(layout, batch.tile)
         mask = self._mask and laid_over(self._mask, image)
-        samples = sample_channels(image.data, layout, mask, shared.shading if shared else None)
-        settings = (
-            replace(batch.settings, parameters=shared.parameters) if shared else batch.settings
-        )
-        plan = Plan.of(layout, settings, samples, image.data)
+        samples = sample_channels(image.data, layout, mask, shading)
+        plan = Plan.of(layout, settings, samples, Pausing(image.data, partial(report, 0)))
         blocks = layout.num_solves * math.prod(tiling.counts)
         threads = 1 if batch.scheduler else max(1, count_workers(batch.workers) // blocks)
         # The records hold the warnings and are written first, so the checks must run first.
@@ -183,6 +199,8 @@ class _Worker:
             "settings": encode(batch.settings),
             "warnings": list(parts.warnings),
         }
+        if kind := chosen_kind(plan):
+            more["chosen_shading"] = kind
         record = partial(plan_record, plan, **more)
 
         outputs = {}
@@ -197,4 +215,4 @@ class _Worker:
             outputs[due[FIGURE]] = partial(lay_out_figure, *drawn)
         rest = partial(_report_share, report, (checked, 1))
         clipped = write_together(outputs, batch.overwrite, self._compute, rest, sources)
-        return clipped, parts.notes, parts.warnings
+        return clipped, parts.notes, parts.warnings, kind

@@ -36,6 +36,8 @@ class Work(NamedTuple):
     kept: dict[Path, str]
     warnings: tuple[str, ...] = ()
     """The warnings stored with the outputs that are kept."""
+    chosen_kind: str = ""
+    """The kind of shading that the image chose for those, if it did."""
 
 
 def find_work(batch: Batch, targets: dict[str, Path], provenance: dict[str, Any]) -> Work:
@@ -59,6 +61,7 @@ def find_work(batch: Batch, targets: dict[str, Path], provenance: dict[str, Any]
             work.kept[target] = str(made_by[0])
         if part not in work.due and isinstance(record.get("warnings"), list):
             work = work._replace(warnings=tuple(map(str, record["warnings"])))
+            work = work._replace(chosen_kind=str(record.get("chosen_shading", "")))
     return work
 
 
@@ -106,4 +109,6 @@ def _conflict(batch: Batch, record: Record, provenance: dict[str, Any], part: st
     for key, conflict in _CONFLICTS.items():
         if record.get(key) != provenance.get(key) and (key, part) != ("output", FIGURE):
             return conflict
+    if provenance.get("shading") not in (None, record.get("shading")):
+        return "was made with another kind of shading than its folder now gets"
     return ""

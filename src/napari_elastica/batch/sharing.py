@@ -18,7 +18,7 @@ from napari_elastica.files.formats import one_line
 from napari_elastica.files.image import ImageFile
 from napari_elastica.files.settings import decode_parameters, encode, encode_parameters
 from napari_elastica.files.shading import read_dark_field, read_flat_field, save_shading
-from napari_elastica.flatfield.estimating import estimate_from
+from napari_elastica.flatfield.estimating import doubted, estimate_from
 from napari_elastica.job.overlay import as_field
 from napari_elastica.parameters import Parameters
 from napari_elastica.pipeline.plan import shared_parameters
@@ -111,6 +111,7 @@ class Sharing:
             parameters=encode_parameters(parameters),
             given=self._marks,
             mask=self._mask_mark,
+            warnings=list(shading._doubts),
         )
         note = f"its group of {len(members)} has its shading and parameters in {target}"
         return Shared(shading, parameters), note
@@ -124,10 +125,11 @@ class Sharing:
             conflict = "was estimated with another mask, or none"
         if conflict:
             raise refusal(target, conflict)
-        return Shared(Shading.load(target), decode_parameters(record["parameters"]))
+        shading = doubted(Shading.load(target), bool(record.get("warnings")))
+        return Shared(shading, decode_parameters(record["parameters"]))
 
     def _estimate(self, members: list[Member]) -> Shading:
         shading = estimate_from(Group(members, self._grouping, self._dark))
-        return (
-            shading if self._dark is None else replace(shading, offset=shading.offset + self._dark)
-        )
+        if self._dark is None:
+            return shading
+        return doubted(replace(shading, offset=shading.offset + self._dark), bool(shading._doubts))

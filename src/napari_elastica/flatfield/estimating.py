@@ -15,10 +15,16 @@ from napari_elastica.job.field_sample import FieldSample, Images
 from napari_elastica.job.layout import Layout
 from napari_elastica.job.piece import Piece
 from napari_elastica.models.binning import enlarged
+from napari_elastica.notes import DOUBT, note
 from napari_elastica.shading import LEAST_GAIN, Shading, made_from
 
 _MOST_FIELDS = 96
 _BINS = 128
+_MAY_HOLD_SPECIMEN = note(
+    DOUBT,
+    "The shared shading may hold some of the specimen, which moves slowly and rarely uncovers the "
+    "background. Look at smooth; fields from other places or a measured flat field do better.",
+)
 
 
 def estimate_shading(images: Any, *, rgb: bool = False, channel_axis: int | None = None) -> Shading:
@@ -105,13 +111,21 @@ class BinnedFields:
 
     def shading(self, chosen: NDArray[np.intp]) -> Shading:
         """The shading of the planes with these numbers, at their full size."""
-        *maps, _ = zip(*self.estimates(chosen), strict=True)
+        *maps, are_doubtful = zip(*self.estimates(chosen), strict=True)
         box = [slice(0, length) for length in self._layout.pixels]
         gain, offset = (enlarged(np.array(a, np.float32), self.factors, box) for a in maps)
         gain = np.maximum(gain / gain.mean((1, 2), float, keepdims=True), LEAST_GAIN)
         if self._layout.rgb:
-            return Shading(np.moveaxis(gain, 0, -1), np.moveaxis(offset, 0, -1))
-        return Shading(gain, offset) if self._has_channels else Shading(gain[0], offset[0])
+            gain, offset = np.moveaxis(gain, 0, -1), np.moveaxis(offset, 0, -1)
+        elif not self._has_channels:
+            gain, offset = gain[0], offset[0]
+        return doubted(Shading(gain, offset), any(are_doubtful))
+
+
+def doubted(shading: Shading, may_hold_specimen: bool) -> Shading:
+    """Have a shading warn in its results, if its estimate may hold the specimen."""
+    vars(shading)["_doubts"] = (_MAY_HOLD_SPECIMEN,) * may_hold_specimen
+    return shading
 
 
 class _Opened(Sequence[tuple[ArrayLike, Layout]]):
