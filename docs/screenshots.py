@@ -164,8 +164,8 @@ def texture(reader: Reader, shoot: Shoot) -> None:
 
 
 def mosaic(reader: Reader, shoot: Shoot) -> None:
-    """Flatten the tiles of a mosaic."""
-    reader.start("mosaic", "flatten the tiles of a mosaic")
+    """Flatten a plate or a mosaic."""
+    reader.start("mosaic", "flatten a plate or a mosaic")
     exec(guide_scripts()[1], {"viewer": reader.viewer})
     reader.viewer.layers.selection.active = reader.viewer.layers["tiles"]
     shoot(lambda: reader.side_by_side("joined tiles", "joined tiles corrected"))

@@ -33,6 +33,7 @@ def decompose(
     mask: Any = None,
     stripes: bool | None = None,
     time_axis: int | None = None,
+    bleach_axis: int | None = None,
     rgb: bool = False,
     channel_axis: int | None = None,
     axes: Sequence[int] | None = None,
@@ -80,6 +81,9 @@ def decompose(
     time_axis : int, optional
         The axis of a movie's frames. Each frame is then denoised together with its neighbours,
         wherever they show the same thing.
+    bleach_axis : int, optional
+        Even out the specimen's brightness along this axis: time, or depth. What is taken out goes
+        to ``smooth``, and ``parameters.bleach_gains`` holds the curve.
     rgb : bool
         Whether the last axis is RGB or RGBA. Colours share their edges; alpha passes through.
     channel_axis : int, optional
@@ -121,8 +125,9 @@ def decompose(
     True
     """
     settings = make_settings(parameters, preset, method, shading, data_range, stripes, task)
-    source = as_source(image)
-    layout = make_layout(settings, source.shape, rgb, channel_axis, axes, spacing, time_axis)
+    settings, source = replace(settings, bleach=bleach_axis is not None), as_source(image)
+    roles = rgb, channel_axis, axes, spacing, time_axis, bleach_axis
+    layout = make_layout(settings, source.shape, *roles)
     workers = count_workers(workers)
     of_steps = sum(step.bytes_per_value for step in steps_asked_for(settings, layout))
     check_memory(source, layout, workers, of_steps)

@@ -11,6 +11,7 @@ SMOOTH_MODELS = {
 """The first is the default. Each of the others is a preset too."""
 
 STEPS = [
+    "napari_elastica.steps.bleaching.step:EvenOutBleaching",
     "napari_elastica.steps.stripes.step:RemoveStripes",
     "napari_elastica.steps.time.step:UseNeighbouringFrames",
     "napari_elastica.steps.texture.step:FindTexture",

@@ -123,6 +123,11 @@ def _parser() -> argparse.ArgumentParser:
     add("--volume", action=argparse.BooleanOptionalAction, help="solve z-stacks in 3-D")
     add("--time", action=argparse.BooleanOptionalAction, help="use a movie's neighbouring frames")
     add("--stripes", action=argparse.BooleanOptionalAction, help="find stripes and take them out")
+    add(
+        "--bleach",
+        action=argparse.BooleanOptionalAction,
+        help="even out bleaching and flicker over a movie's frames, or else a stack's planes",
+    )
     add = batch.add_argument_group("what to write").add_argument
     add("-o", "--output", type=Path, required=True, metavar="FOLDER", help="made if it is missing")
     add(
@@ -197,8 +202,9 @@ def _decompose(options: argparse.Namespace) -> int:
     settings = load_settings(options.settings) if options.settings else Settings()
     if options.task:  # it sets all anew, as in the widget, but the file's parameters stay
         kept = {"parameters": settings.parameters, "method": settings.method, "mix": settings.mix}
+        kept["bleach"] = settings.bleach
         settings = Settings.of(options.task, volume=settings.volume or None, **kept)
-    names = "preset", "method", "shading", "volume", "time", "stripes"
+    names = "preset", "method", "shading", "volume", "time", "stripes", "bleach"
     given = {name: getattr(options, name) for name in names}
     if options.flat_field:
         given["shading"] = options.shading or "shared"

@@ -6,6 +6,8 @@ from typing import NamedTuple
 # The kinds of warning that come from looking at a result.
 LEAK, UNEVEN, LOST_DETAIL = "objects in smooth", "uneven background", "lost detail"
 CHECKS = frozenset({LEAK, UNEVEN, LOST_DETAIL})
+# The kind of warning that comes up while parameters are chosen.
+DOUBT = "doubt"
 
 
 class Remedy(NamedTuple):

@@ -158,6 +158,8 @@ class Parameters:
     stripe_length: float | None = _number(1, 1e9, needed=False)
     stripe_width: float | None = _number(0, 1000, needed=False)
     stripe_shading: str | None = None
+    bleach_gains: tuple[float, ...] | None = None
+    bleach_offset: float | None = _number(-math.inf, needed=False)
 
     smooth_model: str | None = None
     shading_strength: float | None = _number(0, 1, needed=False)
@@ -183,6 +185,8 @@ class Parameters:
             check_choice("smooth_model", self.smooth_model, SMOOTH_MODELS)
         if self.stripe_shading is not None:
             check_choice("stripe_shading", self.stripe_shading, SHADINGS[:2])
+        if self.bleach_gains is not None:
+            put("bleach_gains", _numbers("bleach_gains", self.bleach_gains, Bounds(1e-6, 1e6)))
         if self.data_range is not None:
             low, high = _pair("data_range", self.data_range)
             if not low < high:

@@ -78,6 +78,10 @@ class Decomposition(Generic[Array]):
     _find_warnings: Callable[[], Notes] = field(kw_only=True, default=tuple)
     _texture: Array | None = field(kw_only=True, default=None)
     _stripes: Array | None = field(kw_only=True, default=None)
+    _gain: Array | None = field(kw_only=True, default=None)
+    """What differences in the image are divided by, if a step has changed that."""
+    _even_out: Callable[[Array], Array] | None = field(kw_only=True, default=None)
+    """Takes bleaching out of an image."""
 
     @cached_property
     def warnings(self) -> Notes:
@@ -97,7 +101,8 @@ class Decomposition(Generic[Array]):
 
     def _without_gain(self, values: Array) -> Array:
         """Bring differences in the image to the scale of ``structure``."""
-        return values / self.smooth if self.shading == "multiplicative" else values
+        gain = self.smooth if self._gain is None and self.shading != "additive" else self._gain
+        return values if gain is None else values / gain
 
     def _with_texture(self, pause: Callable[[], object]) -> Self:
         """Find the texture now. ``pause`` is called now and then, and cancels by raising."""
@@ -126,9 +131,9 @@ class Decomposition(Generic[Array]):
 
     @cached_property
     def denoised(self) -> Array:
-        """``reconstructed + texture``."""
+        """``reconstructed + texture``, with any bleaching evened out."""
         denoised: Array = self.reconstructed + self.texture
-        return denoised
+        return self._even_out(denoised) if self._even_out else denoised
 
     def mix(self, smooth: float = 1, texture: float = 1, noise: float = 1) -> Array:
         """Put the image together again, with more or less of each part. Nothing is solved again.

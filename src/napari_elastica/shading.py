@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from napari_elastica.notes import Notes
 from napari_elastica.storage.digests import pixel_digests
 
 # No gain is below this share of the mean, so that a dead pixel is not divided by 0.
@@ -38,6 +39,8 @@ class Shading:
 
     gain: NDArray[np.float32]
     offset: NDArray[np.float32]
+    _doubts: ClassVar[Notes] = ()
+    """The warnings for its results. An estimate may have its own."""
 
     def __init__(self, gain: Any, offset: Any = 0.0) -> None:
         made_from(self, gain, offset)
@@ -118,6 +121,7 @@ class MosaicShading(Shading):
 
     def __init__(self, tile: Shading, gain: Any, offset: Any) -> None:
         vars(self).update(tile=tile, gain=gain, offset=offset, fingerprint=tile.fingerprint)
+        vars(self).update(_doubts=tile._doubts)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the shading of one tile."""

@@ -23,6 +23,8 @@ class Task(NamedTuple):
     """The parameters that matter most, which the widget shows first."""
     parameters: Parameters = Parameters()
     """Values for parameters that the user leaves unset."""
+    compares: bool = False
+    """Whether images are compared afterwards, so that a folder gets one correction."""
 
 
 AUTOMATIC = "automatic"
@@ -46,6 +48,7 @@ TASKS = {
         "flatten and denoise to segment",
         "Evenly lit objects with sharp edges and no noise (structure), ready for one threshold.",
         ("structure",),
+        compares=True,
     ),
     "measure": Task(
         MICROGRAPHS,
@@ -53,6 +56,7 @@ TASKS = {
         "The image with only its uneven illumination taken out (corrected). Its noise stays.",
         ("corrected",),
         controls=("shading_size",),
+        compares=True,
     ),
     "spots": Task(
         MICROGRAPHS,
@@ -81,8 +85,8 @@ TASKS = {
     ),
     "shared": Task(
         MICROGRAPHS,
-        "flatten the tiles of a mosaic",
-        "All planes without the one shading that they share (corrected), and that shading.",
+        "flatten a plate or a mosaic",
+        "All wells or tiles without the one shading that they share (corrected), and that shading.",
         ("corrected",),
         {"shading": SHARED},
         (),

@@ -23,7 +23,7 @@ def seams(joined):
 
 def test_the_guides_mosaic_loses_its_seams_and_its_estimate_serves_another_layer(desk):
     layers, panel = desk.viewer.layers, desk.widget.input
-    desk.pick("flatten the tiles of a mosaic")
+    desk.pick("flatten a plate or a mosaic")
     assert not desk.widget.actions.run.enabled
     assert "choose a Flat field" in panel.note.value
     desk.viewer.add_image(TILES, name="tiles")

@@ -1,6 +1,7 @@
 """The public function ``decompose_lazy``."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import dask.array as da
@@ -27,6 +28,7 @@ def decompose_lazy(
     mask: Any = None,
     stripes: bool | None = None,
     time_axis: int | None = None,
+    bleach_axis: int | None = None,
     rgb: bool = False,
     channel_axis: int | None = None,
     axes: Sequence[int] | None = None,
@@ -50,6 +52,8 @@ def decompose_lazy(
         Threads for each block. The default is 1, since dask runs a block on each core.
     parameters, task, preset, method, shading, mask, stripes, time_axis
         As for ``decompose``.
+    bleach_axis : int, optional
+        As for ``decompose``. The call then reads every frame once, to measure the curve.
     rgb, channel_axis, axes, spacing, data_range
         As for ``decompose``.
 
@@ -61,8 +65,9 @@ def decompose_lazy(
     (64, 64)
     """
     settings = make_settings(parameters, preset, method, shading, data_range, stripes, task)
-    source = as_source(array)
-    layout = make_layout(settings, source.shape, rgb, channel_axis, axes, spacing, time_axis)
+    settings, source = replace(settings, bleach=bleach_axis is not None), as_source(array)
+    roles = rgb, channel_axis, axes, spacing, time_axis, bleach_axis
+    layout = make_layout(settings, source.shape, *roles)
     tiling, threads = Tiling.of(layout, tile), 1 if workers is None else count_workers(workers)
     plan = make_plan(source, layout, settings, mask, shading)
     return lazy_parts(source, plan, tiling, threads)

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from napari_elastica.files.mosaic import Mosaic
@@ -132,7 +132,15 @@ class ImageFile:
         free = [axis for axis, length in enumerate(shape) if length > 1 and axis not in solved]
         kinds = TIME_LETTERS if time else ()
         frames = [axis for letters in kinds for axis in free if self.axes[axis] in letters]
-        return Layout.of(shape, rgb, channel_axis, solved, spacing, frames[0] if frames else None)
+        layout = Layout.of(shape, rgb, channel_axis, solved, spacing, frames[0] if frames else None)
+        return with_bleach_axis(layout, self.axes)
+
+
+def with_bleach_axis(layout: Layout, letters: str) -> Layout:
+    """Name the axis along which an image may fade: time, or else one without a name, or depth."""
+    free = [axis for axis in (*layout.outer_axes, *layout.axes[:-2]) if axis != layout.channel_axis]
+    found = (axis for kind in (*TIME_LETTERS, "Z") for axis in free if letters[axis] in kind)
+    return replace(layout, bleach_axis=next((a for a in found if layout.shape[a] > 1), None))
 
 
 def guess_axes(shape: Sequence[int]) -> str:

@@ -33,6 +33,7 @@ def encode(settings: Settings) -> dict[str, Any]:
         "volume": settings.volume,
         "time": settings.time,
         "stripes": settings.stripes,
+        "bleach": settings.bleach,
         "mix": asdict(settings.mix),
         "parts": list(settings.parts),
         "parameters": encode_parameters(settings.parameters),

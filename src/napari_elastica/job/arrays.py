@@ -1,5 +1,6 @@
 """Accept any real array-like, and read pieces of it."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,18 @@ def as_source(image: Any) -> ArrayLike:
     if 0 in image.shape:
         raise ValueError(f"image is empty: its shape is {tuple(image.shape)}")
     return image
+
+
+class Pausing:
+    """A source that calls a function before each read. That may raise, to cancel a long pass."""
+
+    def __init__(self, source: ArrayLike, pause: Callable[[], object]) -> None:
+        self.shape, self.dtype = source.shape, source.dtype
+        self._source, self._pause = source, pause
+
+    def __getitem__(self, index: Any) -> Any:
+        self._pause()
+        return self._source[index]
 
 
 def in_memory(source: ArrayLike) -> bool:

@@ -29,6 +29,8 @@ class Layout:
     channel_axis: int | None
     time_axis: int | None = None
     """The axis along which neighbouring frames are used."""
+    bleach_axis: int | None = None
+    """The axis along which brightness is evened out, if the settings ask for that."""
 
     @classmethod
     def of(
@@ -39,6 +41,7 @@ class Layout:
         axes: Sequence[int] | None = None,
         spacing: Sequence[float] | None = None,
         time_axis: int | None = None,
+        bleach_axis: int | None = None,
     ) -> Self:
         """Check the options of ``decompose`` against a shape, and fill in their defaults."""
         shape = tuple(int(length) for length in shape)
@@ -50,11 +53,15 @@ class Layout:
         if channel_axis is not None:
             channel_axis = _axis("channel_axis", channel_axis, shape, taken)
             taken[channel_axis] = "the channels"
+        if bleach_axis is not None:
+            bleach_axis = _axis("bleach_axis", bleach_axis, shape, taken)
         if time_axis is not None:
             time_axis = _axis("time_axis", time_axis, shape, taken)
             taken[time_axis] = "the frames"
         if axes is None:
-            named = _default_axes(shape, taken)
+            named = _default_axes(
+                shape, taken if bleach_axis is None else taken | {bleach_axis: "the frames"}
+            )
         else:
             if not np.iterable(axes) or len(axes) not in (2, 3):
                 raise ValueError(f"axes must name 2 or 3 axes, such as (-2, -1), not {axes!r}")
@@ -68,10 +75,12 @@ class Layout:
                 f"an image needs 2 axes longer than 1 to solve over, but shape {shape} "
                 f"has {len(solved)}; pass a 2-D image, a stack or a volume"
             )
+        if len(solved) == 2 and bleach_axis in dict(solved):
+            raise ValueError(f"bleach_axis names axis {bleach_axis}, which is one of the plane's")
         finest = min(h for _, h in solved)
         steps = tuple(h / finest for _, h in solved)
         solved_axes = tuple(axis for axis, _ in solved)
-        return cls(shape, solved_axes, steps, bool(rgb), channel_axis, time_axis)
+        return cls(shape, solved_axes, steps, bool(rgb), channel_axis, time_axis, bleach_axis)
 
     @property
     def colours(self) -> int:

@@ -13,6 +13,7 @@ from napari_elastica.job.overlay import Overlay
 from napari_elastica.models.binning import binned
 from napari_elastica.models.dtypes import Flags, Floats, Values
 from napari_elastica.models.illumination.fitting import Illumination
+from napari_elastica.notes import Notes
 
 _SLAB_VALUES = 2**22
 
@@ -26,6 +27,8 @@ class Overlays:
     offset: Overlay | None = None
     fingerprint: str | None = None
     """The fingerprint of the shading that the gain and offset come from."""
+    doubts: Notes = ()
+    """The warnings about that shading."""
 
     def cut(self, index: Index) -> Self:
         """Adapt to a piece of the image."""

@@ -57,15 +57,20 @@ def sample_channels(
     """
     overlays = Overlays(as_mask(mask, layout))
     if isinstance(shading, Shading):
-        overlays = Overlays(overlays.mask, *as_field(shading, layout), shading.fingerprint)
-    samples = [_sample(source, layout, overlays, channel) for channel in range(layout.channels)]
+        field = as_field(shading, layout)
+        overlays = Overlays(overlays.mask, *field, shading.fingerprint, shading._doubts)
+    samples = [
+        sample_channel(source, layout, overlays, channel) for channel in range(layout.channels)
+    ]
     if all(sample.measurements.is_empty for sample in samples):
         cause = "outside the mask, or missing" if overlays.mask else "missing"
         raise ValueError(f"every pixel is {cause} (NaN, infinite or masked), so nothing can be fit")
     return samples
 
 
-def _sample(source: ArrayLike, layout: Layout, overlays: Overlays, channel: int) -> Sample:
+def sample_channel(source: ArrayLike, layout: Layout, overlays: Overlays, channel: int) -> Sample:
+    """The sample of one channel."""
+
     def read(index: Index) -> NDArray[np.float64]:
         return as_floats(
             layout.view(overlays.piece(load(source[index]), index).counted), np.float64

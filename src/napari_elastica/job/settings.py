@@ -30,6 +30,8 @@ class Settings:
     """Whether a layer or file that has a time axis is solved with its neighbouring frames."""
     task: str | None = None
     """The task that the other values began from. Its parameters count unless others are set."""
+    bleach: bool = False
+    """Whether the specimen's brightness is evened out over frames, or else over planes."""
 
     @classmethod
     def of(cls, task: str | None = None, **given: Any) -> Self:
@@ -62,7 +64,7 @@ class Settings:
             check_choice("preset", self.preset, PRESETS)
         check_choice("method", self.method, METHODS)
         check_choice("shading", self.shading, (*SHADINGS, SHARED))
-        for name in ("volume", "stripes", "time"):
+        for name in ("volume", "stripes", "time", "bleach"):
             if not isinstance(getattr(self, name), bool):
                 raise TypeError(f"{name} must be true or false, not {getattr(self, name)!r}")
         if not isinstance(self.mix, Mix):

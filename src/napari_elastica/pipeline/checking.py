@@ -37,7 +37,7 @@ def gathered(plan: Plan, of_channels: Iterable[Notes]) -> Notes:
     """Merge the warnings of all channels, and add those of models that are not for measuring."""
     is_measured = not {"corrected", "foreground"}.isdisjoint(plan.settings.parts)
     cautions = {model.caution for model in plan.models if model.caution and is_measured}
-    return by_channel(list(of_channels)) + tuple(sorted(cautions))
+    return plan.doubts + by_channel(list(of_channels)) + tuple(sorted(cautions))
 
 
 def check_piece(plan: Plan, outputs: Arrays) -> Notes:

@@ -13,7 +13,7 @@ from napari_elastica.job.sampling import Sample, sample_channels
 from napari_elastica.job.settings import Settings
 from napari_elastica.job.setup import Setup
 from napari_elastica.models.illumination.thumbnail import Thumbnail
-from napari_elastica.notes import LOST_DETAIL, Notes, by_channel
+from napari_elastica.notes import DOUBT, LOST_DETAIL, Notes, by_channel
 from napari_elastica.parameters import SHARED, Parameters, schedule_of
 from napari_elastica.pipeline.automatic import guess_preset
 from napari_elastica.pipeline.choosing import choose_all, steps_asked_for
@@ -59,7 +59,7 @@ class Plan:
         in_effect = replace(settings, preset=preset)
         channels, models, multiplicative = choose_all(layout, in_effect, samples, source)
         chosen = tuple(channel.parameters for channel in channels)
-        reasons = tuple(guess + channel.notes for channel in channels)
+        reasons = tuple(guess + channel.notes + samples[0].overlays.doubts for channel in channels)
         asked = steps_asked_for(settings, layout)
         steps = tuple(step for step in asked if any(map(step.has_work, chosen)))
         first = samples[0]
@@ -72,7 +72,12 @@ class Plan:
     @property
     def notes(self) -> Notes:
         """What was chosen, and on what evidence."""
-        return by_channel(self.reasons)
+        return tuple(note for note in by_channel(self.reasons) if note.kind != DOUBT)
+
+    @property
+    def doubts(self) -> Notes:
+        """The warnings that are known before the solve."""
+        return tuple(note for note in by_channel(self.reasons) if note.kind == DOUBT)
 
     @property
     def parameters(self) -> Parameters:
@@ -124,11 +129,14 @@ class Plan:
         """The plan for the pixels at an index, as an image of their own."""
         layout = replace(self.layout, shape=shape_of(index))
         channels = slice(None) if layout.channel_axis is None else index[layout.channel_axis]
+        chosen = self.chosen[channels]
+        for step in self.steps:
+            chosen = tuple(step.cut(parameters, self.layout, index) for parameters in chosen)
         return replace(
             self,
             layout=layout,
             models=self.models[channels],
-            chosen=self.chosen[channels],
+            chosen=chosen,
             reasons=self.reasons[channels],
             overlays=self.overlays.cut(index),
             thumbnail=self.thumbnail if layout == self.layout else None,

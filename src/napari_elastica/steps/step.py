@@ -77,6 +77,10 @@ class Step(ABC):
         """Adapt its parameters to a copy whose pixels are larger by a factor."""
         return parameters
 
+    def cut(self, parameters: Parameters, layout: Layout, index: Index) -> Parameters:
+        """Adapt its parameters to the pixels at an index, as an image of their own."""
+        return parameters
+
     def halo(self, layout: Layout) -> dict[int, int]:
         """How many pixels or frames to each side affect a pixel, by axis."""
         return {}

@@ -45,6 +45,7 @@ def add_decomposition(
     invert_mask: bool = False,
     stripes: bool | None = None,
     time_axis: int | None = None,
+    bleach_axis: int | None = None,
     mix: Mapping[str, float] | None = None,
     rgb: bool | None = None,
     channel_axis: int | None = None,
@@ -89,7 +90,7 @@ def add_decomposition(
     channel_axis : int or False, optional
         As for ``decompose``, but by default the axis that is labelled "c" or that the layer's file
         has channels along. False stands for none.
-    parameters, task, preset, method, stripes, time_axis, data_range, workers, progress
+    parameters, task, preset, method, stripes, time_axis, bleach_axis, data_range, workers, progress
         As for ``decompose``.
 
     Returns
@@ -118,9 +119,13 @@ def add_decomposition(
         channel_axis = None
     roles = channel_axis, axes, spacing, time_axis, settings.time and time_axis is None
     source = with_mask(
-        viewer, Source.of(viewer, layer, level, settings.volume, *roles), mask, invert_mask
+        viewer,
+        Source.of(viewer, layer, level, settings.volume, *roles, bleach_axis),
+        mask,
+        invert_mask,
     )
     settings = changed(settings, time=source.layout.time_axis is not None)
+    settings = changed(settings, bleach=bleach_axis is not None)
     if settings.is_shared:
         given = shading if isinstance(shading, Shading) else None
         source = changed(source, field=SharedField(given))

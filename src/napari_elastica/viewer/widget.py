@@ -60,7 +60,9 @@ class ElasticaWidget(Container[Any]):
         self._variants = Variants(context, self.compare, self.display)
         self._files = Saving(context, self.files)
         self.mixer = Mixer(context)
-        self._outcome = Outcome(context, self.messages, self.previewer, self.run)
+        self._outcome = Outcome(
+            context, self.messages, self.previewer, self.run, self._files.ask_for_folder
+        )
         self._summary = ""
         self._at_start: dict[Source, dict[Layer, Version]] = {}
         self._cancelling = Soon(self.native, self.cancel)

@@ -85,6 +85,7 @@ PART_HINTS = {
     "foreground": "background 0",
     "residual": "of the model",
 }
+ONE_WELL = "For a plate, run its folder: one shading is then estimated from all of its wells."
 WHY_EMPTY = {
     "smooth": "no shading was taken out",
     "oscillatory": "nothing was smoothed",

@@ -9,7 +9,7 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
-from napari_elastica.files.image import DEPTH_LETTERS, TIME_LETTERS
+from napari_elastica.files.image import DEPTH_LETTERS, TIME_LETTERS, with_bleach_axis
 from napari_elastica.files.mosaic import Mosaic
 from napari_elastica.job.arrays import ArrayLike, as_source
 from napari_elastica.job.layout import Box, Index, Layout
@@ -62,6 +62,7 @@ class Source:
         spacing: Sequence[float] | None = None,
         time_axis: int | None = None,
         time: bool = False,
+        bleach_axis: int | None = None,
     ) -> Self:
         """By default the displayed axes are solved over, with the layer's pixel size.
 
@@ -80,6 +81,8 @@ class Source:
         downsampling = tuple((np.divide(levels[0].shape, shape)[: layer.ndim]).tolist())
         if axes is None:
             shown = _displayed_axes(viewer, layer, shape, (channel_axis, time_axis))
+            if not volume:
+                shown = [axis for axis in shown if bleach_axis not in (axis, axis - len(shape))]
             if time and len(shown) > 2 + volume:
                 time_axis = frames_axis(known, shown[:-2])
                 shown = [axis for axis in shown if axis != time_axis]
@@ -88,10 +91,13 @@ class Source:
                 # This refuses colours that pass for pixels.
                 Layout.of(shape, rgb, channel_axis, time_axis=time_axis)
             axes = shown
-        layout = Layout.of(shape, rgb, channel_axis, axes, spacing, time_axis)
+        layout = Layout.of(shape, rgb, channel_axis, axes, spacing, time_axis, bleach_axis)
         if spacing is None:
             sizes = _pixel_sizes(known, layout.axes) * np.take(downsampling, layout.axes)
-            layout = Layout.of(shape, rgb, channel_axis, layout.axes, sizes.tolist(), time_axis)
+            roles = layout.axes, sizes.tolist(), time_axis, bleach_axis
+            layout = Layout.of(shape, rgb, channel_axis, *roles)
+        if bleach_axis is None:
+            layout = with_bleach_axis(layout, known.letters)
         stored = known.header.image
         is_by_plane = [stored.axes[axis : axis + 1] for axis in layout.axes[-2:]] == ["Y", "X"]
         mosaic = stored.mosaic if is_by_plane and not level else None

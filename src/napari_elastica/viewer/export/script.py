@@ -122,6 +122,7 @@ def _options(call: Call, is_live: bool) -> dict[str, Any]:
         "spacing": None if is_live else layout.spacing,
         "channel_axis": layout.channel_axis,
         "time_axis": layout.time_axis,
+        "bleach_axis": layout.bleach_axis if settings.bleach else None,
         "level": source.level or None,
     }
     may_have_channels = layout.outer_axes if not is_live else ()

@@ -95,10 +95,12 @@ class FilesPanel:
         if name := QFileDialog.getOpenFileName(self.form, "Load settings", "", kinds)[0]:
             then(Path(name))
 
-    def ask_for_folders(self, then: Callable[[Path, Path], object]) -> None:
+    def ask_for_folders(self, then: Callable[[Path, Path], object], start: str = "") -> None:
         """Ask for a folder of images, and for one to write to."""
         ask = partial(QFileDialog.getExistingDirectory, self.form)
-        if (folder := ask("Folder of images")) and (output := ask("Folder for results", folder)):
+        if (folder := ask("Folder of images", start)) and (
+            output := ask("Folder for results", folder)
+        ):
             then(Path(folder), Path(output))
 
 

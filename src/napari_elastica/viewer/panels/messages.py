@@ -7,6 +7,7 @@ from magicgui.widgets import PushButton
 from psygnal import Signal
 from qtpy.QtWidgets import QFrame, QVBoxLayout, QWidget
 
+from napari_elastica.viewer.panels.bleaching import BleachingPlot
 from napari_elastica.viewer.panels.pieces import as_link, note, write
 
 # Both stand out on the dark theme and on the light one.
@@ -62,6 +63,8 @@ class MessagesPanel:
         self._layout = QVBoxLayout(self.form)
         self._layout.setContentsMargins(0, 0, 0, 0)
         self._layout.setSpacing(4)
+        self.bleaching = BleachingPlot()
+        self._layout.addWidget(self.bleaching)
         self._layout.addWidget(self._notes.native)
         self._layout.addWidget(self.more.native)
         self.more.clicked.connect(self._toggle)

@@ -86,6 +86,11 @@ class SettingsPanels:
             text="Stripes",
             tooltip="Find stripes such as curtains or scan lines, and take them out.",
         )
+        self.bleach = CheckBox(
+            text="Bleaching",
+            tooltip="Even out bleaching and flicker over a movie's frames, or else over the planes "
+            "of a stack that fades with depth.",
+        )
         self.options = {"stripes": ("Remove stripes", self.stripes)}
         """The tick boxes that a note may offer, with the text of its button."""
         self.mix = MixPanel()
@@ -108,7 +113,8 @@ class SettingsPanels:
         # Picking the same task again undoes what was set by hand.
         self.task.native.activated.connect(partial(_restart, weakref.ref(self)))
         self.preset.changed.connect(self._preset_picked)
-        for box in (self.shading, self.method, self.schedule, self.stripes, *self.parts.values()):
+        options = self.stripes, self.bleach
+        for box in (self.shading, self.method, self.schedule, *options, *self.parts.values()):
             box.changed.connect(self._announce)
         for one in self.fields.values():
             one.changed.connect(self._announce)
@@ -122,7 +128,8 @@ class SettingsPanels:
             own.add(CONTROLS[name].label, self.controls[name].row)
         self._on_top, self._in_fold, choices = stack(), stack(), Form(aligned=True)
         self.plain.add("Task", self.task)
-        for widget in (self.outcome, under_task, self._on_top, row(self.stripes, self.reset)):
+        options = row(self.stripes, self.bleach, self.reset)
+        for widget in (self.outcome, under_task, self._on_top, options):
             self.plain.add(None, widget)
         self.plain.add(None, self.folded)
         choices.add("Preset", self.preset)
@@ -166,12 +173,13 @@ class SettingsPanels:
             "parts": self.ticked,
             "mix": self.mix.value,
             "stripes": self.stripes.value,
+            "bleach": self.bleach.value,
         }
         return Settings(self.parameters, **values | more)
 
     def start(self, task: str) -> None:
         """Set all for a task. Stripes and frames stay as they are, unless a task turned them on."""
-        old, new = Settings.of(self.chosen_task), Settings.of(task)
+        old, new = Settings.of(self.chosen_task), Settings.of(task, bleach=self.bleach.value)
         self.load(replace(new, stripes=new.stripes or (self.stripes.value and not old.stripes)))
         if old.time or new.time:
             self.wants_time.emit(new.time)
@@ -184,6 +192,7 @@ class SettingsPanels:
                 self.preset.value = settings.preset
             self.method.value, self.shading.value = settings.method, settings.shading
             self.stripes.value, self.mix.value = settings.stripes, settings.mix
+            self.bleach.value = settings.bleach
             self._show_parameters(settings.parameters)
             for name, box in self.parts.items():
                 box.value = name in settings.parts

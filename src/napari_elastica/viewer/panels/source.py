@@ -10,6 +10,7 @@ from napari.layers import Image, Labels, Layer, Shapes
 from psygnal import Signal
 
 from napari_elastica.files.image import ImageFile
+from napari_elastica.flatfield.gain_and_offset import LEAST_FIELDS
 from napari_elastica.job.layout import Index
 from napari_elastica.viewer.decomposition.axes import Axes
 from napari_elastica.viewer.decomposition.mask import as_image, with_mask
@@ -43,6 +44,9 @@ class _Choices(NamedTuple):
 
 class SourcePanel:
     """Follows the selected layers. While there are no ``sources``, the note says why."""
+
+    needs_folder = False
+    """Whether a shared shading is asked for, and a layer has too few fields to estimate it."""
 
     changed = Signal()
 
@@ -210,13 +214,13 @@ class SourcePanel:
         self._offer(self._shown)
         self.fields.setVisible(self._is_shared)
         self.fields.show_row(self.dark, self.flat.value is not None)
-        self.sources, notes = [], []
+        self.sources, notes, self.needs_folder = [], [], False
         for layer in self.layers:
             try:
                 self.sources.append(self._source_for(layer))
             except (TypeError, ValueError) as error:
                 name = "" if len(self._selected) == 1 else f" on '{layer.name}'"
-                notes.append(f"Cannot run{name}: {error}")
+                notes.append(str(error) if self.needs_folder else f"Cannot run{name}: {error}")
         if notes or not self.source:
             self.sources, self.note.value = [], notes[0] if notes else self._absence
         else:
@@ -236,9 +240,12 @@ class SourcePanel:
         )
         if self._is_shared:
             layout = source.layout
-            is_one_plane = layout.num_solves == layout.channels and len(layout.axes) == 2
-            if self.flat.value is None and is_one_plane and source.mosaic is None:
-                raise ValueError("one plane is too few for an estimate; choose a Flat field")
+            are_few = layout.by_planes().num_solves < LEAST_FIELDS * layout.channels
+            if self.flat.value is None and are_few and source.mosaic is None:
+                self.needs_folder = True
+                raise ValueError(
+                    "A shading needs many fields. Run a folder, or choose a Flat field."
+                )
             source = replace(source, field=SharedField(None, self.flat.value, self.dark.value))
         return with_mask(self._viewer, source, self.mask.value, self.invert.value)
 

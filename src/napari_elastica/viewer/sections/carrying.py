@@ -12,6 +12,7 @@ _OF_ONE_IMAGE = (
     *("noise_profile", "noise_spectrum", "line_noise"),
     *("shading_size", "texture_size", "stroke_width"),
     *("stripe_angle", "stripe_strength", "stripe_length", "stripe_width"),
+    *("bleach_gains", "bleach_offset"),
 )
 
 

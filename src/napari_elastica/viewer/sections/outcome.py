@@ -22,7 +22,7 @@ from napari_elastica.viewer.panels.scopes import MOVIE
 from napari_elastica.viewer.sections.carrying import ImageValues
 from napari_elastica.viewer.sections.context import Context
 from napari_elastica.viewer.window.events import Soon
-from napari_elastica.viewer.wording import WHY_EMPTY, as_listed, for_widget, label_of
+from napari_elastica.viewer.wording import ONE_WELL, WHY_EMPTY, as_listed, for_widget, label_of
 from napari_elastica.viewer.workers.preview import Previewer
 
 _MAX_WARNINGS = 3
@@ -34,8 +34,14 @@ class Outcome:
     """Fills the messages for the selected layers, and acts on their buttons."""
 
     def __init__(
-        self, context: Context, panel: MessagesPanel, previewer: Previewer, run: Callable[[], None]
+        self,
+        context: Context,
+        panel: MessagesPanel,
+        previewer: Previewer,
+        run: Callable[[], None],
+        ask_for_folder: Callable[[], None],
     ) -> None:
+        self._ask_for_folder = ask_for_folder
         self._context, self._panel, self._previewer, self._run = context, panel, previewer, run
         self._values = ImageValues(context)
         self._planned: Notes = ()
@@ -79,6 +85,8 @@ class Outcome:
         ]
         if notes and len(context.input.sources) > 1:
             notes[0] = f"{self._name(found[0][0])}: {notes[0]}"
+        plans = {self._name(source): solved.plan for source, solved in found if not stale}
+        self._panel.bleaching.show_plans(plans)
         self._panel.show(messages, notes, not context.runner.lane.is_busy)
 
     def _name(self, source: Source) -> str:
@@ -161,6 +169,8 @@ class Outcome:
 
     def _offers(self) -> Iterator[Message]:
         form, panel = self._context.form, self._context.input
+        if panel.needs_folder:
+            yield Message(ONE_WELL, "Run folder…", self._ask_for_folder, is_warning=False)
         for note in self._planned:
             if note.remedy and note.remedy.task:
                 yield Message(for_widget(note), *self._switch_to(note.remedy.task), False)

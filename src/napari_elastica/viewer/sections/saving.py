@@ -14,6 +14,7 @@ from napari_elastica.batch.loop import run_batch
 from napari_elastica.batch.options import Batch
 from napari_elastica.batch.outcomes import Outcome
 from napari_elastica.files.settings import load_settings, save_settings
+from napari_elastica.viewer.decomposition.header import file_of
 from napari_elastica.viewer.decomposition.shared_shading import SharedField
 from napari_elastica.viewer.export.lookup import open_layers
 from napari_elastica.viewer.export.script import Call, as_python
@@ -38,7 +39,7 @@ class Saving:
         context.on_click(panel.copy, self._copy_script)
         context.on_click(panel.save, partial(panel.ask_to_save, self.save_settings))
         context.on_click(panel.load, partial(panel.ask_to_load, self.load_settings))
-        context.on_click(panel.folder, partial(panel.ask_for_folders, self.run_folder))
+        context.on_click(panel.folder, self.ask_for_folder)
 
     def enable(self) -> None:
         """Offer what can be done now."""
@@ -58,6 +59,12 @@ class Saving:
         self._context.form.load(settings)
         self._context.input.ask_for(settings.volume, settings.time)
         self._context.actions.say(f"Loaded {path.name}.")
+
+    def ask_for_folder(self) -> None:
+        """Ask which folder to run, starting at that of the selected layer's file."""
+        layer = self._context.input.shown
+        file = None if layer is None else file_of(layer)
+        self._panel.ask_for_folders(self.run_folder, str(file.parent) if file else "")
 
     def run_folder(self, folder: Path, output: Path) -> None:
         """Decompose the images of one folder into another, as the command line does."""

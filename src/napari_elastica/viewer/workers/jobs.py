@@ -97,7 +97,7 @@ class Runner:
                     )
 
             with stamps.checked():
-                plan = self._planner.plan(source, settings, fresh=True)
+                plan = self._planner.plan(source, settings, fresh=True, pause=ticket.check)
                 workers = count_workers(None)
                 solved = solve_source(source, plan, index, shown[source], workers, report)
             if source in forming.begun and number + 1 < len(targets):

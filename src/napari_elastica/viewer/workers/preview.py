@@ -86,11 +86,16 @@ class Previewer:
             workers = count_workers(None)
             if kept:
                 return [remix(*one, settings.mix, plane, workers, ticket.check) for one in kept]
-            plan = self._planner.plan(first, settings).piece(plane)
-            ticket.post(self.planned.emit, plan)
+            plan = self._planner.plan(first, settings, pause=ticket.check)
+            ticket.post(self.planned.emit, plan.piece(plane))
             return [
                 solve_visible(
-                    one, self._planner.plan(one, settings), at, box, workers, ticket.check
+                    one,
+                    self._planner.plan(one, settings, pause=ticket.check),
+                    at,
+                    box,
+                    workers,
+                    ticket.check,
                 )
                 for one, at, box in zip(sources, planes, boxes, strict=False)
             ]

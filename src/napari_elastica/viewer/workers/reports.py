@@ -69,6 +69,7 @@ class LastRun:
             "Preset": settings.preset != self.solved.plan.preset and not is_preset_free,
             "Shading": settings.shading != then.shading,
             "Stripes": settings.stripes != then.stripes,
+            "Bleaching": settings.bleach != then.bleach,
             "method": settings.method != then.method,
             "what is solved": (source.level, source.layout) != (old.level, old.layout),
             "Mask": (source.mask_layer, source.is_mask_inverted)
