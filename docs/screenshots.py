@@ -182,6 +182,14 @@ def methods(reader: Reader, shoot: Shoot) -> None:
     shoot(lambda: reader.widget.scroll.ensureWidgetVisible(compare.table.native, 0, 4))
 
 
+def bleaching(reader: Reader, shoot: Shoot) -> None:
+    """Even out a movie."""
+    reader.click(reader.widget.form.bleach)
+    reader.start("movie", "denoise an image or a movie")
+    reader.viewer.dims.set_current_step(0, 39)
+    shoot(lambda: reader.click(reader.widget.actions.grid))
+
+
 # Each docstring is the heading of its task in the guide.
 TASKS = overview, micrograph, channels, spots, photo, page, stripes, movie, texture, mosaic
 
@@ -196,6 +204,6 @@ def take(task: Callable[[Reader, Shoot], None]) -> None:
 
 if __name__ == "__main__":
     (DOCS / "images").mkdir(exist_ok=True)
-    for one in (*TASKS, methods):
+    for one in (*TASKS, methods, bleaching):
         if one.__name__ in sys.argv[1:] or not (sys.argv[1:] or one in (page, movie)):
             take(one)

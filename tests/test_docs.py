@@ -114,3 +114,9 @@ def test_the_shared_shading_example():
     scope = {}
     exec(code("shared-shading.md", "python")[0], scope)
     assert scope["flat_and_clean"][0].std() < 0.02 * scope["flat"][0].mean()
+
+
+def test_the_bleaching_example():
+    scope = {}
+    exec(code("bleaching.md", "python")[0], scope)
+    assert np.ptp(scope["parts"].corrected.mean(axis=(1, 2))) < 5

@@ -15,6 +15,7 @@ from napari_elastica.job.settings import Settings
 from napari_elastica.job.setup import Channel
 from napari_elastica.parameters import Parameters
 from napari_elastica.steps.bleaching.frames import measure_curve
+from napari_elastica.viewer import movie_sample
 from tests.steps.bleaching.movies import FADING, FRAMES, OFFSET, SIDE, TIMES, movie, specimen
 
 KINDS = ["still", "light up", "rise slowly", "move", "divide", "enter", "shake", "dark"]
@@ -28,6 +29,12 @@ def channel_of(frames, mask=None):
 
 def curve_of(frames, mask=None):
     return measure_curve(channel_of(frames, mask))
+
+
+def sparse_stack():
+    rng = np.random.default_rng(0)
+    cells = ndimage.distance_transform_edt(rng.random((44, 96, 96)) > 1.5e-4, (2, 1, 1)) < 7
+    return rng.poisson(30 + 400 * ndimage.gaussian_filter(1.0 * cells, 1)[6:-6])
 
 
 def error(curve, truth=FADING, where=slice(None)):
@@ -51,6 +58,13 @@ def test_a_background_that_does_not_fade_is_not_scaled(rng):
     curve = curve_of(rng.poisson(300 + (specimen("move") - 30) * FADING[:, None, None]))
     assert error(curve) < 0.04
     assert curve.offset == pytest.approx(300, abs=2)
+
+
+def test_dim_cells_that_fire_leave_no_bump():
+    frames = movie_sample.movie()[0][0]
+    curve = curve_of(frames)
+    assert error(curve, np.exp(-np.arange(len(frames)) / 120)) < 0.03
+    assert not curve.is_unsure
 
 
 def test_blank_frames_are_left_alone_and_mislead_no_other(rng):
@@ -114,6 +128,7 @@ def test_a_long_movie_is_never_held():
         (movie(fading=1 + TIMES / 40), "brighter, which bleaching does not explain"),
         (movie(fading=np.where(TIMES < 5, 0.2, FADING)), "left as they are"),
         (movie(fading=8 * np.exp(-TIMES / 6)), "fades to under 5 %"),
+        (sparse_stack(), "rests on few objects"),
     ],
 )
 def test_a_doubtful_curve_is_warned_of(frames, words):

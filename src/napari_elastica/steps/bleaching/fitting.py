@@ -1,5 +1,6 @@
 """Fit a gain for each frame, and the camera's offset, to the comparisons between frames."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -12,9 +13,11 @@ from napari_elastica.steps.bleaching.peaks import Samples
 
 LEAST_GAIN = 0.05
 """No frame is brightened by more than the inverse of this."""
-# The weight of a frame's usual height, as an inverse variance. It decides only where few peaks can
-# be followed for long, as through a stack.
-_USUAL = 5e4
+# The weight of a frame's usual height, for each unit of the peaks' scatter. It counts only as far
+# as peaks are lost within this many frames, as through a stack.
+_USUAL, _LASTING = 2e5, 16
+# The curve is unsure if it may drift by this much for that reason.
+_DRIFT = 0.015
 # A change is kept once its power is this many times that of its error.
 _SURE = 3.0
 # If the first frame has less than this share of the greatest gain, the specimen is yet to come.
@@ -28,8 +31,8 @@ class Curve(NamedTuple):
     offset: float = 0.0
     reference: int | None = None
     """The frame whose brightness the later ones are given. None if nothing could be measured."""
-    error: float = 0.0
-    """The standard error of the log gains."""
+    is_unsure: bool = False
+    """Whether it rests on a few objects that each last a few frames."""
     is_late: bool = False
     """Whether the specimen is far dimmer before the reference. Those frames are left alone."""
 
@@ -39,7 +42,8 @@ def fit_curve(found: Comparisons) -> Curve:
     numbers, measured = np.arange(len(found.has_peaks)), np.flatnonzero(found.has_peaks)
     if not (found.rises and found.ratios):
         return Curve((1.0,) * len(numbers))
-    logs = _log_gains(found.ratios, np.array(found.heights))
+    lost = _share_lost(found.ratios, len(measured))
+    logs = _log_gains(found.ratios, np.array(found.heights), lost)
     levels = _levels(found.rises, len(measured))
     expected = _expected_from(levels, logs)
     logs[:, 0] -= expected
@@ -52,17 +56,29 @@ def fit_curve(found: Comparisons) -> Curve:
     first = 0 if steady[0] > _ARRIVED * steady.max() else int(steady.argmax())
     gains = np.interp(numbers, measured[first:], gains[first:] / gains[first]).clip(LEAST_GAIN)
     gains[found.is_blank] = 1
-    error = float(np.sqrt(np.mean(np.sum(logs[:, 1:] ** 2, axis=1))))
+    drifts = ndimage.uniform_filter1d(logs[:, 1:], len(logs) // 2, axis=0)
+    is_unsure = bool(lost * np.sqrt(np.mean(np.sum(drifts**2, axis=1))) > _DRIFT)
     reference = int(measured[first])
-    return Curve(tuple(gains.round(5).tolist()), float(offset), reference, error, first > 0)
+    return Curve(tuple(gains.round(5).tolist()), float(offset), reference, is_unsure, first > 0)
 
 
-def _log_gains(ratios: Sequence[Ratio], heights: Samples) -> Samples:
+def _share_lost(ratios: Sequence[Ratio], count: int) -> float:
+    """The share of the regions that lose all their peaks within some frames. It is never 0."""
+    longest = min(_LASTING, 2 ** int(math.log2(count / 2)))
+    first, last = (
+        sum(ratio.regions for ratio in ratios if ratio.ends[1] - ratio.ends[0] == lag)
+        / (count - lag)
+        for lag in (1, longest)
+    )
+    return max(1 - last / (first or 1), 0.01)
+
+
+def _log_gains(ratios: Sequence[Ratio], heights: Samples, lost: float) -> Samples:
     ends, scatters, counts, logs = map(np.array, zip(*ratios, strict=True))
     lags = ends[:, 1] - ends[:, 0]
     for lag in np.unique(lags):  # a few peaks may agree by chance
         scatters[lags == lag] = scatters[lags == lag].clip(np.median(scatters[lags == lag]))
-    pull = _USUAL * np.median(scatters[lags <= 4])
+    pull = _USUAL * lost**2 * np.median(scatters[lags <= 4])
     found = _integrated(ends, logs, counts / scatters, heights, pull)
     # Where peaks were mistaken for each other, the ratios disagree by more than their errors.
     misses = (logs - found[ends[:, 1]] + found[ends[:, 0]]) ** 2

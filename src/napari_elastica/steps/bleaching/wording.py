@@ -12,8 +12,8 @@ NO_FRAMES = note(
 )
 GIVEN = note("bleaching", "Bleaching is taken out by the curve that was given.")
 
-# As shares of the brightness: a change that is slight, and a rise and an error that are doubtful.
-_SLIGHT, _RISE, _ERROR = 0.02, 0.3, 0.05
+# As shares of the brightness: a change that is slight, and a rise that is doubtful.
+_SLIGHT, _RISE = 0.02, 0.3
 _NOTHING = (
     "No bleaching is taken out, since no objects could be followed from frame to frame. Check the "
     "axis and any mask."
@@ -28,8 +28,8 @@ _RISES = (
 )
 _GONE = "The specimen fades to under {} % of its brightness, and is brought back only from there."
 _UNSURE = (
-    "The bleaching curve is uncertain by about {} %, since few objects last for more than a few "
-    "frames."
+    "The bleaching curve may be off by a tenth or more, since it rests on few objects that each "
+    "last only a few frames or planes."
 )
 
 
@@ -55,6 +55,6 @@ def describe(curve: Curve) -> Notes:
         (curve.is_late, note(DOUBT, _LATE, str(curve.reference))),
         (rise > _RISE, note(DOUBT, _RISES, str(round(100 * rise)))),
         (gains.min() <= LEAST_GAIN, note(DOUBT, _GONE, plain(100 * LEAST_GAIN))),
-        (curve.error > _ERROR, note(DOUBT, _UNSURE, str(round(100 * curve.error)))),
+        (curve.is_unsure, note(DOUBT, _UNSURE)),
     ]
     return (found, *(doubt for holds, doubt in doubts if holds))
