@@ -7,6 +7,7 @@ from dataclasses import fields
 from pathlib import Path
 
 import napari
+import numpy as np
 import pytest
 from napari.components import ViewerModel
 from skimage import data, filters

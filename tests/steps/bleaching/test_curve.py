@@ -33,8 +33,8 @@ def curve_of(frames, mask=None):
 
 def sparse_stack():
     rng = np.random.default_rng(0)
-    cells = ndimage.distance_transform_edt(rng.random((44, 96, 96)) > 1.5e-4, (2, 1, 1)) < 7
-    return rng.poisson(30 + 400 * ndimage.gaussian_filter(1.0 * cells, 1)[6:-6])
+    cells = (rng.random((44, 96, 96)) < 6e-5) * rng.uniform(1e5, 5e5, (44, 96, 96))
+    return rng.poisson(30 + ndimage.gaussian_filter(cells, (1.5, 3, 3))[6:-6])
 
 
 def error(curve, truth=FADING, where=slice(None)):
@@ -87,7 +87,9 @@ def test_faults_of_the_camera_do_not_mislead(rng, fault):
         frames = (frames * 0.5).clip(0, 255).astype("u1")
     else:
         frames = ndimage.gaussian_filter(frames.astype(float), 1, axes=(1, 2))
-    assert error(curve_of(frames)) < 0.04
+    curve = curve_of(frames)
+    assert error(curve) < 0.04
+    assert curve.offset == pytest.approx(OFFSET / (1 + (fault == "saturated")), abs=4)
 
 
 def test_what_is_masked_has_no_vote():

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.stats import rankdata
+from scipy.stats import rankdata, trim_mean
 
 from napari_elastica.models.binning import binned
 from napari_elastica.models.dtypes import Values
@@ -105,8 +105,8 @@ class Comparisons:
         ranks = np.maximum(then.ranks, now.ranks)
         if not np.isnan(ranks).all():
             is_low = ranks <= np.nanquantile(ranks, 0.25)
-            before, after = (seen.levels[is_low].mean(dtype=float) for seen in (then, now))
-            self.rises.append(Rise(ends, float(after - before), float(after)))
+            before, after = (seen.levels[is_low].astype(float) for seen in (then, now))
+            self.rises.append(Rise(ends, trim_mean(after - before, 0.2), trim_mean(after, 0.2)))
 
 
 def _best_factor(frames: Sequence[Values]) -> int:

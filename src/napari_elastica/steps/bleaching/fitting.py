@@ -52,6 +52,7 @@ def fit_curve(found: Comparisons) -> Curve:
     swings = gains - gains.mean()
     fading = max(swings @ levels / (swings @ swings + 1e-12), 0)
     offset = max(levels.mean() - fading * gains.mean(), min(levels.min(), 0))
+    offset = offset if abs(offset) > 0.005 * abs(levels.mean()) else 0
     steady = ndimage.median_filter(gains, 5, mode="mirror")
     first = 0 if steady[0] > _ARRIVED * steady.max() else int(steady.argmax())
     gains = np.interp(numbers, measured[first:], gains[first:] / gains[first]).clip(LEAST_GAIN)
