@@ -7,6 +7,7 @@ from dataclasses import fields
 from pathlib import Path
 
 import napari
+import numpy as np
 import pytest
 from napari.components import ViewerModel
 from skimage import data, filters
@@ -114,3 +115,9 @@ def test_the_shared_shading_example():
     scope = {}
     exec(code("shared-shading.md", "python")[0], scope)
     assert scope["flat_and_clean"][0].std() < 0.02 * scope["flat"][0].mean()
+
+
+def test_the_bleaching_example():
+    scope = {}
+    exec(code("bleaching.md", "python")[0], scope)
+    assert np.ptp(scope["parts"].corrected.mean(axis=(1, 2))) < 5
