@@ -7,6 +7,7 @@ from dataclasses import fields
 from pathlib import Path
 
 import napari
+import numpy as np
 import pytest
 from napari.components import ViewerModel
 from skimage import data, filters
@@ -37,7 +38,7 @@ def test_the_guides_threshold_beats_one_on_the_vignetted_image():
 
 
 def test_the_guides_tasks_work_in_order_in_one_window(qtbot, tmp_path, notices, monkeypatch):
-    monkeypatch.setattr("napari_elastica.viewer.movie_sample._FRAMES", 9)
+    monkeypatch.setattr("napari_elastica.viewer.simulated_samples._FRAMES", 9)
     headings = re.findall("^## (.*)", (DOCS / "guide.md").read_text("utf-8"), re.MULTILINE)
     assert [f"{one}." for one in headings[: len(TASKS)]] == [task.__doc__ for task in TASKS]
     reader, made = Reader(tmp_path, pause=0), {}
@@ -115,6 +116,12 @@ def test_the_shared_shading_example():
     scope = {}
     exec(code("shared-shading.md", "python")[0], scope)
     assert scope["flat_and_clean"][0].std() < 0.02 * scope["flat"][0].mean()
+
+
+def test_the_bleaching_example():
+    scope = {}
+    exec(code("bleaching.md", "python")[0], scope)
+    assert np.ptp(scope["parts"].corrected.mean(axis=(1, 2))) < 5
 
 
 def test_the_objects_example():
