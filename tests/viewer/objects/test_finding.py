@@ -3,9 +3,10 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 import pytest
+import tifffile
 from qtpy.QtWidgets import QFileDialog
 
-from napari_elastica import decompose, find_objects, find_spots
+from napari_elastica import decompose, find_objects, find_spots, open_layer
 from napari_elastica.tasks import TASKS
 from tests.objects.fields import GRID, balls, gaussians, photons
 
@@ -126,3 +127,19 @@ def test_other_tasks_have_no_such_controls(desk):
     panel = run(desk, "measure", NUCLEI)
     assert not panel.form.isVisible()
     assert "cells objects" not in desk.names
+
+
+def test_run_folder_takes_the_widgets_threshold_and_the_layers_channel(desk, tmp_path):
+    (folder := tmp_path / "in").mkdir()
+    image = np.stack([photons(balls(GRID[:2])), NUCLEI])
+    tifffile.imwrite(folder / "a.ome.tif", image, metadata={"axes": "CYX"})
+    layer = open_layer(desk.viewer, folder / "a.ome.tif", channel=1)
+    desk.viewer.layers.selection.active = layer
+    run(desk, "segment").threshold.value = 500
+    desk.settle()
+    desk.widget.run_folder(folder, tmp_path / "out")
+    desk.settle()
+    table, shown = pd.read_csv(tmp_path / "out/objects.csv"), desk.viewer.layers[-1].features
+    assert list(table["area"]) == list(shown["area"])
+    assert len(table) == 3
+    assert "See objects.csv" in desk.status

@@ -43,7 +43,7 @@ Row = dict[str, Any]
 
 
 def write_tables(
-    batch: Batch, outcomes: Sequence[Outcome], guard: Guard, pause: Callable[[], object]
+    batch: Batch, failed: Sequence[Outcome], guard: Guard, pause: Callable[[], object]
 ) -> Iterator[Outcome]:
     """Write the files, and yield a failure for each that cannot be written.
 
@@ -59,8 +59,7 @@ def write_tables(
     wanted = [row for row in rows if row["found"] == kind]
     rows += [
         {"image": outcome.path.name, "scene": outcome.scene, "error": outcome.cause}
-        for outcome in outcomes
-        if outcome.status == "failed"
+        for outcome in failed
     ]
     columns = ["image", *["scene"] * any(row["scene"] for row in wanted)]
     columns += dict.fromkeys(name for row in wanted for name in row["columns"])
@@ -77,6 +76,13 @@ def write_tables(
             _replace(folder / name, write, batch.overwrite)
         except (OSError, ValueError) as error:
             yield Outcome(folder / name, "failed", one_line(error))
+
+
+def where_to_look(batch: Batch) -> str:
+    """A line that names the files for all images, if there are any."""
+    names = f"{kind_of(batch)}.csv", SUMMARY, PAGE
+    there = [name for name in names if batch.objects and (batch.folder / name).exists()]
+    return f"\nSee {', '.join(there)} in {batch.folder.name}." if there else ""
 
 
 def _summary_of(path: Path, folder: Path) -> list[Row]:

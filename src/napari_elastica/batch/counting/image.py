@@ -18,11 +18,12 @@ from napari_elastica.blocks.computing import Compute, Report
 from napari_elastica.files.image import ImageFile
 from napari_elastica.files.writers.output import Output, Record, Result
 from napari_elastica.files.writers.results import FORMATS, in_blocks
+from napari_elastica.job.settings import Settings
 from napari_elastica.objects.frames import Frames, check_size
 from napari_elastica.objects.search import OBJECTS, SPOTS, Found, in_micrometres
 from napari_elastica.result import Decomposition
 from napari_elastica.storage.records import RECORD_KEY
-from napari_elastica.tasks import finds
+from napari_elastica.tasks import TASKS, finds
 
 LABELS = "labels"
 FINDINGS_VERSION = 1
@@ -31,8 +32,9 @@ OUTPUTS = frozenset({LABELS, OBJECTS, SPOTS})
 
 
 def kind_of(batch: Batch) -> str:
-    """What a batch finds."""
-    return finds(batch.settings.nearest_task()) or OBJECTS
+    """What a batch finds: the same as the task that has its preset, or else objects."""
+    alike = (name for name in TASKS if Settings.of(name).preset == batch.settings.preset)
+    return next(filter(None, map(finds, alike)), OBJECTS)
 
 
 def suffixes(batch: Batch) -> dict[str, str]:

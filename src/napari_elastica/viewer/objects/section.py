@@ -1,6 +1,7 @@
 """Find objects or spots after a run, and again whenever their controls change."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from napari_elastica.viewer.layers.names import short_name
 from napari_elastica.viewer.objects.layers import Shown, labels_under, put
 from napari_elastica.viewer.objects.panel import ObjectsPanel
 from napari_elastica.viewer.objects.subject import Subject
+from napari_elastica.viewer.opening import how_to_open
 from napari_elastica.viewer.panels.pieces import set_choices, write
 from napari_elastica.viewer.sections.context import Context
 from napari_elastica.viewer.window.events import Soon
@@ -63,6 +65,15 @@ class Finder:
         panel = self.panel
         diameter = panel.diameter.value if self._kind == OBJECTS else None
         return Search(panel.threshold.value, diameter, panel.channel.value) if self._kind else None
+
+    def search_for_files(self) -> Search | None:
+        """The same, with the channel's number in its file if it was opened as a layer."""
+        search, composite = self.search, self._composite()
+        layer = composite[self.panel.channel.value] if composite else self._context.input.shown
+        place = None if layer is None else how_to_open(layer)
+        if search and place and len(place) == 3 and (composite or place[2]):
+            return replace(search, channel=place[2])
+        return search
 
     def stop(self) -> None:
         """End the search under way."""
