@@ -19,7 +19,7 @@ from napari_elastica.version import __version__
 _DECOMPOSE_NOTES = """\
 examples:
   napari-elastica decompose cells.tif -o results
-  napari-elastica decompose plates/ -o results --task segment --figure
+  napari-elastica decompose plates/ -o results --task segment --objects
   napari-elastica decompose slide.ome.zarr -o results --settings tuned.json --format zarr
   napari-elastica decompose plate.ome.zarr -o results --shading shared --parts corrected
   napari-elastica decompose "*.jpg" -o clean --task photo --format png
@@ -150,6 +150,14 @@ def _parser() -> argparse.ArgumentParser:
         help=_described(FILE_FORMATS),
     )
     add("--dtype", choices=FILE_TYPES, default="float32", help=_described(FILE_TYPES))
+    add(
+        "--objects",
+        nargs="?",
+        const="",
+        metavar="VALUES",
+        help="add labels, objects.csv, summary.csv and outlines.html; with --task spots, "
+        "spots.csv. Values are automatic unless given, as in threshold=250,diameter=30,channel=1",
+    )
     add("--figure", action="store_true", help="add <stem>_parts.png, with the parts side by side")
     add("--overwrite", action="store_true", help="replace outputs that differ; never an input")
     add = batch.add_argument_group("how to run").add_argument
@@ -198,6 +206,7 @@ def _decompose(options: argparse.Namespace) -> int:
     from napari_elastica.files.settings import load_settings
     from napari_elastica.job.settings import Settings
     from napari_elastica.models.compiling import on_first_compile
+    from napari_elastica.objects.search import Search
 
     settings = load_settings(options.settings) if options.settings else Settings()
     if options.task:  # it sets all anew, as in the widget, but the file's parameters stay
@@ -215,6 +224,8 @@ def _decompose(options: argparse.Namespace) -> int:
             "mix": Mix.parse(options.mix),
             "parts": [*given.get("parts", settings.parts), MIXED],
         }
+    if options.objects is not None:
+        options.objects = Search.parse(options.objects)
     passed_on = {field.name for field in fields(Batch)} - {"folder", "settings"}
     batch = Batch(
         options.output,

@@ -64,7 +64,7 @@ TASKS = {
     "spots": Task(
         MICROGRAPHS,
         "find spots",
-        "A point for each small spot, with their table, and the spots without the haze around them.",
+        "A point for each small spot, their table, and the spots without the haze around them.",
         ("structure", "foreground"),
         {"preset": "spots"},
         ("noise_level", "shading_size"),

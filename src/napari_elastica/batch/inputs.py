@@ -13,7 +13,7 @@ from napari_elastica.storage.records import read_record
 
 _SIDECARS = {
     *(".txt", ".md", ".log", ".csv", ".tsv", ".json", ".yaml", ".yml", ".toml", ".ini", ".db"),
-    *(".xml", ".xmp", ".ome", ".lifext", ".index"),
+    *(".xml", ".xmp", ".ome", ".lifext", ".index", ".html"),
 }
 
 

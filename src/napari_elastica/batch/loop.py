@@ -8,6 +8,8 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any, Literal
 
+from napari_elastica.batch.counting import image as counting
+from napari_elastica.batch.counting.folder import write_tables
 from napari_elastica.batch.images import BatchImage, find_images, fingerprint
 from napari_elastica.batch.inputs import Inputs
 from napari_elastica.batch.options import Batch
@@ -50,6 +52,7 @@ def run_batch(batch: Batch, inputs: Inputs, report: Callable[[float], object]) -
     exception that is not an ``Exception``, as Ctrl-C does.
     """
     count, inputs = len(inputs), inputs.without(batch.aids)
+    failed = []
     with computer(count_workers(batch.workers), batch.scheduler) as compute:
         worker = _Worker(batch, inputs, compute)
         for folder in {
@@ -59,14 +62,18 @@ def run_batch(batch: Batch, inputs: Inputs, report: Callable[[float], object]) -
             remove_leftovers(folder)
         for entry in find_images(inputs):
             if isinstance(entry, Outcome):
+                failed.append(entry)
                 yield entry
                 continue
             try:
                 outcome = worker.run(entry, partial(_report_share, report, entry.span))
             except Exception as error:  # whatever one image does, the others must still run
                 outcome = Outcome(entry.path, "failed", one_line(error))
+                failed.append(outcome._replace(scene=entry.scene.name))
             report(entry.span[1])
             yield outcome._replace(scene=entry.scene.name, notes=entry.notes + outcome.notes)
+    if batch.objects:
+        yield from write_tables(batch, failed, worker.guard, partial(report, count))
     report(count)
     yield from inputs.unread
 
@@ -87,8 +94,8 @@ class _Worker:
 
     def __init__(self, batch: Batch, inputs: Inputs, compute: Compute) -> None:
         self._batch, self._compute = batch, compute
-        self._guard = Guard()
-        self._guard.protect([*batch.aids, *(one.path for one in inputs.files)])
+        self.guard = Guard()
+        self.guard.protect([*batch.aids, *(one.path for one in inputs.files)])
         self._whole_sets = SourceGuard(entry.path for entry in inputs.files if entry.path.is_file())
         self._mask_files = [batch.mask] if isinstance(batch.mask, Path) else []
         # A file's images are listed only once, so it must stay as it is from before that.
@@ -96,9 +103,9 @@ class _Worker:
         self._at_start = Stamps([*real, *self._mask_files])
         self._mask, mark = _opened_mask(batch.mask)
         is_shared = batch.settings.is_shared
-        self._sharing = Sharing(batch, inputs, self._guard, self._mask, mark) if is_shared else None
+        self._sharing = Sharing(batch, inputs, self.guard, self._mask, mark) if is_shared else None
         is_plate = is_for_plate(batch)
-        self._plate = Plate(batch, inputs, self._guard, self._mask, mark) if is_plate else None
+        self._plate = Plate(batch, inputs, self.guard, self._mask, mark) if is_plate else None
         self._provenance: Record = {"output": {"format": batch.format, "dtype": batch.dtype}}
         if mark:
             self._provenance["mask"] = mark
@@ -154,11 +161,12 @@ class _Worker:
         suffixes = dict.fromkeys(batch.settings.parts, FORMATS[batch.format].suffixes[0])
         if batch.figure:
             suffixes[FIGURE] = ".png"
+        suffixes |= counting.suffixes(batch)
         start = batch.folder / entry.stem
         targets = {part: Path(f"{start}_{part}{end}") for part, end in suffixes.items()}
-        self._guard.protect(entry.scene.files)
+        self.guard.protect(entry.scene.files)
         for target in targets.values():
-            self._guard.check(target)
+            self.guard.check(target)
             # Only a file that is no result can be a member of an input that is not yet opened.
             if batch.overwrite and target.is_file() and read_record(target) is None:
                 self._whole_sets.check(target)
@@ -178,7 +186,7 @@ class _Worker:
         batch = self._batch
         layout = image.layout(batch.settings.volume, batch.settings.time)
         source_type = image.data.dtype if batch.dtype == "input" else None
-        types = {part: stored_type(part, source_type) for part in due if part != FIGURE}
+        types = {part: stored_type(part, source_type) for part in due if part in settings.parts}
         folder = next(iter(due.values())).parent
         folder.mkdir(parents=True, exist_ok=True)
         check_room(folder, batch.format, layout.shape, types.values())
@@ -203,7 +211,11 @@ class _Worker:
             more["chosen_shading"] = kind
         record = partial(plan_record, plan, **more)
 
-        outputs = {}
+        outputs: dict[Path, Any] = {}
+        if due.keys() & counting.OUTPUTS:
+            solving = partial(_report_share, report, (checked, _SHARE_OF_SOLVING))
+            parts, outputs = counting.find(batch, image, parts, due, record, self._compute, solving)
+            checked = _SHARE_OF_SOLVING
         for part, dtype in types.items():
             values = replace(image, data=settings.part_of(parts, part))
             result = Result(values, record(part=part), dtype, remote=batch.scheduler is not None)

@@ -7,6 +7,7 @@ from napari_elastica.batch.output_formats import FILE_FORMATS, FILE_TYPES
 from napari_elastica.files.image import ImageFile
 from napari_elastica.files.writers.results import FORMATS
 from napari_elastica.job.settings import Settings
+from napari_elastica.objects.search import Search
 from napari_elastica.parameters import SHARED, check_choice
 
 
@@ -29,6 +30,8 @@ class Batch:
     flat_field: Path | None = None
     dark_field: Path | None = None
     """Both need settings whose shading is shared. Without a flat field, the gain is estimated."""
+    objects: Search | None = None
+    """If it is given, each image's objects or spots are found and written too."""
 
     def __post_init__(self) -> None:
         check_choice("format", self.format, FILE_FORMATS)

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from napari_elastica.batch.counting import image as counting
 from napari_elastica.batch.options import Batch
 from napari_elastica.files.formats import read_image
 from napari_elastica.files.image import ImageFile
@@ -100,7 +101,7 @@ def settings_conflict(batch: Batch, record: Record) -> str:
 
 def _conflict(batch: Batch, record: Record, provenance: dict[str, Any], part: str) -> str:
     """How a result differs from the one asked for, if it does."""
-    if conflict := settings_conflict(batch, record):
+    if conflict := settings_conflict(batch, record) or counting.conflict(batch, record, part):
         return conflict
     if record.get("version") == 1:
         form = "zarr" if batch.format.startswith("zarr") else "tif"

@@ -44,6 +44,8 @@ def _stored(path: Path) -> Any:
     if signature == b"\xff\xd8":
         with JpegImagePlugin.JpegImageFile(path) as photo:
             return json.loads(photo.info["comment"])[RECORD_KEY]
+    if signature == b'{"':
+        return json.loads(path.read_bytes())[RECORD_KEY]
     with tifffile.TiffFile(path) as tiff:
         text = tiff.pages.first.description
         if tiff.is_ome and RECORD_KEY in text:  # that of a large set is slow to parse

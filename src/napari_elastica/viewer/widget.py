@@ -62,7 +62,7 @@ class ElasticaWidget(Container[Any]):
         self.previewer = self.display.previewer
         self.profile = LineProfile(context, self.compare, self.display)
         self._variants = Variants(context, self.compare, self.display)
-        self._files = Saving(context, self.files)
+        self._files = Saving(context, self.files, self.finder)
         self.mixer = Mixer(context)
         self._outcome = Outcome(
             context, self.messages, self.previewer, self.run, self._files.ask_for_folder

@@ -9,6 +9,7 @@ import numpy as np
 from napari.layers import Image
 from qtpy.QtWidgets import QApplication
 
+from napari_elastica.batch.counting.folder import where_to_look
 from napari_elastica.batch.inputs import find_inputs
 from napari_elastica.batch.loop import run_batch
 from napari_elastica.batch.options import Batch
@@ -22,6 +23,7 @@ from napari_elastica.viewer.export.writing import Export, as_files, file_word, g
 from napari_elastica.viewer.layers import marks
 from napari_elastica.viewer.layers.origin import ORIGIN_KEY
 from napari_elastica.viewer.notices import show_error
+from napari_elastica.viewer.objects.section import Finder
 from napari_elastica.viewer.panels.file_buttons import FilesPanel, Kind
 from napari_elastica.viewer.sections.context import Context
 from napari_elastica.viewer.workers.jobs import Report
@@ -33,8 +35,8 @@ _PICTURE_SUFFIXES = (".png", ".jpg", ".jpeg")
 class Saving:
     """What the buttons of the files panel do."""
 
-    def __init__(self, context: Context, panel: FilesPanel) -> None:
-        self._context, self._panel = context, panel
+    def __init__(self, context: Context, panel: FilesPanel, finder: Finder) -> None:
+        self._context, self._panel, self._finder = context, panel, finder
         context.on_click(panel.save_result, self._ask_to_save_result)
         context.on_click(panel.copy, self._copy_script)
         context.on_click(panel.save, partial(panel.ask_to_save, self.save_settings))
@@ -77,6 +79,7 @@ class Saving:
             format=panel.format.value,
             dtype=panel.dtype.value,
             overwrite=panel.overwrite.value,
+            objects=self._finder.search_for_files(),
         )
 
         mask, guard = source.mask_for_files(), guard_open_layers(self._context.viewer)
@@ -91,7 +94,7 @@ class Saving:
                 return list(run_batch(own, inputs, lambda done: report(done / len(inputs))))
 
         def show(outcomes: list[Outcome]) -> None:
-            self._context.actions.say(describe_batch(outcomes))
+            self._context.actions.say(describe_batch(outcomes) + where_to_look(batch))
             if any(outcome.status == "failed" for outcome in outcomes):
                 show_error(describe_batch(outcomes))
 
