@@ -55,6 +55,12 @@ def test_faint_spots_count_unless_they_are_a_crowd_at_the_noise():
     assert len(spots_of(image, threshold=28)) >= 17
 
 
+def test_a_filament_is_no_row_of_spots():
+    y, x = np.indices((128, 128))
+    image = photons(gaussians(PLACES[:3]) + 150 * np.exp(-((y - 70 - 0.3 * x) ** 2) / 4))
+    assert len(spots_of(image)) <= 3 + 2  # its two ends may count
+
+
 def test_saturated_spots_count_once():
     assert len(spots_of(gaussians(np.add(GRID, 0.5), heights=900).clip(0, 255).round())) == 9
 

@@ -25,6 +25,8 @@ _MARGIN = 0.2
 _FAINT, _CROWD = 0.35, 0.1
 # A hot pixel's neighbours have less than this share of its height.
 _LEAST_SHOULDER = 0.15
+# At this many sigmas, a spot has fallen in every direction by this share of its steepest fall.
+_FLANK, _LEAST_FALL = 1.5, 0.4
 # Noise is taken to be at least this share of the highest peak, for images without any.
 _LEAST_NOISE = 1e-3
 # The noise's skewness is the median over runs of so many pixels, most of which hold no spot.
@@ -57,8 +59,9 @@ class Peaks:
         pixels = np.argwhere(is_peak)[np.unique(tops, return_index=True)[1]]
         at = tuple(pixels.T)
         before, after = _neighbours(frame, pixels)
-        shoulders = ((before + after) / 2)[np.argsort(sigmas)[-2:]].mean(axis=0)
+        shoulders = ((before + after) / 2)[np.argsort(sigmas, kind="stable")[-2:]].mean(axis=0)
         pixels = pixels[shoulders > _LEAST_SHOULDER * frame[at]]
+        pixels = pixels[_are_round(response, pixels, sigmas)]
         at = tuple(pixels.T)
         heights, (before, after) = response[at], _neighbours(response, pixels)
         bend = np.maximum(2 * heights - before - after, np.finfo(np.float32).tiny)
@@ -97,6 +100,23 @@ def apertures(
     pixels = np.argwhere((erosion(near, radii) < 0) & ~missing)
     distances, spots = spatial.KDTree(positions / sigmas).query(pixels / sigmas)
     return tuple(pixels[distances <= _APERTURE].T), spots[distances <= _APERTURE]
+
+
+def _are_round(response: Floats, pixels: NDArray[np.intp], sigmas: Sequence[float]) -> Flags:
+    """Whether peaks fall off in every direction of the finest plane, unlike those on a ridge."""
+    first, second = np.argsort(sigmas, kind="stable")[-2:]
+    heights, falls = response[tuple(pixels.T)], []
+    for angle in np.arange(6) * math.pi / 6:
+        step = np.zeros(response.ndim)
+        step[first], step[second] = math.cos(angle), math.sin(angle)
+        flanks = (
+            ndimage.map_coordinates(
+                response, (pixels + way * step * sigmas).T, order=1, mode="mirror"
+            )
+            for way in (-_FLANK, _FLANK)
+        )
+        falls.append(heights - np.minimum(*flanks))  # a neighbour raises one flank only
+    return np.min(falls, axis=0) > _LEAST_FALL * np.max(falls, axis=0)
 
 
 def _neighbours(values: Floats, pixels: NDArray[np.intp]) -> list[NDArray[Any]]:
