@@ -98,14 +98,14 @@ def test_a_task_sets_everything_anew_and_makes_only_its_layers(desk, tmp_path):
         assert replace(Settings.of(name), task=None).nearest_task() == name
     desk.pick("find spots")
     desk.run()
-    assert desk.names == ["a", "a structure", "a foreground"]
+    assert desk.names == ["a", "a structure", "a foreground", "a spots"]
     form.preset.value = "shapes"
     assert form.task.value == "set by hand"
     for box in form.parts.values():
         box.value = False
     desk.widget.actions.part.value = "smooth"
     desk.run()
-    assert desk.names == ["a", "a smooth"]
+    assert desk.names == ["a", "a smooth", "a spots"]
 
 
 @pytest.mark.parametrize("kind", ["eager", "large", "lazy", "preview"])
@@ -173,7 +173,7 @@ def test_a_warning_that_no_value_ends_changes_nothing_and_offers_spots(desk, mon
     assert "Nothing was changed" in desk.status
     assert desk.widget.form.parameters == Parameters(shading_size=1e5)
     desk.press("Find spots instead")
-    assert desk.names[2:] == ["c structure", "c foreground"]
+    assert desk.names[2:] == ["c structure", "c foreground", "c spots"]
 
 
 def test_a_remedy_changes_only_the_channel_that_needs_it(desk):
@@ -251,7 +251,7 @@ def test_values_stay_with_their_image_and_a_changed_result_says_so(desk, image):
 def test_one_plane_does_not_replace_all_planes(desk, image):
     layers, scope = desk.viewer.layers, desk.widget.input.scope
     desk.viewer.add_image(np.stack([image] * 5), name="s")
-    desk.pick("flatten and denoise to segment")
+    desk.pick("clean a page")
     desk.run()
     whole, scope.value = layers["s structure"], "this plane"
     for _ in range(2):

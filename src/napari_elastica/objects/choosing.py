@@ -34,6 +34,8 @@ class Choice(NamedTuple):
 
     sign: int
     diameter: float
+    wider: float
+    """How many times as wide as that an object may be, and still not count as haze."""
     level: float
     """The background's usual value in ``structure``."""
     floor: float
@@ -56,7 +58,9 @@ def choose(
 ) -> tuple[Choice, list[Heights]]:
     """Complete what the user gave. The heights are those of the sampled frames."""
     sample = [frames.read(frames.structure, at) for at in frames.sampled()]
-    sign = sign_of(frames.parameters.polarity, [values for values, _ in sample])
+    # The gaps in a sheet of bright objects can pass for ink, so a page's sign is found anew.
+    polarity = None if frames.parameters.stroke_width else frames.parameters.polarity
+    sign = sign_of(polarity, [values for values, _ in sample])
 
     def look(diameter: float, wider: float = 1) -> tuple[Choice, list[Heights]]:
         pause()
@@ -71,18 +75,18 @@ def choose(
         least = max(_DIM_SHARE * bright, _LEAST_SPREADS * spread, _LEAST_NOISE * frames.noise)
         level = np.median(pooled([frame.background[frame.known] for frame in heights])) + floor
         clear = max(_CLEAR * least, _CLEAR_SPREADS * spread)
-        return Choice(sign, diameter, sign * float(level), floor, least, clear, bright), heights
+        return Choice(
+            sign, diameter, wider, sign * float(level), floor, least, clear, bright
+        ), heights
 
-    if diameter is None:
-        diameter = max(_FIRST_SHARE * sorted(frames.layout.lengths)[-2], _LEAST_DIAMETER)
-        for number in range(_ROUNDS):
-            before, diameter = (
-                diameter,
-                _typical_diameter(*look(diameter, 1 if number else _FIRST_WIDER)),
-            )
-            if 1 / _SETTLED < diameter / before < _SETTLED:
-                break
-    choice, heights = look(diameter)
+    usual = max(_FIRST_SHARE * sorted(frames.layout.lengths)[-2], _LEAST_DIAMETER)
+    for number in range(_ROUNDS):
+        before, usual = usual, _typical_diameter(*look(usual, 1 if number else _FIRST_WIDER))
+        if 1 / _SETTLED < usual / before < _SETTLED:
+            break
+    # A small diameter that is given must not turn the usual objects into haze.
+    diameter = diameter or usual
+    choice, heights = look(diameter, max(usual / diameter, 1))
     if threshold is not None:
         least = sign * (threshold - choice.level)
         lowered = min(least / choice.least, 1) if choice.least else 0
@@ -94,9 +98,9 @@ def sign_of(polarity: float | None, sample: list[Floats]) -> int:
     """The polarity; or if that is open, dark only where dark clearly outweighs bright."""
     if polarity:
         return 1 if polarity > 0 else -1
-    # The corners are left out, where a vignette is the hardest to remove.
+    # The extremes leave out the corners, where a vignette is the hardest to remove.
     inner = [frame[tuple(slice(n // 8, n - n // 8) for n in frame.shape)] for frame in sample]
-    low, middle, high = np.quantile(pooled(inner), [0.005, 0.5, 0.995])
+    (low, high), middle = np.quantile(pooled(inner), [0.005, 0.995]), np.median(pooled(sample))
     return -1 if middle - low > 2 * (high - middle) else 1
 
 

@@ -174,7 +174,9 @@ def objects_in(
         if at in known:
             heights = sampled[known.index(at)]
         else:
-            heights = Heights.of(choice.sign * values, missing, spacing, choice.diameter)
+            heights = Heights.of(
+                choice.sign * values, missing, spacing, choice.diameter, choice.wider
+            )
         found = label_frame(heights, choice, missing, frames.noise)
         np.add(found, count, out=labels[at], where=found > 0)
         count += int(found.max())

@@ -132,7 +132,9 @@ def test_other_tasks_have_no_such_controls(desk):
 def test_run_folder_takes_the_widgets_threshold_and_the_layers_channel(desk, tmp_path):
     (folder := tmp_path / "in").mkdir()
     image = np.stack([photons(balls(GRID[:2])), NUCLEI])
-    tifffile.imwrite(folder / "a.ome.tif", image, metadata={"axes": "CYX"})
+    tifffile.imwrite(
+        folder / "a.ome.tif", image, metadata={"axes": "CYX", "Channel": {"Name": ["p", "q"]}}
+    )
     layer = open_layer(desk.viewer, folder / "a.ome.tif", channel=1)
     desk.viewer.layers.selection.active = layer
     run(desk, "segment").threshold.value = 500
