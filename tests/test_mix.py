@@ -71,7 +71,7 @@ def test_a_bad_amount_is_named(bad):
 @pytest.mark.parametrize("text", ["smooth=0,5", "shade=1", "noise", "noise=0,noise=1", ""])
 def test_bad_text_is_refused(text):
     with pytest.raises(ValueError, match="cannot read"):
-        Mix.parse(text)
+        Mix().parsed(text)
 
 
 def test_settings_keep_the_mix():

@@ -1,14 +1,17 @@
 """Mix the parts of a finished solve. Nothing is solved again, and any thread may do this."""
 
 import math
-from dataclasses import replace
-from types import SimpleNamespace
+from dataclasses import fields, replace
+from typing import Any
 
+import numpy as np
+
+from napari_elastica.blocks.mixing import output_of
 from napari_elastica.job.layout import Index, relative
 from napari_elastica.mixing import Mix
 from napari_elastica.pipeline.plan import Plan
 from napari_elastica.pipeline.solving import Progress
-from napari_elastica.result import MAIN_PARTS, MIXED
+from napari_elastica.result import MIXED
 from napari_elastica.viewer.decomposition.lazy import show_lazily
 from napari_elastica.viewer.decomposition.solved import Report, Solved, ready_to_show
 from napari_elastica.viewer.decomposition.source import Source
@@ -23,10 +26,12 @@ def remix(
     """A result whose only part is the mix. A lazy one has the plane that is ``shown`` ready."""
     plan = _plan_for(solved, mix)
     if solved.num_iter is None:
-        new = show_lazily(solved.levels, plan, solved.index, shown, workers, report)
+        new = show_lazily(source, solved.levels, plan, solved.index, shown, workers, report)
     else:
         _find_texture(solved, mix, report)
-        new = ready_to_show(source, plan, solved.index, {MIXED: mix.of(solved.levels[0].parts)})
+        placed = source.mix_maps, solved.index, solved.factors
+        mixed = output_of(solved.levels[0].parts, MIXED, plan.settings, *placed)
+        new = ready_to_show(source, plan, solved.index, {MIXED: mixed})
     return replace(solved, plan=plan, arrays=new.arrays, contrast=new.contrast, empty=())
 
 
@@ -42,11 +47,15 @@ def draft(
     factors = tuple(step if axis in layout.axes[-2:] else 1 for axis in range(len(shown)))
     cuts = zip(relative(shown, solved.index), factors, strict=True)
     picks = tuple(slice(cut.start, cut.stop, factor) for cut, factor in cuts)
-    names = (*MAIN_PARTS, "texture") if mix.needs_texture else MAIN_PARTS
-    thinned = {name: getattr(level.parts, name)[picks] for name in names}
-    mixed = mix.of(SimpleNamespace(shading=level.parts.shading, **thinned))
-    found = ready_to_show(source, _plan_for(solved, mix), shown, {MIXED: mixed})
-    return replace(found, factors=factors)
+    arrays = ((field.name, getattr(level.parts, field.name)) for field in fields(level.parts))
+    thinned: dict[str, Any] = {
+        name: part[picks] for name, part in arrays if isinstance(part, np.ndarray) and part.ndim
+    }
+    frame, plan = level.plan.piece(relative(shown, solved.index)).frame, _plan_for(solved, mix)
+    frame = replace(frame, lengths=tuple(length / step for length in frame.lengths))
+    parts = replace(level.parts, _frame=frame, **thinned)
+    mixed = output_of(parts, MIXED, plan.settings, source.mix_maps, shown, factors)
+    return replace(ready_to_show(source, plan, shown, {MIXED: mixed}), factors=factors)
 
 
 def is_slow(solved: Solved, mix: Mix) -> bool:

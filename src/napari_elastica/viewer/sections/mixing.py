@@ -1,4 +1,4 @@
-"""The layer of the mix, live while its sliders move."""
+"""The layer of the mix, live while its sliders move and its mask is painted."""
 
 import time
 from dataclasses import replace
@@ -13,6 +13,7 @@ from napari_elastica.viewer.decomposition.remixing import draft, is_slow, remix
 from napari_elastica.viewer.decomposition.solved import Solved
 from napari_elastica.viewer.layers import marks, results, visibility
 from napari_elastica.viewer.sections.context import Context
+from napari_elastica.viewer.window.events import Soon
 from napari_elastica.viewer.workers.lane import Lane, Ticket
 from napari_elastica.viewer.workers.reports import LastRun
 
@@ -45,6 +46,13 @@ class Mixer:
         context.actions.part.changed.connect(self._part_chosen)
         context.runner.state_changed.connect(self._go_on)
         context.follower.layers_changed.connect(self._complete_drafts)
+        self._mask_state: object = None
+        self.following = Soon(context.owner, self._follow_mask)
+        context.form.mix.where.changed.connect(self._follow_mask)
+        context.form.reset.clicked.connect(self._forget_mask)
+        context.edits.changed.connect(self.following.request)
+        context.follower.layers_changed.connect(self._list_masks)
+        self._list_masks()
 
     def describe(self) -> str:
         """What it is doing, if that takes long enough to be read."""
@@ -59,6 +67,7 @@ class Mixer:
         """Stop, and take away what is unfinished."""
         self.lane.cancel()
         self._due.clear()
+        self.following.is_due = False
         self._complete_drafts()
         while self._drafts:
             marks.remove(self._context.viewer, self._drafts.popitem()[1].layer)
@@ -77,6 +86,29 @@ class Mixer:
                 del self._drafts[source]
                 full = remix(run.source, run.solved, mix, run.solved.index, 1, lambda _: None)
                 results.put_part(context.viewer, run.source, full, marks.RESULT, MIXED, into=layer)
+
+    def _list_masks(self) -> None:
+        context = self._context
+        layers = (layer for layer in context.viewer.layers if layer is not context.input.line)
+        context.form.mix.list_layers(layers)
+        if context.form.mix.where.value is not context.input.mix_mask:
+            self.following.request()
+
+    def _forget_mask(self) -> None:
+        self._context.input.mix_mask = self._mask_state = None
+        self._context.form.mix.where.value = None
+
+    def _follow_mask(self) -> None:
+        """Mix again if another mask was chosen, or if it was painted on or moved."""
+        context, mask = self._context, self._context.form.mix.where.value
+        if mask is not context.input.mix_mask:
+            context.input.mix_mask = mask
+            if mask in context.viewer.layers.selection:  # as it is when it was just added
+                context.input.follow_selection()
+        state = None if mask is None else (mask, context.edits.version(mask))
+        if state != self._mask_state:
+            self._mask_state = state
+            context.form.mix.moved.emit()
 
     def _moved(self) -> None:
         """Without a result to mix, the preview shows what the sliders do."""
@@ -100,7 +132,11 @@ class Mixer:
         if self.lane.is_busy or context.runner.lane.is_busy:
             return
         due, self._due = self._due | set(self._drafts), set()
-        runs = [run for layer, run in context.runs.items() if layer in due]
+        runs = [
+            replace(run, source=context.masked(run.source))
+            for layer, run in context.runs.items()
+            if layer in due
+        ]
         if not runs or (context.actions.preview.value and not self._drafts):
             return
         mix, workers = context.form.mix.value, count_workers(None)
@@ -151,7 +187,8 @@ class Mixer:
                 mix = solved.plan.settings.mix
                 self._drafts[source] = _Draft(layer, layer.name, layer.data, run, mix)
             else:
-                context.runs[source] = replace(now, solved=_with_mix(now.solved, solved))
+                mixed = _with_mix(now.solved, solved)
+                context.runs[source] = replace(now, source=run.source, solved=mixed)
             is_chosen = context.actions.part.value == MIXED and not context.actions.preview.value
             if is_chosen and not layer.visible:
                 if not viewer.canvas.grid.enabled:
