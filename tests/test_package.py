@@ -13,7 +13,7 @@ import napari_elastica
 ROOT = Path(napari_elastica.__file__).parent
 LAYERS = (
     "__main__ cli viewer batch files remedies blocks api pipeline steps smooth flatfield job "
-    "tuning models display scenes tasks result mixing shading storage notes parameters catalogue "
+    "tuning display scenes tasks result mixing models shading storage notes parameters catalogue "
     "numbers version"
 )
 

@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import TextIO
 
 from napari_elastica.batch.output_formats import FILE_FORMATS, FILE_TYPES
-from napari_elastica.mixing import Mix
 from napari_elastica.parameters import METHODS, PRESETS, SHADINGS
 from napari_elastica.result import MAIN_PARTS, MIXED, OUTPUTS
 from napari_elastica.tasks import TASKS
@@ -22,7 +21,7 @@ examples:
   napari-elastica decompose plates/ -o results --task segment --figure
   napari-elastica decompose slide.ome.zarr -o results --settings tuned.json --format zarr
   napari-elastica decompose plate.ome.zarr -o results --shading shared --parts corrected
-  napari-elastica decompose "*.jpg" -o clean --task photo --format png
+  napari-elastica decompose "*.jpg" -o clean --task page --format jpeg
   napari-elastica decompose face.jpg -o soft --preset cartoon --mix texture=0.5 --parts mixed
   napari-elastica decompose movie.tif -o clean --time --stripes --parts denoised
 
@@ -135,8 +134,9 @@ def _parser() -> argparse.ArgumentParser:
         "--mix",
         metavar="AMOUNTS",
         help=f"add the part {MIXED}: the image with more or less of each, as in "
-        "smooth=0.5,texture=1.5,noise=0",
+        "smooth=0.5,texture=1.5,noise=0; shadows=1 lifts shadows, and white=1 whitens the paper",
     )
+    add("--mix-mask", type=Path, metavar="FILE", help="an image that is 0 where nothing is mixed")
     add(
         "--format",
         type=lambda name: name.removeprefix("ome-"),
@@ -196,7 +196,8 @@ def _decompose(options: argparse.Namespace) -> int:
 
     settings = load_settings(options.settings) if options.settings else Settings()
     if options.task:  # it sets all anew, as in the widget, but the file's parameters stay
-        kept = {"parameters": settings.parameters, "method": settings.method, "mix": settings.mix}
+        kept = {"parameters": settings.parameters, "method": settings.method}
+        kept["mix"] = replace(Settings.of(options.task).mix, **settings.mix.changes())
         settings = Settings.of(options.task, volume=settings.volume or None, **kept)
     names = "preset", "method", "shading", "volume", "time", "stripes"
     given = {name: getattr(options, name) for name in names}
@@ -206,7 +207,7 @@ def _decompose(options: argparse.Namespace) -> int:
         given["parts"] = [part for word in options.parts for part in word.split(",")]
     if options.mix is not None:
         given |= {
-            "mix": Mix.parse(options.mix),
+            "mix": Settings.of(settings.task).mix.parsed(options.mix),
             "parts": [*given.get("parts", settings.parts), MIXED],
         }
     passed_on = {field.name for field in fields(Batch)} - {"folder", "settings"}

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, Generic, Self, TypeVar
 
 from napari_elastica.mixing import Mix
+from napari_elastica.mixing.frame import Frame
 from napari_elastica.notes import Notes
 from napari_elastica.parameters import Parameters
 
@@ -74,6 +75,7 @@ class Decomposition(Generic[Array]):
     notes: Notes = field(kw_only=True, default=())
     _outside: Array = field(kw_only=True)
     """True for pixels outside the mask or the field stop."""
+    _frame: Frame = field(kw_only=True)
     _find_texture: Callable[..., Sequence[Array]] | None = field(kw_only=True, default=None)
     _find_warnings: Callable[[], Notes] = field(kw_only=True, default=tuple)
     _texture: Array | None = field(kw_only=True, default=None)
@@ -94,6 +96,12 @@ class Decomposition(Generic[Array]):
     def _unstriped(self) -> Array:
         """``oscillatory`` without the stripes."""
         return self.oscillatory if self._stripes is None else self.oscillatory - self._stripes
+
+    @property
+    def _background(self) -> Array:
+        """The level that ``foreground`` is measured from."""
+        level: Array = self.structure + self._without_gain(self._unstriped) - self.foreground
+        return level
 
     def _without_gain(self, values: Array) -> Array:
         """Bring differences in the image to the scale of ``structure``."""
@@ -130,24 +138,36 @@ class Decomposition(Generic[Array]):
         denoised: Array = self.reconstructed + self.texture
         return denoised
 
-    def mix(self, smooth: float = 1, texture: float = 1, noise: float = 1) -> Array:
+    def mix(
+        self, smooth: Any = 1, texture: Any = 1, noise: Any = 1, shadows: Any = 0, white: Any = 0
+    ) -> Array:
         """Put the image together again, with more or less of each part. Nothing is solved again.
+
+        Each amount is a number, or an array with one for each pixel: in the shape of one plane or
+        volume, or in one that broadcasts to the image without its colours.
 
         Parameters
         ----------
-        smooth : float
-            0 evens the shading out, and more than 1 deepens it.
-        texture : float
+        smooth : float or array
+            0 evens the shading out, and more than 1 gives clarity.
+        texture : float or array
             Less than 1 softens skin, and more brings out grain.
-        noise : float
+        noise : float or array
             0 drops the noise.
+        shadows : float or array
+            From 0 to 1. It brightens dark regions, up to four times, and keeps their hue.
+        white : float or array
+            From 0 to 1. It makes the background of a page or a brightfield image white.
 
         Returns
         -------
         array
-            In the image's shape and units, and not clipped. With all at 1 it is the image.
+            In the image's shape and units. With the defaults it is the image.
         """
-        mixed: Array = Mix(smooth, texture, noise).of(self)
+        from napari_elastica.mixing.combining import combine
+
+        amounts = {"smooth": smooth, "texture": texture, "noise": noise}
+        mixed: Array = combine(self, *Mix().changed(amounts | {"shadows": shadows, "white": white}))
         return mixed
 
     def __repr__(self) -> str:

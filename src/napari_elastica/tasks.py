@@ -2,8 +2,9 @@
 
 from typing import Any, NamedTuple
 
+from napari_elastica.mixing import Mix
 from napari_elastica.parameters import SHARED, Parameters
-from napari_elastica.result import MAIN_PARTS
+from napari_elastica.result import MAIN_PARTS, MIXED
 
 ANY_IMAGE, MICROGRAPHS, PHOTOS = "Any image", "Micrographs", "Photos"
 
@@ -107,9 +108,9 @@ TASKS = {
     "page": Task(
         PHOTOS,
         "clean a page",
-        "Ink on even paper, without shadows and stains (structure).",
-        ("structure",),
-        {"preset": "document"},
-        ("weakest_edge", "shading_size"),
+        "Ink in its own colours on white paper, without shadows and stains (mixed).",
+        (MIXED,),
+        {"preset": "document", "mix": Mix(white=1)},
+        ("shading_size",),
     ),
 }

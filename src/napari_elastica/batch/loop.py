@@ -16,9 +16,11 @@ from napari_elastica.batch.resuming import FIGURE, doubts, find_work
 from napari_elastica.batch.sharing import Shared, Sharing
 from napari_elastica.blocks.computing import Compute, Report, as_dask, computer
 from napari_elastica.blocks.graph import lazy_parts
+from napari_elastica.blocks.mixing import as_maps, output_of
 from napari_elastica.blocks.tiling import Tiling
 from napari_elastica.files.formats import one_line
 from napari_elastica.files.image import ImageFile
+from napari_elastica.files.instrument import instrument_of
 from napari_elastica.files.masks import laid_over, mask_fingerprint, read_mask
 from napari_elastica.files.settings import encode, plan_record
 from napari_elastica.files.sources import SourceGuard, read_carefully
@@ -27,6 +29,7 @@ from napari_elastica.files.writers.output import Record, Result
 from napari_elastica.files.writers.results import FORMATS, check_room, stored_type, write_together
 from napari_elastica.job.machine import count_workers
 from napari_elastica.job.sampling import sample_channels
+from napari_elastica.mixing.amounts import MASK
 from napari_elastica.notes import Notes
 from napari_elastica.pipeline.plan import Plan
 from napari_elastica.storage.guard import Guard
@@ -85,7 +88,7 @@ class _Worker:
         self._guard = Guard()
         self._guard.protect([*batch.aids, *(one.path for one in inputs.files)])
         self._whole_sets = SourceGuard(entry.path for entry in inputs.files if entry.path.is_file())
-        self._mask_files = [batch.mask] if isinstance(batch.mask, Path) else []
+        self._mask_files = [mask for mask in (batch.mask, batch.mix_mask) if isinstance(mask, Path)]
         # A file's images are listed only once, so it must stay as it is from before that.
         real = [Path(os.path.realpath(entry.path)) for entry in inputs.files]
         self._at_start = Stamps([*real, *self._mask_files])
@@ -95,6 +98,9 @@ class _Worker:
         self._provenance: Record = {"output": {"format": batch.format, "dtype": batch.dtype}}
         if mark:
             self._provenance["mask"] = mark
+        self._mix_mask, mark = _opened_mask(batch.mix_mask)
+        if mark:
+            self._provenance["mix_mask"] = mark
 
     def run(self, entry: BatchImage, report: Report) -> Outcome:
         batch, targets = self._batch, self._targets(entry)
@@ -165,11 +171,12 @@ class _Worker:
         check_room(folder, batch.format, layout.shape, types.values())
         tiling = Tiling.of(layout, batch.tile)
         mask = self._mask and laid_over(self._mask, image)
+        maps = as_maps({MASK: laid_over(self._mix_mask, image)} if self._mix_mask else {}, layout)
         samples = sample_channels(image.data, layout, mask, shared.shading if shared else None)
         settings = (
             replace(batch.settings, parameters=shared.parameters) if shared else batch.settings
         )
-        plan = Plan.of(layout, settings, samples, image.data)
+        plan = Plan.of(layout, settings, samples, image.data, instrument=instrument_of(image))
         blocks = layout.num_solves * math.prod(tiling.counts)
         threads = 1 if batch.scheduler else max(1, count_workers(batch.workers) // blocks)
         # The records hold the warnings and are written first, so the checks must run first.
@@ -187,12 +194,12 @@ class _Worker:
 
         outputs = {}
         for part, dtype in types.items():
-            values = replace(image, data=settings.part_of(parts, part))
+            values = replace(image, data=output_of(parts, part, settings, maps))
             result = Result(values, record(part=part), dtype, remote=batch.scheduler is not None)
             outputs[due[part]] = partial(FORMATS[batch.format].lay_out, result)
         if FIGURE in due:
             panels = {"image": as_dask(image.data, parts.smooth.chunks)}
-            panels |= {part: settings.part_of(parts, part) for part in settings.parts}
+            panels |= {part: output_of(parts, part, settings, maps) for part in settings.parts}
             drawn = layout, panels, record(part=FIGURE), plan.multiplicative, image.inverted
             outputs[due[FIGURE]] = partial(lay_out_figure, *drawn)
         rest = partial(_report_share, report, (checked, 1))

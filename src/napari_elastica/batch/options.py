@@ -8,6 +8,7 @@ from napari_elastica.files.image import ImageFile
 from napari_elastica.files.writers.results import FORMATS
 from napari_elastica.job.settings import Settings
 from napari_elastica.parameters import SHARED, check_choice
+from napari_elastica.result import MIXED
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,8 @@ class Batch:
     """A format that has no floats takes the input's type, whatever this says."""
     mask: Path | ImageFile | None = None
     """A file or an image, which is 0 where pixels stay out of the fit."""
+    mix_mask: Path | ImageFile | None = None
+    """The same, which is 0 where the mix leaves the image as it is."""
     flat_field: Path | None = None
     dark_field: Path | None = None
     """Both need settings whose shading is shared. Without a flat field, the gain is estimated."""
@@ -37,11 +40,13 @@ class Batch:
             raise ValueError(
                 f"a flat or dark field goes with --shading {SHARED}, not {self.settings.shading}"
             )
+        if self.mix_mask and MIXED not in self.settings.parts:
+            raise ValueError(f"--mix-mask needs the part {MIXED}; add it with --mix")
         if not FORMATS[self.format].has_floats:
             object.__setattr__(self, "dtype", "input")
 
     @property
     def aids(self) -> list[Path]:
         """The mask, flat field and dark frame files, which are not decomposed themselves."""
-        given = self.mask, self.flat_field, self.dark_field
+        given = self.mask, self.mix_mask, self.flat_field, self.dark_field
         return [path for path in given if isinstance(path, Path)]

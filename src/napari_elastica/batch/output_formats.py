@@ -4,6 +4,7 @@ FILE_FORMATS = {
     "tif": "OME-TIFF",
     "imagej": "a TIFF that plain ImageJ opens with its axes and sizes",
     "png": "PNG, for single planes",
+    "jpeg": "JPEG, for photos and pages, with their EXIF",
     "zarr": "OME-Zarr 0.5 with a pyramid",
     "zarr-0.4": "OME-Zarr 0.4, for readers that lack Zarr 3",
 }

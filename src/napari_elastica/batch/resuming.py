@@ -106,4 +106,6 @@ def _conflict(batch: Batch, record: Record, provenance: dict[str, Any], part: st
     for key, conflict in _CONFLICTS.items():
         if record.get(key) != provenance.get(key) and (key, part) != ("output", FIGURE):
             return conflict
+    if part in (MIXED, FIGURE) and record.get("mix_mask") != provenance.get("mix_mask"):
+        return "was mixed with another mask, or none"
     return ""

@@ -154,6 +154,8 @@ def _opened(scene: Scene, path: Path, number: int) -> ImageFile:
         image = replace(image, channels=())
     if len(image.inverted) != image.length("C"):
         image = replace(image, inverted=())
+    if _suffix(path) in (*VENDORS, *VENDOR_TIFFS):
+        image = replace(image, has_microscopy_format=True)
     if isinstance(image.data, LazyArray):
         image = replace(image, data=_Portable(image.data, path, number))
     return image

@@ -87,6 +87,7 @@ class ImageFile:
     """Whether its colours are stored multiplied by its alpha."""
     thinned: Callable[[int], ArrayLike] | None = None
     """Gives every nth row and column, if the format has a quicker way than reading them all."""
+    has_microscopy_format: bool = False
 
     @property
     def depth_axis(self) -> int | None:

@@ -57,11 +57,12 @@ def decode(stored: object) -> Settings:
         )
     values = _known(stored, "the settings", ["version", *(f.name for f in fields(Settings))])
     del values["version"]
-    if "mix" in values:
-        values["mix"] = Mix(**_known(values["mix"], "mix", [f.name for f in fields(Mix)]))
+    usual = Settings.of(values.get("task"))
+    amounts = _known(values.get("mix", {}), "mix", [f.name for f in fields(Mix)])
+    values["mix"] = replace(usual.mix, **amounts)
     values["parameters"] = decode_parameters(values.get("parameters", {}))
     # What the file leaves out is as its task has it.
-    return replace(Settings.of(values.get("task")), **values)
+    return replace(usual, **values)
 
 
 def decode_parameters(stored: object) -> Parameters:

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 from napari_elastica.mixing import Mix
 from napari_elastica.parameters import METHODS, PRESETS, SHADINGS, SHARED, Parameters, check_choice
-from napari_elastica.result import MAIN_PARTS, MIXED, OUTPUTS, TEXTURE_PARTS, Array, Decomposition
+from napari_elastica.result import MAIN_PARTS, MIXED, OUTPUTS, TEXTURE_PARTS
 from napari_elastica.tasks import AUTOMATIC, TASKS
 
 
@@ -66,9 +66,7 @@ class Settings:
             if not isinstance(getattr(self, name), bool):
                 raise TypeError(f"{name} must be true or false, not {getattr(self, name)!r}")
         if not isinstance(self.mix, Mix):
-            raise TypeError(
-                f"mix must give the amounts of smooth, texture and noise, not {self.mix!r}"
-            )
+            raise TypeError(f"mix must give the amounts by their names, not {self.mix!r}")
         if not isinstance(self.parts, tuple | list) or not self.parts:
             raise ValueError(f"parts must be a list of one or more of {', '.join(OUTPUTS)}")
         for part in self.parts:
@@ -101,8 +99,3 @@ class Settings:
         """Whether any requested part needs texture and noise to be separated."""
         is_mixed = MIXED in self.parts and self.mix.needs_texture
         return is_mixed or not set(self.parts).isdisjoint(TEXTURE_PARTS)
-
-    def part_of(self, parts: Decomposition[Array], name: str) -> Array:
-        """Get one of ``OUTPUTS`` from a result."""
-        part: Array = self.mix.of(parts) if name == MIXED else getattr(parts, name)
-        return part

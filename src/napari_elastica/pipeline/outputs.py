@@ -34,6 +34,7 @@ def assemble(
 ) -> Decomposition[Array]:
     """Wrap the stored arrays in a ``Decomposition``."""
     chosen: dict[str, Any] = {"parameters": plan.parameters, "shading": plan.shading}
+    chosen["_frame"] = plan.frame
     return Decomposition(
         **outputs | chosen, num_iter=num_iter, notes=plan.notes, _find_warnings=find_warnings
     )

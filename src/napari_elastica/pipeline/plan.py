@@ -1,9 +1,12 @@
 """The plan of a decomposition: every choice is made, but nothing is solved yet."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
+
+import numpy as np
 
 from napari_elastica.job.arrays import ArrayLike
 from napari_elastica.job.field_sample import FieldSample, Images
@@ -12,10 +15,12 @@ from napari_elastica.job.piece import Overlays
 from napari_elastica.job.sampling import Sample, sample_channels
 from napari_elastica.job.settings import Settings
 from napari_elastica.job.setup import Setup
+from napari_elastica.mixing.frame import MAX_LENGTH, Frame, white_level
+from napari_elastica.models.chosen import Chosen
 from napari_elastica.models.illumination.thumbnail import Thumbnail
 from napari_elastica.notes import LOST_DETAIL, Notes, by_channel
 from napari_elastica.parameters import SHARED, Parameters, schedule_of
-from napari_elastica.pipeline.automatic import guess_preset
+from napari_elastica.pipeline.automatic import Instrument, guess_preset
 from napari_elastica.pipeline.choosing import choose_all, steps_asked_for
 from napari_elastica.shading import Shading
 from napari_elastica.smooth.model import SmoothModel
@@ -44,6 +49,9 @@ class Plan:
     overlays: Overlays
     thumbnail: Thumbnail | None
     """The sample's thumbnail with its cached fits, if the image is a single plane or volume."""
+    dtype: np.dtype[Any]
+    mix_length: float
+    """The length that a mix's sizes are shares of, in the finest pixels. A piece keeps it."""
 
     @classmethod
     def of(
@@ -53,9 +61,12 @@ class Plan:
         samples: Sequence[Sample],
         source: ArrayLike,
         is_channel: bool = False,
+        instrument: Instrument | None = None,
     ) -> Self:
         """Choose all that is unset. ``is_channel`` says that the image is one of a composite."""
-        preset, guess = guess_preset(layout, settings, samples[0], source.dtype, is_channel)
+        preset, guess = guess_preset(
+            layout, settings, samples[0], source.dtype, is_channel, instrument
+        )
         in_effect = replace(settings, preset=preset)
         channels, models, multiplicative = choose_all(layout, in_effect, samples, source)
         chosen = tuple(channel.parameters for channel in channels)
@@ -67,7 +78,9 @@ class Plan:
         is_changed = any(step.when is When.BEFORE for step in steps)
         thumbnail = first.thumbnails[0] if is_known and not is_changed else None
         choices = preset, steps, tuple(models), chosen, reasons, multiplicative
-        return cls(layout, settings, *choices, first.overlays, thumbnail)
+        longest = MAX_LENGTH * min(layout.spacing[-2:])
+        length = min(math.sqrt(math.prod(layout.lengths[-2:])), longest)
+        return cls(layout, settings, *choices, first.overlays, thumbnail, source.dtype, length)
 
     @property
     def notes(self) -> Notes:
@@ -116,6 +129,14 @@ class Plan:
         halos = (model.halo(setup) for model, setup in zip(self.models, self.setups, strict=True))
         return tuple(map(max, zip(*halos, strict=True)))
 
+    @property
+    def frame(self) -> Frame:
+        """What a mix must know of the image."""
+        layout = self.layout
+        whites = tuple(white_level(self.dtype, Chosen.of(p).data_range[1]) for p in self.chosen)
+        lengths = tuple(self.mix_length / step for step in layout.spacing[-2:])
+        return Frame(layout.axes, layout.rgb, layout.channel_axis, whites, lengths)
+
     def steps_at(self, when: When) -> list[Step]:
         """The steps that run at one point of the pipeline, in their order."""
         return [step for step in self.steps if step.when is when]
@@ -143,7 +164,8 @@ class Plan:
         for step in self.steps:
             chosen = [step.reduced(parameters, factor) for parameters in chosen]
         overlays = self.overlays.coarser(dict(zip(layout.axes, factors, strict=True)))
-        return replace(self, layout=layout, chosen=tuple(chosen), overlays=overlays, thumbnail=None)
+        plan = replace(self, layout=layout, chosen=tuple(chosen), overlays=overlays, thumbnail=None)
+        return replace(plan, mix_length=self.mix_length / factor)
 
     def bare(self) -> "Plan":
         """A copy without the large arrays, to be stored or sent to tasks."""

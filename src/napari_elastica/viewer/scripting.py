@@ -9,16 +9,17 @@ from napari.components import ViewerModel
 from napari.layers import Image
 
 from napari_elastica.api import make_settings
+from napari_elastica.blocks.mixing import as_maps
 from napari_elastica.files.sources import stamp_sources
 from napari_elastica.job.layout import Index
 from napari_elastica.job.machine import count_workers
-from napari_elastica.mixing import Mix
 from napari_elastica.parameters import Parameters
 from napari_elastica.pipeline.plan import Plan
 from napari_elastica.result import MIXED
 from napari_elastica.shading import Shading
 from napari_elastica.viewer.decomposition.axes import Axes
 from napari_elastica.viewer.decomposition.mask import with_mask
+from napari_elastica.viewer.decomposition.mix_mask import with_mix_mask
 from napari_elastica.viewer.decomposition.shared_shading import SharedField
 from napari_elastica.viewer.decomposition.solving import solve_source
 from napari_elastica.viewer.decomposition.source import Source
@@ -45,7 +46,8 @@ def add_decomposition(
     invert_mask: bool = False,
     stripes: bool | None = None,
     time_axis: int | None = None,
-    mix: Mapping[str, float] | None = None,
+    mix: Mapping[str, Any] | None = None,
+    mix_mask: Any = None,
     rgb: bool | None = None,
     channel_axis: int | None = None,
     axes: Sequence[int] | None = None,
@@ -81,8 +83,10 @@ def add_decomposition(
     invert_mask : bool
         Whether the mask marks the pixels to leave out instead.
     mix : dict, optional
-        The amounts of "smooth", "texture" and "noise", as for ``Decomposition.mix``. This adds
-        the part "mixed".
+        Numbers or arrays, by the names of the arguments of ``Decomposition.mix``. Others are as
+        the task has them. This adds the part "mixed".
+    mix_mask : array-like, napari.layers.Labels or napari.layers.Shapes, optional
+        Where the mix applies, with a soft edge. It is given as ``mask`` is.
     rgb, axes, spacing
         As for ``decompose``, but by default the layer's own ``rgb``, its displayed axes and its
         scale. Where no scale was set, the sizes in the layer's file are used.
@@ -110,8 +114,9 @@ def add_decomposition(
     settings = make_settings(parameters, preset, method, shading, data_range, stripes, task)
     if parts is not None:
         settings = changed(settings, parts=(parts,) if isinstance(parts, str) else tuple(parts))
-    if mix is not None:
-        settings = changed(settings, mix=_as_mix(mix), parts=(*settings.parts, MIXED))
+    amounts, arrays = settings.mix.changed({} if mix is None else mix)
+    if is_mixed := mix is not None or mix_mask is not None:
+        settings = changed(settings, mix=amounts, parts=(*settings.parts, MIXED))
     if channel_axis is None and isinstance(layer, Image):
         channel_axis = own_channels(layer, axes, time_axis)
     elif channel_axis is False:
@@ -120,6 +125,8 @@ def add_decomposition(
     source = with_mask(
         viewer, Source.of(viewer, layer, level, settings.volume, *roles), mask, invert_mask
     )
+    source = changed(source, mix_maps=as_maps(arrays, source.layout))
+    source = with_mix_mask(viewer, source, mix_mask)
     settings = changed(settings, time=source.layout.time_axis is not None)
     if settings.is_shared:
         given = shading if isinstance(shading, Shading) else None
@@ -131,7 +138,9 @@ def add_decomposition(
     with stamp_sources(files_read(source)).checked():
         solved = solve_source(
             source,
-            Plan.of(source.layout, settings, source.sample(), source.data, is_channel),
+            Plan.of(
+                source.layout, settings, source.sample(), source.data, is_channel, source.instrument
+            ),
             index,
             source.current_index(viewer) if plane is None else index,
             count_workers(workers),
@@ -145,7 +154,7 @@ def add_decomposition(
         make_room(viewer, source, index)
     made = put_result(viewer, source, solved, replace)
     first = (
-        *[MIXED] * (mix is not None),
+        *[MIXED] * is_mixed,
         *seen[::-1],
         *(parts_of_preset(settings.preset) if parts is None and task is None else ()),
         *made,
@@ -163,14 +172,6 @@ def own_channels(layer: Image, axes: Any, time_axis: int | None = None) -> int |
         return None
     taken = [*(axes if np.iterable(axes) else ()), time_axis]
     return None if any(one in (axis, axis - ndim) for one in taken) else axis
-
-
-def _as_mix(amounts: object) -> Mix:
-    if not isinstance(amounts, Mapping) or not set(amounts) <= set(vars(Mix())):
-        raise TypeError(
-            f"mix must be a dict with smooth, texture or noise as keys, not {amounts!r}"
-        )
-    return Mix(**amounts)
 
 
 def _index_of_plane(source: Source, plane: Sequence[int]) -> Index:

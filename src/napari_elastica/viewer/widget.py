@@ -8,6 +8,8 @@ import napari
 from magicgui.widgets import Container
 from napari.layers import Layer
 
+from napari_elastica.result import MIXED
+from napari_elastica.tasks import TASKS
 from napari_elastica.viewer.decomposition.solved import Solved
 from napari_elastica.viewer.decomposition.source import Source
 from napari_elastica.viewer.layers import marks
@@ -66,7 +68,7 @@ class ElasticaWidget(Container[Any]):
         self._cancelling = Soon(self.native, self.cancel)
         self._pending = (
             *(self._cancelling, self.display.catching_up),
-            *(self.profile.reading, self._outcome.updating),
+            *(self.profile.reading, self._outcome.updating, self.mixer.following),
         )
         self._lanes = (
             *(self.runner.lane, self.previewer.lane, self.previewer.compiler),
@@ -88,7 +90,8 @@ class ElasticaWidget(Container[Any]):
     def run(self) -> None:
         """Decompose the chosen layers into the ticked parts and the one that is shown."""
         self.input.refresh()
-        if targets := {source: self.input.index(source) for source in self.input.sources}:
+        sources = map(self._context.masked, self.input.sources)
+        if targets := {source: self.input.index(source) for source in sources}:
             settings = self._context.settings(parts=self._context.parts)
             self.runner.run(targets, settings, self.form.keep.value, self.actions.last_part)
             self.actions.preview.value = False
@@ -187,8 +190,9 @@ class ElasticaWidget(Container[Any]):
             context.runs[source] = run.larger
 
     def _offer_mix(self) -> None:
-        mix = self.sections["Mix"]
-        (mix.expand if self.form.chosen_task == "split" else mix.collapse)(animate=False)
+        mix, task = self.sections["Mix"], self.form.chosen_task
+        is_for_mixing = task == "split" or (task is not None and TASKS[task].parts[0] == MIXED)
+        (mix.expand if is_for_mixing else mix.collapse)(animate=False)
 
     def _sources_changed(self) -> None:
         if self.input.layers and self.actions.status.value == self._summary:

@@ -143,7 +143,8 @@ def _finest_level(path: Path, said: dict[str, Any]) -> ImageFile:
     shown = (said.get("omero") or {}).get("channels") or ()
     channels = tuple(Channel.of(one.get("label"), one.get("color")) for one in shown)
     flags = tuple(one.get("inverted") is True for one in shown)
-    return ImageFile(array, axes, sizes, origin, channels, inverted=flags if any(flags) else ())
+    image = ImageFile(array, axes, sizes, origin, channels, inverted=flags if any(flags) else ())
+    return replace(image, has_microscopy_format=True)
 
 
 def _letters(axes: list[dict[str, Any]]) -> str:

@@ -80,8 +80,9 @@ def _content(given: Parameters, thumbnails: Sequence[Thumbnail], preset: str | N
         page = 1.0 if preset == "document" else page
         width *= page > 0
         if width:
-            reason = "By the preset" if preset == "document" else "As the image looks like a page"
-            sentence = f"{reason}, dark lines up to {{}} pixels wide count as ink."
+            sentence = "Thin dark objects, up to {} pixels wide, are kept out of the illumination."
+            if preset == "document":
+                sentence = "By the preset, dark lines up to {} pixels wide count as ink."
             notes.append(note("page", sentence, plain(width, 2)))
     if polarity is None and width:
         polarity = -1
@@ -122,7 +123,7 @@ def _with_size(content: _Content, multiplicative: bool, boldness: float) -> tupl
     if size is None:
         planes = [thumbnail.surfaces(width, multiplicative) for thumbnail in content.thumbnails]
         length = max(plane.sides.max() for plane in planes)
-        size, share, reason = min(_PAGE_SIZE * width, length), 1.0, "as on any page"
+        size, share, reason = min(_PAGE_SIZE * width, length), 1.0, "since the objects are thin"
         if content.page < 1:
             support = weigh(content.thumbnails, width, multiplicative, boldness)
             size = size**content.page * support.size(length) ** (1 - content.page)

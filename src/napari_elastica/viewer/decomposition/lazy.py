@@ -5,9 +5,11 @@ from dataclasses import replace
 from typing import Any
 
 import dask.array as da
+import numpy as np
 
 from napari_elastica.blocks.computing import as_dask, compute_here
 from napari_elastica.blocks.graph import lazy_parts
+from napari_elastica.blocks.mixing import output_of
 from napari_elastica.blocks.tiling import Tiling
 from napari_elastica.job.arrays import ArrayLike
 from napari_elastica.job.layout import Index
@@ -40,7 +42,13 @@ def lazy_levels(source: Source, plan: Plan) -> list[Level]:
 
 
 def show_lazily(
-    levels: Sequence[Level], plan: Plan, index: Index, shown: Index, workers: int, report: Report
+    source: Source,
+    levels: Sequence[Level],
+    plan: Plan,
+    index: Index,
+    shown: Index,
+    workers: int,
+    report: Report,
 ) -> Solved:
     """The plan's parts, with enough of them solved that napari need not wait when it adds them."""
     layout, wanted = plan.layout, plan.settings.parts
@@ -51,8 +59,9 @@ def show_lazily(
         box = Tiling.of(level.plan.layout, None).block((0,) * len(layout.axes))
         if level is levels[-1]:
             box = (*box[:-2], slice(None), slice(None))
+        factors = np.divide(layout.shape, level.plan.layout.shape).tolist()
         for name in wanted:
-            part = plan.settings.part_of(level.parts, name)
+            part = output_of(level.parts, name, plan.settings, source.mix_maps, None, factors)
             if has_alpha(plan):
                 part = with_alpha(part, as_dask(level.pixels, part.chunks)[..., 3:])
             needed.append(part[layout.within(shown, box)])

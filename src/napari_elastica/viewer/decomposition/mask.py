@@ -53,23 +53,29 @@ def with_mask(viewer: ViewerModel, source: Source, mask: Any, invert: bool = Fal
         return replace(
             source, mask=_inverted(as_source(mask)) if invert and mask is not None else mask
         )
-    if not isinstance(mask, Labels | Shapes):
-        raise TypeError(f"a mask is an array, Labels or Shapes, not {type(mask).__name__}")
-    if _is_empty(mask):
+    if isinstance(mask, Labels | Shapes) and is_empty(mask):
         if invert:  # nothing is left out yet
             return source
         how = "paint where pixels" if isinstance(mask, Labels) else "draw around the pixels that"
         raise ValueError(f"the mask '{mask.name}' is empty; {how} count")
-    ndim = source.layer.ndim
-    shape = [n if axis >= ndim - mask.ndim else 1 for axis, n in enumerate(source.layout.shape)]
-    make = _from_labels if isinstance(mask, Labels) else _from_shapes
-    drawn = make(viewer, source, mask, tuple(shape[:ndim]))
+    drawn = drawn_over(viewer, source, mask)
     return replace(
         source, mask=_inverted(drawn) if invert else drawn, mask_layer=mask, is_mask_inverted=invert
     )
 
 
-def _is_empty(mask: Labels | Shapes) -> bool:
+def drawn_over(viewer: ViewerModel, source: Source, mask: Layer) -> ArrayLike:
+    """True for the source's pixels that a layer's labels or shapes cover."""
+    if not isinstance(mask, Labels | Shapes):
+        raise TypeError(f"a mask is an array, Labels or Shapes, not {type(mask).__name__}")
+    ndim = source.layer.ndim
+    shape = [n if axis >= ndim - mask.ndim else 1 for axis, n in enumerate(source.layout.shape)]
+    make = _from_labels if isinstance(mask, Labels) else _from_shapes
+    return make(viewer, source, mask, tuple(shape[:ndim]))
+
+
+def is_empty(mask: Labels | Shapes) -> bool:
+    """Whether a layer is known to cover no pixel."""
     if isinstance(mask, Shapes):
         return all(kind in _OPEN_SHAPES for kind in mask.shape_type)
     data = mask.data[0] if mask.multiscale else mask.data

@@ -24,7 +24,8 @@ class Planner:
         """With ``fresh`` the sample is read again, in case the pixels were changed in place."""
         with self._lock:
             samples = self._samples(source, fresh)
-            return Plan.of(source.layout, settings, samples, source.data, source.is_channel)
+            known = source.is_channel, source.instrument
+            return Plan.of(source.layout, settings, samples, source.data, *known)
 
     def _samples(self, source: Source, fresh: bool) -> list[Sample]:
         seen, samples = self._known.pop(source.layer.unique_id, (None, []))

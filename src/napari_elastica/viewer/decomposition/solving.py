@@ -11,6 +11,7 @@ import dask.array as da
 import numpy as np
 
 from napari_elastica.blocks.computing import compute_here
+from napari_elastica.blocks.mixing import output_of
 from napari_elastica.blocks.region import solve_region
 from napari_elastica.blocks.tiling import Tiling
 from napari_elastica.job.layout import Box, Index
@@ -46,7 +47,7 @@ def solve_source(
     is_kept_lazy = stay_lazy and not is_small and not isinstance(source.data, np.ndarray)
     if is_kept_lazy or not fits_in_memory(plan, source.data, workers, index):
         levels = lazy_levels(source, plan)
-        solved = show_lazily(levels, plan, index, shown, workers, report)
+        solved = show_lazily(source, levels, plan, index, shown, workers, report)
         warnings = source.warnings + levels[0].parts.warnings
         seconds = time.perf_counter() - started
         return replace(solved, seconds=seconds, notes=plan.notes, warnings=warnings)
@@ -72,7 +73,7 @@ def solve_visible(
     """Solve what is on screen."""
     started, pause = time.perf_counter(), partial(report, Progress(0, 1))
     region = drain(relay(solve_region(source.data, plan, plane, box, workers), lambda _: pause()))
-    solved = _finished(source, plan, region.index, region.parts, pause)
+    solved = _finished(source, plan, region.index, region.parts, pause, region.factors)
     if region.index != plane:  # a piece of a plane does not show what is background
         solved = replace(solved, warnings=source.warnings + gathered(plan, [()]))
     return replace(solved, factors=region.factors, seconds=time.perf_counter() - started)
@@ -96,14 +97,16 @@ def _finished(
     index: Index,
     parts: Decomposition[Floats],
     pause: Callable[[], object],
+    factors: tuple[int, ...] = (),
 ) -> Solved:
     settings, warnings = plan.settings, source.warnings + parts.warnings
     if settings.needs_texture:
         parts = parts._with_texture(pause)
-    arrays = {name: settings.part_of(parts, name) for name in settings.parts}
-    # A mix needs neither of these parts, so their memory is given back.
+    placed = settings, source.mix_maps, index, factors
+    arrays = {name: output_of(parts, name, *placed) for name in settings.parts}
+    # A mix does not need this part, so its memory is given back.
     unused = np.zeros((), np.float32)
-    kept = replace(parts, residual=unused, foreground=unused, _find_warnings=tuple)
+    kept = replace(parts, residual=unused, _find_warnings=tuple)
     return replace(
         ready_to_show(source, plan, index, arrays),
         num_iter=parts.num_iter,

@@ -1,7 +1,7 @@
 """An image layer as the input of a decomposition."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -9,12 +9,15 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
+from napari_elastica.blocks.mixing import Maps
 from napari_elastica.files.image import DEPTH_LETTERS, TIME_LETTERS
+from napari_elastica.files.instrument import instrument_of
 from napari_elastica.files.mosaic import Mosaic
 from napari_elastica.job.arrays import ArrayLike, as_source
 from napari_elastica.job.layout import Box, Index, Layout
 from napari_elastica.job.sampling import Sample, sample_channels
 from napari_elastica.notes import Notes, note
+from napari_elastica.pipeline.automatic import Instrument
 from napari_elastica.shading import MosaicShading, Shading
 from napari_elastica.viewer.decomposition.axes import Axes, is_default
 from napari_elastica.viewer.decomposition.header import REOPEN
@@ -49,6 +52,11 @@ class Source:
     """Whether its results get a short form of a long name, as the widget's do."""
     warnings: Notes = ()
     """How the layer differs from its file. They hold for each of its results."""
+    instrument: Instrument | None = None
+    """What took the image, by its file and its pixel size."""
+    mix_maps: Maps = dataclasses.field(default_factory=dict)
+    mix_mask: tuple[Layer | None, Hashable] | None = None
+    """The layer that says where the mix applies, and its state when ``mix_maps`` were made."""
 
     @classmethod
     def of(
@@ -101,7 +109,8 @@ class Source:
             shown_as = "napari shows this file's channels as RGB, so they are solved together"
             warnings += (f"{shown_as}{alpha}. {REOPEN}",)
         misread = tuple(note("misread file", warning) for warning in warnings)
-        return cls(layer, level, pyramid, layout, downsampling, mosaic=mosaic, warnings=misread)
+        source = cls(layer, level, pyramid, layout, downsampling, mosaic=mosaic, warnings=misread)
+        return dataclasses.replace(source, instrument=instrument_of(known.described()))
 
     @property
     def data(self) -> ArrayLike:

@@ -9,11 +9,12 @@ from dataclasses import asdict
 from typing import Any, NamedTuple
 
 import numpy as np
-from napari.layers import Image, Layer
+from napari.layers import Image
 
 from napari_elastica.job.arrays import load
 from napari_elastica.job.layout import Index
 from napari_elastica.job.settings import Settings
+from napari_elastica.mixing.amounts import MASK
 from napari_elastica.result import MIXED
 from napari_elastica.viewer.decomposition.source import Source
 from napari_elastica.viewer.export.writing import file_word
@@ -70,7 +71,7 @@ def as_python(calls: Sequence[Call]) -> Script:
     except _NeedsViewer as cause:
         return Script("".join([_LIVE, *(_body(call, is_live=True) for call in calls)]), str(cause))
     imports = "import base64\nimport zlib\n\nimport numpy as np\n"
-    has_mask = any(call.source.mask_layer is not None for call in calls)
+    has_mask = any(call.source.mask_layer is not None or call.source.mix_mask for call in calls)
     return Script("\n".join([imports * has_mask + _OF_ITS_OWN, *bodies]))
 
 
@@ -89,7 +90,10 @@ def _body(call: Call, is_live: bool) -> str:
         code["mask"] = _by_name(source.mask_layer)
         code |= {"invert_mask": "True"} if source.is_mask_inverted else {}
     elif source.mask_layer is not None:
-        lines, code["mask"] = _mask_lines(source), "mask"
+        lines, code["mask"] = _mask_lines("mask", source.mask), "mask"
+    if source.mix_mask and MIXED in call.settings.parts:
+        code["mix_mask"] = _by_name(source.mix_mask[0]) if is_live else "mix_mask"
+        lines += [] if is_live else _mask_lines("mix_mask", source.mix_maps[MASK].data)
     if (field := source.field) and field.flat is not None:
         arrays = ", ".join(f"{name(one)}.data" for one in (field.flat, field.dark) if one)
         code["shading"] = f"Shading{'' if field.is_gain else '.from_fields'}({arrays})"
@@ -134,7 +138,7 @@ def _options(call: Call, is_live: bool) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}
 
 
-def _by_name(layer: Layer) -> str:
+def _by_name(layer: Any) -> str:
     return f"viewer.layers[{str(layer.name)!r}]"
 
 
@@ -144,9 +148,8 @@ def _by_file(layer: Image) -> str:
     return f"open_layer(viewer, {', '.join(map(repr, arguments))})"
 
 
-def _mask_lines(source: Source) -> list[str]:
+def _mask_lines(name: str, mask: Any) -> list[str]:
     """The mask as it lies over the source, packed into text."""
-    mask: Any = source.mask
     shape = tuple(mask.shape)
     if math.prod(shape) <= _MAX_MASK_PIXELS:
         packed = zlib.compress(np.packbits(load(mask[tuple(map(slice, shape))])).tobytes())
@@ -156,6 +159,6 @@ def _mask_lines(source: Source) -> list[str]:
                 *(f'    "{line}"' for line in textwrap.wrap(base64.b64encode(packed).decode(), 88)),
                 ")",
                 "bits = np.frombuffer(zlib.decompress(packed), np.uint8)",
-                f"mask = np.unpackbits(bits, count={math.prod(shape)}).reshape{shape}",
+                f"{name} = np.unpackbits(bits, count={math.prod(shape)}).reshape{shape}",
             ]
     raise _NeedsViewer("the mask is too large to be written into it")

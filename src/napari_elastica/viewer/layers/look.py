@@ -39,17 +39,25 @@ def style(source: Image, part: str) -> dict[str, Any]:
 
 
 def contrast_for(
-    viewer: ViewerModel, source: Image, part: str, own: Contrast, is_lazy: bool = False
+    viewer: ViewerModel,
+    source: Image,
+    part: str,
+    own: Contrast,
+    is_lazy: bool = False,
+    is_brightened: bool = False,
 ) -> Contrast:
     """A part's own contrast, unless that would change a photo's look or a composite's balance.
 
-    A mix has its source's, or it would look the same wherever its sliders stand.
+    A mix has its source's, or it would look the same wherever its sliders stand. If it is
+    brightened, its upper limit rises as far as it must.
     """
     if not has_image_levels(part):
         return own
     is_photo = source.rgb and source.dtype == np.uint8
     is_set = is_photo or part == MIXED or is_channel(viewer, source)
     limits = spanning(source.contrast_limits) if is_set else own.limits
+    if part == MIXED and is_brightened:
+        limits = limits[0], max(limits[1], own.limits[1])
     unseen = source.contrast_limits_range if is_lazy else limits
     return Contrast(limits, spanning(limits, own.slider, unseen))
 

@@ -13,6 +13,7 @@ from napari_elastica.files.settings import RECORD_KEY, plan_record
 from napari_elastica.job.layout import Index
 from napari_elastica.job.overlay import as_field
 from napari_elastica.pipeline.plan import Plan
+from napari_elastica.result import MIXED
 from napari_elastica.viewer.decomposition.solved import Solved
 from napari_elastica.viewer.decomposition.source import Source
 from napari_elastica.viewer.layers import look, marks, visibility
@@ -79,6 +80,7 @@ def put_part(
     has_larger = marks.made_from(viewer, source.layer, marks.SET_ASIDE)
     if role == marks.RESULT and source.shortens and has_larger:
         title = f"{part}, one {'plane' if len(source.layout.axes) == 2 else 'volume'}"
+    maps = {"mix_maps": list(source.mix_maps)} if part == MIXED and source.mix_maps else {}
     layer = put_layer(
         viewer,
         source,
@@ -87,8 +89,9 @@ def put_part(
         solved.contrast[part],
         geometry(source, solved.index, solved.factors),
         title,
-        plan_record(solved.plan, part, warnings=list(solved.warnings)),
+        plan_record(solved.plan, part, warnings=list(solved.warnings), **maps),
         into,
+        bool({"shadows", "white"} & {*solved.plan.settings.mix.changes(), *source.mix_maps}),
     )
     layer.metadata[ORIGIN_KEY]["share"] = _share(source, solved.index)
     return layer
@@ -109,11 +112,12 @@ def put_layer(
     title: str,
     record: dict[str, Any],
     into: Image | None = None,
+    is_brightened: bool = False,
 ) -> Image:
     """Update our layer with this mark, or add a hidden one. The selection stays as it is."""
     kind = len(place["scale"]), source.layout.rgb, isinstance(data, list)
     is_lazy = not isinstance(data, np.ndarray)
-    contrast = look.contrast_for(viewer, source.layer, mark.part, contrast, is_lazy)
+    contrast = look.contrast_for(viewer, source.layer, mark.part, contrast, is_lazy, is_brightened)
     shape = (data[0] if kind[2] else data).shape
     name = f"{short_name(viewer, source.layer) if source.shortens else source.layer.name} {title}"
     origin = origin_of(viewer, source, mark.role, place, shape, name, is_lazy)

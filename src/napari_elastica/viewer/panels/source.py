@@ -62,6 +62,8 @@ class SourcePanel:
         """In the order of their layers."""
         self.line: Layer | None = None
         """The profile's. Like the mask, it can be selected without a change of source."""
+        self.mix_mask: Layer | None = None
+        """The same holds for the layer that says where the mix applies."""
         self.layer = combo([], "The image to decompose. Select several layers to do them all.")
         self.level = combo([], "The resolution to solve at. A larger level is coarser and faster.")
         self.channels = combo(
@@ -191,7 +193,7 @@ class SourcePanel:
             more = ", or choose this one as Mask" if isinstance(other, Labels | Shapes) else ""
             kind = type(other).__name__
             self._absence = f"'{other.name}' is a {kind} layer. Select an image layer{more}."
-            if selected <= {self.line, self.mask.value}:
+            if selected <= {self.line, self.mask.value, self.mix_mask}:
                 images = [one for one in self._before if one in viewer.layers]
         self._take(images)
 

@@ -13,6 +13,7 @@ from napari_elastica.files.formats import one_line
 from napari_elastica.job.settings import Settings
 from napari_elastica.parameters import SHARED
 from napari_elastica.result import OUTPUTS
+from napari_elastica.viewer.decomposition.mix_mask import with_mix_mask
 from napari_elastica.viewer.decomposition.planner import Planner
 from napari_elastica.viewer.decomposition.source import Source
 from napari_elastica.viewer.layers import marks
@@ -59,6 +60,12 @@ class Context:
     def leading(self) -> list[Source]:
         """The sources, beginning with the one that the automatic values are for."""
         return sorted(self.input.sources, key=lambda one: one is not self.input.source)
+
+    def masked(self, source: Source) -> Source:
+        """A source with the mask of the mix, as that is drawn now."""
+        mask, version = self.input.mix_mask, self.edits.version
+        state = None if mask is None else (version(mask), version(source.layer).place)
+        return with_mix_mask(self.viewer, source, mask, state)
 
     def results(self, source: Layer) -> dict[str, Image]:
         """A source's result layers, by part."""

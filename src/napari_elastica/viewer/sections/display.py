@@ -115,9 +115,8 @@ class Display:
         context, actions = self._context, self._context.actions
         previewed = self._previewed()
         show = actions.preview.value and actions.part.value != SOURCE
-        self.previewer.request(
-            context.leading(), context.settings(parts=(actions.last_part,)), show
-        )
+        settings = context.settings(parts=(actions.last_part,))
+        self.previewer.request(context.leading(), settings, show, context.masked)
         if ended := previewed - self._previewed():
             self._show_for(ended)
 

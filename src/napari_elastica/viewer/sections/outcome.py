@@ -89,7 +89,8 @@ class Outcome:
         settings = replace(context.settings(), preset=context.form.preset.value)  # with any guess
         for source in context.input.sources:
             if run := context.runs.get(source.layer):
-                changed += run.changes(source, settings, context.edits, context.is_mixing)
+                masked = context.masked(source)
+                changed += run.changes(masked, settings, context.edits, context.is_mixing)
         if not changed or context.runner.is_solving:
             return []
         text = f"The result is out of date. Changed since: {', '.join(dict.fromkeys(changed))}."

@@ -14,6 +14,8 @@ from napari_elastica.batch.loop import run_batch
 from napari_elastica.batch.options import Batch
 from napari_elastica.batch.outcomes import Outcome
 from napari_elastica.files.settings import load_settings, save_settings
+from napari_elastica.result import MIXED
+from napari_elastica.viewer.decomposition.mix_mask import mix_mask_for_files
 from napari_elastica.viewer.decomposition.shared_shading import SharedField
 from napari_elastica.viewer.export.lookup import open_layers
 from napari_elastica.viewer.export.script import Call, as_python
@@ -71,6 +73,9 @@ class Saving:
             dtype=panel.dtype.value,
             overwrite=panel.overwrite.value,
         )
+        if (where := source.mix_mask) is not None and MIXED in settings.parts:
+            drawn = mix_mask_for_files(self._context.viewer, source.shown, where)
+            batch = replace(batch, mix_mask=drawn)
 
         mask, guard = source.mask_for_files(), guard_open_layers(self._context.viewer)
 
@@ -146,7 +151,7 @@ class Saving:
         calls = [
             context.runs[source.layer].call()
             if source.layer in context.runs
-            else Call(source, context.settings(), context.input.index(source))
+            else Call(context.masked(source), context.settings(), context.input.index(source))
             for source in context.input.sources
         ]
         if calls and clipboard is not None:

@@ -59,7 +59,13 @@ class Previewer:
             return ""
         return "Preview: solving…" if self.lane.is_busy else self._state
 
-    def request(self, sources: Sequence[Source], settings: Settings, show: bool) -> None:
+    def request(
+        self,
+        sources: Sequence[Source],
+        settings: Settings,
+        show: bool,
+        with_mix_mask: Callable[[Source], Source],
+    ) -> None:
         """Bring the values up to date, and with ``show`` the previews of the settings' part."""
         viewer, wanted = self._viewer, [source.layer for source in sources if show]
         self._is_wanted = bool(wanted)
@@ -77,7 +83,9 @@ class Previewer:
         place = boxes, planes if show else first.layout.channel_of(plane)
         solve = tuple(sources), replace(settings, mix=Mix()), place
         is_mixed = show and MIXED in settings.parts
-        if (asked := (solve, is_mixed and settings.mix)) == self._asked:
+        masked = {source: with_mix_mask(source) if is_mixed else source for source in sources}
+        masks = [source.mix_mask for source in masked.values()]
+        if (asked := (solve, is_mixed and settings.mix, masks)) == self._asked:
             return
         self._asked = asked
         kept = self.found if is_mixed and solve == self._found_for else []
@@ -85,12 +93,15 @@ class Previewer:
         def work(ticket: Ticket) -> list[Solved]:
             workers = count_workers(None)
             if kept:
-                return [remix(*one, settings.mix, plane, workers, ticket.check) for one in kept]
+                return [
+                    remix(masked[source], solved, settings.mix, plane, workers, ticket.check)
+                    for source, solved in kept
+                ]
             plan = self._planner.plan(first, settings).piece(plane)
             ticket.post(self.planned.emit, plan)
             return [
                 solve_visible(
-                    one, self._planner.plan(one, settings), at, box, workers, ticket.check
+                    masked[one], self._planner.plan(one, settings), at, box, workers, ticket.check
                 )
                 for one, at, box in zip(sources, planes, boxes, strict=False)
             ]

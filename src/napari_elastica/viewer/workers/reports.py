@@ -76,7 +76,9 @@ class LastRun:
             or old.mask_layer in edited | moved
             or (old.mask_layer is not None and old.layer in moved),
             "Flat field": _aids(source)[1:] != _aids(old)[1:] or bool(edited & {*_aids(old)[1:]}),
-            "Mix": MIXED in then.parts and settings.mix != then.mix and not is_mixing,
+            "Mix": MIXED in then.parts
+            and (settings.mix, source.mix_mask) != (then.mix, old.mix_mask)
+            and not is_mixing,
         }
         for one in fields(Parameters):
             values = (getattr(own.parameters, one.name) for own in (settings, then))

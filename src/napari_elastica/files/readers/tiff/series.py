@@ -271,6 +271,7 @@ def _open(found: _Image) -> ImageFile:
     dtype = np.dtype(key.dtype).newbyteorder(key.parent.byteorder)
     with reopened(key):
         image = described(key, found.axes, shape)
+    image = replace(image, has_microscopy_format=found.kind not in (*_UNDESCRIBED, "uniform"))
     if found.ome is not None:
         image = with_json(with_ome(image, found.ome), found.ome.findtext("{*}Description", ""))
     if found.kind == "ndtiff":
