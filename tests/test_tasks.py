@@ -11,6 +11,7 @@ from skimage import data
 
 from napari_elastica import Parameters, add_decomposition, decompose, decompose_lazy
 from napari_elastica.cli import main
+from napari_elastica.job.settings import Settings
 from napari_elastica.storage.records import read_record
 from napari_elastica.tasks import TASKS
 
@@ -43,8 +44,12 @@ def test_every_route_gives_the_same_parts(tmp_path, task):
     assert any(note.kind == "time" for note in eager.notes) == (task == "denoise")
     for part, layer in zip(TASKS[task].parts, layers, strict=True):
         saved = tifffile.imread(tmp_path / f"out/a_{part}.tif")
-        for found in (saved, layer.data, getattr(lazy, part)):
-            np.testing.assert_allclose(found, getattr(eager, part), atol=0.02)
+        expected, *others = (
+            parts.mix(**vars(Settings.of(task).mix)) if part == "mixed" else getattr(parts, part)
+            for parts in (eager, lazy)
+        )
+        for found in (saved, layer.data, *others):
+            np.testing.assert_allclose(found, expected, atol=0.02)
 
 
 def test_any_other_argument_overrules_the_task():

@@ -18,6 +18,7 @@ from skimage import data, transform
 from napari_elastica import Parameters, add_decomposition, decompose, remedies
 from napari_elastica.job import memory
 from napari_elastica.job.settings import Settings
+from napari_elastica.mixing import Mix
 from napari_elastica.smooth import model
 from napari_elastica.smooth.cartoon import solving
 from napari_elastica.storage.records import read_record
@@ -140,7 +141,7 @@ def test_the_mix_follows_its_sliders_and_solves_nothing(desk, monkeypatch, tmp_p
         desk.click(desk.widget.files.save_result)
         desk.settle()
         record = read_record(tmp_path / "m.png")
-        assert record["settings"]["mix"] == {"smooth": 0.5, "texture": 1, "noise": 0}
+        assert record["settings"]["mix"] == vars(Mix(smooth=0.5, noise=0))
         assert (record["warnings"], record["notes"]) == ([], list(expected.notes))
 
 

@@ -10,6 +10,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from napari_elastica.mixing.frame import Frame
 from napari_elastica.models.binning import binned, enlarged
@@ -17,13 +18,14 @@ from napari_elastica.models.dtypes import Floats
 from napari_elastica.models.filters import blurred
 
 _BINS_A_SIGMA, _TRUNCATE = 3, 2.5
+_SAMPLES_A_SIDE, _ROWS_AT_ONCE = 8, 64
 
 # Shadows: the sigma of a region, as a share of the image's length.
-_REGION = 1 / 30
+_REGION = 1 / 20
 # Brightness is compared as log(share of white + _BLACK). A step of _EDGE in that parts two regions.
-_BLACK, _EDGE = 0.03, 0.5
+_BLACK, _EDGE = 0.03, 0.2
 # A bilateral filter steepens soft edges, which a lift would then reverse. So the pixel has a share.
-_OWN_SHARE = 0.25
+_OWN_SHARE = 0.2
 
 # White: the sigma over which the paper's colour is averaged, as a share of the image's length.
 _PAPER = 1 / 50
@@ -84,12 +86,24 @@ def _blur(plane: Floats, bins: _Bins) -> Floats:
 def _bilateral(plane: Floats, bins: _Bins) -> Floats:
     """A bilateral filter of the logarithm, interpolated between a few levels of brightness."""
     logs = np.log(plane.clip(0, 1) + np.float32(_BLACK))
-    coarse, base = binned(logs, bins.factors), np.zeros_like(logs)
-    of_bins = bins._replace(factors=(1, 1))
-    for step in range(math.ceil(math.log(1 + 1 / _BLACK) / _EDGE) + 1):
-        level = math.log(_BLACK) + step * _EDGE
-        mean = of_bins.mean(coarse, np.exp(-(((coarse - level) / _EDGE) ** 2) / 2), level)
-        base += bins.at_pixels(mean, plane) * np.maximum(1 - abs(logs - level) / _EDGE, 0)
+    levels = np.arange(math.log(_BLACK), math.log(1 + _BLACK) + _EDGE, _EDGE).tolist()
+
+    def around(level: float, values: Floats) -> Floats:
+        return bins.mean(values, np.exp(-(((values - level) / _EDGE) ** 2) / 2), level)
+
+    # A few pixels of each bin are enough. Their mean would invent levels along an edge.
+    steps = [max(factor // _SAMPLES_A_SIDE, 1) for factor in bins.factors]
+    rows, columns = (
+        (np.arange(n) + 0.5) / k - 0.5 for n, k in zip(logs.shape[1:], bins.factors, strict=True)
+    )
+    bins = bins._replace(factors=tuple(np.floor_divide(bins.factors, steps).tolist()))
+    grid = np.concatenate([around(level, logs[:, :: steps[0], :: steps[1]]) for level in levels])
+    base = np.empty_like(logs)
+    for start in range(0, len(rows), _ROWS_AT_ONCE):
+        cut = slice(start, start + _ROWS_AT_ONCE)
+        depths = np.nan_to_num(logs[0, cut] - levels[0]) / _EDGE
+        places = np.broadcast_arrays(depths, rows[cut, np.newaxis], columns)
+        base[0, cut] = ndimage.map_coordinates(grid, places, order=1, mode="nearest")
     brightness: Floats = np.exp(base + _OWN_SHARE * (logs - base)) - np.float32(_BLACK)
     return brightness
 
@@ -110,7 +124,7 @@ def _by_planes(
 ) -> Any:
     """Apply a function that blurs so many times in a row, to an array in memory or a lazy one."""
     sigmas = [share * length for length in frame.lengths]
-    factors = tuple(max(1, int(sigma / _BINS_A_SIGMA)) for sigma in sigmas)
+    factors = tuple(2 ** int(math.log2(max(sigma / _BINS_A_SIGMA, 1))) for sigma in sigmas)
     bins = _Bins(factors, tuple(sigma / k for sigma, k in zip(sigmas, factors, strict=True)))
     in_memory = partial(_each_plane, find, bins, frame.axes[-2:])
     if isinstance(values, np.ndarray):
