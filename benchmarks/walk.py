@@ -194,7 +194,7 @@ class Walk:
     def mix(self) -> None:
         """Drag one of the mix's sliders."""
         slider = self.pick(list(self.widget.form.mix.sliders.values()))
-        for step in self.rng.integers(0, 41, 3):
+        for step in self.rng.integers(0, slider.max + 1, 3):
             slider.value = int(step)
             QTest.qWait(10)
 

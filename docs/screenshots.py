@@ -92,9 +92,13 @@ def overview(reader: Reader, shoot: Shoot) -> None:
     reader.click(reader.widget.actions.grid)
     shoot(lambda: None)
     reader.click(reader.widget.actions.grid)
-    for name, step in (("smooth", 10), ("texture", 30)):
+    for name, step in (("smooth", 10), ("texture", 30), ("shadows", 10)):
         reader.widget.form.mix.sliders[name].value = step
+    cup = reader.viewer.add_shapes(name="cup")
+    reader.choose(reader.widget.form.mix.where, "cup")
+    cup.add_ellipses([[[10, 70], [10, 490], [390, 490], [390, 70]]])
     reader.settle()
+    reader.choose(reader.widget.form.mix.where, "everywhere")
 
 
 def micrograph(reader: Reader, shoot: Shoot) -> None:
@@ -144,6 +148,7 @@ def photo(reader: Reader, shoot: Shoot) -> None:
 def page(reader: Reader, shoot: Shoot) -> None:
     """Clean a page."""
     reader.start("page", "clean a page")
+    shoot(lambda: reader.click(reader.widget.actions.grid))
 
 
 def stripes(reader: Reader, shoot: Shoot) -> None:
@@ -197,5 +202,5 @@ def take(task: Callable[[Reader, Shoot], None]) -> None:
 if __name__ == "__main__":
     (DOCS / "images").mkdir(exist_ok=True)
     for one in (*TASKS, methods):
-        if one.__name__ in sys.argv[1:] or not (sys.argv[1:] or one in (page, movie)):
+        if one.__name__ in sys.argv[1:] or not (sys.argv[1:] or one is movie):
             take(one)

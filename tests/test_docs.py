@@ -104,6 +104,12 @@ def test_the_papers_experiments_run_and_draw(tmp_path):
     assert all((tmp_path / figure).exists() for figure in figures)
 
 
+def test_the_mix_s_example():
+    scope = {}
+    exec(code("mix.md", "python")[0], scope)
+    assert (scope["white_page"] > 250).mean() > 0.5
+
+
 def test_the_large_data_example():
     scope = {}
     exec(code("large-data.md", "python")[0], scope)

@@ -331,7 +331,7 @@ def test_add_decomposition_takes_the_new_options(image, rng):
         viewer, source, parts=["smooth"], mix={"noise": 0}, mask=out, invert_mask=True, **options
     )
     np.testing.assert_array_equal(mixed.data, decompose(movie, mask=~out, **options).mix(noise=0))
-    with pytest.raises(TypeError, match="smooth, texture or noise"):
+    with pytest.raises(TypeError, match="smooth, texture, noise, shadows"):
         add_decomposition(viewer, source, mix={"grain": 1})
 
 
