@@ -16,7 +16,7 @@ PHOTO = data.coffee()[100:260, 150:390]
 RADIUS = np.hypot(*np.mgrid[-120:120, -120:120])[..., np.newaxis]
 GRAIN = np.random.default_rng(0).integers(0, 4, RADIUS.shape, np.uint8)
 ON_BACKDROP, BOARD = (
-    np.where(RADIUS < size, np.uint8([250, 200, 170]), np.uint8(60)) + GRAIN for size in (65, 25)
+    np.where(size > RADIUS, np.uint8([250, 200, 170]), np.uint8(60)) + GRAIN for size in (65, 25)
 )
 
 
