@@ -95,7 +95,7 @@ def _body(call: Call, is_live: bool) -> str:
         code["mix_mask"] = _by_name(source.mix_mask[0]) if is_live else "mix_mask"
         lines += [] if is_live else _mask_lines("mix_mask", source.mix_maps[MASK].data)
     if (field := source.field) and field.flat is not None:
-        arrays = ", ".join(f"{name(one)}.data" for one in (field.flat, field.dark) if one)
+        arrays = ", ".join(f"{name(layer)}.data" for layer in (field.flat, field.dark) if layer)
         code["shading"] = f"Shading{'' if field.is_gain else '.from_fields'}({arrays})"
     lines += [
         "parameters = Parameters(",
@@ -126,12 +126,12 @@ def _options(call: Call, is_live: bool) -> dict[str, Any]:
         "spacing": None if is_live else layout.spacing,
         "channel_axis": layout.channel_axis,
         "time_axis": layout.time_axis,
+        "bleach_axis": layout.bleach_axis if settings.bleach else None,
         "level": source.level or None,
     }
     may_have_channels = layout.outer_axes if not is_live else ()
-    if layout.channel_axis is None and (
-        may_have_channels or own_channels(source.layer, layout.axes) is not None
-    ):
+    has_channels = own_channels(source.layer, layout.axes) is not None
+    if layout.channel_axis is None and (may_have_channels or has_channels):
         options["channel_axis"] = False
     if index != layout.index({}):
         options["plane"] = tuple(index[axis].start for axis in layout.outer_axes)
