@@ -56,13 +56,13 @@ def decompose(
         Values that are not set are chosen from the image, once for all its planes.
     task : str, optional
         Do exactly what a task of the widget does: "automatic" or "paper"; for micrographs
-        "segment", "measure", "spots", "denoise", "stripes" or "shared"; for photos "split",
-        "photo" or "page". Any other argument overrules it.
+        "segment", "measure", "spots", "haze", "denoise", "stripes" or "shared"; for photos
+        "split", "photo" or "page". Any other argument overrules it.
     preset : str, optional
         The kind of image: "photo", "shapes", "fluorescence", "brightfield" or "document". It is
         still adapted to each one. Or another split: "cartoon" for flat regions, shading and
-        texture, "spots" to lift small spots off all that is wider, or "paper" for the published
-        scheme.
+        texture, "spots" to lift small spots off all that is wider, "haze" to remove out-of-focus
+        light, or "paper" for the published scheme.
     method : {"elastica", "model-1", "model-2", "model-3", "cep", "hklm"}
         The paper's model, its three ablations, or one of the two that it is compared with.
     shading : {"additive", "multiplicative", "auto", "shared"} or Shading, optional

@@ -7,6 +7,7 @@ SMOOTH_MODELS = {
     "illumination": "napari_elastica.smooth.illumination.model:FittedIllumination",
     "cartoon": "napari_elastica.smooth.cartoon.model:Cartoon",
     "spots": "napari_elastica.smooth.spots.model:Spots",
+    "haze": "napari_elastica.smooth.haze.model:OutOfFocus",
 }
 """The first is the default. Each of the others is a preset too."""
 

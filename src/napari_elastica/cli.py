@@ -92,7 +92,7 @@ def _parser() -> argparse.ArgumentParser:
     add(
         "--preset",
         choices=PRESETS,
-        help="the kind of image (default: told from each image); cartoon, spots and paper "
+        help="the kind of image (default: told from each image); cartoon, spots, haze and paper "
         "are other ways to split it",
     )
     add("--method", choices=METHODS, help="the model (default: elastica)")

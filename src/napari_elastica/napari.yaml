@@ -60,6 +60,9 @@ contributions:
     - id: napari-elastica.spots
       title: Open the sample spots
       python_name: napari_elastica.viewer.samples:spots
+    - id: napari-elastica.hazy
+      title: Open the sample hazy
+      python_name: napari_elastica.viewer.hazy_sample:hazy
     - id: napari-elastica.striped
       title: Open the sample striped
       python_name: napari_elastica.viewer.striped_sample:striped
@@ -90,6 +93,9 @@ contributions:
     - key: spots
       display_name: Spots in cells (drawn)
       command: napari-elastica.spots
+    - key: hazy
+      display_name: Cells in haze (drawn)
+      command: napari-elastica.hazy
     - key: striped
       display_name: Micrograph with added stripes
       command: napari-elastica.striped

@@ -6,6 +6,8 @@ from typing import NamedTuple
 # The kinds of warning that come from looking at a result.
 LEAK, UNEVEN, LOST_DETAIL = "objects in smooth", "uneven background", "lost detail"
 CHECKS = frozenset({LEAK, UNEVEN, LOST_DETAIL})
+NOTHING_REMOVED = "nothing removed"
+"""The kind of note that explains why a result looks like its image."""
 
 
 class Remedy(NamedTuple):

@@ -105,6 +105,8 @@ class Parameters:
         The longest period in pixels of patterns that go to ``oscillatory``. 0 for none.
     polarity : float
         1 if objects are brighter than their background, -1 if darker, 0 if they may be either.
+    haze_amount : float
+        With the preset "haze": 0 removes none, 1 as much as was measured, and 2 is strong.
     stripe_angle : float
         With ``stripes=True``, their direction in degrees: 0 is horizontal, and 90 is vertical.
     alpha_0, alpha_curv, alpha_w, alpha_n : float
@@ -159,6 +161,10 @@ class Parameters:
     stripe_width: float | None = _number(0, 1000, needed=False)
     stripe_shading: str | None = None
 
+    haze_amount: float | None = _number(0, 10, needed=False)
+    haze_size: float | None = _number(1, 1000, needed=False)
+    haze_profile: tuple[float, ...] | None = None
+
     smooth_model: str | None = None
     shading_strength: float | None = _number(0, 1, needed=False)
     stroke_width: float | None = _number(0, 1e9, needed=False)
@@ -202,6 +208,11 @@ class Parameters:
             put("line_noise", tuple(Bounds(0).checked("line_noise", one) for one in pair))
         if self.clipped_at is not None:
             put("clipped_at", _numbers("clipped_at", self.clipped_at, Bounds(-math.inf)))
+        if self.haze_profile is not None:
+            profile = _numbers("haze_profile", self.haze_profile, Bounds(-math.inf))
+            if len(profile) != 6 or min(profile[:5]) < 0:
+                raise ValueError("haze_profile must be six numbers, of which five are at least 0")
+            put("haze_profile", profile)
         if not isinstance(self.channels, tuple | list) or not all(
             isinstance(one, Parameters) and not one.channels for one in self.channels
         ):

@@ -62,6 +62,14 @@ TASKS = {
         {"preset": "spots"},
         ("noise_level", "shading_size"),
     ),
+    "haze": Task(
+        MICROGRAPHS,
+        "remove out-of-focus haze",
+        "What is in focus (structure), and the same with its noise, to measure on (foreground).",
+        ("structure", "foreground"),
+        {"preset": "haze"},
+        ("haze_amount", "noise_level"),
+    ),
     "denoise": Task(
         MICROGRAPHS,
         "denoise an image or a movie",

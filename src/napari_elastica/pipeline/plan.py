@@ -18,6 +18,7 @@ from napari_elastica.parameters import SHARED, Parameters, schedule_of
 from napari_elastica.pipeline.automatic import guess_preset
 from napari_elastica.pipeline.choosing import choose_all, steps_asked_for
 from napari_elastica.shading import Shading
+from napari_elastica.smooth.haze.choosing import notice_haze
 from napari_elastica.smooth.model import SmoothModel
 from napari_elastica.steps.step import Step, When
 from napari_elastica.tuning.presets import preset_named
@@ -59,7 +60,7 @@ class Plan:
         in_effect = replace(settings, preset=preset)
         channels, models, multiplicative = choose_all(layout, in_effect, samples, source)
         chosen = tuple(channel.parameters for channel in channels)
-        reasons = tuple(guess + channel.notes for channel in channels)
+        reasons = tuple(guess + notice_haze(channel) + channel.notes for channel in channels)
         asked = steps_asked_for(settings, layout)
         steps = tuple(step for step in asked if any(map(step.has_work, chosen)))
         first = samples[0]

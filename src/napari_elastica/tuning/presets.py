@@ -33,6 +33,7 @@ _PRESETS: dict[str | None, Preset] = {
     "document": Preset("detailed"),
     "paper": Preset(shading="additive", unchecked=CHECKS),
     "spots": Preset("soft"),
+    "haze": Preset("soft"),
 }
 # The weights of the paper's figure of photos.
 _PAPER: dict[str, Any] = {"alpha_0": 2e-3, "alpha_curv": 0.5, "alpha_w": 50, "alpha_n": 0.1}

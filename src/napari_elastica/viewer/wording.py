@@ -22,12 +22,19 @@ class Control(NamedTuple):
     label: str
     tooltip: str
     doublings: int
-    """How many of them its slider spans to either side."""
+    """How many of them its slider spans to either side. With 0 it is linear, from 0 to 2."""
     sweep: tuple[float, ...] = _HALF_DOUBLINGS
     """A sweep's values, as multiples of the slider's middle."""
 
 
 CONTROLS = {
+    "haze_amount": Control(
+        "Haze",
+        "With the preset haze: 0 removes none, and 1 as much as was measured. Larger removes more, "
+        "and at last dims the middle of wide objects.",
+        0,
+        (0, 0.33, 0.67, 1, 1.33, 1.67, 2),
+    ),
     "noise_level": Control(
         "Noise",
         "The noise in the image's units. Larger removes more grain, and more fine detail.",
@@ -111,6 +118,8 @@ def parts_of_preset(preset: str | None) -> tuple[str, ...]:
 
 def middle_of(name: str, plan: Plan) -> float:
     """The value around which a control is worth varying, for a plan of one channel."""
+    if not CONTROLS[name].doublings:
+        return 1.0
     if name == "shading_size" and not _has_fine_shading(plan):
         # The automatic size often lies where a change makes no difference.
         return max(plan.layout.pixels) / 2

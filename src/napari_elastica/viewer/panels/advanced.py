@@ -7,6 +7,7 @@ ADVANCED = {
     "stripe_strength": "The stripes' standard deviation. Larger takes out more.",
     "stripe_length": "How far a stripe runs, in pixels. Larger takes out only longer ones.",
     "stripe_width": "The width of one stripe, in pixels. Larger takes out wider ones.",
+    "haze_size": "The width of the finest haze, in pixels. Larger keeps softer objects.",
     "alpha_0": "The paper's α₀; overrules Weakest edge. Larger keeps fewer edges.",
     "alpha_curv": "The paper's α_curv; overrules Roundness. Larger gives rounder contours.",
     "alpha_w": "The paper's α_w; overrules Shading size. Larger makes smooth smoother.",

@@ -9,7 +9,7 @@ from napari_elastica.numbers import plain
 from napari_elastica.parameters import BOUNDS
 from napari_elastica.viewer.panels.pieces import row
 
-_STEPS_PER_DOUBLING = 12
+_STEPS_PER_DOUBLING, _LINEAR_STEPS = 12, 20
 
 
 class Field:
@@ -76,7 +76,7 @@ class Control(Field):
     """A field with a logarithmic slider, which stands at the automatic value until it is moved."""
 
     def __init__(self, name: str, tooltip: str, doublings: int) -> None:
-        steps = doublings * _STEPS_PER_DOUBLING
+        steps = doublings * _STEPS_PER_DOUBLING or _LINEAR_STEPS
         self.slider = Slider(min=-steps, max=steps, value=0, readout=False, tooltip=tooltip)
         self.auto = CheckBox(value=True, text="auto", tooltip="Choose this from the image.")
         self._middle = self._automatic = 1.0
@@ -116,3 +116,15 @@ class Control(Field):
 
     def _read_auto(self, is_automatic: bool) -> None:
         self.value = None if is_automatic else float(f"{self._automatic or self._middle:.3g}")
+
+
+class Amount(Control):
+    """A control whose slider is linear, from 0 for none through the automatic 1 to 2."""
+
+    def _place_slider(self) -> None:
+        step = 0 if self._value is None else round(_LINEAR_STEPS * (self._value - 1))
+        with self.slider.changed.blocked():
+            self.slider.value = min(step, _LINEAR_STEPS)
+
+    def _read_slider(self, step: int) -> None:
+        self.value = (step + _LINEAR_STEPS) / _LINEAR_STEPS

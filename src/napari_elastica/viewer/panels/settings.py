@@ -17,7 +17,7 @@ from napari_elastica.tasks import AUTOMATIC, TASKS
 from napari_elastica.tuning.conversions import paper_weights
 from napari_elastica.viewer.panels.advanced import ADVANCED
 from napari_elastica.viewer.panels.mix import MixPanel
-from napari_elastica.viewer.panels.number_inputs import Control, Field
+from napari_elastica.viewer.panels.number_inputs import Amount, Control, Field
 from napari_elastica.viewer.panels.pieces import (
     Form,
     combo,
@@ -79,7 +79,8 @@ class SettingsPanels:
             SCHEDULES, "'paper' runs the published constants for 1000 iterations."
         )
         self.controls = {
-            name: Control(name, c.tooltip, c.doublings) for name, c in CONTROLS.items()
+            name: (Control if c.doublings else Amount)(name, c.tooltip, c.doublings)
+            for name, c in CONTROLS.items()
         }
         self.fields: dict[str, Field] = {name: Field(name, tip) for name, tip in ADVANCED.items()}
         self.stripes = CheckBox(

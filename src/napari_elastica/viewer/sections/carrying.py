@@ -10,7 +10,7 @@ from napari_elastica.viewer.wording import as_listed
 _OF_ONE_IMAGE = (
     *("noise_level", "weakest_edge", "noise_floor", "data_range", "clipped_at", "channels"),
     *("noise_profile", "noise_spectrum", "line_noise"),
-    *("shading_size", "texture_size", "stroke_width"),
+    *("shading_size", "texture_size", "stroke_width", "haze_size", "haze_profile"),
     *("stripe_angle", "stripe_strength", "stripe_length", "stripe_width"),
 )
 

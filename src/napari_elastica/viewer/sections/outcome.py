@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from napari_elastica.job.machine import count_workers
-from napari_elastica.notes import Note, Notes, Remedy
+from napari_elastica.notes import NOTHING_REMOVED, Note, Notes, Remedy
 from napari_elastica.parameters import Parameters
 from napari_elastica.pipeline.checking import checked_indices
 from napari_elastica.pipeline.plan import Plan
@@ -18,7 +18,7 @@ from napari_elastica.viewer.decomposition.solved import Solved
 from napari_elastica.viewer.decomposition.source import Source, axis_name
 from napari_elastica.viewer.layers.names import short_name
 from napari_elastica.viewer.panels.messages import Message, MessagesPanel
-from napari_elastica.viewer.panels.scopes import MOVIE
+from napari_elastica.viewer.panels.scopes import MOVIE, THIS_VOLUME
 from napari_elastica.viewer.sections.carrying import ImageValues
 from napari_elastica.viewer.sections.context import Context
 from napari_elastica.viewer.window.events import Soon
@@ -66,6 +66,7 @@ class Outcome:
             runs = (context.runs.get(source.layer) for source in context.leading())
             found, stale = [(run.source, run.solved) for run in runs if run], self._staleness()
         messages = [
+            *([] if stale else self._nothing_removed(found)),
             *self._values.messages(),
             *stale,
             *([] if stale else self._warnings(found)),
@@ -75,7 +76,8 @@ class Outcome:
         notes = [
             for_widget(note)
             for note in (found[0][1].notes if found and not stale else ())
-            if not note.remedy and note.kind not in ("task", "caution")  # shown elsewhere
+            # The others are shown elsewhere.
+            if not note.remedy and note.kind not in ("task", "caution", NOTHING_REMOVED)
         ]
         if notes and len(context.input.sources) > 1:
             notes[0] = f"{self._name(found[0][0])}: {notes[0]}"
@@ -94,6 +96,13 @@ class Outcome:
             return []
         text = f"The result is out of date. Changed since: {', '.join(dict.fromkeys(changed))}."
         return [Message(text)]
+
+    def _nothing_removed(self, found: Found) -> Iterator[Message]:
+        for source, solved in found:
+            name = f"{self._name(source)}: " * (len(found) > 1)
+            for note in solved.notes:
+                if note.kind == NOTHING_REMOVED:
+                    yield Message(name + note, is_warning=False)
 
     def _warnings(self, found: Found) -> list[Message]:
         messages: dict[str, Message] = {}
@@ -164,6 +173,10 @@ class Outcome:
         for note in self._planned:
             if note.remedy and note.remedy.task:
                 yield Message(for_widget(note), *self._switch_to(note.remedy.task), False)
+            elif note.remedy and note.remedy.option == "volume":
+                if THIS_VOLUME in panel.scope.choices:
+                    act = partial(self._then_run, partial(setattr, panel, "volume", True))
+                    yield Message(for_widget(note), "Solve in 3-D", act, is_warning=False)
             elif note.remedy and note.remedy.option:
                 label, box = form.options[note.remedy.option]
                 if not box.value:
