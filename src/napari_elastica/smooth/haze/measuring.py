@@ -1,6 +1,7 @@
 """Measure how much haze an image has, and how fine it is, in sample windows."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,8 @@ BIN = 2
 _OCTAVES = ((0.7, 1.2), (1.4, 0.45), (2.8, 0.2), (5.6, 0.1), (11.2, 0.05))
 # An octave's strength is divided by its width to this power, so the sharpest detail stands out.
 _SHARPNESS = 1.24
+# Places above this percentile of contrast all count alike, so that bright debris cannot decide.
+_EQUAL_VOTE = 90
 # The finest detail in pixels, and the factor by which it grows with each octave.
 _FINEST, _PER_OCTAVE = 1.5, 1.6
 # The fog that a first, trial removal assumes, as a share of the range.
@@ -25,7 +28,7 @@ _TRIAL_FOG = 0.38
 _EMPTY = 0.03
 # The fog's variation: the share of the specimen's brightness that it always has, and the factor
 # on the haze's own fine variation.
-_LEAST_FOG, _PER_RIPPLE = 0.03, 15.0
+_LEAST_FOG, _PER_RIPPLE = 0.03, 21.0
 
 
 class Measured(NamedTuple):
@@ -56,15 +59,18 @@ def measure_detail(windows: Floats, noise: float) -> float:
     # A checkerboard holds little but noise, which is stronger where the image is brighter.
     checks = np.diff(np.diff(pixels, axis=1)[:, ::2], axis=2)[..., ::2]
     local_noise = np.maximum(np.sqrt(blurred(checks * checks, 3)) / 2, noise)
-    sharp = bins = binned(pixels, (BIN, BIN))
-    votes = []
-    for octave, (sigma, least) in enumerate(_OCTAVES):
-        soft = blurred(bins, sigma)
-        clear = np.maximum(np.abs(sharp - soft) - least * local_noise, 0)
-        strength = float(np.sum(clear * clear * clear)) ** (1 / 3)
-        votes.append((strength / 2 ** (_SHARPNESS * octave)) ** 4)
-        sharp = soft
-    octave = np.average(range(len(votes)), weights=votes) if any(votes) else 0
+    blurs = [binned(pixels, (BIN, BIN))]
+    blurs += [blurred(blurs[0], sigma) for sigma, _ in _OCTAVES]
+    clear = [
+        np.maximum(np.abs(sharp - soft) - least * local_noise, 0)
+        for (sharp, soft), (_, least) in zip(pairwise(blurs), _OCTAVES, strict=True)
+    ]
+    contrast = np.sqrt(blurred(clear[1] ** 2 + clear[2] ** 2, 6)) + 1e-6
+    contrast = np.maximum(contrast, np.percentile(contrast[:, ::4, ::4], _EQUAL_VOTE))
+    strengths = [np.sum(x * x * x, dtype=float) ** (1 / 3) for x in (c / contrast for c in clear)]
+    octaves = np.arange(len(clear))
+    votes = (strengths / 2 ** (_SHARPNESS * octaves)) ** 4
+    octave = np.average(octaves, weights=votes) if votes.any() else 0
     return float(_FINEST * _PER_OCTAVE**octave)
 
 
@@ -83,7 +89,7 @@ def measure_haze(
     ratio = max(float(np.sum(specimen * (haze - floor))) / power, 0)
     brightness = float(np.sum(specimen * specimen * np.abs(specimen))) / power + 1e-6
     coarse = binned(haze, (2, 2))
-    ripple = float(np.std(coarse - blurred(coarse, 3 * detail, steps)))
+    ripple = float(np.mean(np.abs(coarse - blurred(coarse, 3 * detail, steps))))
     fog = brightness * (_LEAST_FOG + ratio / (1 + ratio)) + _PER_RIPPLE * ripple
     empty = ~missing / (1 + np.square(np.square(specimen / (_EMPTY * brightness))))
     glow = _glow(bins, specimen, empty.astype(np.float32), detail, steps)
