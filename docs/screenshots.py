@@ -124,6 +124,12 @@ def spots(reader: Reader, shoot: Shoot) -> None:
     shoot(lambda: reader.click(reader.widget.actions.grid))
 
 
+def haze(reader: Reader, shoot: Shoot) -> None:
+    """Remove out-of-focus haze."""
+    reader.start("hazy", "remove out-of-focus haze")
+    shoot(lambda: reader.click(reader.widget.actions.grid))
+
+
 def photo(reader: Reader, shoot: Shoot) -> None:
     """Clean a photo."""
     widget, camera = reader.widget, reader.viewer.scene.camera
@@ -183,7 +189,7 @@ def methods(reader: Reader, shoot: Shoot) -> None:
 
 
 # Each docstring is the heading of its task in the guide.
-TASKS = overview, micrograph, channels, spots, photo, page, stripes, movie, texture, mosaic
+TASKS = overview, micrograph, channels, spots, haze, photo, page, stripes, movie, texture, mosaic
 
 
 def take(task: Callable[[Reader, Shoot], None]) -> None:
