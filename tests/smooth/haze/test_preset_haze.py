@@ -2,17 +2,20 @@
 
 import numpy as np
 import pytest
+import tifffile
 from scipy import ndimage
 
 from benchmarks.haze import counts, focus_series, likeness, top_hat, widefield
 from napari_elastica import Parameters, decompose, decompose_lazy
 from napari_elastica.api import make_plan
 from napari_elastica.blocks import region
+from napari_elastica.cli import main
 from napari_elastica.job.layout import Layout
 from napari_elastica.job.settings import Settings
 from napari_elastica.models.binning import binned
 from napari_elastica.models.problem import drain
 from napari_elastica.notes import NOTHING_REMOVED
+from napari_elastica.storage.records import read_record
 from napari_elastica.viewer.hazy_sample import layer_of_cells
 
 SECTION = layer_of_cells(np.random.default_rng(2), (250, 260))
@@ -205,3 +208,22 @@ def test_the_preview_of_a_region_agrees_with_the_run(monkeypatch):
     box = np.s_[0:500, 0:520]
     shown = drain(region.solve_region(image, plan, plan.layout.index({}), box, 1)).parts
     assert likeness(shown.structure, binned(whole, (2, 2))) > 12
+
+
+@pytest.mark.parametrize("options", [{"stripes": True}, {"shading": "multiplicative"}])
+def test_it_works_with_other_options(options):
+    parts = clear(THICK, **options)
+    assert likeness(parts.structure, SECTION) > likeness(THICK, SECTION) + 1
+
+
+def test_a_folder_with_a_shared_shading_is_cleared_and_recorded(tmp_path):
+    (tmp_path / "in").mkdir()
+    for k in range(8):
+        tifffile.imwrite(tmp_path / f"in/{k}.tif", np.roll(THICK, 37 * k, (0, 1))[:128, :128])
+    words = [tmp_path / "in", "-o", tmp_path / "out", "--task", "haze", "--shading", "shared"]
+    assert main(["decompose", *map(str, words)]) == 0
+    found = tifffile.imread(tmp_path / "out/0_foreground.tif")
+    section = SECTION[:128, :128]
+    assert likeness(found, section) > likeness(THICK[:128, :128], section) + 1
+    stored = read_record(tmp_path / "out/0_foreground.tif")["parameters"]
+    assert len(Parameters(**stored).haze_profile) == 6
