@@ -8,6 +8,8 @@ LEAK, UNEVEN, LOST_DETAIL = "objects in smooth", "uneven background", "lost deta
 CHECKS = frozenset({LEAK, UNEVEN, LOST_DETAIL})
 NOTHING_REMOVED = "nothing removed"
 """The kind of note that explains why a result looks like its image."""
+# The kind of warning that comes up while parameters are chosen.
+DOUBT = "doubt"
 
 
 class Remedy(NamedTuple):

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from napari_elastica.files.mosaic import Mosaic
@@ -47,10 +47,8 @@ class Channel(NamedTuple):
 
     def colours(self) -> tuple["Channel", ...]:
         """Split an RGB channel into red, green and blue channels that keep its name."""
-        return tuple(
-            Channel(f"{self.name} {one.name}" if self.name else one.name, one.colour)
-            for one in RGB_CHANNELS
-        )
+        prefix = f"{self.name} " if self.name else ""
+        return tuple(Channel(f"{prefix}{name}", colour) for name, colour in RGB_CHANNELS)
 
 
 RGB_CHANNELS = (
@@ -120,10 +118,8 @@ class ImageFile:
         letters = [self.axes[axis] for axis in solved]
         # Pixel sizes are comparable only if all are known. Otherwise a step in depth counts as one
         # pixel.
-        steps = {
-            letter: convert(letter, self.sizes[letter]) if letter in self.sizes else (1, "unknown")
-            for letter in letters
-        }
+        known = {letter: convert(letter, size) for letter, size in self.sizes.items()}
+        steps = {letter: known.get(letter, (1, "unknown")) for letter in letters}
         compare = len({unit for _, unit in steps.values()}) == 1
         flat = steps["Y"][1] == steps["X"][1]
         spacing = [steps[a if compare or (flat and a == "Y") else "X"][0] for a in letters]
@@ -132,7 +128,15 @@ class ImageFile:
         free = [axis for axis, length in enumerate(shape) if length > 1 and axis not in solved]
         kinds = TIME_LETTERS if time else ()
         frames = [axis for letters in kinds for axis in free if self.axes[axis] in letters]
-        return Layout.of(shape, rgb, channel_axis, solved, spacing, frames[0] if frames else None)
+        layout = Layout.of(shape, rgb, channel_axis, solved, spacing, frames[0] if frames else None)
+        return with_bleach_axis(layout, self.axes)
+
+
+def with_bleach_axis(layout: Layout, letters: str) -> Layout:
+    """Name the axis along which an image may fade: time, or else one without a name, or depth."""
+    free = [axis for axis in (*layout.outer_axes, *layout.axes[:-2]) if axis != layout.channel_axis]
+    found = (axis for kind in (*TIME_LETTERS, "Z") for axis in free if letters[axis] in kind)
+    return replace(layout, bleach_axis=next((a for a in found if layout.shape[a] > 1), None))
 
 
 def guess_axes(shape: Sequence[int]) -> str:

@@ -13,7 +13,7 @@ from napari_elastica.job.sampling import Sample, sample_channels
 from napari_elastica.job.settings import Settings
 from napari_elastica.job.setup import Setup
 from napari_elastica.models.illumination.thumbnail import Thumbnail
-from napari_elastica.notes import LOST_DETAIL, Notes, by_channel
+from napari_elastica.notes import DOUBT, LOST_DETAIL, Notes, by_channel
 from napari_elastica.parameters import SHARED, Parameters, schedule_of
 from napari_elastica.pipeline.automatic import guess_preset
 from napari_elastica.pipeline.choosing import choose_all, steps_asked_for
@@ -60,7 +60,8 @@ class Plan:
         in_effect = replace(settings, preset=preset)
         channels, models, multiplicative = choose_all(layout, in_effect, samples, source)
         chosen = tuple(channel.parameters for channel in channels)
-        reasons = tuple(guess + notice_haze(channel) + channel.notes for channel in channels)
+        doubts = samples[0].overlays.doubts
+        reasons = tuple(guess + notice_haze(c) + c.notes + doubts for c in channels)
         asked = steps_asked_for(settings, layout)
         steps = tuple(step for step in asked if any(map(step.has_work, chosen)))
         first = samples[0]
@@ -73,7 +74,12 @@ class Plan:
     @property
     def notes(self) -> Notes:
         """What was chosen, and on what evidence."""
-        return by_channel(self.reasons)
+        return tuple(note for note in by_channel(self.reasons) if note.kind != DOUBT)
+
+    @property
+    def doubts(self) -> Notes:
+        """The warnings that are known before the solve."""
+        return tuple(note for note in by_channel(self.reasons) if note.kind == DOUBT)
 
     @property
     def parameters(self) -> Parameters:
@@ -97,7 +103,7 @@ class Plan:
 
     @cached_property
     def setups(self) -> tuple[Setup, ...]:
-        """What the models and the steps are told, for each channel."""
+        """For each channel, the ``Setup`` that its model and the steps work with."""
         setups = []
         for model, chosen in zip(self.models, self.chosen, strict=True):
             checks = model.checks - preset_named(self.preset).unchecked
@@ -125,11 +131,14 @@ class Plan:
         """The plan for the pixels at an index, as an image of their own."""
         layout = replace(self.layout, shape=shape_of(index))
         channels = slice(None) if layout.channel_axis is None else index[layout.channel_axis]
+        chosen = self.chosen[channels]
+        for step in self.steps:
+            chosen = tuple(step.cut(parameters, self.layout, index) for parameters in chosen)
         return replace(
             self,
             layout=layout,
             models=self.models[channels],
-            chosen=self.chosen[channels],
+            chosen=chosen,
             reasons=self.reasons[channels],
             overlays=self.overlays.cut(index),
             thumbnail=self.thumbnail if layout == self.layout else None,
@@ -138,9 +147,8 @@ class Plan:
     def reduced(self, shape: tuple[int, ...], factors: Sequence[float]) -> "Plan":
         """The plan for a copy of this shape, reduced by these factors along the solved axes."""
         layout, factor = self.layout.reduced(shape, factors)
-        chosen = [
-            model.reduced(p, factor) for model, p in zip(self.models, self.chosen, strict=True)
-        ]
+        pairs = zip(self.models, self.chosen, strict=True)
+        chosen = [model.reduced(parameters, factor) for model, parameters in pairs]
         for step in self.steps:
             chosen = [step.reduced(parameters, factor) for parameters in chosen]
         overlays = self.overlays.coarser(dict(zip(layout.axes, factors, strict=True)))

@@ -7,6 +7,7 @@ from magicgui.widgets import PushButton
 from psygnal import Signal
 from qtpy.QtWidgets import QFrame, QVBoxLayout, QWidget
 
+from napari_elastica.viewer.panels.bleaching import BleachingPlot
 from napari_elastica.viewer.panels.pieces import as_link, note, write
 
 # Both stand out on the dark theme and on the light one.
@@ -62,6 +63,8 @@ class MessagesPanel:
         self._layout = QVBoxLayout(self.form)
         self._layout.setContentsMargins(0, 0, 0, 0)
         self._layout.setSpacing(4)
+        self.bleaching = BleachingPlot()
+        self._layout.addWidget(self.bleaching)
         self._layout.addWidget(self._notes.native)
         self._layout.addWidget(self.more.native)
         self.more.clicked.connect(self._toggle)
@@ -104,7 +107,6 @@ class MessagesPanel:
         room = max(_FIRST_NOTES - len(self.messages), 1)
         hidden = len(self.notes[room:])
         write(self._notes, " ".join(self.notes[: None if self._is_open else room]))
-        self.more.text = (
-            "Fewer notes" if self._is_open else f"{hidden} more note{'s' * (hidden > 1)}"
-        )
+        more = f"{hidden} more note{'s' * (hidden > 1)}"
+        self.more.text = "Fewer notes" if self._is_open else more
         self.more.native.setVisible(hidden > 0)
