@@ -103,7 +103,8 @@ def notice_haze(channel: Channel) -> Notes:
             advice, percent = f"{seen} The task haze removes it.", plain(100 * found.ratio, 2)
             return (note("haze", advice, percent, remedy=Remedy(task="haze"), in_widget=seen),)
     is_even = p.shading_size >= EVEN * max(np.multiply(layout.pixels, layout.spacing))
-    if is_even and settings.parameters.shading_size is None and not p.stripe_strength:
+    is_corrected = p.stripe_strength or p.bleach_gains
+    if is_even and settings.parameters.shading_size is None and not is_corrected:
         return (note(NOTHING_REMOVED, "Nothing but noise was worth removing."),)
     return ()
 
