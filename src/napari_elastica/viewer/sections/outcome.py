@@ -185,7 +185,7 @@ class Outcome:
                 yield Message(for_widget(note), *self._switch_to(note.remedy.task), False)
             elif note.remedy and note.remedy.option == "volume":
                 if THIS_VOLUME in panel.scope.choices:
-                    act = partial(self._then_run, partial(setattr, panel, "volume", True))
+                    act = partial(self._then_run, partial(panel.ask_for, True, panel.time))
                     yield Message(for_widget(note), "Solve in 3-D", act, is_warning=False)
             elif note.remedy and note.remedy.option:
                 label, box = form.options[note.remedy.option]
