@@ -23,7 +23,7 @@ PIXELS = makers.planes()
 def refuse(tmp_path, monkeypatch):
     """Have the renames refused for which a function of the two names is true."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(locks, "_PAUSES", (0,) * 4)
+    monkeypatch.setattr(locks, "PAUSES", (0,) * 4)
 
     def install(is_refused):
         def guarded(real):

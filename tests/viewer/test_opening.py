@@ -122,7 +122,8 @@ def test_the_widget_starts_from_the_files_axes_and_takes_another_choice(desk, st
     panel.ask_for(volume=True, time=False)
     assert panel.note.value == "Solves axes z, y, x: 5 × 24 × 40"
     assert (panel.source.layout.channel_axis, panel.source.layout.spacing) == (1, (5, 1, 1))
-    panel.volume, panel.channels.value = False, None
+    panel.ask_for(volume=False, time=False)
+    panel.channels.value = None
     desk.click(desk.widget.files.copy)
     assert "channel_axis=False" in QApplication.clipboard().text()
     result = structure(desk.viewer, layer, channel_axis=False)

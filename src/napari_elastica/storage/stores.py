@@ -10,7 +10,7 @@ from typing import Any
 from zarr.core.buffer import Buffer
 from zarr.storage import LocalStore
 
-from napari_elastica.storage.locks import PAUSES, next_pause
+from napari_elastica.storage import locks
 
 ZARR_METADATA = ("zarr.json", ".zarray", ".zgroup", ".zattrs")
 
@@ -46,9 +46,9 @@ class CarefulStore(LocalStore):
         await self._patiently(partial(super().set_if_not_exists, key, value), key)
 
     async def _patiently(self, write: Callable[[], Awaitable[None]], key: str) -> None:
-        pauses = iter(PAUSES)
+        pauses = iter(locks.PAUSES)
         while True:
             try:
                 return await write()
             except OSError as error:
-                await asyncio.sleep(next_pause(pauses, error, f"the result's {key}"))
+                await asyncio.sleep(locks.next_pause(pauses, error, f"the result's {key}"))

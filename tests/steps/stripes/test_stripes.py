@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from napari_elastica.steps.stripes.noticing import notice_stripes
 from scipy import ndimage
 
 from napari_elastica import Parameters, decompose_lazy
@@ -20,6 +19,7 @@ from napari_elastica.pipeline.running import read_corrected
 from napari_elastica.steps.step import When
 from napari_elastica.steps.stripes import windows as stripe_windows
 from napari_elastica.steps.stripes.description import Stripes, angle_of, orientation
+from napari_elastica.steps.stripes.direction import notice_stripes
 from napari_elastica.steps.stripes.measuring import measure_stripes
 from napari_elastica.steps.stripes.solver import find_stripes
 from napari_elastica.viewer.simulated_samples import striped
@@ -59,7 +59,8 @@ def curtains(shape=SHAPE):
 
 
 def found_in(image, stripes=None, **options):
-    stripes = stripes or measure_stripes([image[None]], **options)
+    known = {name: value for name, value in options.items() if value is not None}
+    stripes = stripes or measure_stripes([image[None]], **known)
     return drain(find_stripes(image[None], stripes))[0]
 
 
