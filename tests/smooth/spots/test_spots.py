@@ -137,10 +137,13 @@ def test_a_tile_with_its_margin_agrees_with_the_whole(shape, spacing):
 
 def test_slabs_agree_with_the_whole_and_can_be_cancelled_between(monkeypatch):
     image = Scene(cells=True, shape=(100, 400)).image
-    whole, stages = background_of(image), len(list(spot_background(image[None], (1, 1), 9.0)))
+    whole, stages = (
+        background_of(image),
+        len(list(spot_background(image[None], (1, 1), 9.0, 1, None))),
+    )
     monkeypatch.setattr("napari_elastica.smooth.spots.background._SLAB_PIXELS", 100**2)
     np.testing.assert_allclose(background_of(image), whole, atol=0.2)
-    assert len(list(spot_background(image[None], (1, 1), 9.0))) == 3 * stages > 0
+    assert len(list(spot_background(image[None], (1, 1), 9.0, 1, None))) == 3 * stages > 0
 
 
 def test_the_size_follows_the_spots_without_steps():
@@ -191,7 +194,7 @@ def test_holes_do_not_disturb_their_surroundings():
 def test_colours_are_treated_apart_and_the_image_is_left_alone():
     image = np.array([Scene().image, Scene(cells=True).image])
     before = image.copy()
-    found = drain(spot_background(image, (1, 1), 9.0))
+    found = drain(spot_background(image, (1, 1), 9.0, 1, None))
     np.testing.assert_array_equal(image, before)
     np.testing.assert_array_equal(found[1], background_of(image[1]), strict=True)
 
