@@ -58,15 +58,19 @@ def sample_channels(
     """
     overlays = Overlays(as_mask(mask, layout))
     if isinstance(shading, Shading):
-        overlays = Overlays(overlays.mask, *as_field(shading, layout), shading.fingerprint)
-    samples = [_sample(source, layout, overlays, channel) for channel in range(layout.channels)]
+        field = as_field(shading, layout)
+        overlays = Overlays(overlays.mask, *field, shading.fingerprint, shading._doubts)
+    samples = [
+        sample_channel(source, layout, overlays, channel) for channel in range(layout.channels)
+    ]
     if all(sample.measurements.is_empty for sample in samples):
         cause = "outside the mask, or missing" if overlays.mask else "missing"
         raise ValueError(f"every pixel is {cause} (NaN, infinite or masked), so nothing can be fit")
     return samples
 
 
-def _sample(source: ArrayLike, layout: Layout, overlays: Overlays, channel: int) -> Sample:
+def sample_channel(source: ArrayLike, layout: Layout, overlays: Overlays, channel: int) -> Sample:
+    """The sample of one channel."""
     read = partial(overlays.read, source, layout)
     indices, thumbnails = list(_indices(layout, channel)), []
     for index in indices:

@@ -35,7 +35,7 @@ def gathered(plan: Plan, of_channels: Iterable[Notes]) -> Notes:
     """Merge all channels' warnings, and warn if a part to measure on is from an unsuited model."""
     is_measured = not {"corrected", "foreground"}.isdisjoint(plan.settings.parts)
     cautions = {model.caution for model in plan.models if model.caution and is_measured}
-    return by_channel(list(of_channels)) + tuple(sorted(cautions))
+    return plan.doubts + by_channel(list(of_channels)) + tuple(sorted(cautions))
 
 
 def check_piece(plan: Plan, outputs: Arrays) -> Notes:
