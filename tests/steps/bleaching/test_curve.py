@@ -15,7 +15,7 @@ from napari_elastica.job.settings import Settings
 from napari_elastica.job.setup import Channel
 from napari_elastica.parameters import Parameters
 from napari_elastica.steps.bleaching.frames import measure_curve
-from napari_elastica.viewer import movie_sample
+from napari_elastica.viewer import simulated_samples
 from tests.steps.bleaching.movies import FADING, FRAMES, OFFSET, SIDE, TIMES, movie, specimen
 
 KINDS = ["still", "light up", "rise slowly", "move", "divide", "enter", "shake", "dark"]
@@ -61,7 +61,7 @@ def test_a_background_that_does_not_fade_is_not_scaled(rng):
 
 
 def test_dim_cells_that_fire_leave_no_bump():
-    frames = movie_sample.movie()[0][0]
+    frames = simulated_samples.movie()[0][0]
     curve = curve_of(frames)
     assert error(curve, np.exp(-np.arange(len(frames)) / 120)) < 0.03
     assert not curve.is_unsure

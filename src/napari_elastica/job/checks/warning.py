@@ -85,17 +85,19 @@ def check_illumination(
     multiplicative: bool,
     spacing: Sequence[float],
     parameters: Parameters,
-    span: float,
+    outside: Flags | None = None,
+    span: float | None = None,
     checks: frozenset[str] = CHECKS,
 ) -> Notes:
     """The warnings about ``smooth``. It and the image may be binned alike, to any size.
 
     ``span`` is the ``value_range`` of the image before binning, which flattens small objects.
     """
+    span = value_range(spread_sample(image, outside)) if span is None else span
     if not 0 < span < math.inf:
         return ()
     bins = Bins.for_image(image.shape[1:], spacing)
-    image, smooth = bins.means(image, None), bins.means(smooth, None)
+    image, smooth = bins.means(image, outside), bins.means(smooth, outside)
     with np.errstate(divide="ignore", invalid="ignore"):
         corrected = image / smooth if multiplicative else image - smooth
         before, after = image.mean(axis=0), corrected.mean(axis=0)
