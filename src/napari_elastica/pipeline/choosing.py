@@ -10,6 +10,7 @@ from napari_elastica.job.layout import Layout
 from napari_elastica.job.sampling import Sample
 from napari_elastica.job.settings import Settings
 from napari_elastica.job.setup import Channel
+from napari_elastica.notes import Notes
 from napari_elastica.parameters import Parameters
 from napari_elastica.smooth.given.model import GivenShading
 from napari_elastica.smooth.illumination.choosing import choose_illumination
@@ -23,6 +24,11 @@ from napari_elastica.tuning.presets import preset_named, with_preset
 def model_named(name: str) -> SmoothModel:
     """One of the catalogue's smooth models."""
     return resolve_name(SMOOTH_MODELS[name])()
+
+
+def offers(channel: Channel) -> Notes:
+    """What the smooth models have to say about a channel whose parameters are complete."""
+    return tuple(note for name in SMOOTH_MODELS for note in model_named(name).offer(channel))
 
 
 def steps_asked_for(settings: Settings, layout: Layout) -> list[Step]:

@@ -16,9 +16,8 @@ from napari_elastica.models.illumination.thumbnail import Thumbnail
 from napari_elastica.notes import DOUBT, LOST_DETAIL, Notes, by_channel
 from napari_elastica.parameters import SHARED, Parameters, schedule_of
 from napari_elastica.pipeline.automatic import guess_preset
-from napari_elastica.pipeline.choosing import choose_all, steps_asked_for
+from napari_elastica.pipeline.choosing import choose_all, offers, steps_asked_for
 from napari_elastica.shading import Shading
-from napari_elastica.smooth.haze.choosing import notice_haze
 from napari_elastica.smooth.model import SmoothModel
 from napari_elastica.steps.step import Step, When
 from napari_elastica.tuning.presets import preset_named
@@ -61,7 +60,7 @@ class Plan:
         channels, models, multiplicative = choose_all(layout, in_effect, samples, source)
         chosen = tuple(channel.parameters for channel in channels)
         doubts = samples[0].overlays.doubts
-        reasons = tuple(guess + notice_haze(c) + c.notes + doubts for c in channels)
+        reasons = tuple(guess + offers(c) + c.notes + doubts for c in channels)
         asked = steps_asked_for(settings, layout)
         steps = tuple(step for step in asked if any(map(step.has_work, chosen)))
         first = samples[0]

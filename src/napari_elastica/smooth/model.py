@@ -121,6 +121,10 @@ class SmoothModel(ABC):
         notes = noise_notes(given, chosen, measured)
         return replace(channel, parameters=chosen).with_choice(*notes)
 
+    def offer(self, channel: Channel) -> Notes:
+        """Notes that suggest this model. It is asked even if another one is in use."""
+        return ()
+
     def reduced(self, parameters: Parameters, factor: float) -> Parameters:
         """Parameters that find the same parts in a copy whose pixels are larger by a factor."""
         return for_reduced_image(parameters, factor)

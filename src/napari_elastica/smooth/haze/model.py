@@ -18,9 +18,10 @@ from napari_elastica.models.illumination.fitting import Illumination
 from napari_elastica.models.illumination.thumbnail import IlluminationSettings
 from napari_elastica.models.problem import STAGE, Iterate, Parts, Problem, Solve, relay
 from napari_elastica.models.threads import in_slabs
-from napari_elastica.notes import LOST_DETAIL
+from napari_elastica.notes import LOST_DETAIL, Notes
 from napari_elastica.parameters import Parameters
 from napari_elastica.smooth.haze.choosing import (
+    notice_haze,
     sign_of_specimen,
     to_remove,
     with_haze_measured,
@@ -64,6 +65,9 @@ class OutOfFocus(SolvedSmooth):
             edge = _EDGE_SHARE * channel.parameters.weakest_edge
             channel = channel.with_choice(weakest_edge=edge)
         return with_haze_measured(channel)
+
+    def offer(self, channel: Channel) -> Notes:
+        return notice_haze(channel)
 
     def reduced(self, parameters: Parameters, factor: float) -> Parameters:
         size = max((parameters.haze_size or 0) / factor, 1)
