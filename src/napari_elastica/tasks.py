@@ -2,8 +2,9 @@
 
 from typing import Any, NamedTuple
 
+from napari_elastica.mixing import Mix
 from napari_elastica.parameters import SHARED, Parameters
-from napari_elastica.result import MAIN_PARTS
+from napari_elastica.result import MAIN_PARTS, MIXED
 
 ANY_IMAGE, MICROGRAPHS, PHOTOS = "Any image", "Micrographs", "Photos"
 
@@ -70,6 +71,14 @@ TASKS = {
         ("noise_level", "shading_size"),
         finds="spots",
     ),
+    "haze": Task(
+        MICROGRAPHS,
+        "remove out-of-focus haze",
+        "What is in focus (structure), and the same with its noise, to measure on (foreground).",
+        ("structure", "foreground"),
+        {"preset": "haze"},
+        ("haze_amount", "noise_level"),
+    ),
     "denoise": Task(
         MICROGRAPHS,
         "denoise an image or a movie",
@@ -115,10 +124,10 @@ TASKS = {
     "page": Task(
         PHOTOS,
         "clean a page",
-        "Ink on even paper, without shadows and stains (structure).",
-        ("structure",),
-        {"preset": "document"},
-        ("weakest_edge", "shading_size"),
+        "Ink in its own colours on white paper, without shadows and stains (mixed).",
+        (MIXED,),
+        {"preset": "document", "mix": Mix(white=1)},
+        ("shading_size",),
     ),
 }
 

@@ -57,6 +57,8 @@ class SourcePanel:
         """In the order of their layers."""
         self.line: Layer | None = None
         """The profile's. Like the mask, it can be selected without a change of source."""
+        self.mix_mask: Layer | None = None
+        """The same holds for the layer that says where the mix applies."""
         self.found: list[Layer] = []
         """So can the layers of objects and spots."""
         self.layer = combo([], "The image to decompose. Select several layers to do them all.")
@@ -179,7 +181,7 @@ class SourcePanel:
             more = ", or choose this one as Mask" if isinstance(other, Labels | Shapes) else ""
             kind = type(other).__name__
             self._absence = f"'{other.name}' is a {kind} layer. Select an image layer{more}."
-            if selected <= {self.line, self.mask.value, *self.found}:
+            if selected <= {self.line, self.mask.value, self.mix_mask, *self.found}:
                 images = [layer for layer in self._before if layer in viewer.layers]
         self._take(images)
 

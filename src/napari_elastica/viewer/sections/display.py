@@ -116,7 +116,7 @@ class Display:
         previewed = self._previewed()
         show = actions.preview.value and actions.part.value != SOURCE
         settings = context.settings(parts=(actions.last_part,))
-        self.previewer.request(context.leading(), settings, show)
+        self.previewer.request(context.leading(), settings, show, context.masked)
         if ended := previewed - self._previewed():
             self._show_for(ended)
 
