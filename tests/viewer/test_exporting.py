@@ -111,7 +111,11 @@ def test_run_folder_writes_the_part_under_show(desk, image, tmp_path, part):
     desk.settle()
     desk.widget.run_folder(tmp_path / "in", tmp_path / "out")
     desk.settle()
-    assert set(os.listdir("out")) == {"b_structure.tif", f"b_{part}.tif"}
+    assert {name for name in os.listdir("out") if name.endswith(".tif")} == {
+        "b_structure.tif",
+        f"b_{part}.tif",
+        "b_labels.tif",
+    }
     parts = decompose(image)
     expected = parts.mix(0.5) if part == "mixed" else parts.foreground
     np.testing.assert_allclose(tifffile.imread(f"out/b_{part}.tif"), expected, atol=1e-4)

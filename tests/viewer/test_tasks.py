@@ -252,14 +252,14 @@ def test_values_stay_with_their_image_and_a_changed_result_says_so(desk, image):
 def test_one_plane_does_not_replace_all_planes(desk, image):
     layers, scope = desk.viewer.layers, desk.widget.input.scope
     desk.viewer.add_image(np.stack([image] * 5), name="s")
-    desk.pick("clean a page")
+    desk.pick("measure brightness")
     desk.run()
-    whole, scope.value = layers["s structure"], "this plane"
+    whole, scope.value = layers["s corrected"], "this plane"
     for _ in range(2):
         layers.selection.active = layers[-1]
         desk.run()
-        assert desk.names[2:] == ["s structure", "s structure, one plane"]
-        assert (len(whole.data), desk.seen[-1]) == (5, "s structure, one plane")
+        assert desk.names[2:] == ["s corrected", "s corrected, one plane"]
+        assert (len(whole.data), desk.seen[-1]) == (5, "s corrected, one plane")
     layers.pop()
     layers.selection.active = whole
     desk.settle()

@@ -145,3 +145,21 @@ def test_run_folder_takes_the_widgets_threshold_and_the_layers_channel(desk, tmp
     assert list(table["area"]) == list(shown["area"])
     assert len(table) == 3
     assert "See objects.csv" in desk.status
+
+
+@pytest.mark.parametrize(("task", "scope"), [("segment", "this plane"), ("spots", "all planes")])
+def test_what_is_found_in_a_stack_lies_in_its_plane(desk, task, scope):
+    plane = balls() if task == "segment" else gaussians(GRID)
+    desk.viewer.add_image(photons(np.stack([0 * plane, 0 * plane, plane])), scale=(5, 1, 1))
+    desk.viewer.dims.set_point(0, 10)
+    desk.widget.input.scope.value = scope
+    assert run(desk, task).count.value.startswith("9 ")
+    assert list(desk.viewer.layers[-1].extent.world[:, 0]) == [10, 10]
+
+
+def test_the_table_of_a_colour_image_outlives_its_source(desk, tmp_path):
+    run(desk, "segment", np.stack([NUCLEI] * 3, -1), rgb=True)
+    desk.viewer.layers.remove("cells")
+    desk.viewer.layers.selection.active = desk.viewer.layers["cells objects"]
+    desk.settle()
+    assert saved(desk, tmp_path).filter(like="intensity_mean").shape == (9, 3)

@@ -53,7 +53,11 @@ class Finder:
         context.follower.layer_removed.connect(self._forget)
         signals: list[Any] = [
             *(context.form.changed, context.input.changed, context.follower.layers_changed),
-            *(context.edits.changed, context.runner.state_changed),
+            *(
+                context.edits.changed,
+                context.runner.state_changed,
+                context.follower.selection_changed,
+            ),
         ]
         for signal in signals:
             signal.connect(self.updating.request)
