@@ -1,11 +1,17 @@
-"""How long finding and measuring take, against the decomposition before them."""
+"""How long finding and measuring take, against the decomposition before them.
 
+Given folders of NAME_image and NAME_truth files, it scores the objects against those labels too.
+"""
+
+import sys
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 
+import imageio.v3 as iio
 import numpy as np
 from scipy import ndimage
-from skimage import data
+from skimage import data, metrics
 
 from benchmarks.common import Array, machine, ratio, side_by_side, table
 from napari_elastica import decompose, find_objects, find_spots
@@ -37,6 +43,19 @@ def rows() -> Iterator[tuple[str, int, float, float]]:
         yield name, count, float(np.median(times["find"])), ratio(times["find"], times["solve"])
 
 
+def f1(path: Path) -> float:
+    """The score in % of the objects that overlap their truth by more than half of the union."""
+    truth = iio.imread(next(path.parent.glob(f"{path.stem.removesuffix('image')}truth.*")))
+    image = iio.imread(path)
+    found = find_objects(decompose(image, task="segment", rgb=image.ndim == 3)).labels
+    shared = metrics.contingency_table(truth.astype(int), found).toarray()
+    union = shared.sum(axis=0) + shared.sum(axis=1)[:, None] - shared
+    count = np.count_nonzero(shared.sum(axis=1)[1:]) + found.max()
+    return float(200 * np.sum((2 * shared > union)[1:, 1:]) / count)
+
+
 if __name__ == "__main__":
     print(machine())
     print(table(["image", "found", "s", "finding / decomposing"], rows()))
+    for folder in map(Path, sys.argv[1:]):
+        print(f"{folder.name}: F1 {np.mean([f1(path) for path in folder.glob('*_image.*')]):.1f}")
