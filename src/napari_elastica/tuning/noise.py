@@ -47,6 +47,11 @@ _EVEN = 0.1
 # The limit on the variance times the doubt that it is noise: 3.5 % of the range, squared. So faint
 # noise is accepted even if it is patchy, as cameras leave it, but strong noise must be uniform.
 _AT_STAKE = 0.0012
+# Variation that is both uneven and steep is texture however faint it is, as pores and soft hair
+# are. This is the limit on the product of the two excesses.
+_BOTH_SIGNS = 0.12
+# A tone curve lowers the logarithm of the noise's variance at up to this rate with the brightness.
+_FALL = 5
 # This many blocks measure what two planes share to within a few percent.
 _PAIRED_BLOCKS = 2000
 # Planes whose highest frequencies correlate more than this are copies, noise and all.
@@ -108,15 +113,16 @@ def estimate_noise(windows: Sequence[Floats], unshared: Floats | None = None) ->
 
     # Texture differs from block to block, and falls more steeply with the frequency than noise.
     # A colour sensor's green pixels lie √2 apart, so its noise may fall more steeply.
-    doubt = max(abs(_quantile(_band(usual / flat, COARSE), sizes) - 1) - _EVEN, 0)
-    doubt += max(_quantile(low / middle, sizes) / (_STEEPEST * math.sqrt(power.shape[1])) - 1, 0)
-    seen = _quantile(low, sizes)
+    uneven = max(abs(_quantile(_band(usual / flat, COARSE), sizes) - 1) - _EVEN, 0)
+    steep = max(_quantile(low / middle, sizes) / (_STEEPEST * math.sqrt(power.shape[1])) - 1, 0)
+    doubt, seen = uneven + steep, _quantile(low, sizes)
     # Correlated noise raises both lower bands in all bins, and a pattern one band or some bins.
     trust = beyond(_quantile(np.minimum(low, middle) / high, sizes, _FLAT), _WHITE)
-    trust *= within(seen * doubt, _AT_STAKE)
+    trust *= within(seen * doubt, _AT_STAKE) * within(uneven * steep, _BOTH_SIGNS)
 
     # Cameras that correlate their noise also apply a tone curve, which bends the line.
-    variances, slope = _fit_line(levels, high + trust * (middle - high), sizes, 1 + trust)
+    variances = high + trust * (_limited_by_brighter(levels, middle) - high)
+    variances, slope = _fit_line(levels, variances, sizes, 1 + trust)
     typical = np.exp(np.average(np.log(variances), weights=sizes))
     power /= np.interp(brightness, levels, variances / typical).astype(np.float32)[:, None, None]
     spectra = _spectra(_flat_and_median(power)[0], trust, doubt)
@@ -211,6 +217,14 @@ def _quantile(values: Doubles, weights: NDArray[np.number], share: float = 1 / 2
     middles = (np.cumsum(weights[order]) - weights[order] / 2) / weights.sum()
     near = share + np.linspace(-_FLAT, _FLAT, _BINS)
     return float(np.interp(near, middles, values[order]).mean())
+
+
+def _limited_by_brighter(levels: Doubles, variances: Doubles) -> Doubles:
+    """Limit each bin's variance by the brighter bins', so that a plain backdrop speaks for skin."""
+    brighter = levels - levels[:, None]
+    limits = np.where(brighter >= 0, variances * np.exp(_FALL * brighter.clip(0, 1)), np.inf)
+    limited: Doubles = limits.min(axis=1)
+    return limited
 
 
 def _fit_line(

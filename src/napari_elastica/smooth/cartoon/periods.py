@@ -23,8 +23,9 @@ _PROMINENCE = 12
 _SHARE = 0.012
 # and this amplitude, as a share of the data range. The cartoon removes fainter ones anyway.
 _FAINTEST = 0.03
-# It covers an area that is this many periods wide.
-_REPEATS = 5
+# It keeps its period and its direction over an area that is this many periods wide. Blossoms and
+# pebbles of one size have a period too, but their direction changes from patch to patch.
+_REPEATS = 6
 
 
 def longest_period(thumbnail: Thumbnail, length: float) -> float:
@@ -55,9 +56,10 @@ def _longest_period(plane: Floats) -> float:
 
     around = np.max([beside(step) for step in (-_SPREAD, _SPREAD, _SPREAD + 1)], axis=0)
     is_pattern = (beside(0) > _PROMINENCE * around) & (radius > _SPREAD + 1)
-    patch, periods = patch[is_pattern], side / radius[is_pattern]
-    for period in np.unique(periods)[::-1]:
-        count = len(set(patch[abs(periods - period) < period / 4]))
-        if count * (side / 2) ** 2 >= (_REPEATS * period) ** 2:
+    patch, frequency, radius = patch[is_pattern], frequency[:, is_pattern], radius[is_pattern]
+    for peak_index in np.argsort(radius, kind="stable"):
+        period = side / radius[peak_index]
+        is_alike = np.hypot(*(frequency - frequency[:, [peak_index]])) < radius[peak_index] / 4
+        if len(set(patch[is_alike])) * (side / 2) ** 2 >= (_REPEATS * period) ** 2:
             return float(period)
     return 0.0
