@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 from napari_elastica.models.chosen import Chosen
 from napari_elastica.models.illumination.thumbnail import Thumbnail
@@ -20,7 +21,7 @@ REFERENCE_SIZE = 8
 # No finer pattern can be told from noise.
 LEAST_SIZE = 2.5
 # The texture size and the shading size, as shares of the picture's length.
-_TEXTURE, _SHADING = 1 / 60, 1 / 85
+_TEXTURE, _SHADING = 1 / 60, 1 / 170
 # A texture size of this many periods removes a pattern completely.
 _PERIODS = 1.25
 # The smoothing grows with these powers of the texture size. A power of 2 would make the model
@@ -62,7 +63,8 @@ def choose_cartoon(
         return with_matching_controls(given), (_CAUTION,)
     size, usual, reason = given.texture_size, usual_texture_size(lengths), "as was set"
     if size is None:
-        period = max(longest_period(thumbnail, length_of(lengths)) for thumbnail in thumbnails)
+        searched = thumbnails if given.texture_gain != 0 else ()  # with no gain, patterns stay
+        period = max((longest_period(plane, length_of(lengths)) for plane in searched), default=0)
         size = min(max(usual, _PERIODS * period), BOUNDS["texture_size"].high)
         reason = (
             "to take out a regular pattern"
@@ -99,7 +101,7 @@ def choose_cartoon(
         "mirrors": 1,
         "polarity": 0,
     }
-    chosen = Parameters(**noise.changes() | values | given.changes())
+    chosen = Parameters(**noise.changes() | _bounded(values) | given.changes())
     sentence = f"Made a cartoon with a texture size of {{}} pixels, {reason}."
     return with_matching_controls(chosen), (note("cartoon", sentence, plain(size, 2)), _CAUTION)
 
@@ -125,26 +127,31 @@ def _recipe(strength: float, coarseness: float) -> Recipe:
     )
 
 
-def steepness(parameters: Chosen) -> float:
-    """A factor on the steepest slope that counts as shading. It is lower for a weak cartoon."""
-    return min(max(math.sqrt(parameters.weakest_edge / parameters.span / _EDGE), 0.1), 1)
+def strength_of(parameters: Chosen) -> float:
+    """The weakest edge over its usual value."""
+    return min(max(parameters.weakest_edge / parameters.span / _EDGE, 1e-2), 1e2)
 
 
 def for_texture_size(parameters: Chosen, size: float) -> Chosen:
     """The solver's constants for a grid on which the texture size is this many pixels."""
     p, scale = parameters, max(size, LEAST_SIZE) / REFERENCE_SIZE
     factor = scale ** (_SMALLER if scale < 1 else _LARGER)
-    return replace(
-        p,
-        texture_size=0,  # the cartoon has its own measure of texture
-        tau=p.tau / factor,
-        tau_start=p.tau_start / factor,
-        gamma_1=p.gamma_1 / factor,
-        gamma_2=p.gamma_2 / scale**2,
-        roundness=p.roundness * factor,
-        alpha_curv=None,
-        alpha_w=None,
-        draft_size=p.draft_size * scale,
-        start_blur=p.start_blur * scale,
-        restore_size=p.restore_size * scale,
-    )
+    values = {
+        "tau": p.tau / factor,
+        "tau_start": p.tau_start / factor,
+        "gamma_1": p.gamma_1 / factor,
+        "gamma_2": p.gamma_2 / scale**2,
+        "roundness": p.roundness * factor,
+        "draft_size": p.draft_size * scale,
+        "start_blur": p.start_blur * scale,
+        "restore_size": p.restore_size * scale,
+    }
+    # The cartoon has its own measure of texture.
+    return replace(p, texture_size=0, alpha_curv=None, alpha_w=None, **_bounded(values))
+
+
+def _bounded(values: dict[str, Any]) -> dict[str, Any]:
+    """Keep derived values within their bounds, so that no legal control is refused for them."""
+    return {
+        name: min(max(value, BOUNDS[name].low), BOUNDS[name].high) for name, value in values.items()
+    }

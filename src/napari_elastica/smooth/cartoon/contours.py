@@ -48,24 +48,26 @@ class Enlargement:
 
     In each bin the cartoon is modelled as ``offset + slope * picture``. The slope is near 1 on a
     contour that the cartoon kept, and 0 in its flat regions. The result stays between the lowest
-    and the highest value of the bins around, so that no halo can form.
+    and the highest value of the bins around, so that no halo can form. Then features get
+    their share of the picture itself.
     """
 
     fields: Floats
-    """The offset, lowest and highest value of each colour, and then the slope."""
+    """The offset, lowest and highest value of each colour, and then the slope and the share."""
 
     @classmethod
-    def of(cls, cartoon: Floats, picture: Floats, spacing: Sequence[float]) -> Self:
+    def of(cls, cartoon: Floats, picture: Floats, share: Floats, spacing: Sequence[float]) -> Self:
         """Fit the model to a cartoon and its binned picture, both (colours, *bins)."""
         kept, whole = (one - blurred(one, _PROFILE, spacing) for one in (cartoon, picture))
         slope = np.clip(_slope(kept, whole, spacing), 0, 1)
         around = [1] + [3] * len(spacing)
         low, high = ndimage.minimum_filter(cartoon, around), ndimage.maximum_filter(cartoon, around)
-        return cls(np.concatenate([cartoon - slope * picture, low, high, slope[None]]))
+        return cls(np.concatenate([cartoon - slope * picture, low, high, [slope, share]]))
 
     def at(self, picture: Floats, factors: Sequence[float], box: Sequence[slice]) -> Floats:
         """Evaluate the cartoon in a box of the full image. ``factors`` are the bin sizes."""
         fields = enlarged(self.fields, factors, box, extrapolate=False)
-        offset, low, high = np.split(fields[:-1], 3)
-        offset += fields[-1] * picture
-        return np.minimum(np.maximum(offset, low, out=offset), high)
+        (cartoon, low, high), (slope, share) = np.split(fields[:-2], 3), fields[-2:]
+        cartoon += slope * picture
+        np.minimum(np.maximum(cartoon, low, out=cartoon), high, out=cartoon)
+        return cartoon + share * (picture - cartoon)

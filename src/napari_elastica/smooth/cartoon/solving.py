@@ -21,18 +21,22 @@ from napari_elastica.models.boxes import box_mean
 from napari_elastica.models.chosen import NO_MARKS, Chosen
 from napari_elastica.models.colour import from_opponent, to_opponent
 from napari_elastica.models.dtypes import Floats, Values
+from napari_elastica.models.filters import blurred
 from napari_elastica.models.illumination.fitting import Illumination
 from napari_elastica.models.methods import start_solver
 from napari_elastica.models.problem import STAGE, Iterate, Parts, Problem, Solve, relay
 from napari_elastica.models.quantiles import median
 from napari_elastica.models.threads import in_slabs
 from napari_elastica.smooth.cartoon import choosing as choices
+from napari_elastica.smooth.cartoon import features
 from napari_elastica.smooth.cartoon.contours import Enlargement, contour_share
-from napari_elastica.smooth.cartoon.shading import LENGTH_IN_BINS, Sizes, find_shading
+from napari_elastica.smooth.cartoon.shading import LENGTH_IN_BINS, Scene, Sizes, find_shading
 from napari_elastica.smooth.cartoon.texture_map import smoothing_level
 
 # The limit on the logarithm of the gain. A larger one would only amplify rounding errors.
 _MAX_LOG_GAIN = 7
+# The blur, in the solver's bins, that separates a surface's grain from its shading.
+_GRAIN = 0.8
 
 
 @dataclass(frozen=True)
@@ -75,23 +79,35 @@ def find_cartoon(
     spacing = tuple((steps / steps.min()).tolist())
     scaling = Scaling(chosen if max(factors) == 1 else replace(chosen, **NO_MARKS))
     problem = yield from relay(scaling.problem(values, spacing, workers), lambda _: STAGE)
-    solving = solve_cartoon(setup, problem, float(steps.min()))
-    parts = yield from relay(solving, lambda step: step if is_final else STAGE)
-    shading = _shading(setup, parts.structure, problem, factors, finds_shading)
+    solving = _solve(setup, problem, float(steps.min()))
+    parts, share = yield from relay(solving, lambda step: step if is_final else STAGE)
+    finished = _with_features(parts, problem, share)
+    shading = _shading(setup, finished.structure, problem, factors, finds_shading)
     smooth, coarse, level = yield from relay(shading, lambda _: STAGE)
-    solution: Parts | Enlargement = parts
+    solution: Parts | Enlargement = finished
     if max(factors) > 1:
-        solution = Enlargement.of(parts.structure, problem.image, spacing)
+        solution = Enlargement.of(parts.structure, problem.image, share, spacing)
     return Solution(smooth, coarse, level, None, factors, solution if is_final else None, factors)
 
 
-def solve_cartoon(setup: Setup, problem: Problem, pixel: float = 1.0) -> Solve:
-    """Solve a problem whose pixels are bins of side ``pixel``. The v returned includes w."""
+def solve_cartoon(setup: Setup, problem: Problem) -> Solve:
+    """Solve a problem at full resolution. The v returned includes w."""
+    parts, share = yield from _solve(setup, problem, 1.0)
+    return _with_features(parts, problem, share)
+
+
+def _with_features(parts: Parts, problem: Problem, share: Floats) -> Parts:
+    return parts._replace(structure=parts.structure + share * (problem.image - parts.structure))
+
+
+def _solve(
+    setup: Setup, problem: Problem, pixel: float
+) -> Generator[Iterate, None, tuple[Parts, Floats]]:
+    """Solve on bins of side ``pixel``. Returns the parts, and the picture's share in features."""
     chosen = Chosen.of(setup.parameters)
-    size = chosen.texture_size / pixel
-    level = None
+    size, level = chosen.texture_size / pixel, None
+    noise = min(chosen.noise_level / chosen.span / pixel ** (len(problem.spacing) / 2), 1)
     if size and chosen.texture_gain:
-        noise = min(chosen.noise_level / chosen.span / pixel ** (len(problem.spacing) / 2), 1)
         measuring = smoothing_level(
             problem, max(size, choices.LEAST_SIZE), chosen.texture_gain, noise
         )
@@ -104,7 +120,12 @@ def solve_cartoon(setup: Setup, problem: Problem, pixel: float = 1.0) -> Solve:
     del w, level
     yield STAGE
     v += contour_share(v, problem.image, problem.spacing)
-    return Parts(v, np.broadcast_to(np.float32(0), v.shape), n)
+    yield STAGE
+    usual = choices.usual_texture_size(setup.layout.lengths) / pixel
+    sizes = features.Sizes(*(max(side, choices.LEAST_SIZE) for side in (min(size, usual), size)))
+    strength = choices.strength_of(chosen)
+    share = features.picture_share(v, problem, sizes, strength, chosen.texture_gain, noise)
+    return Parts(v, np.broadcast_to(np.float32(0), v.shape), n), share
 
 
 def cartoon_at(setup: Setup, piece: Piece, workers: int) -> Generator[None, None, Parts]:
@@ -118,8 +139,9 @@ def cartoon_at(setup: Setup, piece: Piece, workers: int) -> Generator[None, None
         assert solution is not None
         v = np.empty(layout.view(piece.pixels).shape, np.float32)
         w = n = np.broadcast_to(np.float32(0), v.shape)
-        # Texture that is finer than a bin must not fray the contours.
-        sides = [2 * int(factor / 4) + 1 for factor in factors]
+        # Texture that is finer than a bin must not fray the contours, unless bold texture stays.
+        is_frayed = setup.parameters.texture_gain != 0
+        sides = [2 * int(factor / 4) * is_frayed + 1 for factor in factors]
 
         def enlarge(rows: slice) -> None:
             wide = slice(max(rows.start - sides[0] // 2, 0), rows.stop + sides[0] // 2)
@@ -164,10 +186,12 @@ def _shading(
     smooth = np.zeros(known.shape, np.float32)
     if finds_shading:
         # A contour is a step on any grid, while the slope of shading grows with the bins.
-        steepness = choices.steepness(chosen) * math.sqrt(side * LENGTH_IN_BINS / length)
+        steepness = math.sqrt(min(choices.strength_of(chosen), 1) * side * LENGTH_IN_BINS / length)
         sizes = Sizes(min(chosen.shading_size, 100 * length) / side, length / side)
         spacing = (steps / side).tolist()
-        smooth = yield from find_shading(small, known, spacing, sizes, is_gain, steepness)
+        fine = problem.image[0] - blurred(problem.image[0], _GRAIN, problem.spacing)
+        scene = Scene(small, binned(np.minimum(fine * fine, 1), more), known, spacing)
+        smooth = yield from find_shading(scene, sizes, is_gain, steepness)
     picture = from_opponent(binned(cartoon, more)).astype(float) * scaling.span + scaling.low
     if is_gain:
         smooth = np.exp(np.clip(smooth, -_MAX_LOG_GAIN, _MAX_LOG_GAIN))

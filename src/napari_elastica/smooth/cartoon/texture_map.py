@@ -5,7 +5,7 @@ at a point. A morphological opening of the local variance therefore keeps only t
 """
 
 import math
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -55,10 +55,7 @@ def smoothing_level(
         yield middle - blurred(image, _COARSE_BLUR * size, spacing)
 
     def opened(power: Floats, box: list[int], kind: _Kind) -> Floats:
-        radii = [side // 2 for side in odd_sides(kind.extent * size, spacing, shape)]
-        # The box filter has eroded the area's rim, so dilate by that much more.
-        grown = [radius + side // 2 for radius, side in zip(radii, box, strict=True)]
-        area = -erosion(-erosion(power, radii), grown)
+        area = over_areas(power, box, kind.extent * size, spacing)
         square = area.clip(0) * np.float32((gain * kind.weight) ** 2)
         return square / (1 + square / np.float32((gain * kind.most) ** 2))
 
@@ -74,3 +71,11 @@ def smoothing_level(
             yield
             total += opened(power, box, kind)
     return np.sqrt(total)
+
+
+def over_areas(power: Floats, box: Sequence[int], width: float, spacing: Sequence[float]) -> Floats:
+    """Keep the power that covers an area of some width. It has been averaged over ``box``."""
+    radii = [side // 2 for side in odd_sides(width, spacing, power.shape)]
+    # The box filter has eroded the area's rim, so dilate by that much more.
+    grown = [radius + side // 2 for radius, side in zip(radii, box, strict=True)]
+    return -erosion(-erosion(power, radii), grown)

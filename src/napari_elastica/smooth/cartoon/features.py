@@ -1,0 +1,97 @@
+"""Find where a cartoon has to show the picture itself: at eyes, lips, thin lines and soft edges.
+
+The solver drops what is narrow, and makes soft edges too steep. Both errors are small where the
+picture is smooth or evenly textured, so they stand out from the texture around them.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_elastica.models.boxes import box_mean
+from napari_elastica.models.dtypes import Floats
+from napari_elastica.models.filters import blurred, dot, odd_sides
+from napari_elastica.models.problem import Problem
+from napari_elastica.smooth.cartoon.shading import gradient
+from napari_elastica.smooth.cartoon.texture_map import over_areas
+
+
+class Limits(NamedTuple):
+    """What counts as a feature on a plain ground. Values are shares of the data range."""
+
+    rise: float
+    """The cartoon's rise over one usual texture size."""
+    loss: float
+    """The amplitude of what the cartoon lacks."""
+    reach: float
+    """The blur that joins a feature's pixels, in usual texture sizes."""
+    darkness: float
+    """The power of the brightness that the squared limits follow, so that dark hair counts."""
+
+
+CARTOON, RETOUCHING = Limits(0.11, 0.06, 0.19, 0), Limits(0.3, 0.04, 0.5, 0.75)
+# A slope that the picture lacks counts this many times as much, in power, as one that it has.
+_INVENTED = 6
+# In usual texture sizes: the blur below which detail is fine, and the width of an area of texture.
+# An eye or a mouth is narrower than that.
+_FINE, _AREA = 0.25, 4
+# The power of the texture around raises the squared limits by these factors,
+_HIDES_RISE, _HIDES_LOSS = 50, 300
+# and by ever larger ones above this amplitude, which is that of rough skin.
+_ROUGH = 0.012
+# The same factors for the power of noise.
+_NOISE_RISE, _NOISE_LOSS = 64, 12
+# The share of the picture rises from 0 to 1 between these multiples of the limits.
+_NONE, _ALL = 0.28, 1.4
+# Debris far outside the data range must not overflow.
+_MAX_POWER = 100
+
+
+class Sizes(NamedTuple):
+    """Texture sizes, in the problem's units of length."""
+
+    usual: float
+    """The one that follows the picture's length, unless a smaller one is set."""
+    coarsest: float
+
+
+def picture_share(
+    cartoon: Floats, problem: Problem, sizes: Sizes, strength: float, gain: float, noise: float
+) -> Floats:
+    """How much of ``picture - cartoon`` goes back into the cartoon at each pixel, from 0 to 1.
+
+    ``strength`` is the weakest edge over its usual value. ``gain`` is the texture gain, and with 0
+    all bold texture stays, as hair must in a retouched photo.
+    """
+    picture, spacing, size = problem.image, problem.spacing, sizes.usual
+    limits, lost, around = CARTOON if gain else RETOUCHING, picture - cartoon, np.float32(0)
+    if gain:
+        around = _texture_around(picture, spacing, sizes) * np.float32(min(gain, 1) ** 2)
+    if sizes.coarsest > size:  # a coarse pattern was dropped on purpose
+        lost -= blurred(lost, _FINE * size * sizes.coarsest / (sizes.coarsest - size), spacing)
+
+    steep, true = (np.sqrt(_power(gradient(image[0], spacing))) for image in (cartoon, picture))
+    rise = (steep**2 + _INVENTED * (steep - true).clip(0) ** 2) * np.float32(size**2)
+    # A poster's contours are meant to be steep, but it keeps its eyes.
+    rise /= (limits.rise**2 + _NOISE_RISE * noise**2 + _HIDES_RISE * around) * strength**2
+    least = limits.loss**2 * min(strength**2, strength**0.5) + _NOISE_LOSS * noise**2
+    evidence = rise + _power(lost) / (least + _HIDES_LOSS * around)
+    if limits.darkness:
+        evidence /= ((cartoon[0].clip(0, 1) + 0.1) / 0.7) ** limits.darkness
+    evidence = np.sqrt(blurred(evidence.clip(max=(4 * _ALL) ** 2), limits.reach * size, spacing))
+    share: Floats = np.clip((evidence - _NONE) / (_ALL - _NONE), 0, 1)
+    return share
+
+
+def _texture_around(picture: Floats, spacing: Sequence[float], sizes: Sizes) -> Floats:
+    """The power of the fine detail that covers an area, with more weight on rough texture."""
+    fine = _power(picture - blurred(picture, _FINE * sizes.usual, spacing))
+    box = odd_sides(sizes.coarsest / 2, spacing, fine.shape)
+    width = max(_AREA * sizes.usual, 2 * sizes.coarsest)
+    power = box_mean(over_areas(box_mean(fine, box), box, width, spacing), box).clip(0)
+    return power * (1 + power / np.float32(_ROUGH**2))
+
+
+def _power(values: Floats) -> Floats:
+    return np.minimum(dot(values, values), _MAX_POWER)
