@@ -96,6 +96,16 @@ TASKS = {
         {"preset": "cartoon"},
         ("weakest_edge", "texture_size"),
     ),
+    "retouch": Task(
+        PHOTOS,
+        "retouch a photo",
+        "The photo with more or less of its skin's texture and its shading (mixed). Hair and "
+        "lashes stay.",
+        ("mixed",),
+        {"preset": "cartoon"},
+        ("weakest_edge", "texture_size"),
+        Parameters(texture_gain=0, restore_size=1.8),
+    ),
     "photo": Task(
         PHOTOS,
         "clean a photo",
