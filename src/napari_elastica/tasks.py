@@ -104,7 +104,7 @@ TASKS = {
         ("mixed",),
         {"preset": "cartoon"},
         ("weakest_edge", "texture_size"),
-        Parameters(texture_gain=0, restore_size=1.8),
+        Parameters(texture_gain=0),
     ),
     "photo": Task(
         PHOTOS,
