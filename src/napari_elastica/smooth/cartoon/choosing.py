@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from napari_elastica.models.chosen import Chosen
+from napari_elastica.models.chosen import CURVATURE, Chosen
 from napari_elastica.models.illumination.thumbnail import Thumbnail
 from napari_elastica.notes import Notes, note
 from napari_elastica.numbers import plain
@@ -29,6 +29,8 @@ _PERIODS = 1.25
 _SMALLER, _LARGER = 2.5, 0.8
 # The weakest edge, as a share of the data range.
 _EDGE = 0.042
+# Factors on the recipe for a texture gain of 0, so that the result follows a face's modelling.
+_RETOUCHING = {"tau": 2, "draft_size": 2 / 3, "restore_size": 1 / 3}
 _CAUTION = note(
     "caution",
     "The smooth part of a cartoon is for looks. Do not measure on corrected or foreground.",
@@ -61,9 +63,10 @@ def choose_cartoon(
     """Complete the parameters for one channel, and say why the texture size is what it is."""
     if not Chosen.open_in(given):
         return with_matching_controls(given), (_CAUTION,)
+    is_retouching = given.texture_gain == 0
     size, usual, reason = given.texture_size, usual_texture_size(lengths), "as was set"
     if size is None:
-        searched = thumbnails if given.texture_gain != 0 else ()  # with no gain, patterns stay
+        searched = () if is_retouching else thumbnails  # patterns stay in a retouched photo
         period = max((longest_period(plane, length_of(lengths)) for plane in searched), default=0)
         size = min(max(usual, _PERIODS * period), BOUNDS["texture_size"].high)
         reason = (
@@ -89,7 +92,8 @@ def choose_cartoon(
     elif given.weakest_edge is not None:
         edge = given.weakest_edge
     strength = min(edge / (_EDGE * noise.span), 1e2)
-    values = for_noise(_recipe(strength, coarseness), _EDGE, noise.span)
+    recipe = scaled(_recipe(strength, coarseness), **_RETOUCHING if is_retouching else {})
+    values = for_noise(recipe, _EDGE, noise.span)
     values |= {
         "weakest_edge": edge,
         "roundness": values["roundness"] * _EDGE / noise.working_noise,
@@ -130,6 +134,12 @@ def _recipe(strength: float, coarseness: float) -> Recipe:
 def strength_of(parameters: Chosen) -> float:
     """The weakest edge over its usual value."""
     return min(max(parameters.weakest_edge / parameters.span / _EDGE, 1e-2), 1e2)
+
+
+def rounding_of(parameters: Chosen) -> float:
+    """How many times more the contours are rounded than is usual for the weakest edge."""
+    usual = _recipe(strength_of(parameters), 1)["roundness"] * CURVATURE * _EDGE
+    return max(parameters.weights["alpha_curv"] / usual, 1)
 
 
 def for_texture_size(parameters: Chosen, size: float) -> Chosen:

@@ -10,9 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_elastica.models.boxes import box_mean
+from napari_elastica.models.chosen import Chosen
 from napari_elastica.models.dtypes import Floats
 from napari_elastica.models.filters import blurred, dot, odd_sides
 from napari_elastica.models.problem import Problem
+from napari_elastica.smooth.cartoon.choosing import rounding_of, strength_of
 from napari_elastica.smooth.cartoon.shading import gradient
 from napari_elastica.smooth.cartoon.texture_map import over_areas
 
@@ -28,22 +30,27 @@ class Limits(NamedTuple):
     """The blur that joins a feature's pixels, in usual texture sizes."""
     darkness: float
     """The power of the brightness that the squared limits follow, so that dark hair counts."""
+    start: float
+    """The multiple of the limits at which the picture begins to show."""
 
 
-CARTOON, RETOUCHING = Limits(0.11, 0.06, 0.19, 0), Limits(0.3, 0.04, 0.5, 0.75)
+CARTOON = Limits(rise=0.103, loss=0.042, reach=0.22, darkness=0, start=0.28)
+RETOUCHING = Limits(rise=0.255, loss=0.033, reach=0.67, darkness=1, start=0.39)
 # A slope that the picture lacks counts this many times as much, in power, as one that it has.
-_INVENTED = 6
+_INVENTED = 7
 # In usual texture sizes: the blur below which detail is fine, and the width of an area of texture.
 # An eye or a mouth is narrower than that.
 _FINE, _AREA = 0.25, 4
+# With a smaller texture size, too few pixels would be averaged to measure a power.
+_LEAST_SIZE = 7
 # The power of the texture around raises the squared limits by these factors,
-_HIDES_RISE, _HIDES_LOSS = 50, 300
+_HIDES_RISE, _HIDES_LOSS = 29, 280
 # and by ever larger ones above this amplitude, which is that of rough skin.
-_ROUGH = 0.012
+_ROUGH = 0.016
 # The same factors for the power of noise.
 _NOISE_RISE, _NOISE_LOSS = 64, 12
-# The share of the picture rises from 0 to 1 between these multiples of the limits.
-_NONE, _ALL = 0.28, 1.4
+# In multiples of the limits: a feature that shows fully, and one whose reach grows no further.
+_ALL, _MOST = 1.4, 6
 # Debris far outside the data range must not overflow.
 _MAX_POWER = 100
 
@@ -57,14 +64,14 @@ class Sizes(NamedTuple):
 
 
 def picture_share(
-    cartoon: Floats, problem: Problem, sizes: Sizes, strength: float, gain: float, noise: float
+    cartoon: Floats, problem: Problem, parameters: Chosen, sizes: Sizes, noise: float
 ) -> Floats:
     """How much of ``picture - cartoon`` goes back into the cartoon at each pixel, from 0 to 1.
 
-    ``strength`` is the weakest edge over its usual value. ``gain`` is the texture gain, and with 0
-    all bold texture stays, as hair must in a retouched photo.
+    With a texture gain of 0, all bold texture stays, as hair must in a retouched photo.
     """
     picture, spacing, size = problem.image, problem.spacing, sizes.usual
+    strength, gain = strength_of(parameters), parameters.texture_gain
     limits, lost, around = CARTOON if gain else RETOUCHING, picture - cartoon, np.float32(0)
     if gain:
         around = _texture_around(picture, spacing, sizes) * np.float32(min(gain, 1) ** 2)
@@ -75,20 +82,22 @@ def picture_share(
     rise = (steep**2 + _INVENTED * (steep - true).clip(0) ** 2) * np.float32(size**2)
     # A poster's contours are meant to be steep, but it keeps its eyes.
     rise /= (limits.rise**2 + _NOISE_RISE * noise**2 + _HIDES_RISE * around) * strength**2
-    least = limits.loss**2 * min(strength**2, strength**0.5) + _NOISE_LOSS * noise**2
-    evidence = rise + _power(lost) / (least + _HIDES_LOSS * around)
+    faintest = limits.loss**2 * min(strength**2, strength**0.5) + _NOISE_LOSS * noise**2
+    evidence = rise + _power(lost) / (faintest + _HIDES_LOSS * around)
+    evidence /= rounding_of(parameters)  # or the corners and specks would come back
     if limits.darkness:
         evidence /= ((cartoon[0].clip(0, 1) + 0.1) / 0.7) ** limits.darkness
-    evidence = np.sqrt(blurred(evidence.clip(max=(4 * _ALL) ** 2), limits.reach * size, spacing))
-    share: Floats = np.clip((evidence - _NONE) / (_ALL - _NONE), 0, 1)
+    evidence = np.sqrt(blurred(evidence.clip(max=_MOST**2), limits.reach * size, spacing))
+    share: Floats = np.clip((evidence - limits.start) / (_ALL - limits.start), 0, 1)
     return share
 
 
 def _texture_around(picture: Floats, spacing: Sequence[float], sizes: Sizes) -> Floats:
     """The power of the fine detail that covers an area, with more weight on rough texture."""
-    fine = _power(picture - blurred(picture, _FINE * sizes.usual, spacing))
-    box = odd_sides(sizes.coarsest / 2, spacing, fine.shape)
-    width = max(_AREA * sizes.usual, 2 * sizes.coarsest)
+    usual, coarsest = (max(size, _LEAST_SIZE) for size in sizes)
+    fine = _power(picture - blurred(picture, _FINE * usual, spacing))
+    box = odd_sides(coarsest / 2, spacing, fine.shape)
+    width = max(_AREA * usual, 2 * coarsest)
     power = box_mean(over_areas(box_mean(fine, box), box, width, spacing), box).clip(0)
     return power * (1 + power / np.float32(_ROUGH**2))
 

@@ -25,7 +25,7 @@ _SHARE = 0.012
 _FAINTEST = 0.03
 # It keeps its period and its direction over an area that is this many periods wide. Blossoms and
 # pebbles of one size have a period too, but their direction changes from patch to patch.
-_REPEATS = 6
+_REPEATS = 5
 
 
 def longest_period(thumbnail: Thumbnail, length: float) -> float:

@@ -3,12 +3,12 @@
 As in Retinex [1]_, a change of brightness is shading unless it is abrupt or comes with a change of
 hue. With L the brightness, or its logarithm for a gain, the shading w minimises
 
-    Σ m |∇w - ∇L|² + (ε (1 - m) + s) |∇w|² + a |Δw|² + b w²
+    Σ (m + s) |∇w - ∇L|² + ε (1 - m) |∇w|² + a |Δw|² + b w²
 
 where m is 0 on edges and in hair, and 1 elsewhere. w ignores an edge instead of blurring it, and s
-holds it level where the picture is plain, so there is no halo. b is larger in hair, which then
-keeps its brightness, and where w is above 0, so that a face takes the colour of its lit side. w is
-one value for all colours, so hues stay.
+is large where the picture is plain, so a backdrop gets no halo. b is larger in hair, which then
+keeps its brightness, and where w is high, so that a face takes the colour of its lit side. w is one
+value for all colours, so hues stay.
 
 References
 ----------
@@ -52,19 +52,19 @@ _SHARP_STEP = 0.064
 _HUE_STEP = 0.05
 # ε: how firmly w is held level across an edge, and across pixels that are left out.
 _ACROSS_EDGES, _ACROSS_HOLES = 0.005, 0.003
-# s, and the slope of L at which it is halved. It holds in areas of at least this radius.
-_LEVEL, _PLAIN_SLOPE, _PLAIN_RADIUS = 30, 0.003, 2
+# s, and the relative slope at which it is halved. It holds in areas of at least this radius.
+_FIRM, _PLAIN_SLOPE, _PLAIN_RADIUS = 30, 0.003, 3
 # Grain of this share of the brightness, over an area this wide, gets an edge weight of one half.
 _HAIR, _HAIR_WIDTH = 0.032, 13
 # Grain does not count up to this many times the picture's median, so a lawn can lie in shadow.
 _USUAL_GRAIN = 3
-# What is added to b in hair, and where w is above 0.
-_IN_HAIR, _ABOVE = 0.012, 0.01
+# What is added to b in hair, and where w is high: by this much above its median.
+_IN_HAIR, _WHERE_HIGH, _HIGH = 0.02, 0.008, 0.02
 # A highlight is paler than its surface, and would leave a gray patch if all of it were shading. So
 # this share of a fall in log(saturation + _PALE) is taken off the rise in L.
 _GLOSS, _PALE = 0.5, 0.15
-# Iterations of conjugate gradients, before and after b is raised where w is above 0.
-_NUM_ITER = 8, 10
+# Iterations of conjugate gradients, before and after b is raised where w is high.
+_NUM_ITER = 8, 14
 
 
 class Sizes(NamedTuple):
@@ -99,8 +99,9 @@ def find_shading(
     edge = _edges(np.sqrt(brightness), chromaticity, inside, spacing) / steepness**2 + hair
     soft = 1 / (1 + edge * edge)
     slopes = gradient(np.log(brightness) if is_gain else colours[0], spacing)
-    level = _LEVEL * _plain(slopes / np.float32(steepness**2), spacing)
-    weights = inside * (soft + _ACROSS_EDGES * (1 - soft) + level) + np.float32(_ACROSS_HOLES)
+    relative = slopes / np.float32(steepness**2) / (1 if is_gain else brightness)
+    followed = soft + _FIRM * _plain(relative, spacing)
+    weights = inside * (followed + _ACROSS_EDGES * (1 - soft)) + np.float32(_ACROSS_HOLES)
     if is_gain and len(chromaticity):
         paling = gradient(np.log(np.sqrt(dot(chromaticity, chromaticity)) + _PALE), spacing)
         slopes = np.clip(slopes + _GLOSS * paling, np.minimum(slopes, 0), np.maximum(slopes, 0))
@@ -118,10 +119,10 @@ def find_shading(
         return found
 
     # In the DCT domain, everything but the weights and the anchor is diagonal.
-    wanted = fft.dctn(_negative_divergence(soft * inside * slopes, spacing), norm="ortho")
+    wanted = fft.dctn(_negative_divergence(followed * inside * slopes, spacing), norm="ortho")
     solution = yield from _conjugate_gradients(mapped, wanted.copy(), preconditioner, _NUM_ITER[0])
     draft = fft.idctn(solution, norm="ortho")
-    anchor += np.float32(_ABOVE) * (known & (draft > median(draft[known])))
+    anchor += np.float32(_WHERE_HIGH) * known * np.clip((draft - median(draft[known])) / _HIGH - 1, 0, 1)
     left = wanted - mapped(solution)
     solution += yield from _conjugate_gradients(mapped, left, preconditioner, _NUM_ITER[1])
     shading: Floats = fft.idctn(solution, norm="ortho")

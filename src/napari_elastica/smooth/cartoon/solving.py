@@ -123,8 +123,7 @@ def _solve(
     yield STAGE
     usual = choices.usual_texture_size(setup.layout.lengths) / pixel
     sizes = features.Sizes(*(max(side, choices.LEAST_SIZE) for side in (min(size, usual), size)))
-    strength = choices.strength_of(chosen)
-    share = features.picture_share(v, problem, sizes, strength, chosen.texture_gain, noise)
+    share = features.picture_share(v, problem, chosen, sizes, noise)
     return Parts(v, np.broadcast_to(np.float32(0), v.shape), n), share
 
 
