@@ -35,16 +35,16 @@ class Limits(NamedTuple):
 
 
 CARTOON = Limits(rise=0.103, loss=0.042, reach=0.22, darkness=0, start=0.28)
-RETOUCHING = Limits(rise=0.255, loss=0.033, reach=0.67, darkness=1, start=0.39)
+RETOUCHING = Limits(rise=0.25, loss=0.033, reach=0.67, darkness=1, start=0.39)
 # A slope that the picture lacks counts this many times as much, in power, as one that it has.
 _INVENTED = 7
 # In usual texture sizes: the blur below which detail is fine, and the width of an area of texture.
 # An eye or a mouth is narrower than that.
-_FINE, _AREA = 0.25, 4
+_FINE, _AREA = 0.25, 5
 # With a smaller texture size, too few pixels would be averaged to measure a power.
 _LEAST_SIZE = 7
 # The power of the texture around raises the squared limits by these factors,
-_HIDES_RISE, _HIDES_LOSS = 29, 280
+_HIDES_RISE, _HIDES_LOSS = 33, 400
 # and by ever larger ones above this amplitude, which is that of rough skin.
 _ROUGH = 0.016
 # The same factors for the power of noise.
@@ -75,15 +75,16 @@ def picture_share(
     limits, lost, around = CARTOON if gain else RETOUCHING, picture - cartoon, np.float32(0)
     if gain:
         around = _texture_around(picture, spacing, sizes) * np.float32(min(gain, 1) ** 2)
-    if sizes.coarsest > size:  # a coarse pattern was dropped on purpose
-        lost -= blurred(lost, _FINE * size * sizes.coarsest / (sizes.coarsest - size), spacing)
+    # A coarse pattern, and the shading of a poster, were dropped on purpose.
+    if (excess := sizes.coarsest / size * max(strength, 1) ** 0.5 - 1) > 0.1:
+        lost -= blurred(lost, _FINE * size * (1 + 1 / excess), spacing)
 
     steep, true = (np.sqrt(_power(gradient(image[0], spacing))) for image in (cartoon, picture))
     rise = (steep**2 + _INVENTED * (steep - true).clip(0) ** 2) * np.float32(size**2)
     # A poster's contours are meant to be steep, but it keeps its eyes.
     rise /= (limits.rise**2 + _NOISE_RISE * noise**2 + _HIDES_RISE * around) * strength**2
-    faintest = limits.loss**2 * min(strength**2, strength**0.5) + _NOISE_LOSS * noise**2
-    evidence = rise + _power(lost) / (faintest + _HIDES_LOSS * around)
+    faintest = (limits.loss * min(strength, 1)) ** 2 + _NOISE_LOSS * noise**2
+    evidence = rise + _power(lost) / (faintest + _HIDES_LOSS * around / max(strength, 1) ** 0.5)
     evidence /= rounding_of(parameters)  # or the corners and specks would come back
     if limits.darkness:
         evidence /= ((cartoon[0].clip(0, 1) + 0.1) / 0.7) ** limits.darkness

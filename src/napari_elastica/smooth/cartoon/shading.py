@@ -54,17 +54,19 @@ _HUE_STEP = 0.05
 _ACROSS_EDGES, _ACROSS_HOLES = 0.005, 0.003
 # s, and the relative slope at which it is halved. It holds in areas of at least this radius.
 _FIRM, _PLAIN_SLOPE, _PLAIN_RADIUS = 30, 0.003, 3
+# It reaches this many bins beyond such an area, so that w changes inside the object next to it.
+_RIM = 2
 # Grain of this share of the brightness, over an area this wide, gets an edge weight of one half.
 _HAIR, _HAIR_WIDTH = 0.032, 13
-# Grain does not count up to this many times the picture's median, so a lawn can lie in shadow.
-_USUAL_GRAIN = 3
+# Hair exceeds the picture's median grain by this many times, so that a lawn can lie in shadow.
+_USUAL_GRAIN = 2
 # What is added to b in hair, and where w is high: by this much above its median.
-_IN_HAIR, _WHERE_HIGH, _HIGH = 0.02, 0.008, 0.02
+_IN_HAIR, _WHERE_HIGH, _HIGH = 0.025, 0.009, 0.01
 # A highlight is paler than its surface, and would leave a gray patch if all of it were shading. So
 # this share of a fall in log(saturation + _PALE) is taken off the rise in L.
 _GLOSS, _PALE = 0.5, 0.15
 # Iterations of conjugate gradients, before and after b is raised where w is high.
-_NUM_ITER = 8, 14
+_NUM_ITER = 8, 13
 
 
 class Sizes(NamedTuple):
@@ -100,8 +102,10 @@ def find_shading(
     soft = 1 / (1 + edge * edge)
     slopes = gradient(np.log(brightness) if is_gain else colours[0], spacing)
     relative = slopes / np.float32(steepness**2) / (1 if is_gain else brightness)
-    followed = soft + _FIRM * _plain(relative, spacing)
-    weights = inside * (followed + _ACROSS_EDGES * (1 - soft)) + np.float32(_ACROSS_HOLES)
+    power = np.minimum(dot(relative, relative), 1) / np.float32(_PLAIN_SLOPE**2)
+    firm = _FIRM * _plain(power, spacing)
+    weights = inside * (soft + firm + _ACROSS_EDGES * (1 - soft)) + np.float32(_ACROSS_HOLES)
+    followed = soft + firm / (1 + (power / 4) ** 2)  # w stays level on a plain area's contour
     if is_gain and len(chromaticity):
         paling = gradient(np.log(np.sqrt(dot(chromaticity, chromaticity)) + _PALE), spacing)
         slopes = np.clip(slopes + _GLOSS * paling, np.minimum(slopes, 0), np.maximum(slopes, 0))
@@ -122,7 +126,9 @@ def find_shading(
     wanted = fft.dctn(_negative_divergence(followed * inside * slopes, spacing), norm="ortho")
     solution = yield from _conjugate_gradients(mapped, wanted.copy(), preconditioner, _NUM_ITER[0])
     draft = fft.idctn(solution, norm="ortho")
-    anchor += np.float32(_WHERE_HIGH) * known * np.clip((draft - median(draft[known])) / _HIGH - 1, 0, 1)
+    anchor += (
+        np.float32(_WHERE_HIGH) * known * np.clip((draft - median(draft[known])) / _HIGH - 1, 0, 1)
+    )
     left = wanted - mapped(solution)
     solution += yield from _conjugate_gradients(mapped, left, preconditioner, _NUM_ITER[1])
     shading: Floats = fft.idctn(solution, norm="ortho")
@@ -157,15 +163,15 @@ def _hair(scene: Scene, brightness: Floats, inside: NDArray[np.bool_]) -> Floats
     # The areas are grown further than the box has eroded them, to take in a soft hairline.
     grain = over_areas(grain, odd_sides(_HAIR_WIDTH / 2, spacing, shape), _HAIR_WIDTH, spacing)
     grain = blurred(grain, _TAILS, spacing)
-    return grain / np.float32(_HAIR**2 + _USUAL_GRAIN * median(grain[scene.known]))
+    usual = np.float32(median(grain[scene.known]))
+    return (grain - usual).clip(0) / (_HAIR**2 + _USUAL_GRAIN * usual)
 
 
-def _plain(slopes: Floats, spacing: Sequence[float]) -> Floats:
-    """Near 1 in areas of even brightness, right up to their contours, and 0 elsewhere."""
-    radii = np.divide(_PLAIN_RADIUS, spacing)
-    steepest = -erosion(-np.minimum(dot(slopes, slopes), 1), radii.tolist())
-    steepest = erosion(steepest, (radii + np.divide(1, spacing)).tolist())
-    plain: Floats = 1 / (1 + (steepest / np.float32(_PLAIN_SLOPE**2)) ** 2)
+def _plain(power: Floats, spacing: Sequence[float]) -> Floats:
+    """Near 1 in areas where a slope's power is below 1, and on their contours. 0 elsewhere."""
+    steepest = -erosion(-power, [_PLAIN_RADIUS / step for step in spacing])
+    steepest = erosion(steepest, [(_PLAIN_RADIUS + _RIM) / step for step in spacing])
+    plain: Floats = 1 / (1 + steepest * steepest)
     return plain
 
 

@@ -139,8 +139,8 @@ def cartoon_at(setup: Setup, piece: Piece, workers: int) -> Generator[None, None
         v = np.empty(layout.view(piece.pixels).shape, np.float32)
         w = n = np.broadcast_to(np.float32(0), v.shape)
         # Texture that is finer than a bin must not fray the contours, unless bold texture stays.
-        is_frayed = setup.parameters.texture_gain != 0
-        sides = [2 * int(factor / 4) * is_frayed + 1 for factor in factors]
+        would_fray = setup.parameters.texture_gain != 0
+        sides = [2 * int(factor / 4) * would_fray + 1 for factor in factors]
 
         def enlarge(rows: slice) -> None:
             wide = slice(max(rows.start - sides[0] // 2, 0), rows.stop + sides[0] // 2)
