@@ -58,7 +58,7 @@ def decompose(
     task : str, optional
         Do exactly what a task of the widget does: "automatic" or "paper"; for micrographs
         "segment", "measure", "spots", "denoise", "stripes" or "shared"; for photos "split",
-        "photo" or "page". Any other argument overrules it.
+        "retouch", "photo" or "page". Any other argument overrules it.
     preset : str, optional
         The kind of image: "photo", "shapes", "fluorescence", "brightfield" or "document". It is
         still adapted to each one. Or another split: "cartoon" for flat regions, shading and
