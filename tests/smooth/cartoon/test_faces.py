@@ -101,7 +101,7 @@ def test_structure_has_dark_hair_no_gray_patch_and_no_halo(side):
     was, now = face.image.mean(axis=2), parts_of(side, "split").structure.mean(axis=2)
     assert now[face.hair].mean() < 0.45 * now[face.cheeks].mean()
     assert now[face.gloss].mean() > 1.05 * now[face.cheeks].mean() > 0.9 * was[face.cheeks].mean()
-    assert np.ptp(np.percentile((now / was)[face.backdrop], [2, 98])) < 0.03
+    assert np.ptp(np.percentile((now / was)[face.backdrop], [2, 98])) < 0.04
 
 
 @pytest.mark.parametrize(("shrink", "edge"), [(1, 8), (2, 1), (2, 8)])

@@ -35,7 +35,7 @@ class Limits(NamedTuple):
 
 
 CARTOON = Limits(rise=0.103, loss=0.042, reach=0.22, darkness=0, start=0.28)
-RETOUCHING = Limits(rise=0.25, loss=0.033, reach=0.67, darkness=1, start=0.39)
+RETOUCHING = Limits(rise=0.27, loss=0.036, reach=0.72, darkness=1, start=0.33)
 # A slope that the picture lacks counts this many times as much, in power, as one that it has.
 _INVENTED = 7
 # In usual texture sizes: the blur below which detail is fine, and the width of an area of texture.
@@ -81,8 +81,10 @@ def picture_share(
 
     steep, true = (np.sqrt(_power(gradient(image[0], spacing))) for image in (cartoon, picture))
     rise = (steep**2 + _INVENTED * (steep - true).clip(0) ** 2) * np.float32(size**2)
-    # A poster's contours are meant to be steep, but it keeps its eyes.
-    rise /= (limits.rise**2 + _NOISE_RISE * noise**2 + _HIDES_RISE * around) * strength**2
+    # A poster's contours are meant to be steep, but it keeps its eyes. The weakest edge is lowered
+    # for a coarse pattern, which must not bring that pattern back.
+    boldness = min(strength**2 * sizes.coarsest / size, max(strength, 1) ** 2)
+    rise /= (limits.rise**2 + _NOISE_RISE * noise**2 + _HIDES_RISE * around) * boldness
     faintest = (limits.loss * min(strength, 1)) ** 2 + _NOISE_LOSS * noise**2
     evidence = rise + _power(lost) / (faintest + _HIDES_LOSS * around / max(strength, 1) ** 0.5)
     evidence /= rounding_of(parameters)  # or the corners and specks would come back

@@ -61,12 +61,12 @@ _HAIR, _HAIR_WIDTH = 0.032, 13
 # Hair exceeds the picture's median grain by this many times, so that a lawn can lie in shadow.
 _USUAL_GRAIN = 2
 # What is added to b in hair, and where w is high: by this much above its median.
-_IN_HAIR, _WHERE_HIGH, _HIGH = 0.025, 0.009, 0.01
+_IN_HAIR, _WHERE_HIGH, _HIGH = 0.025, 0.007, 0.01
 # A highlight is paler than its surface, and would leave a gray patch if all of it were shading. So
 # this share of a fall in log(saturation + _PALE) is taken off the rise in L.
 _GLOSS, _PALE = 0.5, 0.15
 # Iterations of conjugate gradients, before and after b is raised where w is high.
-_NUM_ITER = 8, 13
+_NUM_ITER = 8, 19
 
 
 class Sizes(NamedTuple):
