@@ -72,7 +72,8 @@ def picture_share(
     """
     picture, spacing, size = problem.image, problem.spacing, sizes.usual
     strength, gain = strength_of(parameters), parameters.texture_gain
-    limits, lost, around = CARTOON if gain else RETOUCHING, picture - cartoon, np.float32(0)
+    limits, lost = CARTOON if gain else RETOUCHING, picture - cartoon
+    around: Floats = np.zeros(1, np.float32)
     if gain:
         around = _texture_around(picture, spacing, sizes) * np.float32(min(gain, 1) ** 2)
     # A coarse pattern, and the shading of a poster, were dropped on purpose.

@@ -102,7 +102,7 @@ def find_shading(
     soft = 1 / (1 + edge * edge)
     slopes = gradient(np.log(brightness) if is_gain else colours[0], spacing)
     relative = slopes / np.float32(steepness**2) / (1 if is_gain else brightness)
-    power = np.minimum(dot(relative, relative), 1) / np.float32(_PLAIN_SLOPE**2)
+    power: Floats = np.minimum(dot(relative, relative), 1) / np.float32(_PLAIN_SLOPE**2)
     firm = _FIRM * _plain(power, spacing)
     weights = inside * (soft + firm + _ACROSS_EDGES * (1 - soft)) + np.float32(_ACROSS_HOLES)
     followed = soft + firm / (1 + (power / 4) ** 2)  # w stays level on a plain area's contour
@@ -158,7 +158,7 @@ def _conjugate_gradients(
 def _hair(scene: Scene, brightness: Floats, inside: NDArray[np.bool_]) -> Floats:
     """Above 1 in areas that have much more grain for their brightness than most of the picture."""
     shape, spacing = brightness.shape, scene.spacing
-    grain = scene.grain * inside / (brightness + np.float32(2 * _BLACK)) ** 2
+    grain: Floats = scene.grain * inside / (brightness + np.float32(2 * _BLACK)) ** 2
     grain = box_mean(grain, odd_sides(3, spacing, shape))
     # The areas are grown further than the box has eroded them, to take in a soft hairline.
     grain = over_areas(grain, odd_sides(_HAIR_WIDTH / 2, spacing, shape), _HAIR_WIDTH, spacing)
@@ -169,7 +169,7 @@ def _hair(scene: Scene, brightness: Floats, inside: NDArray[np.bool_]) -> Floats
 
 def _plain(power: Floats, spacing: Sequence[float]) -> Floats:
     """Near 1 in areas where a slope's power is below 1, and on their contours. 0 elsewhere."""
-    steepest = -erosion(-power, [_PLAIN_RADIUS / step for step in spacing])
+    steepest: Floats = -erosion(-power, [_PLAIN_RADIUS / step for step in spacing])
     steepest = erosion(steepest, [(_PLAIN_RADIUS + _RIM) / step for step in spacing])
     plain: Floats = 1 / (1 + steepest * steepest)
     return plain
