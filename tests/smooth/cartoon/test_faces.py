@@ -81,6 +81,14 @@ def test_cheeks_lose_their_pores_and_stay_round(side, task):
     assert abs(blur((found - face.image).mean(axis=2), 3 * face.scale))[face.cheeks].max() < 0.025
 
 
+@pytest.mark.parametrize(("height", "width"), [(0.2, 30), (0.15, 20)])
+def test_rolling_light_gets_no_steps(rng, height, width):
+    y, x = np.mgrid[-240:240, -240:240] / width
+    image = rng.normal(0.5 + height * np.cos(y) * np.cos(x), 0.003)
+    found = decompose(image, task="split").reconstructed
+    assert ndimage.gaussian_gradient_magnitude(found, 1).max() < 1.4 * height / width
+
+
 @SIDES
 @pytest.mark.parametrize(("task", "least"), [("split", 0.9), ("retouch", 0.97)])
 def test_eyes_and_a_thin_mouth_stay(side, task, least):

@@ -33,7 +33,8 @@ class Planner:
             # A bleaching curve is kept with its sample, but depends on frames that this lacks.
             samples = self._samples(source, fresh, may_reuse=not settings.bleach)
             data = Pausing(source.data, pause)
-            return Plan.of(source.layout, settings, samples, data, source.is_channel)
+            known = source.is_channel, source.instrument
+            return Plan.of(source.layout, settings, samples, data, *known)
 
     def _samples(self, source: Source, fresh: bool, may_reuse: bool) -> list[Sample]:
         seen, samples = self._known.pop(source.layer.unique_id, (None, []))
