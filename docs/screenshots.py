@@ -134,6 +134,14 @@ def haze(reader: Reader, shoot: Shoot) -> None:
     shoot(lambda: reader.click(reader.widget.actions.grid))
 
 
+def retouch(reader: Reader, shoot: Shoot) -> None:
+    """Retouch a photo."""
+    reader.start("coffee", "retouch a photo")
+    for name, step in (("texture", 6), ("noise", 0), ("shadows", 10)):
+        reader.widget.form.mix.sliders[name].value = step
+    reader.settle()
+
+
 def photo(reader: Reader, shoot: Shoot) -> None:
     """Clean a photo."""
     widget, camera = reader.widget, reader.viewer.scene.camera
@@ -202,7 +210,10 @@ def bleaching(reader: Reader, shoot: Shoot) -> None:
 
 
 # Each docstring is the heading of its task in the guide.
-TASKS = overview, micrograph, channels, spots, haze, photo, page, stripes, movie, texture, mosaic
+TASKS = (
+    *(overview, micrograph, channels, spots, haze, retouch, photo),
+    *(page, stripes, movie, texture, mosaic),
+)
 
 
 def take(task: Callable[[Reader, Shoot], None]) -> None:
@@ -216,5 +227,5 @@ def take(task: Callable[[Reader, Shoot], None]) -> None:
 if __name__ == "__main__":
     (DOCS / "images").mkdir(exist_ok=True)
     for one in (*TASKS, methods, bleaching):
-        if one.__name__ in sys.argv[1:] or not (sys.argv[1:] or one is movie):
+        if one.__name__ in sys.argv[1:] or not (sys.argv[1:] or one in (retouch, movie)):
             take(one)
