@@ -57,6 +57,7 @@ def test_the_guides_tasks_work_in_order_in_one_window(qtbot, tmp_path, notices, 
     assert decode(last) == Settings.of("shared")
     assert made["overview"] == {"structure", "smooth", "oscillatory", "mixed"}
     assert (made["channels"], made["stripes"]) == ({"corrected"}, {"corrected", "stripes"})
+    assert len((tmp_path / "nuclei.csv").read_text("utf-8").splitlines()) == 1 + 20
     assert (tmp_path / "astronaut.jpg").exists()
     assert not notices
 
@@ -127,3 +128,9 @@ def test_the_bleaching_example():
     scope = {}
     exec(code("bleaching.md", "python")[0], scope)
     assert np.ptp(scope["parts"].corrected.mean(axis=(1, 2))) < 5
+
+
+def test_the_objects_example():
+    scope = {}
+    exec(code("objects.md", "python")[0], scope)
+    assert scope["labels"].max() == len(scope["table"]) == 24

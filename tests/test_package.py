@@ -12,9 +12,9 @@ import napari_elastica
 
 ROOT = Path(napari_elastica.__file__).parent
 LAYERS = (
-    "__main__ cli viewer batch files remedies blocks api pipeline steps smooth flatfield job "
-    "tuning display scenes tasks result mixing models shading storage notes parameters catalogue "
-    "numbers version"
+    "__main__ cli viewer batch objects files remedies blocks api pipeline steps smooth flatfield "
+    "job tuning display scenes tasks result mixing models shading storage notes parameters "
+    "catalogue numbers version"
 )
 
 

@@ -26,6 +26,8 @@ class Task(NamedTuple):
     """Values for parameters that the user leaves unset."""
     compares: bool = False
     """Whether images are compared afterwards, so that a folder gets one correction."""
+    finds: str = ""
+    """What the widget then finds and counts: "objects" or "spots"."""
 
 
 AUTOMATIC = "automatic"
@@ -47,9 +49,10 @@ TASKS = {
     "segment": Task(
         MICROGRAPHS,
         "flatten and denoise to segment",
-        "Evenly lit objects with sharp edges and no noise (structure), ready for one threshold.",
+        "Labelled objects with their table, from an evenly lit image without noise (structure).",
         ("structure",),
         compares=True,
+        finds="objects",
     ),
     "measure": Task(
         MICROGRAPHS,
@@ -62,10 +65,11 @@ TASKS = {
     "spots": Task(
         MICROGRAPHS,
         "find spots",
-        "Small spots without the haze around them: detect in structure, measure in foreground.",
+        "A point for each small spot, their table, and the spots without the haze around them.",
         ("structure", "foreground"),
         {"preset": "spots"},
         ("noise_level", "shading_size"),
+        finds="spots",
     ),
     "haze": Task(
         MICROGRAPHS,
@@ -136,3 +140,8 @@ TASKS = {
         ("shading_size",),
     ),
 }
+
+
+def finds(task: str | None) -> str:
+    """What a task finds, or "" for nothing."""
+    return TASKS[task].finds if task else ""

@@ -35,6 +35,9 @@ def assemble(
     """Wrap the stored arrays in a ``Decomposition``."""
     chosen: dict[str, Any] = {"parameters": plan.parameters, "shading": plan.shading}
     chosen["_frame"] = plan.frame
+    pairs = zip(plan.models, plan.chosen, strict=True)
+    widths = tuple(values.shading_size if model.lifts_spots else None for model, values in pairs)
+    chosen |= {"_layout": plan.layout, "_spot_widths": widths}
     return Decomposition(
         **outputs | chosen, num_iter=num_iter, notes=plan.notes, _find_warnings=find_warnings
     )
