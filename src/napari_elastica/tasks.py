@@ -113,6 +113,16 @@ TASKS = {
         {"preset": "cartoon"},
         ("weakest_edge", "texture_size"),
     ),
+    "retouch": Task(
+        PHOTOS,
+        "retouch a photo",
+        "The photo with more or less of its skin's texture and its shading (mixed). Hair and "
+        "lashes stay.",
+        ("mixed",),
+        {"preset": "cartoon"},
+        ("weakest_edge", "texture_size"),
+        Parameters(texture_gain=0),
+    ),
     "photo": Task(
         PHOTOS,
         "clean a photo",

@@ -3,8 +3,9 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
-from napari_elastica.models.chosen import Chosen
+from napari_elastica.models.chosen import CURVATURE, Chosen
 from napari_elastica.models.illumination.thumbnail import Thumbnail
 from napari_elastica.notes import Notes, note
 from napari_elastica.numbers import plain
@@ -20,7 +21,7 @@ REFERENCE_SIZE = 8
 # No finer pattern can be told from noise.
 LEAST_SIZE = 2.5
 # The texture size and the shading size, as shares of the picture's length.
-_TEXTURE, _SHADING = 1 / 60, 1 / 85
+_TEXTURE, _SHADING = 1 / 60, 1 / 170
 # A texture size of this many periods removes a pattern completely.
 _PERIODS = 1.25
 # The smoothing grows with these powers of the texture size. A power of 2 would make the model
@@ -28,6 +29,8 @@ _PERIODS = 1.25
 _SMALLER, _LARGER = 2.5, 0.8
 # The weakest edge, as a share of the data range.
 _EDGE = 0.042
+# Factors on the recipe for a texture gain of 0, so that the result follows a face's modelling.
+_RETOUCHING = {"tau": 2, "draft_size": 2 / 3, "restore_size": 1 / 3}
 _CAUTION = note(
     "caution",
     "The smooth part of a cartoon is for looks. Do not measure on corrected or foreground.",
@@ -60,9 +63,11 @@ def choose_cartoon(
     """Complete the parameters for one channel, and say why the texture size is what it is."""
     if not Chosen.open_in(given):
         return with_matching_controls(given), (_CAUTION,)
+    is_retouching = given.texture_gain == 0
     size, usual, reason = given.texture_size, usual_texture_size(lengths), "as was set"
     if size is None:
-        period = max(longest_period(thumbnail, length_of(lengths)) for thumbnail in thumbnails)
+        searched = () if is_retouching else thumbnails  # patterns stay in a retouched photo
+        period = max((longest_period(plane, length_of(lengths)) for plane in searched), default=0)
         size = min(max(usual, _PERIODS * period), BOUNDS["texture_size"].high)
         reason = (
             "to take out a regular pattern"
@@ -87,7 +92,8 @@ def choose_cartoon(
     elif given.weakest_edge is not None:
         edge = given.weakest_edge
     strength = min(edge / (_EDGE * noise.span), 1e2)
-    values = for_noise(_recipe(strength, coarseness), _EDGE, noise.span)
+    recipe = scaled(_recipe(strength, coarseness), **_RETOUCHING if is_retouching else {})
+    values = for_noise(recipe, _EDGE, noise.span)
     values |= {
         "weakest_edge": edge,
         "roundness": values["roundness"] * _EDGE / noise.working_noise,
@@ -99,7 +105,7 @@ def choose_cartoon(
         "mirrors": 1,
         "polarity": 0,
     }
-    chosen = Parameters(**noise.changes() | values | given.changes())
+    chosen = Parameters(**noise.changes() | _bounded(values) | given.changes())
     sentence = f"Made a cartoon with a texture size of {{}} pixels, {reason}."
     return with_matching_controls(chosen), (note("cartoon", sentence, plain(size, 2)), _CAUTION)
 
@@ -125,26 +131,37 @@ def _recipe(strength: float, coarseness: float) -> Recipe:
     )
 
 
-def steepness(parameters: Chosen) -> float:
-    """A factor on the steepest slope that counts as shading. It is lower for a weak cartoon."""
-    return min(max(math.sqrt(parameters.weakest_edge / parameters.span / _EDGE), 0.1), 1)
+def strength_of(parameters: Chosen) -> float:
+    """The weakest edge over its usual value."""
+    return min(max(parameters.weakest_edge / parameters.span / _EDGE, 1e-2), 1e2)
+
+
+def rounding_of(parameters: Chosen) -> float:
+    """How many times more the contours are rounded than is usual for the weakest edge."""
+    usual = _recipe(strength_of(parameters), 1)["roundness"] * CURVATURE * _EDGE
+    return max(parameters.weights["alpha_curv"] / usual, 1)
 
 
 def for_texture_size(parameters: Chosen, size: float) -> Chosen:
     """The solver's constants for a grid on which the texture size is this many pixels."""
     p, scale = parameters, max(size, LEAST_SIZE) / REFERENCE_SIZE
     factor = scale ** (_SMALLER if scale < 1 else _LARGER)
-    return replace(
-        p,
-        texture_size=0,  # the cartoon has its own measure of texture
-        tau=p.tau / factor,
-        tau_start=p.tau_start / factor,
-        gamma_1=p.gamma_1 / factor,
-        gamma_2=p.gamma_2 / scale**2,
-        roundness=p.roundness * factor,
-        alpha_curv=None,
-        alpha_w=None,
-        draft_size=p.draft_size * scale,
-        start_blur=p.start_blur * scale,
-        restore_size=p.restore_size * scale,
-    )
+    values = {
+        "tau": p.tau / factor,
+        "tau_start": p.tau_start / factor,
+        "gamma_1": p.gamma_1 / factor,
+        "gamma_2": p.gamma_2 / scale**2,
+        "roundness": p.roundness * factor,
+        "draft_size": p.draft_size * scale,
+        "start_blur": p.start_blur * scale,
+        "restore_size": p.restore_size * scale,
+    }
+    # The cartoon has its own measure of texture.
+    return replace(p, texture_size=0, alpha_curv=None, alpha_w=None, **_bounded(values))
+
+
+def _bounded(values: dict[str, Any]) -> dict[str, Any]:
+    """Keep derived values within their bounds, so that no legal control is refused for them."""
+    return {
+        name: min(max(value, BOUNDS[name].low), BOUNDS[name].high) for name, value in values.items()
+    }
