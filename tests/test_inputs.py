@@ -282,7 +282,7 @@ def test_bad_parameters_are_named(name, value):
 @pytest.mark.parametrize("schedule", ["fast", "paper"])
 def test_the_ends_of_every_parameters_range_give_finite_parts(image, method, schedule):
     for name, bounds in BOUNDS.items():
-        for value in (bounds.low, min(bounds.high, 4 if bounds.whole else 1e30)):
+        for value in (max(bounds.low, -1e30), min(bounds.high, 4 if bounds.whole else 1e30)):
             values = {
                 "max_num_iter": 6,
                 "schedule": schedule,

@@ -64,10 +64,9 @@ class Bounds:
             raise TypeError(f"{name} must be {kind}, not {value!r}")
         number = float(value)
         if not self.low <= number <= self.high or not math.isfinite(number):
-            limit = f" and at most {self.high:g}" if math.isfinite(self.high) else ""
-            raise ValueError(
-                f"{name} must be {kind} of at least {self.low:g}{limit}, not {value!r}"
-            )
+            limits = f" of at least {self.low:g}" * math.isfinite(self.low)
+            limits += f" and at most {self.high:g}" * math.isfinite(self.high)
+            raise ValueError(f"{name} must be {kind}{limits}, not {value!r}")
         return int(number) if self.whole else number
 
 

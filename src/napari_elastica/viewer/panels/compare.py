@@ -32,6 +32,7 @@ class ComparePanel:
         self.scores = note()
         controls = [(control.label, name) for name, control in CONTROLS.items()]
         self.control = combo(controls, "The control to vary.")
+        self.control.value = "noise_level"
         self.sweep = PushButton(
             text="Sweep",
             tooltip="Add a stack with seven values of this control, from small to large.",
