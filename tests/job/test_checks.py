@@ -181,6 +181,20 @@ def test_faint_objects_in_noise_are_no_uneven_background(height):
     assert not warnings_of(cells(count=15) + faint, 0, noise(6))
 
 
+@pytest.mark.parametrize("contrast", [1, 0.1])
+def test_objects_that_are_wholly_in_smooth_are_named(contrast):
+    image = contrast * blur(cells(), 2) + 100 * vignette()
+    assert kinds(warnings_of(0 * image, image, noise(0.3))) == ["objects"]
+
+
+def test_a_dim_soft_object_is_no_uneven_background():
+    y, x = np.indices(SHAPE)
+    dim, bright = (np.hypot(y - 128, x - centre) < 60 for centre in (80, 230))
+    softness = np.exp(-((y - 128) ** 2) / 60)  # its rim is softer in two places
+    nucleus = (1 - softness) * blur(1.0 * dim, 3) + softness * blur(1.0 * dim, 8)
+    assert not warnings_of(14 * nucleus + 100 * blur(1.0 * bright, 2), 0, noise(0.5))
+
+
 def test_the_vignettes_of_stitched_tiles_are_uneven():
     assert kinds(warnings_of(cells() * np.tile(vignette((64, 80)), (4, 4)), 0, noise())) == [
         "uneven"

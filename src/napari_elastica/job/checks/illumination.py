@@ -19,6 +19,8 @@ from napari_elastica.models.quantiles import quantile
 
 # A vignette hardly bends within this share of the image's length, and objects do.
 _OBJECT_SHARE = 1 / 3
+# Illumination has next to no detail within this share of the length.
+_DETAIL_SHARE = 1 / 12
 # Plenty of bins for the ten terms of a quadratic.
 _QUADRATIC_SAMPLE = 1000
 # Variation below this share of the range is too faint to see.
@@ -34,6 +36,8 @@ _PLAIN, _EDGE = 2.5, 5.0
 _LEAST_UNEVENNESS = 9.0
 # Illumination rises by at most this many ranges over the image's length.
 _MAX_SLOPE = 2.0
+# Gaps in an edge are up to twice this many bins wide.
+_GAP = 2
 # A background covers this share of the image. A sky or a wall may do so too, but a background also
 # surrounds many objects, or fills nearly all of the frame together with those that it surrounds.
 _LEAST_AREA, _MANY_OBJECTS, _NEARLY_ALL = 1 / 3, 8, 0.85
@@ -49,17 +53,7 @@ def leaked_objects(taken: Floats, after: Floats, known: Flags, spacing: Sequence
     """
     if taken[known].std() < _INVISIBLE:
         return 0.0
-    weights = known.astype(np.float32)
-
-    def means(sides: Sequence[int]) -> Callable[[Floats], Floats]:
-        if known.all():
-            return lambda values: box_mean(values, sides)
-        scale = weights / np.maximum(box_mean(weights, sides), 1e-6)
-        return lambda values: np.multiply(box_mean(values, sides), scale)
-
-    length = math.sqrt(math.prod(sorted(np.multiply(known.shape, spacing))[-2:]))
-    wide = means([2 * int(_OBJECT_SHARE * length / step / 2) + 1 for step in spacing])
-    near = means([3] * known.ndim)
+    wide, near = _local_mean(known, spacing, _OBJECT_SHARE), _local_mean(known, spacing, 0)
 
     def bends(values: Floats) -> Floats:
         return values - wide(values)
@@ -77,6 +71,29 @@ def leaked_objects(taken: Floats, after: Floats, known: Flags, spacing: Sequence
     with_brightness = correlation(fine, bends(near(brightness)))
     match = max(with_brightness, abs(correlation(fine, bends(roughness))))
     return match * _beyond_quadratic(taken, known)
+
+
+def kept_detail(before: Floats, after: Floats, known: Flags, spacing: Sequence[float]) -> float:
+    """The share of the image's detail that is left. It shows objects that are wholly gone."""
+    narrow, near = _local_mean(known, spacing, _DETAIL_SHARE), _local_mean(known, spacing, 0)
+
+    def detail(values: Floats) -> float:
+        for _ in range(2):
+            values = values - narrow(values)
+        return float(near(values)[known].std()) + _INVISIBLE
+
+    return detail(after) / detail(before)
+
+
+def _local_mean(known: Flags, spacing: Sequence[float], share: float) -> Callable[[Floats], Floats]:
+    """The mean over the known bins in a box of this share of the length, or else of 3 bins."""
+    length = math.sqrt(math.prod(sorted(np.multiply(known.shape, spacing))[-2:]))
+    sides = [2 * int(share * length / step / 2) + 1 if share else 3 for step in spacing]
+    if known.all():
+        return lambda values: box_mean(values, sides)
+    weights = known.astype(np.float32)
+    scale = weights / np.maximum(box_mean(weights, sides), 1e-6)
+    return lambda values: np.multiply(box_mean(values, sides), scale)
 
 
 def _beyond_quadratic(values: Floats, known: Flags) -> float:
@@ -107,12 +124,20 @@ def unevenness(after: Floats, known: Flags) -> float:
     # Noise can hide the roughness of a faint edge here and there, but not its rise.
     rise = -erosion(-level, radii) - erosion(level, radii)
     max_rise = 2 * _MAX_SLOPE / math.sqrt(math.prod(sorted(after.shape)[-2:]))  # in two steps
-    is_plain = (roughness < _PLAIN * grain + _INVISIBLE) & (rise < _PLAIN * grain + max_rise)
+    is_steep = rise >= _PLAIN * grain + max_rise
+    is_plain = (roughness < _PLAIN * grain + _INVISIBLE) & ~is_steep
     regions, _ = ndimage.label(is_plain)
     background = regions == np.bincount(regions.ravel(), minlength=2)[1:].argmax() + 1
     if background.sum() < _LEAST_AREA * known.sum():
         return 0.0
-    levels = level[background]
+    # The background can reach into a dim object through gaps in its rim.
+    rims = erosion(-is_steep.astype(np.float32), [_GAP] * after.ndim) < 0
+    sides, _ = ndimage.label(~rims)
+    inner = np.ones(sides.max() + 1, bool)
+    for axis in np.argsort(after.shape)[-2:]:
+        inner[sides.take([0, -1], axis)] = False
+    is_open = background & ~rims & ~inner[sides]
+    levels = level[is_open if 2 * is_open.sum() > background.sum() else background]
     spread = quantile(levels, 0.95) - quantile(levels, 0.05)
     if spread < _LEAST_UNEVENNESS * grain:
         return 0.0

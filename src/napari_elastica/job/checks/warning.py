@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_elastica.job.checks.detail import lost_detail
-from napari_elastica.job.checks.illumination import leaked_objects, unevenness
+from napari_elastica.job.checks.illumination import kept_detail, leaked_objects, unevenness
 from napari_elastica.job.checks.subsampling import Bins, spread_sample, value_range
 from napari_elastica.models.dtypes import Flags, Floats
 from napari_elastica.notes import CHECKS, LEAK, LOST_DETAIL, UNEVEN, Note, Notes, Remedy, note
@@ -24,6 +24,8 @@ _MAX_LEAK = 0.02
 _MAX_LOSS = 0.02
 # Paper is stained around its ink, and that is rightly taken out.
 _MAX_LEAK_ON_PAGE = 0.03
+# Objects are gone if less than this share of the image's detail is left.
+_LEAST_KEPT = 0.4
 # This one is from the lowest to the highest level, which is about 3.5 standard deviations.
 _MAX_UNEVENNESS = 0.07
 
@@ -31,6 +33,10 @@ _PROBLEMS = {
     LEAK: "Objects show in smooth, so they have lost brightness or contrast in structure.",
     UNEVEN: "The background is still uneven.",
     LOST_DETAIL: "Detail shows in oscillatory, so it is missing from structure.",
+}
+_OTHER_TASKS: dict[str | None, str] = {
+    "haze": ", the task haze for out-of-focus light, or the task spots for small spots.",
+    "spots": ", or the task spots for small spots.",
 }
 _LABELS = {"noise_level": "Noise", "shading_size": "Shading size"}
 
@@ -106,7 +112,10 @@ def check_illumination(
         return ()
     before, after = (_in_spans(values, known, span) for values in (before, after))
     max_leak = _MAX_LEAK_ON_PAGE if parameters.stroke_width else _MAX_LEAK
-    if LEAK in checks and leaked_objects(before - after, after, known, bins.spacing) > max_leak:
+    if LEAK in checks and (
+        leaked_objects(before - after, after, known, bins.spacing) > max_leak
+        or kept_detail(before, after, known, bins.spacing) < _LEAST_KEPT
+    ):
         return (_warning(LEAK, parameters),)
     if UNEVEN in checks and unevenness(after, known) > _MAX_UNEVENNESS:
         return (_warning(UNEVEN, parameters),)
@@ -140,13 +149,14 @@ def _warning(kind: str, parameters: Parameters) -> Note:
     """A problem, with what helps against it for a result that was made with these parameters."""
     if kind != LOST_DETAIL:
         name = "shading_size" if parameters.alpha_w is None else "alpha_w"  # it overrules the size
-        remedy = Remedy(name, kind == LEAK, task="spots" if kind == UNEVEN else None)
+        task = "haze" if (parameters.polarity or 0) > 0 else "spots"
+        remedy = Remedy(name, kind == LEAK, task=task if kind == UNEVEN else None)
     elif schedule_of(parameters).is_published:
         remedy = Remedy(name := "alpha_n", is_larger=True)
     else:
         remedy = Remedy(name := "noise_level")
     value = getattr(parameters, name)
-    ending = ", or the preset spots for small spots." if remedy.task else "."
+    ending = _OTHER_TASKS.get(remedy.task, ".")
 
     def advice(control: str) -> str:
         if value is None:
