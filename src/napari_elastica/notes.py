@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from napari_elastica.numbers import plain
+
 # The kinds of warning that come from looking at a result.
 LEAK, UNEVEN, LOST_DETAIL = "objects in smooth", "uneven background", "lost detail"
 CHECKS = frozenset({LEAK, UNEVEN, LOST_DETAIL})
@@ -10,6 +12,8 @@ NOTHING_REMOVED = "nothing removed"
 """The kind of note that explains why a result looks like its image."""
 # The kind of warning that comes up while parameters are chosen.
 DOUBT = "doubt"
+LENGTH = "{} pixels"
+"""Stands for a length in a template, which is then also given in µm where those are known."""
 
 
 class Remedy(NamedTuple):
@@ -45,6 +49,26 @@ class Note(str):
         vars(named).update(vars(self), channel=channel, template=prefix + self.template)
         named.in_widget = self.in_widget and prefix + self.in_widget
         return named
+
+    def with_micrometres(self, pixel_size: Sequence[float] | None) -> "Note":
+        """The same note with its lengths in µm too, if the pixel's size along each axis is known.
+
+        Examples
+        --------
+        >>> note("spots", f"{{}} spots of {LENGTH}.", "3", "8").with_micrometres([0.5, 0.1])
+        '3 spots of 8 pixels (0.8 µm).'
+        """
+        if not pixel_size or self.in_widget:
+            return self
+        numbers: list[str] = []
+        for number, rest in zip(self.numbers, self.template.split("{}")[1:], strict=False):
+            numbers.append(number)
+            if f"{{}}{rest}".startswith(LENGTH):
+                numbers.append(plain(float(number) * min(pixel_size), 2))
+        template = self.template.replace(LENGTH, f"{LENGTH} ({{}} µm)")
+        made = note(self.kind, template, *numbers, remedy=self.remedy)
+        made.channel = self.channel
+        return made
 
 
 Notes = tuple[Note, ...]

@@ -165,7 +165,7 @@ def test_one_click_ends_a_warning(desk, name, value, button):
     assert "Try" not in desk.said
 
 
-def test_a_warning_that_no_value_ends_changes_nothing_and_offers_spots(desk, monkeypatch):
+def test_a_warning_that_no_value_ends_changes_nothing_and_offers_a_task(desk, monkeypatch):
     monkeypatch.setattr(remedies, "_candidates", lambda *_: [{"shading_size": 5e4}])
     desk.viewer.add_image(cells() + 100 * vignette() + noise(), name="c")
     desk.widget.form.controls["shading_size"].value = 1e5
@@ -173,8 +173,16 @@ def test_a_warning_that_no_value_ends_changes_nothing_and_offers_spots(desk, mon
     desk.press("Lower Shading size for me")
     assert "Nothing was changed" in desk.status
     assert desk.widget.form.parameters == Parameters(shading_size=1e5)
-    desk.press("Find spots instead")
-    assert desk.names[2:] == ["c structure", "c foreground", "c spots"]
+    desk.press("Remove out-of-focus haze instead")
+    assert desk.widget.form.preset.value == "haze"
+
+
+def test_notes_give_lengths_in_micrometres_too(desk):
+    desk.viewer.add_image(cells() + noise(), name="c", scale=(0.25, 0.25), units=("um", "um"))
+    desk.pick("find spots")
+    desk.widget.form.controls["shading_size"].value = 8
+    desk.run()
+    assert "8 pixels (2 µm) wide" in desk.said
 
 
 def test_a_remedy_changes_only_the_channel_that_needs_it(desk):

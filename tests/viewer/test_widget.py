@@ -269,6 +269,15 @@ def test_the_grid_comes_and_goes_in_one_click(user):
     assert [layer.visible for layer in user.viewer.layers] == before
 
 
+def test_the_grid_gives_source_and_result_one_contrast(user):
+    user.run()
+    source, structure = user.viewer.layers["a"], user.viewer.layers["a structure"]
+    source.contrast_limits, before = (0.2, 0.6), list(structure.contrast_limits)
+    for limits in (source.contrast_limits, before):
+        user.click(user.widget.actions.grid)
+        assert structure.contrast_limits == pytest.approx(limits)
+
+
 def test_scores_and_methods_against_a_reference(desk, image, notices):
     clean = scenes.ellipses(72).clean[:60]
     desk.widget.compare.reference.value = desk.viewer.add_image(clean)

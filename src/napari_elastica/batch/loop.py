@@ -235,4 +235,5 @@ class _Worker:
             outputs[due[FIGURE]] = partial(lay_out_figure, *drawn)
         rest = partial(_report_share, report, (checked, 1))
         clipped = write_together(outputs, batch.overwrite, self._compute, rest, sources)
-        return clipped, parts.notes, parts.warnings, kind
+        notes = tuple(note.with_micrometres(image.pixel_size(layout)) for note in parts.notes)
+        return clipped, notes, parts.warnings, kind

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from napari_elastica.files.mosaic import Mosaic
-from napari_elastica.files.units import Quantity, convert, unit_name
+from napari_elastica.files.units import Quantity, convert, in_micrometres, unit_name
 from napari_elastica.job.arrays import ArrayLike
 from napari_elastica.job.layout import Layout
 
@@ -101,6 +101,10 @@ class ImageFile:
     def step(self, letter: str) -> float:
         """The step along an axis, or 1."""
         return self.sizes.get(letter, (1.0, None))[0]
+
+    def pixel_size(self, layout: Layout) -> list[float] | None:
+        """The µm along each axis that is solved over, if all are known."""
+        return in_micrometres([self.sizes.get(self.axes[a], (1.0, None)) for a in layout.axes])
 
     def start(self, letter: str) -> float:
         """The origin along an axis in the unit of its step, or 0 if they cannot be compared."""

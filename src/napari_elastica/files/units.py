@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 Quantity = tuple[float, str | None]
@@ -71,6 +71,13 @@ def convert(letter: str, quantity: tuple[float, object], unit: str | None = None
         return value, None
     unit = unit or (SECOND if letter == "T" else MICROMETRE)
     return value * (_units(letter)[known][0] / _units(letter)[unit][0]), unit
+
+
+def in_micrometres(steps: Sequence[tuple[float, object]]) -> list[float] | None:
+    """Pixel sizes with their units as micrometres, or None unless all are known lengths."""
+    sizes = [convert("X", step) for step in steps]
+    is_known = all(unit == MICROMETRE for _, unit in sizes)
+    return [abs(size) for size, _ in sizes] if is_known else None
 
 
 def sizes_of(found: Mapping[str, tuple[Any, object]]) -> dict[str, Quantity]:

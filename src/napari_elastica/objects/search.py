@@ -6,7 +6,6 @@ from typing import NamedTuple, Self
 
 import pandas as pd
 
-from napari_elastica.files.units import MICROMETRE, convert
 from napari_elastica.objects.finding import Pause, checked, objects_in, spots_in
 from napari_elastica.objects.frames import Frames
 from napari_elastica.objects.splitting import Labels
@@ -63,10 +62,3 @@ class Search:
         found = objects_in(frames, self.threshold, self.diameter, pixel_size, pause)
         values = found.threshold, found._background, found.diameter
         return Found(OBJECTS, found.table, *values, found.labels)
-
-
-def in_micrometres(steps: Sequence[tuple[float, object]]) -> list[float] | None:
-    """Pixel sizes with their units as micrometres, or None unless all are known lengths."""
-    sizes = [convert("X", step) for step in steps]
-    is_known = all(unit == MICROMETRE for _, unit in sizes)
-    return [abs(size) for size, _ in sizes] if is_known else None

@@ -1,5 +1,6 @@
 """The smooth part holds illumination only, and as much of it as the image gives evidence for."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +14,9 @@ from napari_elastica import Parameters, decompose, decompose_lazy, scenes
 from napari_elastica.models.binning import binned, enlarged
 from napari_elastica.models.illumination.pairs import Pairs
 from napari_elastica.models.illumination.spline import polynomials
+from napari_elastica.models.illumination.thumbnail import Thumbnail
 from napari_elastica.models.thresholds import ramp
+from napari_elastica.smooth.illumination import wording
 from tests.drawing import blobs, grid, haze, height_kept, vignette, with_noise, writing
 from tests.helpers import psnr
 
@@ -369,11 +372,19 @@ def test_the_notes_give_each_choice():
         )
         for illumination in (1, vignette(truth.shape))
     )
-    assert "No uneven illumination found." in even
+    assert "The illumination was left as it is." in even
     assert "Objects count as bright" in even
-    assert "taken out in full" in dimmed
-    assert "times its standard error" in dimmed
+    darkening = re.search(r"Removed uneven illumination: its darkest part was (\d+) %", dimmed)
+    gain = vignette(truth.shape)
+    assert int(darkening[1]) == pytest.approx(100 * (1 - gain.min() / gain.max()), abs=8)
     assert "divided out" in dimmed
+
+
+def test_a_background_that_is_left_uneven_is_given_in_the_images_units():
+    ramp = np.tile(np.linspace(1000, 1400, 200), (1, 200, 1))
+    thumbnail = Thumbnail(ramp, ((200, 200), (1, 1)), (1, 1))
+    assert wording.left(thumbnail, 1).numbers == ("1000", "1200")
+    assert wording.left(thumbnail, -1).numbers == ("1200", "1400")
 
 
 def test_sizes_are_relative_to_the_mask_and_not_to_the_image():

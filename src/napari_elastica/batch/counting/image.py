@@ -20,7 +20,7 @@ from napari_elastica.files.writers.output import Output, Record, Result
 from napari_elastica.files.writers.results import FORMATS, in_blocks
 from napari_elastica.job.settings import Settings
 from napari_elastica.objects.frames import Frames, check_size
-from napari_elastica.objects.search import OBJECTS, SPOTS, Found, in_micrometres
+from napari_elastica.objects.search import OBJECTS, SPOTS, Found
 from napari_elastica.result import Decomposition
 from napari_elastica.storage.records import RECORD_KEY
 from napari_elastica.tasks import TASKS, finds
@@ -72,8 +72,7 @@ def find(
     lazy = {name: getattr(parts, name) for name in ("structure", "foreground", "_outside")}
     solved: dict[str, Any] = dict(zip(lazy, compute(list(lazy.values()), report), strict=True))
     frames = Frames.of(replace(parts, **solved), search.channel)
-    steps = [image.sizes.get(image.axes[axis], (1.0, None)) for axis in layout.axes]
-    found = search.run(frames, kind_of(batch), in_micrometres(steps), partial(report, 1))
+    found = search.run(frames, kind_of(batch), image.pixel_size(layout), partial(report, 1))
     record = partial(record, search=asdict(search), findings_version=FINDINGS_VERSION)
     outputs: dict[Path, Callable[[Path], Output]] = {}
     if LABELS in due and found.labels is not None:

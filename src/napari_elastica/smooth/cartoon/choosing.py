@@ -7,7 +7,7 @@ from typing import Any
 
 from napari_elastica.models.chosen import CURVATURE, Chosen
 from napari_elastica.models.illumination.thumbnail import Thumbnail
-from napari_elastica.notes import Notes, note
+from napari_elastica.notes import LENGTH, Notes, note
 from napari_elastica.numbers import plain
 from napari_elastica.parameters import BOUNDS, Parameters
 from napari_elastica.smooth.cartoon.periods import longest_period
@@ -106,7 +106,7 @@ def choose_cartoon(
         "polarity": 0,
     }
     chosen = Parameters(**noise.changes() | _bounded(values) | given.changes())
-    sentence = f"Made a cartoon with a texture size of {{}} pixels, {reason}."
+    sentence = f"Made a cartoon with a texture size of {LENGTH}, {reason}."
     return with_matching_controls(chosen), (note("cartoon", sentence, plain(size, 2)), _CAUTION)
 
 

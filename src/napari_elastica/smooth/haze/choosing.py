@@ -11,7 +11,7 @@ from napari_elastica.models.binning import binned
 from napari_elastica.models.chosen import Chosen
 from napari_elastica.models.filters import blurred
 from napari_elastica.models.illumination.surfaces import EVEN
-from napari_elastica.notes import NOTHING_REMOVED, Note, Notes, Remedy, note
+from napari_elastica.notes import LENGTH, NOTHING_REMOVED, Note, Notes, Remedy, note
 from napari_elastica.numbers import plain
 from napari_elastica.parameters import Parameters
 from napari_elastica.smooth.haze.depth import measure_defocus
@@ -178,7 +178,7 @@ def _what_is_removed(p: Parameters, is_volume: bool) -> tuple[Note, ...]:
     if amount <= 1 and _confidence(found.ratio, defocus) < _NOTHING:
         return (note(NOTHING_REMOVED, "No haze was worth removing."),)
     setting = "" if amount == 1 else f", with the amount set to {plain(amount)}"
-    sentence = f"Removed haze down to patches of {{}} pixels{setting}. "
+    sentence = f"Removed haze down to patches of {LENGTH}{setting}. "
     sentence += "It added about {} to the specimen's own brightness of {}."
     numbers = p.haze_size or 0, found.ratio * found.brightness, found.brightness
     notes = [note("haze", sentence, *(plain(number, 2) for number in numbers))]

@@ -1,4 +1,4 @@
-"""Choose how each channel's illumination is fitted, and say what was chosen and why."""
+"""Choose how each channel's illumination is fitted, and say what was chosen."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,10 +8,9 @@ from typing import NamedTuple
 from napari_elastica.job.setup import Channel
 from napari_elastica.models.illumination.surfaces import EVEN
 from napari_elastica.models.illumination.thumbnail import IlluminationSettings, Thumbnail, sign_of
-from napari_elastica.notes import Note, note
-from napari_elastica.numbers import plain
+from napari_elastica.notes import Note
 from napari_elastica.parameters import Parameters
-from napari_elastica.smooth.illumination import specimen
+from napari_elastica.smooth.illumination import specimen, wording
 from napari_elastica.smooth.illumination.shading_size import like_a_vignette, weigh
 
 # The presets for micrographs and pages, with their objects' sign: 1 if bright, -1 if dark.
@@ -23,10 +22,6 @@ _BOLDNESS = 3.0
 _PRIOR_ODDS, _ODDS_OF_VIGNETTE = 5.0, 5.5
 # A page's shading size, in stroke widths. Nothing finer is left once strokes are filled in.
 _PAGE_SIZE = 1.5
-_KINDS = {
-    True: "The illumination is divided out: its shape and the objects' contrast speak for a gain.",
-    False: "The illumination is subtracted: its shape and the objects' contrast speak for haze.",
-}
 
 
 class _Content(NamedTuple):
@@ -63,7 +58,7 @@ def choose_illumination(
             notes = [sentence, *notes]
             if _is_uneven(parameters, content.thumbnails):
                 is_uneven = True
-                notes += [note("shading", _KINDS[multiplicative])] if is_open else []
+                notes += [wording.SHADING[multiplicative]] if is_open else []
         if is_used[number]:
             chosen[number] = replace(channels[number], parameters=parameters).with_choice(*notes)
     return chosen, multiplicative and (is_uneven or not is_open)
@@ -80,19 +75,14 @@ def _content(given: Parameters, thumbnails: Sequence[Thumbnail], preset: str | N
         page = 1.0 if preset == "document" else page
         width *= page > 0
         if width:
-            sentence = "Thin dark objects, up to {} pixels wide, are kept out of the illumination."
-            if preset == "document":
-                sentence = "By the preset, dark lines up to {} pixels wide count as ink."
-            notes.append(note("page", sentence, plain(width, 2)))
+            notes.append(wording.strokes(width, is_ink=preset == "document"))
     if polarity is None and width:
         polarity = -1
     elif polarity is None:
         balance = fmean(map(specimen.balance, thumbnails))
         # A preset's sign is used unless the image clearly shows the opposite.
         polarity = sign_of(balance) or _SIGNS.get(preset or "", 0)
-        kind = {1: "bright", -1: "dark", 0: "both bright and dark"}[polarity]
-        sentence = f"Objects count as {kind}: {{}} % of the contrast is above the background."
-        notes.append(note("polarity", sentence, str(round(100 * (1 + balance) / 2))))
+        notes.append(wording.POLARITY[polarity])
     parameters = replace(given, polarity=polarity, stroke_width=float(width or 0))
     has_strokes = bool(IlluminationSettings.of(parameters, False).stroke_width)
     return _Content(parameters, thumbnails, page * has_strokes, notes)
@@ -117,32 +107,27 @@ def _odds_of_gain(content: _Content, boldness: float) -> float:
 def _with_size(content: _Content, multiplicative: bool, boldness: float) -> tuple[Parameters, Note]:
     """Complete the shading size and strength, with a sentence on them."""
     given = content.parameters
+    middle = content.thumbnails[len(content.thumbnails) // 2]
     size, strength = given.shading_size, given.shading_strength
     width = IlluminationSettings.of(given, multiplicative).stroke_width
-    reason, certainty = "as the shading size was set", []
     if size is None:
         planes = [thumbnail.surfaces(width, multiplicative) for thumbnail in content.thumbnails]
         length = max(plane.sides.max() for plane in planes)
-        size, share, reason = min(_PAGE_SIZE * width, length), 1.0, "since the objects are thin"
+        size, share = min(_PAGE_SIZE * width, length), 1.0
         if content.page < 1:
             support = weigh(content.thumbnails, width, multiplicative, boldness)
             size = size**content.page * support.size(length) ** (1 - content.page)
             share = max(support.strength, content.page)
-            if not content.page:
-                reason = "as the fit is {} times its standard error"
-                certainty = [plain(support.certainty, 2)]
         strength = share if strength is None else strength
         if not strength and given.shading_strength is None:
             # Turn it off by the size, not the strength, so that editing the size has an effect.
             none = replace(given, shading_size=EVEN * length, shading_strength=1)
-            return none, note("illumination", "No uneven illumination found.")
+            return none, wording.left(middle, given.polarity or 0)
     strength = 1.0 if strength is None else strength
     chosen = replace(given, shading_size=size, shading_strength=strength)
     if not _is_uneven(chosen, content.thumbnails):
-        return chosen, note("illumination", "No illumination is taken out, as the parameters ask.")
-    amount, percent = ("in full", []) if strength == 1 else ("by {} %", [plain(100 * strength, 2)])
-    sentence = f"Illumination with a shading size of {{}} pixels is taken out {amount}, {reason}."
-    return chosen, note("illumination", sentence, plain(size), *percent, *certainty)
+        return chosen, wording.TURNED_OFF
+    return chosen, wording.removed(middle, IlluminationSettings.of(chosen, multiplicative))
 
 
 def _is_uneven(parameters: Parameters, thumbnails: Sequence[Thumbnail]) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Layer
 
-from napari_elastica.viewer.layers import marks, visibility
+from napari_elastica.viewer.layers import look, marks, visibility
 
 
 class Grid:
@@ -37,6 +37,9 @@ class Grid:
                 self._before.append((layer, layer.visible, layer.name_overlay.visible))
             layer.name_overlay.visible = layer in shown
             visibility.set_visible(layer, layer in shown)
+        for source, *parts in rows:
+            for part in parts:
+                look.match_contrast(part, source)
         columns = len(rows[0]) if len(rows) > 1 else self._columns(sources[0], len(shown))
         viewer.canvas.grid.shape = -1, columns
         viewer.canvas.grid.enabled = True
@@ -56,6 +59,7 @@ class Grid:
         for layer, visible, named in self._before:
             layer.name_overlay.visible = named
             visibility.set_visible(layer, visible)
+            look.restore_contrast(layer)
         self._before = []
         visibility.lift_veils(self._viewer, False)
         self._fit()

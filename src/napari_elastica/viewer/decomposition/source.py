@@ -13,6 +13,7 @@ from napari_elastica.blocks.mixing import Maps
 from napari_elastica.files.image import DEPTH_LETTERS, TIME_LETTERS, with_bleach_axis
 from napari_elastica.files.instrument import instrument_of
 from napari_elastica.files.mosaic import Mosaic
+from napari_elastica.files.units import in_micrometres
 from napari_elastica.job.arrays import ArrayLike, as_source
 from napari_elastica.job.layout import Box, Index, Layout
 from napari_elastica.job.sampling import Sample, sample_channels
@@ -122,6 +123,13 @@ class Source:
     def data(self) -> ArrayLike:
         """The level that is solved."""
         return self.pyramid[0]
+
+    @property
+    def pixel_size(self) -> list[float] | None:
+        """The µm along each axis that is solved over, if all are known."""
+        known = Axes.of(self.layer)
+        steps = ((known.step(axis), self.downsampling[axis]) for axis in self.layout.axes)
+        return in_micrometres([(step * factor, unit) for (step, unit), factor in steps])
 
     def sample(self) -> list[Sample]:
         """Read what a plan is made from."""

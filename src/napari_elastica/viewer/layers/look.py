@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from napari.components import ViewerModel
-from napari.layers import Image
+from napari.layers import Image, Layer
 
 from napari_elastica.display import Contrast, Limits, has_image_levels, spanning
 from napari_elastica.result import MIXED
@@ -16,6 +16,8 @@ _MIXING = "additive", "minimum", "multiplicative"
 
 # The limits that we last gave a layer. If it has others now, they are the user's.
 _given: dict[Hashable, Limits] = {}
+# For a part that is drawn on its source's scale: its own limits, and those that it has meanwhile.
+_matched: dict[Hashable, tuple[Limits, Limits]] = {}
 
 
 def is_see_through(layer: Image) -> bool:
@@ -69,10 +71,34 @@ def contrast_of(layer: Image) -> Contrast:
 
 def set_contrast(layer: Image, contrast: Contrast) -> None:
     """Give a layer a contrast. Limits that the user has set stay."""
+    restore_contrast(layer)
     limits = spanning(layer.contrast_limits)
     if _given.get(layer.unique_id, limits) == limits:
         limits = layer.contrast_limits = _given[layer.unique_id] = contrast.limits
     layer.contrast_limits_range = spanning(limits, contrast.slider)
+
+
+def match_contrast(part: Layer, source: Layer) -> None:
+    """Draw a part on its source's scale, so that a near copy does not pass for a gain."""
+    if not (isinstance(part, Image) and isinstance(source, Image) and (mark := mark_of(part))):
+        return
+    restore_contrast(part)
+    before, limits = spanning(part.contrast_limits), spanning(source.contrast_limits)
+    if mark.part == "foreground":  # its background is 0, and dark objects are negative
+        width = limits[1] - limits[0]
+        limits = (0.0, width) if before[1] >= -before[0] else (-width, 0.0)
+    elif not has_image_levels(mark.part):
+        return
+    part.contrast_limits_range = spanning(part.contrast_limits_range, limits)
+    part.contrast_limits = limits
+    _matched[part.unique_id] = before, spanning(part.contrast_limits)
+
+
+def restore_contrast(layer: Layer) -> None:
+    """Undo ``match_contrast``, unless the user has set other limits since."""
+    before, matched = _matched.pop(layer.unique_id, (None, None))
+    if isinstance(layer, Image) and spanning(layer.contrast_limits) == matched:
+        layer.contrast_limits = before
 
 
 def mend_thumbnail(layer: Image) -> None:

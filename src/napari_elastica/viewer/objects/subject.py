@@ -8,8 +8,6 @@ from typing import Any, Self
 import numpy as np
 
 from napari_elastica.objects.frames import Frames
-from napari_elastica.objects.search import in_micrometres
-from napari_elastica.viewer.decomposition.axes import Axes
 from napari_elastica.viewer.decomposition.header import file_of
 from napari_elastica.viewer.layers.geometry import geometry
 from napari_elastica.viewer.workers.reports import LastRun
@@ -44,10 +42,8 @@ class Subject:
             frames = replace(frames, measured={f"-{n}": array for n, array in enumerate(arrays)})
         if axis is not None:
             index[axis] = slice(index[axis].start + channel, None)
-        steps = ((Axes.of(source.layer).step(a), source.downsampling[a]) for a in layout.axes)
-        sizes = in_micrometres([(step * factor, unit) for (step, unit), factor in steps])
         place, layer = geometry(source, tuple(index)), source.layer
-        return cls(frames, sizes, place, axis, layer.name, file_of(layer))
+        return cls(frames, source.pixel_size, place, axis, layer.name, file_of(layer))
 
     def as_layer_labels(self, labels: Any) -> Any:
         """Give labels the axis of channels back."""

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from napari_elastica.job.machine import count_workers
-from napari_elastica.notes import NOTHING_REMOVED, Note, Notes, Remedy
+from napari_elastica.notes import NOTHING_REMOVED, UNEVEN, Note, Notes, Remedy
 from napari_elastica.parameters import Parameters
 from napari_elastica.pipeline.checking import checked_indices
 from napari_elastica.pipeline.plan import Plan
@@ -80,7 +80,7 @@ class Outcome:
             *self._offers(),
         ]
         notes = [
-            for_widget(note)
+            for_widget(note.with_micrometres(found[0][0].pixel_size))
             for note in (found[0][1].notes if found and not stale else ())
             # The others are shown elsewhere.
             if not note.remedy and note.kind not in ("task", "caution", NOTHING_REMOVED)
@@ -109,8 +109,9 @@ class Outcome:
     def _nothing_removed(self, found: Found) -> Iterator[Message]:
         for source, solved in found:
             name = f"{self._name(source)}: " * (len(found) > 1)
+            is_uneven = any(warning.kind == UNEVEN for warning in solved.warnings)
             for note in solved.notes:
-                if note.kind == NOTHING_REMOVED:
+                if note.kind == NOTHING_REMOVED and not is_uneven:
                     yield Message(name + note, is_warning=False)
 
     def _warnings(self, found: Found) -> list[Message]:
