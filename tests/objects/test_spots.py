@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import ndimage, spatial
 
-from napari_elastica import decompose, find_objects, find_spots
+from napari_elastica import Parameters, decompose, find_objects, find_spots
 from tests.objects.fields import GRID, balls, gaussians, photons
 
 PLACES = np.add(GRID, np.random.default_rng(0).uniform(-3, 3, (9, 2)))
@@ -37,6 +37,24 @@ def test_a_control_has_next_to_none(kind, seed):
         "constant": np.full((32, 32), seed),
     }[kind]
     assert len(spots_of(image)) <= 1
+
+
+@pytest.mark.parametrize(("sigma", "height"), [(1, 400), (1.6, 250), (1.6, 1900), (2.5, 1000)])
+@pytest.mark.parametrize("dark_count", [0, 4, 9])
+def test_a_polarity_of_0_finds_both_signs_and_no_rings(sigma, height, dark_count):
+    heights = np.where(np.arange(9) < dark_count, -height, height)
+    image = photons(gaussians(PLACES, sigma, heights), 2000)
+    table = spots_of(image, parameters=Parameters(polarity=0))
+    assert misses(table, PLACES).max() < 0.7
+    nearest = spatial.KDTree(PLACES).query(table[["y", "x"]])[1]
+    np.testing.assert_allclose(table["height"], heights[nearest], rtol=0.35)
+
+
+def test_spots_under_a_pixel_wide_are_found_and_hot_pixels_are_not():
+    places = np.rint(PLACES)
+    image = photons(gaussians(places, 0.45, 2000))
+    image[42, 10::20] += 2000
+    assert misses(spots_of(image), places).max() < 0.25
 
 
 def test_a_few_holes_do_not_make_the_spots_dark():

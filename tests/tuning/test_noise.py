@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import ndimage
+from PIL import Image, ImageDraw, ImageFont
+from scipy import ndimage, special
 from skimage import data, draw, restoration
 
 from benchmarks.fit.cases import specimen
@@ -92,6 +93,46 @@ def test_hot_and_dead_pixels_go_and_a_spot_of_the_optics_stays(rng):
         assert np.median(abs(part - clean)[(image == 40) | (image == -2)]) < 0.03
         assert psnr(part, clean) > 36
         assert part[80, 80] == pytest.approx(clean[80, 80], abs=0.15)
+
+
+@pytest.mark.parametrize(("sigma", "background"), [(0.3, 100), (0.4, 20)])
+def test_stars_under_a_pixel_wide_stay_and_hot_pixels_among_them_go(rng, sigma, background):
+    grid = rng.permutation(np.mgrid[8:125:12, 8:125:12].reshape(2, -1).T)
+    stars, hot, noise = tuple(grid[:80].T), tuple(grid[80:].T), np.sqrt(background)
+    places = grid[:80, :, None] + rng.uniform(-0.5, 0.5, (80, 2, 1))
+    shares = np.diff(special.ndtr((np.arange(129) - 0.5 - places) / sigma))
+    light = np.einsum("k,ky,kx->yx", noise * np.geomspace(30, 900, 80), *shares.swapaxes(0, 1))
+    image = rng.poisson(background + light).astype(float)
+    image[hot] += noise * np.geomspace(35, 500, 20)
+    found = decompose(image).reconstructed - background
+    kept = np.divide(*(ndimage.uniform_filter(values, 3)[stars] for values in (found, light)))
+    assert np.mean(kept < 0.5) < 0.05
+    assert np.sum(found[hot] > 5 * noise) <= 1
+
+
+def test_faint_hot_pixels_go_where_there_are_no_stars(rng):
+    image = rng.normal(100 + 100 * discs(), 5)
+    image[3::32, 3::32] += 70
+    assert np.mean(decompose(image).reconstructed[3::32, 3::32] < 115) > 0.9
+
+
+@pytest.mark.parametrize(
+    ("offset", "gain", "dark", "peak"), [(500, 25, 0.015, 1.5), (100, 7, 0.004, 1), (0, 1, 0.01, 4)]
+)
+def test_sparse_photons_are_denoised_at_any_gain_and_offset(rng, offset, gain, dark, peak):
+    photons = dark + peak * discs(pitch=64)
+    truth, counts = offset + gain * photons, offset + gain * rng.poisson(photons)
+    assert rms(decompose(counts.astype("u2")).reconstructed - truth) < 0.5 * rms(counts - truth)
+
+
+def test_the_dots_of_small_print_are_no_photons():
+    page = Image.new("L", (256, 256), 255)
+    pen = ImageDraw.Draw(page)
+    pen.fontmode = "1"
+    for line in range(11):
+        text = ("It is a quick brown fox, jumping in this field. " * 3)[line:]
+        pen.text((2, 25 * line), text, 0, ImageFont.load_default(10))
+    assert decompose(np.asarray(page, float)).parameters.noise_level == 0
 
 
 def test_a_bright_speck_changes_neither_the_scale_nor_the_rest(rng):

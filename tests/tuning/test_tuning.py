@@ -182,20 +182,18 @@ def notes(image, given=Parameters(), preset=None):  # noqa: B008 - it is frozen
 
 def test_notes_name_white_noise_and_nothing_else(rng):
     text = notes(rng.normal(30000 * SCENE.clean, 2200))
-    assert re.fullmatch(
-        r"The noise level is 2[12]\d0, measured [^.]+\. [^.]+ flat shapes[^.]+\.", text
-    )
+    assert re.fullmatch(r"The noise level is 2[12]\d0\. Smoothed so as to keep flat shapes\.", text)
 
 
 def test_notes_give_the_evidence_for_each_choice(rng):
     clean, white = SCENE.clean, rng.normal(0, 0.05, SCENE.clean.shape)
     for image, words in (
         (rng.poisson(10 + 400 * clean), "grows with brightness"),
-        (clean + ndimage.gaussian_filter(white, 0.7), "is correlated"),
-        ((SCENE.shapes - SCENE.shapes.min() + 0.02 + white).clip(0), "is clipped at"),
-        (clean + white + rng.normal(0, 0.05, 200), "Columns have offsets"),
+        (clean + ndimage.gaussian_filter(white, 0.7), "grains wider than a pixel"),
+        ((SCENE.shapes - SCENE.shapes.min() + 0.02 + white).clip(0), "was clipped at"),
+        (clean + white + rng.normal(0, 0.05, 200), "between columns"),
         (ndimage.gaussian_filter(white, 1.5), "looks like texture"),
-        (rng.normal(white, 0.02, (3, 200, 200)), "next plane shows 8"),
+        (rng.normal(white, 0.02, (3, 200, 200)), "next plane shows"),
         (SCENE.shapes, "No noise found"),
     ):
         assert words in notes(image)

@@ -3,15 +3,21 @@
 Each function changes a plane in place. What it takes out ends up in the oscillatory part.
 """
 
+from typing import NamedTuple
+
 import numpy as np
+from numpy.typing import NDArray
 from scipy import fft, special
 
 from napari_elastica.models.compiling import kernel
 from napari_elastica.models.cosine import laplacian_symbol
 from napari_elastica.models.dtypes import Doubles, Flags, Floats
 
-# The four nearest pixels hold more than this share of any spot that optics have formed.
-_LEAST_SPREAD = 0.15
+# The four nearest pixels show up to the first share of a hot pixel's height, since charge leaks.
+# With more than the second share, a peak is a spot however noisy its background is.
+_LEAK, _CLEAR_SPREAD = 0.02, 0.15
+# By chance, their mean rises up to this many mean deviations of the background: 3 standard errors.
+_CHANCE = 2.2
 # A hot pixel is judged in a box of this side: its neighbours, and a ring of background.
 _BOX = 5
 # Shorter lines do not average the picture away.
@@ -29,28 +35,53 @@ _AROUND = 7
 _DEEPEST, _CLIPPED, _FURTHEST = 8, 1e-3, 1.2
 
 
-def remove_outliers(plane: Floats, knots: Doubles, limits: Doubles) -> None:
-    """Replace single pixels that differ greatly from all their neighbours by the median of those.
+class LonePeaks(NamedTuple):
+    """Single pixels that differ greatly from all their neighbours."""
 
-    ``limits`` says how far, at the brightnesses ``knots``.
+    y: NDArray[np.intp]
+    x: NDArray[np.intp]
+    background: Floats
+    height: Floats
+    spread: Floats
+    """How far the four nearest pixels go the same way from the background."""
+    neighbours: Floats
+    """The median of the eight pixels around each."""
+    is_defect: Flags
+    """Whether it shares no light with its neighbours, as all that has passed the optics does."""
+
+
+def lone_peaks(plane: Floats, least: float) -> LonePeaks:
+    """Find the lone peaks of a plane, down to about the height ``least``."""
+    padded = np.pad(plane, 2, "reflect")
+    is_peak = np.empty(plane.shape, np.bool_)
+    _lone_peaks(padded, np.float32(least / 2), is_peak)
+    y, x = np.divmod(np.flatnonzero(is_peak), plane.shape[1])
+    dy, dx = np.indices((_BOX, _BOX)).reshape(2, -1)
+    squared = (dy - 2) ** 2 + (dx - 2) ** 2
+    around = padded[y[:, None] + dy, x[:, None] + dx]
+    background = np.median(around[:, squared > 2], axis=1)
+    height = plane[y, x] - background
+    rise = (around - background[:, None]) * np.sign(height)[:, None]
+    nearest, corners = (rise[:, squared == k].mean(axis=1) for k in (1, 2))
+    chance = np.maximum(_CHANCE * abs(rise[:, squared > 2]).mean(axis=1), _LEAK * abs(height))
+    # A sharp spot hardly reaches the corners, unlike a wider object under a hot pixel.
+    is_spot = (nearest > _CLEAR_SPREAD * abs(height)) | (nearest > np.maximum(chance, 2 * corners))
+    neighbours = np.median(around[:, (squared == 1) | (squared == 2)], axis=1)
+    return LonePeaks(y, x, background, height, nearest, neighbours, ~is_spot)
+
+
+def remove_outliers(plane: Floats, knots: Doubles, limits: Doubles) -> None:
+    """Replace hot and dead pixels by the median of their neighbours.
+
+    ``limits`` says how far they lie from their background, at the brightnesses ``knots``.
     """
     if min(plane.shape) < 3:
         return
-    padded = np.pad(plane, 2, "reflect")
-    is_peak = np.empty(plane.shape, np.bool_)
-    _lone_peaks(padded, np.float32(limits.min() / 2), is_peak)
-    peaks = np.flatnonzero(is_peak)
-    y, x = np.divmod(peaks, plane.shape[1])
-    dy, dx = np.indices((_BOX, _BOX)).reshape(2, -1)
-    distance = np.hypot(dy - 2, dx - 2)
-    around = padded[y[:, None] + dy, x[:, None] + dx]
-    background = np.median(around[:, distance >= 2], axis=1)
-    height = plane[y, x] - background
-    spread = around[:, distance == 1].mean(axis=1) - background
+    y, x, background, height, _, neighbours, is_defect = lone_peaks(plane, limits.min())
     # Judged by the noise at its own brightness, one photon in the dark is no outlier.
     limit = np.interp([plane[y, x], background], knots, limits).max(axis=0)
-    hot = (abs(height) > limit) & (spread * height < _LEAST_SPREAD * height**2)
-    plane[y[hot], x[hot]] = np.median(around[hot][:, (distance > 0) & (distance < 2)], axis=1)
+    hot = is_defect & (abs(height) > limit)
+    plane[y[hot], x[hot]] = neighbours[hot]
 
 
 @kernel

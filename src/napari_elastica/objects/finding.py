@@ -114,7 +114,8 @@ def find_spots(
     Parameters
     ----------
     parts : Decomposition
-        Made with ``task="spots"``, which chooses the spots' size and sign.
+        Made with ``task="spots"``, which chooses the spots' size and sign. With a ``polarity`` of
+        0, both signs are found. Dark spots have negative heights.
     threshold : float, optional
         The least height of a spot above its background, or the least depth of a dark one.
     objects : result of ``find_objects``, or array of int, optional
@@ -197,17 +198,14 @@ def spots_in(
         raise ValueError(
             'spots must first be lifted off their background; decompose with task="spots"'
         )
-    sign, sigma = (
-        -1 if (frames.parameters.polarity or 0) < 0 else 1,
-        frames.spot_width / SIZE_IN_SIGMAS,
-    )
+    polarity, sigma = frames.parameters.polarity, frames.spot_width / SIZE_IN_SIGMAS
     # A microscope draws spots out in depth, so they span a few planes even if those are far apart.
     sigmas = [max(sigma / step, min(sigma, 1)) for step in frames.layout.spacing]
 
     def look(at: Any) -> tuple[Peaks, Any]:
         pause()
         values, missing = frames.read(frames.foreground, at)
-        return Peaks.of(sign * np.where(missing, 0, values), missing, sigmas), missing
+        return Peaks.of(np.where(missing, 0, values), missing, sigmas, polarity), missing
 
     known = frames.sampled()
     sampled, rows = [look(at) for at in known], []
@@ -220,7 +218,7 @@ def spots_in(
             is_spot = peaks.heights > threshold
         found = peaks.positions[is_spot]
         columns = frames.columns(at) | dict(zip("zyx"[-len(sigmas) :], found.T, strict=True))
-        columns["height"] = sign * peaks.heights[is_spot].astype(float)
+        columns["height"] = (peaks.signs * peaks.heights)[is_spot].astype(float)
         columns["signal_to_noise"] = peaks.ratios[is_spot].astype(float)
         pixels, spots = apertures(found, sigmas, missing)
         for ending, image in frames.measured.items():

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage, spatial
 
+from napari_elastica.models.defects import lone_peaks
 from napari_elastica.models.dtypes import Flags, Floats
 from napari_elastica.models.filters import blurred, box_blurred
 from napari_elastica.models.morphology import erosion
@@ -23,7 +24,7 @@ _MARGIN = 0.2
 # Peaks below this share of the usual spot's height are dropped, if they are part of a crowd: if the
 # barely visible ones among them are more than this share of all that are higher.
 _FAINT, _CROWD = 0.35, 0.1
-# A hot pixel's neighbours have less than this share of its height.
+# A peak whose neighbours have this share of its height is no hot pixel.
 _LEAST_SHOULDER = 0.15
 # At this many sigmas, a spot has fallen in every direction by this share of its steepest fall.
 _FLANK, _LEAST_FALL = 1.5, 0.4
@@ -39,6 +40,8 @@ class Peaks:
 
     pixels: NDArray[np.intp]
     positions: NDArray[np.float64]
+    signs: Floats
+    """1 for a bright peak and -1 for a dark one. The heights of both are positive."""
     heights: Floats
     ratios: Floats
     """Each height over the standard deviation that the noise around it gives."""
@@ -48,33 +51,35 @@ class Peaks:
     """The usual one of those standard deviations."""
 
     @classmethod
-    def of(cls, frame: Floats, missing: Flags, sigmas: Sequence[float]) -> Self:
-        """Look at a frame whose spots are bright, and have these sigmas in pixels."""
+    def of(
+        cls, frame: Floats, missing: Flags, sigmas: Sequence[float], polarity: float | None
+    ) -> Self:
+        """Look at a frame whose spots have these sigmas in pixels. A polarity of 0 finds both."""
         steps, ndim = [1 / sigma for sigma in sigmas], frame.ndim
         gain = (1 + _INNER**2) ** (-ndim / 2) - (1 + _OUTER**2) ** (-ndim / 2)
-        response = (blurred(frame, _INNER, steps, 3.5) - blurred(frame, _OUTER, steps, 3.5)) / gain
-        is_peak = (response >= -erosion(-response, [1] * ndim)) & (response > 0) & ~missing
-        # A flat top counts once.
-        tops = ndimage.label(is_peak, np.ones([3] * ndim))[0][is_peak]
-        pixels = np.argwhere(is_peak)[np.unique(tops, return_index=True)[1]]
+        inner = blurred(frame, _INNER, steps, 3.5)
+        response = (inner - blurred(frame, _OUTER, steps, 3.5)) / gain
+        wanted = [1, -1] if polarity == 0 else [-1 if polarity and polarity < 0 else 1]
+        pixels = np.concatenate(
+            [_maxima(sign * frame, sign * response, missing, sigmas) for sign in wanted]
+        )
         at = tuple(pixels.T)
-        before, after = _neighbours(frame, pixels)
-        shoulders = ((before + after) / 2)[np.argsort(sigmas, kind="stable")[-2:]].mean(axis=0)
-        pixels = pixels[shoulders > _LEAST_SHOULDER * frame[at]]
-        pixels = pixels[_are_round(response, pixels, sigmas)]
-        at = tuple(pixels.T)
-        heights, (before, after) = response[at], _neighbours(response, pixels)
+        signs = np.sign(response[at])
+        heights, (before, after) = signs * response[at], signs * _neighbours(response, pixels)
         bend = np.maximum(2 * heights - before - after, np.finfo(np.float32).tiny)
         positions = pixels + ((after - before) / (2 * bend)).T
+        if polarity == 0:  # The outer blur rings each spot with the other sign, which is no spot.
+            heights = np.minimum(heights, signs * inner[at] / np.float32(gain))
         detail = (frame - blurred(frame, 1)) * ~missing
-        noise = _local_noise(detail, response, missing, sigmas)
-        least_ratio = math.sqrt(2 * math.log(frame.size)) + _MARGIN
+        noise = _local_noise(detail, response, missing, sigmas, wanted)
+        least_ratio = math.sqrt(2 * math.log(frame.size * len(wanted))) + _MARGIN
         # Noise of few photons has a long tail. This is Cornish and Fisher's correction for it.
-        least_ratio += _skewness(detail, sigmas) * (least_ratio**2 - 1) / 6
+        skewness = max(_skewness(sign * detail, sigmas) for sign in wanted)
+        least_ratio += skewness * (least_ratio**2 - 1) / 6
         usual = float(np.median(pooled([noise[~missing]])))
         # Where rounding or clipping has left an image flat, a step of one gray value is no spot.
         noise = np.maximum(noise, usual)
-        return cls(pixels, positions, heights, heights / noise[at], least_ratio, usual)
+        return cls(pixels, positions, signs, heights, heights / noise[at], least_ratio, usual)
 
 
 def crowd_height(frames: Sequence[Peaks]) -> float:
@@ -102,6 +107,24 @@ def apertures(
     return tuple(pixels[distances <= _APERTURE].T), spots[distances <= _APERTURE]
 
 
+def _maxima(
+    frame: Floats, response: Floats, missing: Flags, sigmas: Sequence[float]
+) -> NDArray[np.intp]:
+    """The pixels at which the response has a round, bright peak that is no hot pixel."""
+    is_peak = (response >= -erosion(-response, [1] * frame.ndim)) & (response > 0) & ~missing
+    # A flat top counts once.
+    tops = ndimage.label(is_peak, np.ones([3] * frame.ndim))[0][is_peak]
+    pixels = np.argwhere(is_peak)[np.unique(tops, return_index=True)[1]]
+    before, after = _neighbours(frame, pixels)
+    shoulders = ((before + after) / 2)[np.argsort(sigmas, kind="stable")[-2:]].mean(axis=0)
+    is_star, at = np.zeros(frame.shape, bool), tuple(pixels.T)
+    if frame.ndim == 2 and min(frame.shape) >= 3:
+        lone = lone_peaks(frame, 0)
+        is_star[lone.y, lone.x] = ~lone.is_defect
+    pixels = pixels[(shoulders > _LEAST_SHOULDER * frame[at]) | is_star[at]]
+    return pixels[_are_round(response, pixels, sigmas)]
+
+
 def _are_round(response: Floats, pixels: NDArray[np.intp], sigmas: Sequence[float]) -> Flags:
     """Whether peaks fall off in every direction of the finest plane, unlike those on a ridge."""
     first, second = np.argsort(sigmas, kind="stable")[-2:]
@@ -127,7 +150,7 @@ def _neighbours(values: Floats, pixels: NDArray[np.intp]) -> list[NDArray[Any]]:
 
 
 def _local_noise(
-    detail: Floats, response: Floats, missing: Flags, sigmas: Sequence[float]
+    detail: Floats, response: Floats, missing: Flags, sigmas: Sequence[float], signs: list[int]
 ) -> Floats:
     """The response's standard deviation around each pixel.
 
@@ -138,7 +161,8 @@ def _local_noise(
     grain = box_blurred(abs(detail), window)
     if missing.any():
         grain /= box_blurred((~missing).astype(np.float32), window).clip(1e-6)
-    least = np.float32(max(_LEAST_NOISE * response.max(), 1e-30))
+    highest = max(response.max() if sign > 0 else -response.min() for sign in signs)
+    least = np.float32(max(_LEAST_NOISE * highest, 1e-30))
     is_noisy = ~missing & (grain > least / 10)
     scale = 1.4826 * np.median(pooled([abs(response[is_noisy]) / grain[is_noisy]]))
     return np.maximum(np.float32(scale) * grain, least)

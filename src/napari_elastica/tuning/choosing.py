@@ -12,8 +12,6 @@ from napari_elastica.tuning.conversions import with_matching_controls
 from napari_elastica.tuning.measurements import Measurements
 from napari_elastica.tuning.recipes import RECIPES, USUAL, RecipeTable, for_noise, scaled
 
-# A single pixel this many standard deviations from its neighbours is a defect.
-_OUTLIER = 8.0
 # The noise floor when a texture size is set, as a share of the range.
 _CARTOON_FLOOR = 0.05
 # Behind dark strokes, such as text, the background's grain is taken to be this share of their
@@ -119,7 +117,7 @@ def _with_noise(given: Parameters, measurements: Measurements) -> Parameters:
         noise_spectrum=noise.spectrum,
         line_noise=tuple(sigma * span for sigma in measurements.lines),
         clipped_at=measurements.clipped_at,
-        outlier_limit=_OUTLIER if measurements.step else 0.0,
+        outlier_limit=measurements.outlier_limit,
     )
 
 

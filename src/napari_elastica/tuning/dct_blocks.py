@@ -24,6 +24,8 @@ _BATCH = 64
 # Pixels count as scattered if they touch other values at least this often, relative to a random
 # arrangement. A line one pixel wide reaches about 0.8, and an edge much less.
 _SCATTERED = 0.9
+# Small print has a pixel that touches no other in up to 11 % of its blocks. Photons have more.
+_LONE = 0.18
 
 _TRANSFORM = np.kron(*[fft.dct(np.eye(SIDE), norm="ortho")] * 2).astype(np.float32)
 _down, _across = np.indices((SIDE, SIDE)).reshape(2, -1)
@@ -71,7 +73,7 @@ def noisy_blocks(blocks: Floats, with_counts: bool = True) -> Flags:
 
     Sparse photon counts and clipped noise leave constant areas too. ``with_counts`` keeps those
     blocks, which are recognised by their scattered pixels. If most blocks lie along the edges of
-    constant areas, the image is a drawing, and no block is selected.
+    constant areas and few hold a lone pixel, the image is a drawing, and no block is selected.
     """
     quarters = blocks.reshape(-1, 2, SIDE // 2, 2, SIDE // 2)
     corners = quarters[:, :, 0, :, 0].reshape(-1, 2 * 2)
@@ -84,8 +86,12 @@ def noisy_blocks(blocks: Floats, with_counts: bool = True) -> Flags:
     is_drawing = 2 * noisy.sum() < partly.sum()
     if with_counts and partly.any():
         values = corners[partly, constant[partly].argmax(axis=1)]
-        noisy[partly] = _is_scattered(blocks[partly] == values[:, None, None])
+        others = blocks[partly] != values[:, None, None]
+        noisy[partly] = _is_scattered(others)
         is_drawing &= 2 * noisy[partly].sum() < partly.sum()
+        # One or two photons are too few to look scattered, but unlike ink they stand alone.
+        has_inner_pixel = others[:, 1:-1, 1:-1].any(axis=(1, 2))
+        is_drawing &= _has_lone_pixel(others).sum() <= _LONE * has_inner_pixel.sum()
     return noisy & ~is_drawing
 
 
@@ -101,6 +107,13 @@ def _is_scattered(masks: Flags) -> Flags:
     share = masks.mean(axis=(1, 2))
     scattered: Flags = changes > _SCATTERED * 2 * share * (1 - share)
     return scattered
+
+
+def _has_lone_pixel(masks: Flags) -> Flags:
+    """Whether each mask has a pixel inside its rim that touches no other."""
+    rows = masks[:, :-2].astype(np.uint8) + masks[:, 1:-1] + masks[:, 2:]
+    counts = rows[..., :-2] + rows[..., 1:-1] + rows[..., 2:]
+    return np.asarray((masks[:, 1:-1, 1:-1] & (counts == 1)).any(axis=(1, 2)))
 
 
 def from_differences(windows: Sequence[Floats]) -> float:

@@ -23,7 +23,13 @@ from napari_elastica.tuning.noise import Noise, estimate_noise, unshared_power
 from napari_elastica.tuning.paper_noise import paper_noise_level
 from napari_elastica.tuning.recipes import KINDS, RECIPES, Recipe, for_noise
 from napari_elastica.tuning.risk import ADDED, Patches, Trial
-from napari_elastica.tuning.sensor import is_clipped, measure_row_noise, quantisation_step
+from napari_elastica.tuning.sensor import (
+    is_clipped,
+    measure_row_noise,
+    outlier_limit,
+    quantisation_step,
+    without_stars,
+)
 
 # The range leaves out this many pixels at each end, with their share limited to these bounds.
 _HOT_PIXELS, _TAILS = 12, (0.002, 0.02)
@@ -126,6 +132,10 @@ class Measurements:
         unshared = unshared_power([self._scaled(pair) for pair in self._pairs])
         windows = self._without_lines(self._opponents)
         noise = estimate_noise(windows, unshared)
+        if noise.profile:
+            quietest = noise.level * min(factor for _, factor in noise.profile)
+            if (sky := without_stars(windows, quietest)) is not windows:
+                return windows, estimate_noise(sky, unshared), ()
         if noise.spectrum or self.is_empty:  # only white noise can be unclipped
             return windows, noise, ()
         ends = np.array([self._values.min(), self._values.max()])
@@ -177,6 +187,16 @@ class Measurements:
         banding = math.sqrt(max((_DITHER * self.step) ** 2 - self.colours * quietest**2, 0))
         is_drawing = self.step == 0  # a few exact levels, with neither texture nor shading
         return max(0 if is_drawing else _FLOOR * self.contrast, banding, _LEAST_FLOOR)
+
+    @cached_property
+    def outlier_limit(self) -> float:
+        """The standard deviations from which a lone pixel is a defect, or 0 in a drawing."""
+
+        def noise_at(brightness: Floats) -> Floats:
+            return np.hypot(self.noise.at(brightness) * math.sqrt(self.colours), self.floor)
+
+        planes = (self._scaled(window.mean(axis=0)) for window in self.as_read)
+        return outlier_limit(planes, noise_at) if self.step else 0.0
 
     @cached_property
     def _patches(self) -> Patches:

@@ -1,4 +1,4 @@
-"""Say in plain sentences what was chosen for the noise, and on what evidence."""
+"""Say in plain sentences what noise the image has, and what was done about it."""
 
 import math
 from collections.abc import Iterator
@@ -20,7 +20,7 @@ def noise_notes(given: Parameters, chosen: Parameters, measurements: Measurement
     notes = [*_level(given, chosen, measurements), *_sensor(given, chosen)]
     if measurements.has_measured("shares"):
         kind = max(measurements.shares, key=measurements.shares.__getitem__)
-        sentence = f"Smoothing is set mostly for {_CONTENT[kind]}, which did best in a trial."
+        sentence = f"Smoothed so as to keep {_CONTENT[kind]}."
         notes.append(note("smoothing", sentence))
     return tuple(notes)
 
@@ -32,23 +32,16 @@ def _level(given: Parameters, chosen: Parameters, measurements: Measurements) ->
     elif not level:
         yield _note("No noise found.")
     else:
-        yield _note("The noise level is {}, measured in the flattest parts of the image.", level)
+        yield _note("The noise level is {}.", level)
     if given.noise_level is None and measurements.has_measured("noise"):
         seen = measurements.noise.seen * measurements.span * math.sqrt(measurements.colours)
         if (1 - measurements.noise.shared) * _NOTABLE < 1:
-            yield _note(
-                "The next plane shows {}% of the variation in those "
-                "parts too, so that share is not counted as noise.",
-                round(100 * measurements.noise.shared),
-            )
-        if seen > 2 * level:
-            yield _note(
-                "Those parts vary by {}, but most of that looks like texture and is "
-                "not counted as noise. If it is noise, raise the noise level.",
-                seen,
-            )
+            yield _note("Grain that the next plane shows too was not counted as noise.")
+        elif seen > 2 * level:
+            advice = "If it is noise, raise the noise level."
+            yield _note(f"Grain of about {{}} looks like texture. {advice}", seen)
     if given.noise_floor is None and floor > level:
-        yield _note("Detail fainter than about {} is smoothed as if it were noise.", floor)
+        yield _note("Detail fainter than about {} was smoothed too.", floor)
 
 
 def _sensor(given: Parameters, chosen: Parameters) -> Iterator[Note]:
@@ -59,19 +52,18 @@ def _sensor(given: Parameters, chosen: Parameters) -> Iterator[Note]:
             verb = "grows" if factors[1] > factors[0] else "falls"
             yield _note(f"The noise {verb} with brightness, from {{}} to {{}}.", *ends)
     if given.noise_spectrum is None:
-        for name, row in zip(("noise", "colour noise"), chosen.noise_spectrum or (), strict=False):
-            if row[1] > _NOTABLE * row[-1]:
-                meaning = "it is stronger in coarse grain than in fine"
-                yield _note(f"The {name} is correlated: {meaning}.")
+        rows = zip(("noise", "colour noise"), chosen.noise_spectrum or (), strict=False)
+        if coarse := [name for name, row in rows if row[1] > _NOTABLE * row[-1]]:
+            yield _note(f"The {coarse[0]} has grains wider than a pixel.")
     if given.clipped_at is None and chosen.clipped_at:
         places = " and ".join(["{}"] * len(chosen.clipped_at))
-        sentence = f"The noise is clipped at {places}, where pixels pile up."
+        sentence = f"Restored the mean brightness where the noise was clipped at {places}."
         ends_as_text = (f"{end:g}" for end in chosen.clipped_at)
-        yield note("noise", f"{sentence} Their mean is restored.", *ends_as_text)
+        yield note("noise", sentence, *ends_as_text)
     if given.line_noise is None:
-        for name, sigma in zip(("Rows", "Columns"), chosen.line_noise or (), strict=False):
+        for name, sigma in zip(("rows", "columns"), chosen.line_noise or (), strict=False):
             if sigma:
-                yield _note(f"{name} have offsets of about {{}}, which are removed.", sigma)
+                yield _note(f"Removed offsets of about {{}} between {name}.", sigma)
 
 
 def _note(template: str, *numbers: float) -> Note:

@@ -42,6 +42,19 @@ def test_spots_keep_their_brightness_and_the_cell_goes_to_smooth(sign, shading):
     assert any("spots up to" in note for note in parts.notes)
 
 
+@pytest.mark.parametrize("size", [None, 12])
+def test_a_polarity_of_0_keeps_spots_of_both_signs(size):
+    dark = np.roll(SPOTS, 12, axis=1)
+    image = 1000 + IMAGE - dark
+    parts = decompose(image, Parameters(polarity=0, shading_size=size), preset="spots")
+    assert parts.parameters.polarity == 0
+    assert measured(parts.foreground, SPOTS, AT) == pytest.approx(1, abs=0.1)
+    assert measured(np.roll(-parts.foreground, -12, 1), SPOTS, AT) == pytest.approx(1, abs=0.1)
+    assert parts.foreground[SPOTS + dark < 0.1].mean() == pytest.approx(0, abs=1)
+    assert any("Bright and dark spots" in note for note in parts.notes)
+    assert_same_parts(parts, decompose(image, parts.parameters))
+
+
 def test_the_parts_have_the_usual_properties():
     parts = decompose(IMAGE, preset="spots", shading="auto")
     assert_adds_up(parts, IMAGE)
@@ -65,9 +78,9 @@ def test_volumes():
     assert measured(parts.foreground, spots, at) == pytest.approx(1, abs=0.12)
 
 
-@pytest.mark.parametrize("size", [None, 24])
-def test_tiles_agree_with_the_whole(size):
-    options = {"preset": "spots", "parameters": Parameters(shading_size=size)}
+@pytest.mark.parametrize(("size", "polarity"), [(None, None), (24, None), (None, 0)])
+def test_tiles_agree_with_the_whole(size, polarity):
+    options = {"preset": "spots", "parameters": Parameters(shading_size=size, polarity=polarity)}
     whole, tiled = decompose(IMAGE, **options), decompose_lazy(IMAGE, 100, **options)
     for name in ("foreground", "smooth", "structure"):
         assert np.abs(getattr(tiled, name).compute() - getattr(whole, name)).mean() < 0.5

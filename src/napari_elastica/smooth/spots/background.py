@@ -2,7 +2,8 @@
 
 An opening shows which pixels belong to spots. The background is a smooth surface through the other
 pixels, so noise does not bias it. At sharp borders, which no smooth surface can follow, it is the
-opening itself, moved to the level of those pixels.
+opening itself, moved to the level of those pixels. For spots of both signs, an opening and a
+closing are applied in both orders, and the mean of the two takes the opening's place.
 
 Weighted local means are the normalized convolution of [1]_.
 
@@ -33,6 +34,8 @@ _NOISE_WINDOW = 4.0  # holds some background even around a cluster
 
 # Noise alone rarely rises above the opening by more than this many times its mean height.
 _SPOT_HEIGHT = 2.5
+# With both signs, heights start in the middle of the noise. This factor gives the same 3 sigmas.
+_BOTH_SIGNS = 1.5
 # The opening follows the noise too, so even without a border it fits up to this many times better.
 _BORDER_MISFIT = 2.5
 # The weight of the first guess in a local mean. It matters only far from any background pixel.
@@ -64,7 +67,7 @@ def spot_background(
     size
         The shading size: the width of the widest spot, in the finest pixels.
     polarity
-        Below 0 for dark spots; otherwise they are bright.
+        Above 0 for bright spots, below 0 for dark ones, and 0 for both.
     missing
         Pixels that only hold a guess. It broadcasts against the image.
     """
@@ -75,7 +78,7 @@ def spot_background(
     for read, written, kept in _slabs(image.shape[1:], spot_margin(size, spacing)):
         for colour, values in enumerate(image):
             bright = np.multiply(values[read], sign, dtype=np.float32)
-            under = yield from _under_bright_spots(bright, known[colour][read], sigmas)
+            under = yield from _under_spots(bright, known[colour][read], sigmas, not polarity)
             np.multiply(under[kept], sign, out=background[colour][written])
     return background
 
@@ -91,14 +94,24 @@ def _slabs(shape: Sequence[int], margins: Sequence[int]) -> Iterator[list[tuple[
         yield [(*[slice(None)] * axis, cut) for cut in cuts]
 
 
-def _under_bright_spots(image: Floats, known: Flags, sigmas: Doubles) -> Staged[Floats]:
+def _under_spots(image: Floats, known: Flags, sigmas: Doubles, dark_too: bool) -> Staged[Floats]:
+    def opened(values: Floats) -> Floats:
+        return opening(values, (SIZE_IN_SIGMAS / 2 * sigmas).tolist())
+
     def blurred(values: Floats, length: float = _SURFACE_BLUR) -> Floats:
         return box_blurred(values, (length * sigmas).tolist())
 
     denoised = blurred(image, _NOISE_BLUR)
-    sharp = opening(denoised, (SIZE_IN_SIGMAS / 2 * sigmas).tolist())
+    sharp = opened(denoised)
     yield
-    weights, noise_height = yield from _background_weights(denoised - sharp, known, sigmas)
+    if dark_too:
+        sharp = (opened(-opened(-denoised)) - opened(-sharp)) / 2
+        yield
+    limit = _SPOT_HEIGHT * (_BOTH_SIGNS if dark_too else 1)
+    weights, noise_height = yield from _background_weights(
+        abs(denoised - sharp), known, sigmas, limit
+    )
+    noise_height *= not dark_too
     total = blurred(weights) + np.float32(_GUESS_WEIGHT)
 
     # Undo the blur at borders, and the opening's bias: it runs along the bottom of the noise.
@@ -118,7 +131,7 @@ def _under_bright_spots(image: Floats, known: Flags, sigmas: Doubles) -> Staged[
 
 
 def _background_weights(
-    height: Floats, known: Flags, sigmas: Doubles
+    height: Floats, known: Flags, sigmas: Doubles, limit: float
 ) -> Staged[tuple[Floats, Floats]]:
     """Weights from 0 on spots to 1 between them, and the noise's mean height above the opening.
 
@@ -134,7 +147,7 @@ def _background_weights(
     noise_height = mean_height(known.astype(np.float32))
     for _ in range(_PASSES):
         yield
-        weights = _share_below(height, _SPOT_HEIGHT * noise_height)
+        weights = _share_below(height, limit * noise_height)
         weights = erosion(weights, (_MARGIN * sigmas).tolist()) * known
         noise_height = mean_height(weights)
     return weights, noise_height

@@ -29,7 +29,7 @@ class Spots(SolvedSmooth):
         """Choose the spots' size and sign first."""
         size, polarity = channel.parameters.shading_size, channel.parameters.polarity
         evidence, counts = "as was set", []
-        if size is None or not polarity:
+        if size is None or polarity is None:
             windows = [window[None] for window in channel.sample.measurements.windows]
             spots = find_spots(windows, channel.layout.spacing[-2:], polarity)
             polarity = spots.polarity
@@ -38,7 +38,7 @@ class Spots(SolvedSmooth):
             elif size is None:
                 evidence, counts = "as measured on {} spots", [str(round(spots.votes))]
             size = size or spots.size
-        sign = "Dark" if polarity < 0 else "Bright"
+        sign = "Dark" if polarity < 0 else "Bright" if polarity else "Bright and dark"
         sentence = f"{sign} spots up to {{}} pixels wide were kept, {evidence}."
         found = note("spots", sentence, plain(size, 2), *counts)
         return super().choose(channel.with_choice(found, shading_size=size, polarity=polarity))
@@ -55,7 +55,8 @@ class Spots(SolvedSmooth):
 
     def split(self, setup: Setup, problem: Problem, piece: Piece) -> Solve:
         v, w, n = yield from super().split(setup, problem, piece)
-        size, polarity = setup.parameters.shading_size, setup.parameters.polarity or 1
+        size, polarity = setup.parameters.shading_size, setup.parameters.polarity
+        assert polarity is not None
         image = from_opponent(problem.image)
         lifting = spot_background(image, problem.spacing, size, polarity, problem.missing)
         background = to_opponent((yield from relay(lifting, lambda _: STAGE)))

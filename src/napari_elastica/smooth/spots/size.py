@@ -57,7 +57,7 @@ class Spots(NamedTuple):
     size: float
     """The shading size that suits them, in the finest pixels."""
     polarity: int
-    """1 if they are bright, and -1 if they are dark."""
+    """1 if they are bright, -1 if they are dark, and 0 if both kinds were asked for."""
     votes: float
     """About how many clear spots were measured. Below 1, the size is mostly the prior's."""
 
@@ -75,8 +75,8 @@ def find_spots(
 ) -> Spots:
     """Measure the spots in some planes or volumes, each (colours, *pixels) with NaN where missing.
 
-    A polarity other than 0 or None says whether they are bright or dark. Volumes are measured in
-    the planes of their two finest axes, because a microscope draws spots out along the third.
+    A polarity says whether they are bright, dark or, if it is 0, both. Volumes are measured in the
+    planes of their two finest axes, because a microscope draws spots out along the third.
     """
     axes = sorted(sorted(range(len(spacing)), key=lambda axis: (spacing[axis], -axis))[:2])
     by_sign = {sign: [np.empty((4, 0))] for sign in (1, -1)}
@@ -84,15 +84,16 @@ def find_spots(
         for sign, maxima in _maxima(window, [spacing[axis] for axis in axes]):
             by_sign[sign].append(maxima)
     bright, dark = (np.concatenate(by_sign[sign], axis=1) for sign in (1, -1))
-    if not polarity:
+    if polarity is None:
         outweighs = dark[1] @ dark[2] > _DARK_MAJORITY * (bright[1] @ bright[2])
         polarity = -1 if outweighs and dark[1].sum() > _FEW else 1
-    log_sigmas, votes, _, ratios = dark if polarity < 0 else bright
+    sign = int(np.sign(polarity))
+    log_sigmas, votes, _, ratios = {1: bright, -1: dark, 0: np.hstack([bright, dark])}[sign]
     is_lump = (log_sigmas > math.log(_WIDE_SIGMA)) & (ratios < _PLAIN)
     votes[is_lump] *= beyond(votes[is_lump].sum(), _FEW)
     log_sigma = _interquartile_mean(np.r_[log_sigmas, math.log(_USUAL_SIGMA)], np.r_[votes, 1])
     size = SIZE_IN_SIGMAS * math.exp(log_sigma)
-    return Spots(size, -1 if polarity < 0 else 1, float(votes.sum()))
+    return Spots(size, sign, float(votes.sum()))
 
 
 def _windows(samples: Sequence[NDArray[Any]], axes: Sequence[int]) -> Iterator[NDArray[np.float64]]:
