@@ -8,7 +8,7 @@ from napari_elastica.job.setup import Channel, Setup
 from napari_elastica.models.colour import from_opponent, to_opponent
 from napari_elastica.models.illumination.thumbnail import IlluminationSettings
 from napari_elastica.models.problem import STAGE, Parts, Problem, Solve, relay
-from napari_elastica.notes import LOST_DETAIL, note
+from napari_elastica.notes import LENGTH, LOST_DETAIL, note
 from napari_elastica.numbers import plain
 from napari_elastica.smooth.solved.model import SolvedSmooth
 from napari_elastica.smooth.spots.background import spot_background, spot_margin
@@ -39,7 +39,7 @@ class Spots(SolvedSmooth):
                 evidence, counts = "as measured on {} spots", [str(round(spots.votes))]
             size = size or spots.size
         sign = "Dark" if polarity < 0 else "Bright" if polarity else "Bright and dark"
-        sentence = f"{sign} spots up to {{}} pixels wide were kept, {evidence}."
+        sentence = f"{sign} spots up to {LENGTH} wide were kept, {evidence}."
         found = note("spots", sentence, plain(size, 2), *counts)
         return super().choose(channel.with_choice(found, shading_size=size, polarity=polarity))
 
