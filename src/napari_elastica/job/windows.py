@@ -16,6 +16,8 @@ _MAX_WINDOWS = 32
 _SEARCH_SIDE = 2048
 # Every fourth window is also read in the next plane, to tell noise from texture.
 _PAIRED = 4
+# It is read two planes away too, and up to this many, by when noise that lingers has faded.
+_FAR = 16
 GOLDEN = (math.sqrt(5) - 1) / 2
 """The golden ratio less 1. Its multiples modulo 1 spread evenly, and never repeat."""
 
@@ -53,8 +55,8 @@ def measure_windows(
         pairs = []
         for k in range(0, count if run > 1 else 0, _PAIRED):
             plane, corner = places[k]
-            beside = read(plane + 1 if (plane + 1) % run else plane - 1, corner, size)
-            pairs.append(np.stack([windows[k].mean(axis=0), beside.mean(axis=0)]))
+            others = [read(plane + step, corner, size) for step in _steps(plane % run, run)]
+            pairs.append(np.stack([window.mean(axis=0) for window in (windows[k], *others)]))
         return Measurements(windows, pairs)
 
     # The sample fell on blank background, so look through the rest for some content.
@@ -66,6 +68,13 @@ def measure_windows(
         if np.isfinite(window).any():
             windows = [window]
     return Measurements(windows)
+
+
+def _steps(at: int, run: int) -> list[int]:
+    """From one of a run of planes to the next, and in a long run to the second and a far one."""
+    ahead = run - 1 - at
+    way, room = (1, ahead) if ahead >= at else (-1, at)
+    return [1 if ahead else -1, *([2 * way, min(room, _FAR) * way] if run > 4 else [])]
 
 
 def _corners(shape: tuple[int, int], size: tuple[int, int], most: int) -> Iterator[tuple[int, int]]:

@@ -48,7 +48,7 @@ class Measurements:
 
     Each measurement is made on first use, on the image scaled from ``data_range`` to [0, 1]. Colour
     is measured on the mean of its channels. ``pairs`` hold the brightness of some windows in their
-    own plane and in the next, as (2, height, width).
+    own plane and in others, as ``unshared_power`` takes them.
     """
 
     def __init__(self, windows: Sequence[Doubles], pairs: Sequence[Doubles] = ()) -> None:

@@ -20,7 +20,7 @@ import numpy as np
 
 from napari_elastica.models.dtypes import Flags, Floats, Real
 from napari_elastica.models.planes import box, halved, repeated
-from napari_elastica.steps.time import changes, motion
+from napari_elastica.steps.time import changes, motion, spikes
 
 FRAMES = 6
 """How many frames to each side are used."""
@@ -97,9 +97,10 @@ class _Sums:
         self.known = _known(self.layers, centre.channels)
         for known in self.known:
             self.weights[known == 0], self.squared_weights[known == 0] = _UNKNOWN, _UNKNOWN**2
+        self.background = spikes.background(self.layers[centre.channels], centre.variance)
+        self.unweighted = np.zeros_like(self.layers[: centre.channels])
         # The remaining sums are at half size.
-        self.unweighted = np.zeros((centre.channels, *centre.variance.shape), Real)
-        self.sides = np.zeros((2, *self.unweighted.shape), Real)
+        self.sides = np.zeros((2, centre.channels, *centre.variance.shape), Real)
         self.tapers: tuple[list[float], list[float]] = [], []
         self.variances, self.jumps, self.spread = np.zeros((3, *centre.variance.shape), Real)
 
@@ -124,12 +125,19 @@ class _Sums:
         weight = repeated(agreement, 2, shape)
         for known in its_known:
             weight *= known
+        self.unweighted += compared[:n]
+        # The sum of two frames is independent of the noise in their difference.
+        heights = (moved[n] + self.layers[n]) / 2 - self.background
+        for known in (*self.known, *its_known):
+            heights *= known
+        objects = spikes.Objects(heights, variance, powers)
+        if (region := objects.changed(compared[:n])).any():
+            difference.reshape(2, n, *shape)[...] -= objects.change(compared[:n], region)
         difference *= weight
         self.count += 1
         self.differences += difference
         self.weights += weight
         self.squared_weights += weight * weight
-        self.unweighted += small
         taper = _TAPER ** len(self.tapers[side])
         self.tapers[side].append(taper)
         self.sides[side] += small * (Real(taper) * np.minimum(agreement * Real(_SMEARING), 1))
@@ -146,16 +154,22 @@ class _Sums:
         for known in self.known:
             lost *= known
         events = changes.restored(lost[:n], lost[n:], self._scores(lost[:n], share), self.powers)
+        heights = mean[n] - self.background
+        for known in self.known:
+            heights *= known
+        variance = self.centre.variance + self.variances / count**2
+        objects = spikes.Objects(heights, variance, self.powers)
+        events += objects.change(lost[:n] - events, objects.changed(self.unweighted / count))
         share /= repeated(_fresh_share(self.jumps / count, self.spread / count), 2, share.shape)
         return Merged(mean[:n], mean[n:], np.minimum(share, 1), events)
 
     def _scores(self, lost: Floats, share: Floats) -> Floats:
         """The three differences that ``changes.restored`` takes, each divided by its noise."""
         count, variance = Real(max(self.count, 1)), self.centre.variance
-        others, scores = self.variances / count, np.zeros((3, *self.unweighted.shape), Real)
+        others, scores = self.variances / count, np.zeros((3, *self.sides.shape[1:]), Real)
         left = 1 + share - 2 / np.maximum(self.weights, 1)
         scores[0] = halved(lost) / np.sqrt(halved(left.clip(1e-4)) * variance)
-        scores[1] = self.unweighted / count / np.sqrt(variance + others / count)
+        scores[1] = halved(self.unweighted) / count / np.sqrt(variance + others / count)
         if all(self.tapers):
             past, future = (self.sides[k] / Real(sum(self.tapers[k])) for k in range(2))
             both = sum(np.square(taper).sum() / sum(taper) ** 2 for taper in self.tapers)
@@ -214,4 +228,6 @@ def _fresh_share(jumps: Floats, spread: Floats) -> Floats:
     the differences from the middle one. Independent noise makes both 1.
     """
     ratio = box(jumps, _FRESH_SIDE) / box(spread, _FRESH_SIDE).clip(0.05, 1)
-    return (ratio / Real(0.8)).clip(1e-3, 1)
+    fresh = (ratio / Real(0.8)).clip(1e-3, 1)
+    # Noise with the correlation r between frames averages like (1 - r) / (1 + r) as many frames.
+    return fresh / (2 - fresh)
