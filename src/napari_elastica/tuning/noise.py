@@ -23,9 +23,10 @@ from numpy.typing import NDArray
 
 from napari_elastica.models.dtypes import Doubles, Flags, Floats
 from napari_elastica.models.quantiles import median
-from napari_elastica.models.thresholds import TINY, beyond, ramp, within
+from napari_elastica.models.thresholds import TINY, beyond, within
 from napari_elastica.tuning import dct_blocks
 from napari_elastica.tuning.dct_blocks import COARSE, HIGH, LOW, MIDDLE, ODD, RADIUS
+from napari_elastica.tuning.lingering import lingering
 
 Profile = tuple[tuple[float, float], ...]
 
@@ -56,13 +57,6 @@ _FALL = 5
 _PAIRED_BLOCKS = 2000
 # Planes whose highest frequencies correlate more than this are copies, noise and all.
 _COPY = 0.999
-# Each of these fades from the first value to the second. A far plane differs this many times more
-# than the next one if noise lingers, and not by chance alone.
-_LINGERS = (1.1, 1.3)
-# Averaging at most doubles the difference from the next plane to the second. Motion quadruples it.
-_MOVES = (2.7, 2.2)
-# Noise lingers alike in all bands. A scene that changes sets them apart by this factor.
-_UNLIKE = (2.2, 1.5)
 # A rising variance is extrapolated beyond the range, with knots at these distances.
 _FURTHER = (0.5, 2, 8)
 
@@ -148,12 +142,18 @@ def estimate_noise(windows: Sequence[Floats], unshared: Floats | None = None) ->
 def unshared_power(pairs: Sequence[Floats]) -> Floats | None:
     """At each frequency, the share of the flat blocks' power that the next plane does not show.
 
-    A pair is the same window in two neighbouring planes. If the second plane and a far one follow,
-    noise that lingers counts as unshared too. The result is None if the planes tell nothing.
+    A pair is the same window in two neighbouring planes. Further planes may follow, which reveal
+    noise that lingers. The result is None if the planes tell nothing.
     """
-    if (spectra := _noisy_spectra([pair[:2] for pair in pairs])) is None:
+    nearest = [pair[:2] for pair in pairs]
+    patches = dct_blocks.cut_blocks(nearest, _PAIRED_BLOCKS) if pairs else np.empty(0, np.float32)
+    if len(patches):
+        patches = patches[
+            dct_blocks.noisy_blocks(patches[:, 0]) & dct_blocks.noisy_blocks(patches[:, 1])
+        ]
+    if len(patches) < _ENOUGH / _FLAT:
         return None
-    first, second = spectra.swapaxes(0, 1)
+    first, second = dct_blocks.transformed(patches).swapaxes(0, 1)
     a, b = first[:, HIGH].ravel(), second[:, HIGH].ravel()
     if np.sum(a * b) > _COPY * math.sqrt(np.sum(a * a)) * math.sqrt(np.sum(b * b)):
         return None
@@ -162,34 +162,8 @@ def unshared_power(pairs: Sequence[Floats]) -> Floats | None:
     )[0]
     rings = RADIUS.round().astype(int)
     shares = np.bincount(rings, apart) / (np.bincount(rings, total) + TINY)
-    unshared: Floats = (shares * _lingering(pairs)).clip(0, 1)[rings].astype(np.float32)
+    unshared: Floats = (shares * lingering(pairs)).clip(0, 1)[rings].astype(np.float32)
     return unshared
-
-
-def _noisy_spectra(stacks: Sequence[Floats]) -> Floats | None:
-    """The spectra of the blocks that are noisy in all planes of a stack, unless they are few."""
-    patches = dct_blocks.cut_blocks(stacks, _PAIRED_BLOCKS) if stacks else np.empty(0, np.float32)
-    if len(patches):
-        patches = patches[np.all([dct_blocks.noisy_blocks(p) for p in patches.swapaxes(0, 1)], 0)]
-    return dct_blocks.transformed(patches) if len(patches) >= _ENOUGH / _FLAT else None
-
-
-def _lingering(stacks: Sequence[Floats]) -> float:
-    """How many times more noise there is than the difference from the next plane shows.
-
-    In a movie that was averaged over time, planes differ more the further apart they are, until
-    they share no noise. Fixed texture cancels at any distance.
-    """
-    if len(stacks[0]) == 2 or (spectra := _noisy_spectra(stacks)) is None:
-        return 1.0
-    apart = np.square(spectra[:, 1:] - spectra[:, :1])
-    # Ranking by a sum of the differences favours none of them.
-    usual = _flat_and_median(np.concatenate([apart.sum(axis=1, keepdims=True), apart], axis=1))[1]
-    near, second, far = np.transpose([usual[1:, band].mean(axis=1) for band in (LOW, MIDDLE, HIGH)])
-    growth = far / near
-    trust = ramp(growth.min(), *_LINGERS) * ramp((second / near).max(), *_MOVES)
-    trust *= ramp(growth.max() / growth.min(), *_UNLIKE)
-    return float(growth[1:].min() ** trust)
 
 
 def _bins(brightness: Floats, count: int) -> list[NDArray[np.intp]]:

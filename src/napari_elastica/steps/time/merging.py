@@ -1,8 +1,8 @@
 """Average a plane with its neighbours in time, wherever they agree with it.
 
 As in burst photography [1]_, each neighbour is aligned with the plane and corrected for flicker.
-Its weight falls as their difference exceeds the noise. Flashes and onsets that the average blurs
-are restored.
+Its weight falls as their difference exceeds the noise. An object that fires is matched in
+brightness too, and flashes and onsets that the average blurs are restored.
 
 References
 ----------
@@ -154,7 +154,8 @@ class _Sums:
         for known in self.known:
             lost *= known
         events = changes.restored(lost[:n], lost[n:], self._scores(lost[:n], share), self.powers)
-        heights = mean[n] - self.background
+        # The averaged image shows thin shapes better than the reconstructions do.
+        heights = mean[0] - self.background
         for known in self.known:
             heights *= known
         variance = self.centre.variance + self.variances / count**2

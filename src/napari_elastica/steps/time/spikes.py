@@ -3,6 +3,7 @@
 Such a change can be too faint for any pixel, and too thin for any blur. But it has the shape of the
 object, which the frames show well. So a difference between frames is correlated with that shape,
 which sums the evidence as the cell's trace does. ``variance`` and ``powers`` are as in ``changes``.
+The constants were fitted on generated movies of membranes, cell bodies and dendrites.
 """
 
 import numpy as np
@@ -25,7 +26,7 @@ _FIT = 0.6
 
 
 def background(brightness: Floats, variance: Floats) -> Floats:
-    """What to subtract from a reconstruction's brightness to leave the shapes of its objects."""
+    """What to subtract from a plane's brightness to leave the shapes of its objects."""
     darkest = ndimage.minimum_filter(halved(halved(brightness)), _BACKGROUND_SIDE)
     return repeated(box(darkest - Real(_FLOOR) * np.sqrt(halved(variance)), 3), 4, brightness.shape)
 
