@@ -154,8 +154,8 @@ class _Sums:
         for known in self.known:
             lost *= known
         events = changes.restored(lost[:n], lost[n:], self._scores(lost[:n], share), self.powers)
-        # The averaged image shows thin shapes better than the reconstructions do.
-        heights = mean[0] - self.background
+        left = share * repeated(self.centre.variance, 2, share.shape) * self.powers[0, 0]
+        heights = spikes.sharpened(mean[n] - self.background, mean[0] - mean[n], left)
         for known in self.known:
             heights *= known
         variance = self.centre.variance + self.variances / count**2

@@ -23,12 +23,21 @@ _SIZES = ((1.0, 5), (2.2, 9))
 _SCORE = 3.5
 # The width of the Gaussian in which the change is measured. It is small, to keep cells apart.
 _FIT = 0.6
+# An object of this height, in standard deviations of an image's noise, takes half of its detail.
+_CLEAR = 8.0
 
 
 def background(brightness: Floats, variance: Floats) -> Floats:
     """What to subtract from a plane's brightness to leave the shapes of its objects."""
     darkest = ndimage.minimum_filter(halved(halved(brightness)), _BACKGROUND_SIDE)
     return repeated(box(darkest - Real(_FLOOR) * np.sqrt(halved(variance)), 3), 4, brightness.shape)
+
+
+def sharpened(heights: Floats, detail: Floats, variance: Floats) -> Floats:
+    """Give clear objects the detail that a reconstruction omits. ``variance`` is at full size."""
+    clear = box(np.square(heights), 3)
+    sharp: Floats = heights + detail * clear / (clear + Real(_CLEAR**2) * variance)
+    return sharp
 
 
 class Objects:
