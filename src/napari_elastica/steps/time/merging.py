@@ -98,9 +98,10 @@ class _Sums:
         for known in self.known:
             self.weights[known == 0], self.squared_weights[known == 0] = _UNKNOWN, _UNKNOWN**2
         self.background = spikes.background(self.layers[centre.channels], centre.variance)
-        self.unweighted = np.zeros_like(self.layers[: centre.channels])
+        self.with_spikes = np.zeros_like(self.layers[: centre.channels])
         # The remaining sums are at half size.
-        self.sides = np.zeros((2, centre.channels, *centre.variance.shape), Real)
+        self.unweighted = np.zeros((centre.channels, *centre.variance.shape), Real)
+        self.sides = np.zeros((2, *self.unweighted.shape), Real)
         self.tapers: tuple[list[float], list[float]] = [], []
         self.variances, self.jumps, self.spread = np.zeros((3, *centre.variance.shape), Real)
 
@@ -125,7 +126,7 @@ class _Sums:
         weight = repeated(agreement, 2, shape)
         for known in its_known:
             weight *= known
-        self.unweighted += compared[:n]
+        self.with_spikes += compared[:n] * weight
         # The sum of two frames is independent of the noise in their difference.
         heights = (moved[n] + self.layers[n]) / 2 - self.background
         for known in (*self.known, *its_known):
@@ -138,6 +139,7 @@ class _Sums:
         self.differences += difference
         self.weights += weight
         self.squared_weights += weight * weight
+        self.unweighted += small
         taper = _TAPER ** len(self.tapers[side])
         self.tapers[side].append(taper)
         self.sides[side] += small * (Real(taper) * np.minimum(agreement * Real(_SMEARING), 1))
@@ -158,19 +160,21 @@ class _Sums:
         heights = spikes.sharpened(mean[n] - self.background, mean[0] - mean[n], left)
         for known in self.known:
             heights *= known
-        variance = self.centre.variance + self.variances / count**2
+        others = np.maximum(self.weights - 1, 1)
+        variance = self.centre.variance + self.variances / count / halved(others)
         objects = spikes.Objects(heights, variance, self.powers)
-        events += objects.change(lost[:n] - events, objects.changed(self.unweighted / count))
+        region = objects.changed(self.with_spikes / others)
+        events += objects.change(lost[:n] - events, region)
         share /= repeated(_fresh_share(self.jumps / count, self.spread / count), 2, share.shape)
         return Merged(mean[:n], mean[n:], np.minimum(share, 1), events)
 
     def _scores(self, lost: Floats, share: Floats) -> Floats:
         """The three differences that ``changes.restored`` takes, each divided by its noise."""
         count, variance = Real(max(self.count, 1)), self.centre.variance
-        others, scores = self.variances / count, np.zeros((3, *self.sides.shape[1:]), Real)
+        others, scores = self.variances / count, np.zeros((3, *self.unweighted.shape), Real)
         left = 1 + share - 2 / np.maximum(self.weights, 1)
         scores[0] = halved(lost) / np.sqrt(halved(left.clip(1e-4)) * variance)
-        scores[1] = halved(self.unweighted) / count / np.sqrt(variance + others / count)
+        scores[1] = self.unweighted / count / np.sqrt(variance + others / count)
         if all(self.tapers):
             past, future = (self.sides[k] / Real(sum(self.tapers[k])) for k in range(2))
             both = sum(np.square(taper).sum() / sum(taper) ** 2 for taper in self.tapers)
