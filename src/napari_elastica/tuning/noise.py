@@ -26,6 +26,7 @@ from napari_elastica.models.quantiles import median
 from napari_elastica.models.thresholds import TINY, beyond, within
 from napari_elastica.tuning import dct_blocks
 from napari_elastica.tuning.dct_blocks import COARSE, HIGH, LOW, MIDDLE, ODD, RADIUS
+from napari_elastica.tuning.lingering import lingering
 
 Profile = tuple[tuple[float, float], ...]
 
@@ -141,9 +142,11 @@ def estimate_noise(windows: Sequence[Floats], unshared: Floats | None = None) ->
 def unshared_power(pairs: Sequence[Floats]) -> Floats | None:
     """At each frequency, the share of the flat blocks' power that the next plane does not show.
 
-    A pair is the same window in two neighbouring planes. The result is None if they tell nothing.
+    A pair is the same window in two neighbouring planes. Further planes may follow, which reveal
+    noise that lingers. The result is None if the planes tell nothing.
     """
-    patches = dct_blocks.cut_blocks(pairs, _PAIRED_BLOCKS) if pairs else np.empty(0, np.float32)
+    nearest = [pair[:2] for pair in pairs]
+    patches = dct_blocks.cut_blocks(nearest, _PAIRED_BLOCKS) if pairs else np.empty(0, np.float32)
     if len(patches):
         patches = patches[
             dct_blocks.noisy_blocks(patches[:, 0]) & dct_blocks.noisy_blocks(patches[:, 1])
@@ -159,7 +162,7 @@ def unshared_power(pairs: Sequence[Floats]) -> Floats | None:
     )[0]
     rings = RADIUS.round().astype(int)
     shares = np.bincount(rings, apart) / (np.bincount(rings, total) + TINY)
-    unshared: Floats = shares.clip(0, 1)[rings].astype(np.float32)
+    unshared: Floats = (shares * lingering(pairs)).clip(0, 1)[rings].astype(np.float32)
     return unshared
 
 

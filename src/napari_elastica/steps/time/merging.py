@@ -1,8 +1,8 @@
 """Average a plane with its neighbours in time, wherever they agree with it.
 
 As in burst photography [1]_, each neighbour is aligned with the plane and corrected for flicker.
-Its weight falls as their difference exceeds the noise. Flashes and onsets that the average blurs
-are restored.
+Its weight falls as their difference exceeds the noise. An object that fires is matched in
+brightness too, and flashes and onsets that the average blurs are restored.
 
 References
 ----------
@@ -20,7 +20,7 @@ import numpy as np
 
 from napari_elastica.models.dtypes import Flags, Floats, Real
 from napari_elastica.models.planes import box, halved, repeated
-from napari_elastica.steps.time import changes, motion
+from napari_elastica.steps.time import changes, motion, spikes
 
 FRAMES = 6
 """How many frames to each side are used."""
@@ -97,6 +97,8 @@ class _Sums:
         self.known = _known(self.layers, centre.channels)
         for known in self.known:
             self.weights[known == 0], self.squared_weights[known == 0] = _UNKNOWN, _UNKNOWN**2
+        self.background = spikes.background(self.layers[centre.channels], centre.variance)
+        self.with_spikes = np.zeros_like(self.layers[: centre.channels])
         # The remaining sums are at half size.
         self.unweighted = np.zeros((centre.channels, *centre.variance.shape), Real)
         self.sides = np.zeros((2, *self.unweighted.shape), Real)
@@ -124,6 +126,14 @@ class _Sums:
         weight = repeated(agreement, 2, shape)
         for known in its_known:
             weight *= known
+        self.with_spikes += compared[:n] * weight
+        # The sum of two frames is independent of the noise in their difference.
+        heights = (moved[n] + self.layers[n]) / 2 - self.background
+        for known in (*self.known, *its_known):
+            heights *= known
+        objects = spikes.Objects(heights, variance, powers)
+        if (region := objects.changed(compared[:n])).any():
+            difference.reshape(2, n, *shape)[...] -= objects.change(compared[:n], region)
         difference *= weight
         self.count += 1
         self.differences += difference
@@ -146,6 +156,15 @@ class _Sums:
         for known in self.known:
             lost *= known
         events = changes.restored(lost[:n], lost[n:], self._scores(lost[:n], share), self.powers)
+        left = share * repeated(self.centre.variance, 2, share.shape) * self.powers[0, 0]
+        heights = spikes.sharpened(mean[n] - self.background, mean[0] - mean[n], left)
+        for known in self.known:
+            heights *= known
+        others = np.maximum(self.weights - 1, 1)
+        variance = self.centre.variance + self.variances / count / halved(others)
+        objects = spikes.Objects(heights, variance, self.powers)
+        region = objects.changed(self.with_spikes / others)
+        events += objects.change(lost[:n] - events, region)
         share /= repeated(_fresh_share(self.jumps / count, self.spread / count), 2, share.shape)
         return Merged(mean[:n], mean[n:], np.minimum(share, 1), events)
 
@@ -214,4 +233,6 @@ def _fresh_share(jumps: Floats, spread: Floats) -> Floats:
     the differences from the middle one. Independent noise makes both 1.
     """
     ratio = box(jumps, _FRESH_SIDE) / box(spread, _FRESH_SIDE).clip(0.05, 1)
-    return (ratio / Real(0.8)).clip(1e-3, 1)
+    fresh = (ratio / Real(0.8)).clip(1e-3, 1)
+    # Noise with the correlation r between frames averages like (1 - r) / (1 + r) as many frames.
+    return fresh / (2 - fresh)
