@@ -14,7 +14,6 @@ from scipy import fft
 
 from napari_elastica.job.layout import centre_of
 from napari_elastica.models.dtypes import Floats
-from napari_elastica.models.quantiles import median
 from napari_elastica.steps.stripes import shearing
 from napari_elastica.steps.stripes.description import angle_of, orientation
 from napari_elastica.steps.stripes.uneven import bad_columns
@@ -24,6 +23,8 @@ _STEEPEST = math.tan(math.radians(10))
 _SEGMENT = 24
 # Sums along lines of this slope serve as the baseline without stripes.
 _SLANT = 0.25
+# Shadows may cover only a part of the image, so this quantile can add to the medians' evidence.
+_QUANTILE = 0.85
 # Stripes are obvious above this coherence, or with this many defective lines in one window.
 _OBVIOUS, _BAD_LINES = 1.4, 2
 _MOST_PIXELS, _MOST_SIDE = 2 * 256**2, 384
@@ -130,9 +131,18 @@ def _coherence(steps: Sequence[Floats]) -> float:
     count = min(len(upper), *(len(sample) for sample, _ in slanted))
     if count < 16:
         return 0.0
-    chance = max(median(abs(a + b)) for a, b in slanted)
-    # Short stripes also differ between the halves, so that estimate gets half the weight, and can
-    # only lower the result.
-    chance = max(chance, math.sqrt(chance * median(abs(upper - lower))))
+
+    def ratio(quantile: float) -> float:
+        def size(sums: Floats) -> float:
+            rank = int(quantile * len(sums))
+            return float(np.partition(abs(sums), rank)[rank])
+
+        chance = max(size(a + b) for a, b in slanted)
+        # Short stripes also differ between the halves, so that estimate gets half the weight, and
+        # can only lower the result.
+        chance = max(chance, math.sqrt(chance * size(upper - lower)))
+        return size(upper + lower) / (chance + 0.01)
+
+    typical = ratio(0.5)
     # A small sample needs stronger evidence.
-    return median(abs(upper + lower)) / (chance + 0.01) / (1 + 3 / math.sqrt(count))
+    return min(max(typical, ratio(_QUANTILE)), typical**2) / (1 + 3 / math.sqrt(count))

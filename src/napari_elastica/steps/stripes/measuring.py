@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
+from scipy import fft, ndimage
 
 from napari_elastica.models.boxes import box_mean
 from napari_elastica.models.dtypes import Floats
+from napari_elastica.models.filling import fill_missing
 from napari_elastica.steps.stripes import shearing
-from napari_elastica.steps.stripes.description import Stripes, correlation, step_power
+from napari_elastica.steps.stripes.description import Stripes, correlation, orientation, step_power
 from napari_elastica.steps.stripes.direction import find_direction
 from napari_elastica.steps.stripes.uneven import bad_columns
 
@@ -30,6 +31,12 @@ _LINE_SHARE = 1e-3
 _OWN_CHANGE = 0.15
 # A squared difference of this many times the roughness floor, about 5 sigma, is an edge.
 _EDGE = 200
+# The mean step over this many columns is the image's own slope.
+_SLOPE_COLUMNS = 33
+# Envelopes span a few letters of print. Those this many rows of the frame apart share no pixel.
+_ENVELOPE_PIXELS, _ENVELOPE_LAG = 15, 6
+# Between these shares of the stripes in the bright envelope, print gives way to stripes.
+_PRINT, _NO_PRINT = 0.55, 0.7
 
 
 def measure_stripes(samples: Sequence[NDArray[Any]], **given: Any) -> Stripes:
@@ -49,18 +56,21 @@ def measure_stripes(samples: Sequence[NDArray[Any]], **given: Any) -> Stripes:
 
     direction = find_direction(planes, given.get("angle"))
     share = float(np.clip((direction.coherence - _DOUBTFUL) / (_CERTAIN - _DOUBTFUL), 0, 1)) ** 2
+    if share and "angle" not in given:
+        dark, bright = _envelopes(planes, direction.angle)
+        share *= float(np.interp(bright / max(dark, 1), (_PRINT, _NO_PRINT), (0, 1)))
     if not (share or direction.bad_lines or strength):
         return stripes
     aligned = shearing.along(planes, direction.angle)
+    lines = max(float(bad_columns(frame)[1].max(initial=0)) for frame in aligned)
     if (multiplicative := given.get("multiplicative")) is None:
         multiplicative = _growth(aligned, zero / unit) > 0.5
     if multiplicative:
         aligned = [shearing.logarithm(frame + np.float32(zero / unit)) for frame in aligned]
-        unit = 1.0
+        lines, unit = lines * unit / max(zero, unit), 1.0
     lengths = np.array([stripes.length]) if "length" in given else _LENGTHS
     widths = np.array([stripes.width]) if "width" in given else _WIDTHS
-    size, length, width = _fit(aligned, lengths, widths)
-    lines = max(float(bad_columns(frame)[1].max(initial=0)) for frame in aligned)
+    size, length, width = _fit(aligned, lengths, widths, multiplicative)
     size = max(share * size, _LINE_SHARE * lines)
     return replace(Stripes(direction.angle, size * unit, length, width, multiplicative), **given)
 
@@ -102,7 +112,7 @@ def _growth(aligned: Sequence[Floats], zero: float) -> float:
 
 
 def _fit(
-    aligned: Sequence[Floats], lengths: NDArray[Any], widths: NDArray[Any]
+    aligned: Sequence[Floats], lengths: NDArray[Any], widths: NDArray[Any], is_log: bool
 ) -> tuple[float, float, float]:
     """The strength, length and width that best explain how steps covary down the columns."""
     height = len(aligned[0])
@@ -116,7 +126,7 @@ def _fit(
     # For each distance and lag: the weight of all pairs of steps, and that times their covariance.
     weight, seen = np.zeros((2, len(_DISTANCES), len(lags)))
     for k, distance in enumerate(_DISTANCES):
-        steps, weights = zip(*(_weighted_steps(frame, distance) for frame in aligned), strict=True)
+        steps, weights = zip(*(_weighted_steps(frame, distance, is_log) for frame in aligned), strict=True)
         weight[k] = lagged_products(weights).clip(0) / distance
         seen[k] = lagged_products([s * w for s, w in zip(steps, weights, strict=True)]) / distance
 
@@ -128,8 +138,52 @@ def _fit(
     return math.sqrt(max(agreement[w, k] / norm[w, k], 0)), float(lengths[k]), float(widths[w])
 
 
-def _weighted_steps(frame: Floats, distance: int) -> tuple[Floats, Floats]:
-    """The steps between columns, and weights that fall where they are larger than usual."""
+def _weighted_steps(frame: Floats, distance: int, is_log: bool) -> tuple[Floats, Floats]:
+    """The steps between columns less the image's slope, and weights that fall for large ones."""
     steps, known = shearing.differences(frame, distance)
     power = shearing.power_meter(known)(steps)
-    return steps, known / (power + np.float32(shearing.typical(power[power > 0]) + 1e-10))
+    if not (known * power).any():
+        return steps, known
+    if is_log:
+        visible = shearing.visibility(frame)
+        known *= np.sqrt(visible[:, distance:] * visible[:, :-distance])
+    votes = known * (power > 0)
+    usual = np.quantile(power, 0.5, weights=votes, method="inverted_cdf")
+    weights = known / (power + np.float32(usual + 1e-10))
+    total, count = (box_mean(values, _SLOPE_COLUMNS, [1]) for values in (steps * weights, weights))
+    return steps - total / np.maximum(count, 1e-6 * weights.max()), weights
+
+
+def is_print(samples: Sequence[NDArray[Any]], angle: float) -> bool:
+    """Whether what looks like stripes at this angle is lines of dark or of bright print."""
+    dark, bright = _envelopes(shearing.normalised(samples)[0], angle)
+    return min(bright / max(dark, 1), dark) < _PRINT
+
+
+def _envelopes(planes: Sequence[Floats], angle: float) -> tuple[float, float]:
+    """How strongly the darkest and the brightest pixels along each line show the stripes.
+
+    Both are about 1 for stripes, which shift all pixels alike. In lines of print only the ink is
+    striped, and the paper between the letters is not.
+    """
+    axis = int(orientation(angle)[0])
+    sums = np.zeros(3)
+    for plane in planes:
+        filled, versions = fill_missing(plane, np.isnan(plane)), [plane]
+        for extreme in (ndimage.minimum_filter1d, ndimage.maximum_filter1d):
+            versions.append(extreme(filled, _ENVELOPE_PIXELS, axis))
+        frames = shearing.along(versions, angle)
+        steps, weights = _weighted_steps(frames[0], 4, False)
+        # Each step is compared with those further up and down, which share only the stripes.
+        padded = np.pad(steps * weights, ((_ENVELOPE_LAG,) * 2, (0, 0)))
+        further = weights * (padded[: len(steps)] + padded[-len(steps) :])
+        sums += [(further * shearing.differences(f, 4)[0]).sum(dtype=float) for f in frames]
+    return (float(sums[1] / sums[0]), float(sums[2] / sums[0])) if sums[0] > 0 else (1.0, 1.0)
+
+
+def strength_in(frame: Floats, stripes: Stripes) -> float:
+    """The strength that such stripes have in one frame, which is a logarithm if they multiply."""
+    if len(frame) < 2 * _LAGS[0] or frame.shape[1] <= _DISTANCES[-1]:
+        return math.inf
+    lengths, widths = np.array([stripes.length]), np.array([stripes.width])
+    return _fit([frame], lengths, widths, stripes.multiplicative)[0]

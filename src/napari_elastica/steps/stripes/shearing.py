@@ -151,6 +151,16 @@ def differences(frame: Floats, distance: int) -> tuple[Floats, Floats]:
     return steps, (~unknown).astype(np.float32)
 
 
+def visibility(logarithms: Floats) -> Floats:
+    """A weight of 1 for the bright parts of a frame, which falls with the brightness's square.
+
+    A dark background shows no stripes that multiply, and must not outvote the specimen.
+    """
+    known = logarithms[np.isfinite(logarithms)]
+    bright = np.float32(np.quantile(known, 0.75) if known.size else 0)
+    return np.exp(2 * np.nan_to_num(logarithms - bright).clip(-10, 0))
+
+
 def power_meter(known: Floats) -> Callable[[Floats], Floats]:
     """A function that gives the mean square of the known values around each value."""
     sides = (3, 5)

@@ -9,7 +9,7 @@ stripes' spectrum. The first term asks that what remains be flat, and grows so s
 bright objects barely count. The second is diagonal in frequency, as in VSNR [1]_, whose first term
 is total variation. The logarithm is minimised by reweighted least squares, and each weighted
 problem by conjugate gradients. Where ``uneven`` finds a patch of stronger stripes, s is such a
-field times a smooth factor.
+field times a smooth factor. Last, ``broad`` gives the image its own profile back.
 
 References
 ----------
@@ -27,7 +27,9 @@ from napari_elastica.models.cosine import laplacian_symbol
 from napari_elastica.models.dtypes import Floats
 from napari_elastica.models.problem import Staged
 from napari_elastica.steps.stripes import description, shearing
+from napari_elastica.steps.stripes.broad import baseline, without_profile
 from napari_elastica.steps.stripes.description import Stripes, orientation, step_power
+from napari_elastica.steps.stripes.measuring import strength_in
 from napari_elastica.steps.stripes.uneven import bad_lines, local_strength
 
 ByDistance = dict[int, Floats]
@@ -46,12 +48,16 @@ _SLOWEST = 0.01
 _ROWS_PER_LENGTH, _MOST_PIXELS = 8, 32
 # Multiplicative stripes change no pixel by a factor above exp of this.
 _MOST_GAIN = 3.0
+# A plane of a stack is solved with at most this multiple of the strength that it shows itself.
+_MOST_EXCESS = 3
+_LARGEST = float(np.finfo(np.float32).max)
 
 
-def find_stripes(image: NDArray[Any], stripes: Stripes) -> Staged[Floats]:
+def find_stripes(image: NDArray[Any], stripes: Stripes, in_stack: bool = False) -> Staged[Floats]:
     """The stripes of a plane of shape (colours, height, width), as values to subtract from it.
 
     Pixels that are masked or not finite are left out of the fit, and get 0, as do clipped areas.
+    A plane in a stack may have far weaker stripes than those described, or none.
     """
     estimate = np.zeros(image.shape, np.float32)
     if not stripes.strength:
@@ -59,35 +65,49 @@ def find_stripes(image: NDArray[Any], stripes: Stripes) -> Staged[Floats]:
     transposed, slope = orientation(stripes.angle)
     for colour, out in zip(shearing.as_planes(image), estimate, strict=True):
         plane, out = (colour.T, out.T) if transposed else (colour, out)
-        out[...] = yield from _find_vertical(plane, slope, stripes)
+        out[...] = yield from _find_vertical(plane, slope, stripes, in_stack)
     return estimate
 
 
-def _find_vertical(plane: NDArray[Any], slope: float, stripes: Stripes) -> Staged[NDArray[Any]]:
+def _find_vertical(
+    plane: NDArray[Any], slope: float, stripes: Stripes, in_stack: bool
+) -> Staged[NDArray[Any]]:
     level = shearing.typical(abs(plane) if stripes.multiplicative else plane)
+    zero, unit = (0, level or 1) if stripes.multiplicative else (level, stripes.strength)
+    frame = shearing.to_frame(shearing.scaled(plane, zero, unit), slope)
+    # Bad lines go before the logarithm, since no gain restores a line that reads 0.
+    lines = bad_lines(frame)
+    frame, strength = frame - lines, 1.0
     if stripes.multiplicative:
-        frame = shearing.to_frame(shearing.scaled(plane, 0, level or 1), slope)
-        frame = shearing.scaled(shearing.logarithm(frame), 0, stripes.strength)
-    else:
-        frame = shearing.to_frame(shearing.scaled(plane, level, stripes.strength), slope)
+        frame, strength = shearing.logarithm(frame), stripes.strength
+    if in_stack:
+        strength = min(strength, max(_MOST_EXCESS * strength_in(frame, stripes), strength / 100))
     yield
+    visible = shearing.visibility(frame) if stripes.multiplicative else np.ones_like(frame)
+    frame = shearing.scaled(frame, 0, strength)
     pixels = min(stripes.length / _ROWS_PER_LENGTH, _MOST_PIXELS)
     group = max(int(pixels / shearing.BIN), 1)
-    lines = bad_lines(frame)
-    estimate = yield from _solve(frame - lines, group, stripes)
-    estimate = shearing.from_frame(estimate + lines, slope, plane.shape)
-    estimate *= np.float32(stripes.strength)
+    offsets = baseline(frame)
+    estimate = offsets + (yield from _solve(frame - offsets, visible, group, stripes))
+
+    def restored(values: Floats, scale: float) -> NDArray[Any]:
+        return shearing.from_frame(values, slope, plane.shape) * np.float32(min(scale, _LARGEST))
+
     if stripes.multiplicative:
-        estimate = -plane * np.expm1(-estimate.clip(-_MOST_GAIN, _MOST_GAIN))
-    return np.where(np.isnan(plane), 0, estimate)
+        found = restored(lines, unit) if lines.any() else 0
+        gain = restored(estimate, strength).clip(-_MOST_GAIN, _MOST_GAIN)
+        found = found - (plane - found) * np.expm1(-gain)
+    else:
+        found = restored(estimate * np.float32(strength) + lines, unit)
+    return np.where(np.isnan(plane), 0, found)
 
 
-def _solve(frame: Floats, group: int, stripes: Stripes) -> Staged[Floats]:
+def _solve(frame: Floats, visible: Floats, group: int, stripes: Stripes) -> Staged[Floats]:
     """The stripes of a frame, in units of their strength. Groups of rows are solved as one."""
     height, width = frame.shape
     shape = -(-height // group), fft.next_fast_len(width, real=True)
     extra = (0, shape[0] * group - height), (0, shape[1] - width)
-    frame = np.pad(frame, extra, constant_values=np.nan)
+    frame, visible = np.pad(frame, extra, constant_values=np.nan), np.pad(visible, extra, "edge")
     steps = {d: shearing.differences(frame, d) for d in _DISTANCES if d < shape[1]}
     amplitude = _amplitude(shape, group * shearing.BIN, stripes)
     local = local_strength(frame, group, stripes)
@@ -101,19 +121,22 @@ def _solve(frame: Floats, group: int, stripes: Stripes) -> Staged[Floats]:
         expected = np.float32(step_power(stripes.width, [d])[0]) * variance[:, d:]
         usual = np.maximum(expected, noise + 1e-6)
         factors[d] = _DISTANCES[d] * _off_edges(powers[d], known, usual)
+    least = variance / visible
     for number, floor in enumerate(_FLOORS):
         weights, target = {}, np.zeros(shape, np.float32)
         for d, (step, known) in steps.items():
             if number:  # the first round has no estimate to subtract
                 powers[d] = meters[d]((step - (estimate[:, d:] - estimate[:, :-d])) * known)
-            weight = factors[d] / (powers[d] + floor**2 * variance[:, d:])
+            weight = factors[d] / (powers[d] + floor**2 * least[:, d:])
             weights[d] = weight.reshape(shape[0], group, -1).sum(axis=1)
             _spread((weight * step).reshape(shape[0], group, -1).sum(axis=1), d, target)
         _conjugate_gradients(coefficients, amplitude, local, weights, target)
         coarse = local * fft.idctn(amplitude * coefficients, norm="ortho")
         estimate = shearing.stretch_rows(coarse, group, len(frame))
         yield
-    return estimate[:height, :width]
+    spectrum = description.spectrum_across(shape[1], stripes.width)
+    coarse = local * without_profile(coarse / local, spectrum, stripes.width)
+    return shearing.stretch_rows(coarse, group, len(frame))[:height, :width]
 
 
 def _off_edges(power: Floats, known: Floats, usual: Floats) -> Floats:

@@ -18,12 +18,14 @@ from napari_elastica.result import Array, Decomposition
 from napari_elastica.steps.step import Finding, Patch, Step, When
 from napari_elastica.steps.stripes.description import Stripes
 from napari_elastica.steps.stripes.direction import notice_stripes
-from napari_elastica.steps.stripes.measuring import measure_stripes
+from napari_elastica.steps.stripes.measuring import is_print, measure_stripes
 from napari_elastica.steps.stripes.solver import find_stripes
 from napari_elastica.steps.stripes.windows import blending, measure_channel, spans
 from napari_elastica.tuning.measurements import Measurements
 
 _NUMBERS = ("angle", "strength", "length", "width")
+# Stripes that are wider than this, as the folds of a cloth are, are not pointed out.
+_WIDEST = 3
 
 
 class RemoveStripes(Step):
@@ -58,7 +60,8 @@ class RemoveStripes(Step):
         layout, (piece,) = setup.layout.by_planes(), prepared[0]
         found, stripes = np.zeros(piece.pixels.shape, np.float32), _given(setup.parameters)
         pixels = layout.view(piece.counted)
-        layout.view(found)[...] = yield from find_stripes(pixels, Stripes(**stripes))
+        in_stack = layout.num_solves > layout.channels
+        layout.view(found)[...] = yield from find_stripes(pixels, Stripes(**stripes), in_stack)
         weights = (blending(layout.shape[axis], patch.kept[axis]) for axis in layout.axes)
         layout.view(found[relative(patch.kept, patch.read)])[...] *= np.outer(*weights)
         return [found]
@@ -85,12 +88,9 @@ def _measure(channel: Channel) -> Channel:
     if not stripes.strength:
         return channel.with_choice(note("stripes", "No stripes found."))
     percent, unit = (100, " %") if stripes.multiplicative else (1, "")
-    sentence = (
-        f"Stripes at {{}}° were taken out: {kind}, with a strength of {{}}{unit} and a length of "
-        "about {} pixels."
-    )
-    strength, length = plain(percent * stripes.strength, 2), plain(stripes.length, 2)
-    found = note("stripes", sentence, f"{stripes.angle:.1f}", strength, length)
+    way, angle = _direction(stripes.angle)
+    sentence = f"Removed {way}: they changed the brightness by about {{}}{unit}."
+    found = note("stripes", sentence, *angle, plain(percent * stripes.strength, 2))
     measured = _without(stripes, channel.sample.measurements)
     sample = replace(channel.sample, measurements=measured, with_border=measured)
     return replace(channel, sample=sample).with_choice(found)
@@ -102,16 +102,27 @@ def _notice(channel: Channel) -> Channel:
     is_skipped = schedule_of(given).is_published or measured.is_empty
     if (angle := None if is_skipped else notice_stripes(measured.as_read)) is None:
         return channel
+    windows = measured.as_read[:: -(-len(measured.as_read) // 4)]
+    stripes = measure_stripes(windows, angle=angle)
+    if stripes.width > _WIDEST or is_print(windows, angle):
+        return channel
     if given.line_noise is None and not given.texture_size:
         line_noise = [sigma * measured.span for sigma in measured.lines]
         channel = channel.with_choice(line_noise=line_noise)
-    sentence = "The image seems to have stripes at {}°."
+    way, degrees = _direction(angle)
+    sentence, remedy = f"The image seems to have {way}.", Remedy(option="stripes")
     advice = " To take them out, tick Stripes, or use stripes=True or --stripes."
-    remedy, degrees = Remedy(option="stripes"), str(round(angle))
-    offer = note("stripes", sentence + advice, degrees, remedy=remedy, in_widget=sentence)
-    stripes = measure_stripes(measured.as_read[:: -(-len(measured.as_read) // 4)], angle=angle)
+    offer = note("stripes", sentence + advice, *degrees, remedy=remedy, in_widget=sentence)
     sample = replace(channel.sample, measurements=_without(stripes, measured))
     return replace(channel, sample=sample).with_choice(offer)
+
+
+def _direction(angle: float) -> tuple[str, list[str]]:
+    """A note's words for stripes at this angle, and the numbers that go into them."""
+    degrees = round(angle) % 180
+    if degrees % 90:
+        return "stripes at {}°", [str(round(angle))]
+    return ("vertical stripes" if degrees else "horizontal stripes"), []
 
 
 def _without(stripes: Stripes, measured: Measurements) -> Measurements:

@@ -5,6 +5,8 @@ The solver would leave both in the image, as it does edges and fibres. Unlike a 
 stripes in most of its columns.
 """
 
+from itertools import pairwise
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
@@ -17,6 +19,8 @@ from napari_elastica.steps.stripes.description import Stripes, step_power
 _LEAST_ROWS, _LEAST_COLUMNS = 16, 32
 # In three quarters of its rows, a bad line stands out by this many typical nearby differences.
 _OUTSTANDING = 4
+# A bad line is at most this many pixels wide.
+_WIDEST = 8
 # A patch is judged at every 8th row, over 33 rows or more and 31 columns of the frame.
 _SPACING, _PATCH_ROWS, _PATCH_COLUMNS = 8, 33, 31
 # Straightness is the correlation of rows this far apart. Then its values for bent and for straight.
@@ -47,14 +51,37 @@ def bad_columns(frame: Floats) -> tuple[NDArray[np.intp], Floats]:
     return np.flatnonzero(is_bad) + 2, heights[is_bad]
 
 
+def _wide_columns(frame: Floats) -> list[int]:
+    """The columns of wider lines: those between a sharp rise and a sharp fall of like height."""
+    if len(frame) < _LEAST_ROWS or frame.shape[1] < _LEAST_COLUMNS:
+        return []
+    steps = np.sort(np.nan_to_num(np.diff(frame[:: max(len(frame) // 32, 1)], axis=1)), axis=0)
+    quarter = len(steps) // 4
+    jumps = steps[quarter].clip(0) + steps[-1 - quarter].clip(None, 0)
+    sizes = np.median(abs(steps), axis=0)
+    usual = np.maximum(ndimage.percentile_filter(sizes, 60, 25, mode="mirror"), sizes.mean() / 2)
+    sides = np.flatnonzero(abs(jumps[1:-1]) > _OUTSTANDING * usual[1:-1]) + 1
+    columns: list[int] = []
+    for left, right in pairwise(sides):
+        height = min(abs(jumps[left]), abs(jumps[right]))
+        flanks = np.median(sizes[[left - 1, left + 1, right - 1, right + 1]])
+        is_level = abs(jumps[left] + jumps[right]) < height
+        is_line = 2 < right - left <= _WIDEST and is_level and height > _OUTSTANDING * flanks
+        if is_line and left not in columns:  # the gap after a line is no line
+            columns += range(left + 1, right + 1)
+    return columns
+
+
 def bad_lines(frame: Floats) -> Floats:
     """What the bad lines add to a frame. Each may grow and fade along its length."""
     lines = np.zeros_like(frame)
-    bad = bad_columns(frame)[0]
+    bad = np.union1d(bad_columns(frame)[0], np.array(_wide_columns(frame), np.intp))
     if bad.size:
         good = np.setdiff1d(np.arange(frame.shape[1]), bad)
         after = np.searchsorted(good, bad)
-        excess = frame[:, bad] - (frame[:, good[after - 1]] + frame[:, good[after]]) / 2
+        left, right = good[after - 1], good[after]
+        share = (bad - left) / (right - left)
+        excess = frame[:, bad] - (1 - share) * frame[:, left] - share * frame[:, right]
         lines[:, bad] = ndimage.median_filter(np.nan_to_num(excess), (5, 1), mode="mirror")
     return lines
 
