@@ -11,18 +11,18 @@ from scipy import fft
 
 from napari_elastica.models.cosine import laplacian_symbol
 from napari_elastica.models.dtypes import Floats
-from napari_elastica.steps.stripes import shearing
 
 # Stripes reach this multiple of an octave's expected power by chance.
 _CHANCE = 5
 # An octave's power is averaged across the stripes, over this many of its widths.
 _REACH = 4
 # A baseline is judged by its second differences over these distances, in frames of this shape.
-_DISTANCES, _LEAST_ROWS, _LEAST_COLUMNS = (1, 2, 4, 8, 16, 32), 8, 96
-# Per unit of distance, those of a random walk have one variance, to within this factor.
-_SPREAD = 2
+_DISTANCES, _LEAST_ROWS, _LEAST_COLUMNS = (1, 2, 4, 8, 16, 32), 8, 128
+# Per unit of distance, those of a random walk have one variance. Its logarithm is measured to
+# within this multiple of √(distance / columns), which is about 3 standard errors.
+_SPREAD = 4
 # The two halves of the frame differ by less than this share of that variance.
-_MISMATCH = 0.25
+_MISMATCH = 0.1
 
 
 def without_profile(estimate: Floats, spectrum: NDArray[np.float64], width: float) -> Floats:
@@ -56,8 +56,9 @@ def baseline(frame: Floats) -> Floats:
     steps = np.diff(frame, axis=1)
     upper, lower = (_profile(half) for half in np.array_split(steps, 2))
     shared, differing = _variances(upper + lower), _variances(upper - lower)
-    near, far = shared[:3], shared[3:]  # the far ones rest on few values
-    is_walk = near.max() < _SPREAD * min(near.min(), 1.25 * far[:2].min(), 2 * far[2])
+    ratios = shared / (shared[:3].mean() + 1e-30)
+    tolerance = np.exp(_SPREAD * np.sqrt(np.array(_DISTANCES) / frame.shape[1]))
+    is_walk = ((ratios < tolerance) & (ratios > 1 / tolerance)).all()
     if not is_walk or (differing > _MISMATCH * shared).any():
         return nothing
     profile = _profile(steps)
@@ -75,5 +76,7 @@ def _profile(steps: Floats) -> Floats:
 def _variances(profile: Floats) -> NDArray[np.float64]:
     """For each distance, the variance of one step of a random walk that bends like the profile."""
     bends = (profile[2 * d :] - 2 * profile[d:-d] + profile[: -2 * d] for d in _DISTANCES)
-    sigmas = np.array([shearing.typical(abs(bend[bend != 0])) / 0.6745 for bend in bends])
-    return sigmas**2 / (2 * np.array(_DISTANCES))
+    squares = (bend.astype(float) ** 2 for bend in bends)
+    # Clipping at about 3 sigma keeps single edges out.
+    means = [np.minimum(square, 20 * np.median(square)).mean() for square in squares]
+    return np.array(means) / (2 * np.array(_DISTANCES))

@@ -14,6 +14,7 @@ from scipy import fft
 
 from napari_elastica.job.layout import centre_of
 from napari_elastica.models.dtypes import Floats
+from napari_elastica.models.quantiles import median
 from napari_elastica.steps.stripes import shearing
 from napari_elastica.steps.stripes.description import angle_of, orientation
 from napari_elastica.steps.stripes.uneven import bad_columns
@@ -23,8 +24,6 @@ _STEEPEST = math.tan(math.radians(10))
 _SEGMENT = 24
 # Sums along lines of this slope serve as the baseline without stripes.
 _SLANT = 0.25
-# Shadows may cover only a part of the image, so this quantile can add to the medians' evidence.
-_QUANTILE = 0.85
 # Stripes are obvious above this coherence, or with this many defective lines in one window.
 _OBVIOUS, _BAD_LINES = 1.4, 2
 _MOST_PIXELS, _MOST_SIDE = 2 * 256**2, 384
@@ -57,6 +56,12 @@ def find_direction(planes: Sequence[Floats], angle: float | None = None) -> Dire
         directions.append(Direction(coherence, tilted, 0 if slope else lines))
         axes.append(Direction(1.0 if slope else coherence, axis, lines))
     return max(directions + axes, key=lambda found: found.coherence + min(found.bad_lines, 4) / 4)
+
+
+def coherence_of_bends(planes: Sequence[Floats], angle: float) -> float:
+    """The coherence of the second differences across stripes at this angle."""
+    frames = shearing.along(planes, angle)
+    return _coherence([_normalised_steps(np.diff(frame, axis=1)) for frame in frames])
 
 
 def notice_stripes(windows: Sequence[NDArray[Any]]) -> float | None:
@@ -131,18 +136,9 @@ def _coherence(steps: Sequence[Floats]) -> float:
     count = min(len(upper), *(len(sample) for sample, _ in slanted))
     if count < 16:
         return 0.0
-
-    def ratio(quantile: float) -> float:
-        def size(sums: Floats) -> float:
-            rank = int(quantile * len(sums))
-            return float(np.partition(abs(sums), rank)[rank])
-
-        chance = max(size(a + b) for a, b in slanted)
-        # Short stripes also differ between the halves, so that estimate gets half the weight, and
-        # can only lower the result.
-        chance = max(chance, math.sqrt(chance * size(upper - lower)))
-        return size(upper + lower) / (chance + 0.01)
-
-    typical = ratio(0.5)
+    chance = max(median(abs(a + b)) for a, b in slanted)
+    # Short stripes also differ between the halves, so that estimate gets half the weight, and can
+    # only lower the result.
+    chance = max(chance, math.sqrt(chance * median(abs(upper - lower))))
     # A small sample needs stronger evidence.
-    return min(max(typical, ratio(_QUANTILE)), typical**2) / (1 + 3 / math.sqrt(count))
+    return median(abs(upper + lower)) / (chance + 0.01) / (1 + 3 / math.sqrt(count))

@@ -7,18 +7,15 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft, ndimage
+from scipy import fft
 
 from napari_elastica.models.boxes import box_mean
 from napari_elastica.models.dtypes import Floats
-from napari_elastica.models.filling import fill_missing
 from napari_elastica.steps.stripes import shearing
-from napari_elastica.steps.stripes.description import Stripes, correlation, orientation, step_power
-from napari_elastica.steps.stripes.direction import find_direction
+from napari_elastica.steps.stripes.description import Stripes, correlation, step_power
+from napari_elastica.steps.stripes.evidence import weigh_evidence
 from napari_elastica.steps.stripes.uneven import bad_columns
 
-# Between these two values of the coherence, the strength rises from 0 to all that was measured.
-_DOUBTFUL, _CERTAIN = 1.17, 1.37
 _DISTANCES = (1, 2, 4, 8)
 # Lags along the stripes, in rows of the frame. Even at the first, the content hardly correlates.
 _LAGS = (4, 5, 6, 8, 12, 16, 24, 32, 48, 64, 96)
@@ -31,12 +28,6 @@ _LINE_SHARE = 1e-3
 _OWN_CHANGE = 0.15
 # A squared difference of this many times the roughness floor, about 5 sigma, is an edge.
 _EDGE = 200
-# The mean step over this many columns is the image's own slope.
-_SLOPE_COLUMNS = 33
-# Envelopes span a few letters of print. Those this many rows of the frame apart share no pixel.
-_ENVELOPE_PIXELS, _ENVELOPE_LAG = 15, 6
-# Between these shares of the stripes in the bright envelope, print gives way to stripes.
-_PRINT, _NO_PRINT = 0.55, 0.7
 
 
 def measure_stripes(samples: Sequence[NDArray[Any]], **given: Any) -> Stripes:
@@ -54,11 +45,7 @@ def measure_stripes(samples: Sequence[NDArray[Any]], **given: Any) -> Stripes:
     if not planes:
         return stripes
 
-    direction = find_direction(planes, given.get("angle"))
-    share = float(np.clip((direction.coherence - _DOUBTFUL) / (_CERTAIN - _DOUBTFUL), 0, 1)) ** 2
-    if share and "angle" not in given:
-        dark, bright = _envelopes(planes, direction.angle)
-        share *= float(np.interp(bright / max(dark, 1), (_PRINT, _NO_PRINT), (0, 1)))
+    direction, share, longest = weigh_evidence(planes, given.get("angle"))
     if not (share or direction.bad_lines or strength):
         return stripes
     aligned = shearing.along(planes, direction.angle)
@@ -68,7 +55,7 @@ def measure_stripes(samples: Sequence[NDArray[Any]], **given: Any) -> Stripes:
     if multiplicative:
         aligned = [shearing.logarithm(frame + np.float32(zero / unit)) for frame in aligned]
         lines, unit = lines * unit / max(zero, unit), 1.0
-    lengths = np.array([stripes.length]) if "length" in given else _LENGTHS
+    lengths = np.array([stripes.length]) if "length" in given else _LENGTHS.clip(None, longest)
     widths = np.array([stripes.width]) if "width" in given else _WIDTHS
     size, length, width = _fit(aligned, lengths, widths, multiplicative)
     size = max(share * size, _LINE_SHARE * lines)
@@ -126,7 +113,8 @@ def _fit(
     # For each distance and lag: the weight of all pairs of steps, and that times their covariance.
     weight, seen = np.zeros((2, len(_DISTANCES), len(lags)))
     for k, distance in enumerate(_DISTANCES):
-        steps, weights = zip(*(_weighted_steps(frame, distance, is_log) for frame in aligned), strict=True)
+        pairs = (shearing.weighted_steps(frame, distance, is_log) for frame in aligned)
+        steps, weights = zip(*pairs, strict=True)
         weight[k] = lagged_products(weights).clip(0) / distance
         seen[k] = lagged_products([s * w for s, w in zip(steps, weights, strict=True)]) / distance
 
@@ -136,49 +124,6 @@ def _fit(
     norm = across**2 @ weight @ (along**2).T + 1e-300
     w, k = np.unravel_index((agreement / np.sqrt(norm)).argmax(), norm.shape)
     return math.sqrt(max(agreement[w, k] / norm[w, k], 0)), float(lengths[k]), float(widths[w])
-
-
-def _weighted_steps(frame: Floats, distance: int, is_log: bool) -> tuple[Floats, Floats]:
-    """The steps between columns less the image's slope, and weights that fall for large ones."""
-    steps, known = shearing.differences(frame, distance)
-    power = shearing.power_meter(known)(steps)
-    if not (known * power).any():
-        return steps, known
-    if is_log:
-        visible = shearing.visibility(frame)
-        known *= np.sqrt(visible[:, distance:] * visible[:, :-distance])
-    votes = known * (power > 0)
-    usual = np.quantile(power, 0.5, weights=votes, method="inverted_cdf")
-    weights = known / (power + np.float32(usual + 1e-10))
-    total, count = (box_mean(values, _SLOPE_COLUMNS, [1]) for values in (steps * weights, weights))
-    return steps - total / np.maximum(count, 1e-6 * weights.max()), weights
-
-
-def is_print(samples: Sequence[NDArray[Any]], angle: float) -> bool:
-    """Whether what looks like stripes at this angle is lines of dark or of bright print."""
-    dark, bright = _envelopes(shearing.normalised(samples)[0], angle)
-    return min(bright / max(dark, 1), dark) < _PRINT
-
-
-def _envelopes(planes: Sequence[Floats], angle: float) -> tuple[float, float]:
-    """How strongly the darkest and the brightest pixels along each line show the stripes.
-
-    Both are about 1 for stripes, which shift all pixels alike. In lines of print only the ink is
-    striped, and the paper between the letters is not.
-    """
-    axis = int(orientation(angle)[0])
-    sums = np.zeros(3)
-    for plane in planes:
-        filled, versions = fill_missing(plane, np.isnan(plane)), [plane]
-        for extreme in (ndimage.minimum_filter1d, ndimage.maximum_filter1d):
-            versions.append(extreme(filled, _ENVELOPE_PIXELS, axis))
-        frames = shearing.along(versions, angle)
-        steps, weights = _weighted_steps(frames[0], 4, False)
-        # Each step is compared with those further up and down, which share only the stripes.
-        padded = np.pad(steps * weights, ((_ENVELOPE_LAG,) * 2, (0, 0)))
-        further = weights * (padded[: len(steps)] + padded[-len(steps) :])
-        sums += [(further * shearing.differences(f, 4)[0]).sum(dtype=float) for f in frames]
-    return (float(sums[1] / sums[0]), float(sums[2] / sums[0])) if sums[0] > 0 else (1.0, 1.0)
 
 
 def strength_in(frame: Floats, stripes: Stripes) -> float:

@@ -28,6 +28,8 @@ _LOBES = 3  # of Lanczos' kernel
 _CLIPPED_SIDE = 7
 # Values further than this many units from the median are debris, whose squares would overflow.
 _LIMIT = 1e6
+# The mean step over this many columns is the image's own slope.
+_SLOPE_COLUMNS = 33
 
 
 def clipped_areas(plane: NDArray[Any]) -> NDArray[np.bool_]:
@@ -174,6 +176,22 @@ def power_meter(known: Floats) -> Callable[[Floats], Floats]:
         return power
 
     return measure
+
+
+def weighted_steps(frame: Floats, distance: int, is_log: bool) -> tuple[Floats, Floats]:
+    """The steps between columns less the image's slope, and weights that fall for large ones."""
+    steps, known = differences(frame, distance)
+    power = power_meter(known)(steps)
+    if not (known * power).any():
+        return steps, known
+    if is_log:
+        visible = visibility(frame)
+        known *= np.sqrt(visible[:, distance:] * visible[:, :-distance])
+    votes = known * (power > 0)
+    usual = np.quantile(power, 0.5, weights=votes, method="inverted_cdf")
+    weights = known / (power + np.float32(usual + 1e-10))
+    total, count = (box_mean(values, _SLOPE_COLUMNS, [1]) for values in (steps * weights, weights))
+    return steps - total / np.maximum(count, 1e-6 * weights.max()), weights
 
 
 def _starts(height: int, slope: float) -> NDArray[np.float64]:

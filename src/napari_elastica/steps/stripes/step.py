@@ -18,7 +18,8 @@ from napari_elastica.result import Array, Decomposition
 from napari_elastica.steps.step import Finding, Patch, Step, When
 from napari_elastica.steps.stripes.description import Stripes
 from napari_elastica.steps.stripes.direction import notice_stripes
-from napari_elastica.steps.stripes.measuring import is_print, measure_stripes
+from napari_elastica.steps.stripes.evidence import is_print
+from napari_elastica.steps.stripes.measuring import measure_stripes
 from napari_elastica.steps.stripes.solver import find_stripes
 from napari_elastica.steps.stripes.windows import blending, measure_channel, spans
 from napari_elastica.tuning.measurements import Measurements

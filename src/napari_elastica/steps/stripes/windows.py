@@ -101,7 +101,9 @@ def _window(channel: Channel, plane: int, side: int, centres: Sequence[float]) -
 
     def around(shares: Sequence[float]) -> Index:
         cuts = layout.position(layout.outer_axes, channel.number, plane)
-        for axis, length, size, share in zip(layout.axes, layout.pixels, sides, shares, strict=True):
+        for axis, length, size, share in zip(
+            layout.axes, layout.pixels, sides, shares, strict=True
+        ):
             start = int(np.clip(share * length - size / 2, 0, length - size))
             cuts[axis] = slice(start, start + size)
         return layout.index(cuts)
@@ -109,7 +111,9 @@ def _window(channel: Channel, plane: int, side: int, centres: Sequence[float]) -
     best, most = around(centres), 0.0
     if mask is None:
         return best
-    counts = (min(-(-n // size), _MOST_PLACES) for n, size in zip(layout.pixels, sides, strict=True))
+    counts = (
+        min(-(-n // size), _MOST_PLACES) for n, size in zip(layout.pixels, sides, strict=True)
+    )
     grid = product(*((np.arange(count) + 0.5) / count for count in counts))
     for shares in [centres, *sorted(grid, key=partial(math.dist, centres))]:
         if (cover := float(np.mean(mask.read(around(shares)) != 0))) > most:
