@@ -53,7 +53,7 @@ def test_time_and_stripes_give_what_the_function_does(run, rng, axes):
             tifffile.imread(f"out/m_{name}.tif"), getattr(parts, name), atol=1e-3
         )
     assert "a.tif: it has no time axis" in said
-    assert "1 of 2 images: Stripes at" in said
+    assert "1 of 2 images: Removed vertical stripes" in said
 
 
 def test_notes_and_warnings_reach_the_summary_and_the_records(run):

@@ -49,7 +49,7 @@ def test_the_option_never_adds_a_tenth_of_the_noise_to_the_error(seed, shape, si
     clean = rng.normal(specimen * light, noise)
     added = size * noise * lines(shape, rng.choice([0, 90]), rng.uniform(0.1, 3), seed)
     added *= clean / 100 if multiply else 1
-    assert rms(stripes_of(clean + added) - added) <= rms(added) + 0.1 * noise
+    assert rms(found_in(clean + added) - added) <= rms(added) + 0.1 * noise
 
 
 @SEEDS
@@ -99,6 +99,12 @@ def test_shadows_among_nuclei_go(seed):
     errors = (np.log(values / clean) for values in (image, image - found_in(image)))
     before, after = (rms((error - blur(error, (6, 0)))[inside]) for error in errors)
     assert after < 0.7 * before
+
+
+def test_wide_bands_go_though_noise_hides_their_bends():
+    added = 4 * lines(width=5)
+    image = np.random.default_rng(0).normal(100 + added, 2)
+    assert rms(found_in(image) - added) < 0.5 * rms(added)
 
 
 def test_stripes_go_from_the_few_frames_that_have_them_and_the_rest_stay():

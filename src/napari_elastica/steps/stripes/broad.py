@@ -20,7 +20,7 @@ _REACH = 4
 _DISTANCES, _LEAST_ROWS, _LEAST_COLUMNS = (1, 2, 4, 8, 16, 32), 8, 128
 # Per unit of distance, those of a random walk have one variance. Its logarithm is measured to
 # within this multiple of √(distance / columns), which is about 3 standard errors.
-_SPREAD = 4
+_SPREAD = 4.5
 # The two halves of the frame differ by less than this share of that variance.
 _MISMATCH = 0.1
 

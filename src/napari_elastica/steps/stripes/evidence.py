@@ -19,6 +19,8 @@ from napari_elastica.steps.stripes.direction import Direction, coherence_of_bend
 _DOUBTFUL, _CERTAIN = 1.17, 1.37
 # Between these two values, the brighter half is judged too. It counts if it is this much clearer.
 _HINT, _PLAIN, _CLEARER = 1.1, 1.7, 1.15
+# Slopes alone reach about this coherence. Wide bands exceed it, though noise hides their bends.
+_SLOPE = 1.5
 # The brightness that decides which half a pixel is in is a mean over a square of this side.
 _HALF_SIDE = 49
 # A specimen ends within the image if it covers less than this share of the lines that cross it.
@@ -44,9 +46,9 @@ def weigh_evidence(planes: Sequence[Floats], angle: float | None) -> tuple[Direc
             longest = max(round(cover * planes[0].shape[axis] / 2), 32)
     if direction.coherence <= _DOUBTFUL:
         return direction, 0.0, longest
-    # A slope is as coherent as stripes are, but its bends are not. Those are noisier, and count
-    # double.
-    coherence = min(direction.coherence, 2 * coherence_of_bends(planes, direction.angle) - 1)
+    # A slope is somewhat coherent too, but its bends are not. Being noisier, they count double.
+    bends = max(coherence_of_bends(planes, direction.angle), direction.coherence / _SLOPE)
+    coherence = min(direction.coherence, 2 * bends - 1)
     share = np.interp(coherence, (_DOUBTFUL, _CERTAIN), (0, 1)) ** 2
     if angle is None:
         dark, bright = _envelopes(planes, direction.angle)
