@@ -30,6 +30,8 @@ _CLIPPED_SIDE = 7
 _LIMIT = 1e6
 # The mean step over this many columns is the image's own slope.
 _SLOPE_COLUMNS = 33
+# A weighted median is taken from about this many values.
+_MOST_VOTERS = 4096
 
 
 def clipped_areas(plane: NDArray[Any]) -> NDArray[np.bool_]:
@@ -187,8 +189,9 @@ def weighted_steps(frame: Floats, distance: int, is_log: bool) -> tuple[Floats, 
     if is_log:
         visible = visibility(frame)
         known *= np.sqrt(visible[:, distance:] * visible[:, :-distance])
-    votes = known * (power > 0)
-    usual = np.quantile(power, 0.5, weights=votes, method="inverted_cdf")
+    voters = np.flatnonzero(known * power)
+    voters = voters[:: len(voters) // _MOST_VOTERS | 1]
+    usual = np.quantile(power.take(voters), 0.5, weights=known.take(voters), method="inverted_cdf")
     weights = known / (power + np.float32(usual + 1e-10))
     total, count = (box_mean(values, _SLOPE_COLUMNS, [1]) for values in (steps * weights, weights))
     return steps - total / np.maximum(count, 1e-6 * weights.max()), weights
