@@ -58,6 +58,12 @@ def find_direction(planes: Sequence[Floats], angle: float | None = None) -> Dire
     return max(directions + axes, key=lambda found: found.coherence + min(found.bad_lines, 4) / 4)
 
 
+def coherence_of_bends(planes: Sequence[Floats], angle: float) -> float:
+    """The coherence of the second differences across stripes at this angle."""
+    frames = shearing.along(planes, angle)
+    return _coherence([_normalised_steps(np.diff(frame, axis=1)) for frame in frames])
+
+
 def notice_stripes(windows: Sequence[NDArray[Any]]) -> float | None:
     """The angle of any obvious stripes in windows of shape (colours, height, width).
 

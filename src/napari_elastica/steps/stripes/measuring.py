@@ -13,11 +13,9 @@ from napari_elastica.models.boxes import box_mean
 from napari_elastica.models.dtypes import Floats
 from napari_elastica.steps.stripes import shearing
 from napari_elastica.steps.stripes.description import Stripes, correlation, step_power
-from napari_elastica.steps.stripes.direction import find_direction
+from napari_elastica.steps.stripes.evidence import weigh_evidence
 from napari_elastica.steps.stripes.uneven import bad_columns
 
-# Between these two values of the coherence, the strength rises from 0 to all that was measured.
-_DOUBTFUL, _CERTAIN = 1.17, 1.37
 _DISTANCES = (1, 2, 4, 8)
 # Lags along the stripes, in rows of the frame. Even at the first, the content hardly correlates.
 _LAGS = (4, 5, 6, 8, 12, 16, 24, 32, 48, 64, 96)
@@ -47,20 +45,19 @@ def measure_stripes(samples: Sequence[NDArray[Any]], **given: Any) -> Stripes:
     if not planes:
         return stripes
 
-    direction = find_direction(planes, given.get("angle"))
-    share = float(np.clip((direction.coherence - _DOUBTFUL) / (_CERTAIN - _DOUBTFUL), 0, 1)) ** 2
+    direction, share, longest = weigh_evidence(planes, given.get("angle"))
     if not (share or direction.bad_lines or strength):
         return stripes
     aligned = shearing.along(planes, direction.angle)
+    lines = max(float(bad_columns(frame)[1].max(initial=0)) for frame in aligned)
     if (multiplicative := given.get("multiplicative")) is None:
         multiplicative = _growth(aligned, zero / unit) > 0.5
     if multiplicative:
         aligned = [shearing.logarithm(frame + np.float32(zero / unit)) for frame in aligned]
-        unit = 1.0
-    lengths = np.array([stripes.length]) if "length" in given else _LENGTHS
+        lines, unit = lines * unit / max(zero, unit), 1.0
+    lengths = np.array([stripes.length]) if "length" in given else _LENGTHS.clip(None, longest)
     widths = np.array([stripes.width]) if "width" in given else _WIDTHS
-    size, length, width = _fit(aligned, lengths, widths)
-    lines = max(float(bad_columns(frame)[1].max(initial=0)) for frame in aligned)
+    size, length, width = _fit(aligned, lengths, widths, multiplicative)
     size = max(share * size, _LINE_SHARE * lines)
     return replace(Stripes(direction.angle, size * unit, length, width, multiplicative), **given)
 
@@ -102,7 +99,7 @@ def _growth(aligned: Sequence[Floats], zero: float) -> float:
 
 
 def _fit(
-    aligned: Sequence[Floats], lengths: NDArray[Any], widths: NDArray[Any]
+    aligned: Sequence[Floats], lengths: NDArray[Any], widths: NDArray[Any], is_log: bool
 ) -> tuple[float, float, float]:
     """The strength, length and width that best explain how steps covary down the columns."""
     height = len(aligned[0])
@@ -116,7 +113,8 @@ def _fit(
     # For each distance and lag: the weight of all pairs of steps, and that times their covariance.
     weight, seen = np.zeros((2, len(_DISTANCES), len(lags)))
     for k, distance in enumerate(_DISTANCES):
-        steps, weights = zip(*(_weighted_steps(frame, distance) for frame in aligned), strict=True)
+        pairs = (shearing.weighted_steps(frame, distance, is_log) for frame in aligned)
+        steps, weights = zip(*pairs, strict=True)
         weight[k] = lagged_products(weights).clip(0) / distance
         seen[k] = lagged_products([s * w for s, w in zip(steps, weights, strict=True)]) / distance
 
@@ -128,8 +126,9 @@ def _fit(
     return math.sqrt(max(agreement[w, k] / norm[w, k], 0)), float(lengths[k]), float(widths[w])
 
 
-def _weighted_steps(frame: Floats, distance: int) -> tuple[Floats, Floats]:
-    """The steps between columns, and weights that fall where they are larger than usual."""
-    steps, known = shearing.differences(frame, distance)
-    power = shearing.power_meter(known)(steps)
-    return steps, known / (power + np.float32(shearing.typical(power[power > 0]) + 1e-10))
+def strength_in(frame: Floats, stripes: Stripes) -> float:
+    """The strength that such stripes have in one frame, which is a logarithm if they multiply."""
+    if len(frame) < 2 * _LAGS[0] or frame.shape[1] <= _DISTANCES[-1]:
+        return math.inf
+    lengths, widths = np.array([stripes.length]), np.array([stripes.width])
+    return _fit([frame], lengths, widths, stripes.multiplicative)[0]

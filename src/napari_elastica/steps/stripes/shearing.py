@@ -28,6 +28,10 @@ _LOBES = 3  # of Lanczos' kernel
 _CLIPPED_SIDE = 7
 # Values further than this many units from the median are debris, whose squares would overflow.
 _LIMIT = 1e6
+# The mean step over this many columns is the image's own slope.
+_SLOPE_COLUMNS = 33
+# A weighted median is taken from about this many values.
+_MOST_VOTERS = 4096
 
 
 def clipped_areas(plane: NDArray[Any]) -> NDArray[np.bool_]:
@@ -151,6 +155,16 @@ def differences(frame: Floats, distance: int) -> tuple[Floats, Floats]:
     return steps, (~unknown).astype(np.float32)
 
 
+def visibility(logarithms: Floats) -> Floats:
+    """A weight of 1 for the bright parts of a frame, which falls with the brightness's square.
+
+    A dark background shows no stripes that multiply, and must not outvote the specimen.
+    """
+    known = logarithms[np.isfinite(logarithms)]
+    bright = np.float32(np.quantile(known, 0.75) if known.size else 0)
+    return np.exp(2 * np.nan_to_num(logarithms - bright).clip(-10, 0))
+
+
 def power_meter(known: Floats) -> Callable[[Floats], Floats]:
     """A function that gives the mean square of the known values around each value."""
     sides = (3, 5)
@@ -164,6 +178,23 @@ def power_meter(known: Floats) -> Callable[[Floats], Floats]:
         return power
 
     return measure
+
+
+def weighted_steps(frame: Floats, distance: int, is_log: bool) -> tuple[Floats, Floats]:
+    """The steps between columns less the image's slope, and weights that fall for large ones."""
+    steps, known = differences(frame, distance)
+    power = power_meter(known)(steps)
+    if not (known * power).any():
+        return steps, known
+    if is_log:
+        visible = visibility(frame)
+        known *= np.sqrt(visible[:, distance:] * visible[:, :-distance])
+    voters = np.flatnonzero(known * power)
+    voters = voters[:: len(voters) // _MOST_VOTERS | 1]
+    usual = np.quantile(power.take(voters), 0.5, weights=known.take(voters), method="inverted_cdf")
+    weights = known / (power + np.float32(usual + 1e-10))
+    total, count = (box_mean(values, _SLOPE_COLUMNS, [1]) for values in (steps * weights, weights))
+    return steps - total / np.maximum(count, 1e-6 * weights.max()), weights
 
 
 def _starts(height: int, slope: float) -> NDArray[np.float64]:
