@@ -16,7 +16,7 @@ from processor import TARGETS, variables
 from skimage import data
 
 from napari_elastica import decompose
-from napari_elastica.viewer.movie_sample import movie
+from napari_elastica.viewer.simulated_samples import movie
 
 PARTS = "structure", "denoised"
 PRESETS = "shapes", "photo", "fluorescence", "brightfield", "document", "cartoon", "spots", "paper"
