@@ -10,6 +10,8 @@ from napari_elastica.numbers import plain
 
 # The background's level is taken in so many blocks along each side, at this quantile of their bins.
 _BLOCKS, _QUANTILE = 4, 0.1
+# About so many bins along each side are looked at.
+_SIDE = 64
 # It is worth a word if it varies by more than this share of the image's range.
 _VISIBLE = 0.07
 
@@ -58,11 +60,12 @@ def left(thumbnail: Thumbnail, polarity: float) -> Note:
 
 def _background_levels(thumbnail: Thumbnail, sign: int) -> list[float]:
     """The level between the objects in blocks of the plane, but for those that objects may fill."""
-    brightness = sign * thumbnail.inside.mean(axis=0)
-    levels = sorted(
-        float(np.quantile(block[~np.isnan(block)], _QUANTILE))
+    steps = (slice(None, None, max(length // _SIDE, 1)) for length in thumbnail.inside.shape[1:])
+    brightness = sign * thumbnail.inside[:, *steps].mean(axis=0)
+    blocks = (
+        np.sort(block[~np.isnan(block)])
         for band in np.array_split(brightness, _BLOCKS, axis=-2)
         for block in np.array_split(band, _BLOCKS, axis=-1)
-        if not np.isnan(block).all()
     )
+    levels = sorted(float(block[int(_QUANTILE * block.size)]) for block in blocks if block.size)
     return [sign * level for level in levels[: len(levels) - len(levels) // 4]]
