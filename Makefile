@@ -6,7 +6,7 @@ NEWEST := .venv-newest
 TESTS ?=
 # The tests of numerical results, which open no window.
 NUMERICAL := $(addprefix tests/,blocks flatfield job models pipeline smooth steps tuning \
-	test_decompose.py test_mix.py)
+	mixing objects test_decompose.py)
 PYTEST := -m pytest --numprocesses logical --maxprocesses 4 --dist worksteal
 
 .PHONY: demo test test-lowest test-newest test-processors lint screenshots system
