@@ -4,7 +4,7 @@ LOWEST := .venv-lowest
 NEWEST := .venv-newest
 # What pytest runs. By default, everything.
 TESTS ?=
-# The tests of numerical results, which open no window.
+# The tests of numerical results. A few of them open a window.
 NUMERICAL := $(addprefix tests/,blocks flatfield job models pipeline smooth steps tuning \
 	mixing objects test_decompose.py)
 PYTEST := -m pytest --numprocesses logical --maxprocesses 4 --dist worksteal
@@ -33,9 +33,11 @@ test-newest: system $(NEWEST)/installed
 
 # The numerical tests as on plainer processors, which round differently. The second run is skipped
 # on a processor without AVX-512.
-test-processors: .venv/installed-dev
-	$(BIN)/python scripts/processor.py generic $(PYTEST) $(or $(TESTS),$(NUMERICAL))
-	$(BIN)/python scripts/processor.py no-avx512 $(PYTEST) $(or $(TESTS),$(NUMERICAL))
+test-processors: system .venv/installed-dev
+	for target in generic no-avx512; do \
+		sh scripts/on-screen.sh $(BIN)/python scripts/processor.py $$target \
+			$(PYTEST) $(or $(TESTS),$(NUMERICAL)) || exit; \
+	done
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
