@@ -79,3 +79,13 @@ def test_the_automatic_task_of_a_settings_file_judges_each_image(tmp_path):
 def test_an_unknown_task_is_refused_with_the_known_ones():
     with pytest.raises(ValueError, match="unknown task 'clean'; choose from automatic, paper"):
         decompose(PHOTO, rgb=True, task="clean")
+
+
+def test_retouching_saves_a_softer_photo_without_a_setting(tmp_path):
+    photo = data.astronaut()[:200, 120:320]
+    tifffile.imwrite(tmp_path / "a.tif", photo)
+    main(["decompose", str(tmp_path / "a.tif"), "-o", str(tmp_path / "out"), "--task", "retouch"])
+    saved = tifffile.imread(tmp_path / "out" / "a_mixed.tif").astype(float)
+    softer = decompose(photo, task="retouch", rgb=True).mix(texture=0.4, noise=0.4)
+    np.testing.assert_allclose(saved, softer, atol=1)
+    assert (saved - photo).std() > 0.5

@@ -116,10 +116,10 @@ TASKS = {
     "retouch": Task(
         PHOTOS,
         "retouch a photo",
-        "The photo with more or less of its skin's texture and its shading (mixed). Hair and "
-        "lashes stay.",
-        ("mixed",),
-        {"preset": "cartoon"},
+        "The photo with softer skin (mixed), and as much shading as you like. Hair and lashes "
+        "stay.",
+        (MIXED,),
+        {"preset": "cartoon", "mix": Mix(texture=0.4, noise=0.4)},
         ("weakest_edge", "texture_size"),
         Parameters(texture_gain=0),
     ),
